@@ -12,7 +12,7 @@ import surpyval
 from scipy import stats
 
 import lifederive as ld
-from lifederive.fitting.batch import fit_batch
+from lifederive.inference.batch import fit_batch
 
 Job = Callable[[], object]
 
@@ -97,7 +97,7 @@ def batches() -> None:
     print("Replications of n = 100 in one batch")
     y = np.log(np.random.default_rng(0).weibull(2, (2000, 100)))
     for name in ("weibull", "loglogistic", "birnbaum_saunders", "generalized_birnbaum_saunders"):
-        kernel = ld.family(name)._kernel
+        kernel = ld.family(name).kernel
         print(
             f"  {name:30} {seconds(lambda kernel=kernel: fit_batch(kernel, y)) / len(y) * 1e6:6.1f} us each"
         )

@@ -8,10 +8,10 @@ from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from codegen.names import Names
-from derivations import special as sf
+from derivations.algebra import special as sf
+from derivations.algebra.symbols import Internal
+from derivations.families.derive import sample_mean
 from derivations.formulas import Formula
-from derivations.single import sample_mean
-from derivations.symbols import Internal
 
 WIDTH = 110
 _INDENT = "    "

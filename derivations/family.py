@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import sympy as sp
 
-from derivations.typeset import latex
+from derivations.algebra.typeset import latex
 
 x = sp.Symbol("x", positive=True)
 """The time, in a density, survival function or cdf."""

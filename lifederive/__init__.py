@@ -1,35 +1,35 @@
 """Derive, verify and compare lifetime models. The names exported here are the public interface."""
 
-from lifederive.accelerated.comparison import compare_alt
-from lifederive.accelerated.fit import fit_alt
+from lifederive.analyses.accelerated.comparison import compare_alt
+from lifederive.analyses.accelerated.fit import fit_alt
+from lifederive.analyses.damage.boundary import damage_boundary
+from lifederive.analyses.degradation.analysis import fit_degradation
+from lifederive.analyses.degradation.design import plan_degradation
+from lifederive.analyses.failure_rate.estimates import failure_rate, failure_rate_estimates, reliability
+from lifederive.analyses.failure_rate.study import failure_rate_study
+from lifederive.analyses.fatigue.estimation import estimate
+from lifederive.analyses.fatigue.study import estimator_study
+from lifederive.analyses.performance.index import conforming_rate, performance_index
+from lifederive.analyses.performance.power_study import performance_study
+from lifederive.analyses.performance.shape import max_p_value_shape, weibull_shape
+from lifederive.analyses.performance.testing import performance_test
+from lifederive.analyses.performance.virtual import virtual_samples
+from lifederive.analyses.planning.optimal import plan_alt, plan_step_stress
+from lifederive.analyses.planning.plan import evaluate_plan
+from lifederive.analyses.planning.values import planning_values
+from lifederive.analyses.selection.comparison import compare
+from lifederive.analyses.selection.sample_size import simulate_sample_size
+from lifederive.analyses.selection.simulation import simulate_selection
 from lifederive.audit.run import audit_papers
+from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.data.datasets import dataset
 from lifederive.data.life_data import LifeData
 from lifederive.data.reading import read_data
-from lifederive.degradation.analysis import fit_degradation
-from lifederive.degradation.design import plan_degradation
-from lifederive.errors import DoesNotExist, InputError, NumericalError
-from lifederive.fatigue.estimation import estimate
-from lifederive.fatigue.study import estimator_study
-from lifederive.fitting.damage import damage_boundary
-from lifederive.fitting.fit import fit
+from lifederive.inference.fit import fit
 from lifederive.models.catalogue import families, load_models
 from lifederive.models.distribution import Distribution, family
 from lifederive.models.misspecification import misspecify
-from lifederive.planning.optimal import plan_alt, plan_step_stress
-from lifederive.planning.plan import evaluate_plan
-from lifederive.planning.values import planning_values
-from lifederive.selection.comparison import compare
-from lifederive.selection.sample_size import simulate_sample_size
-from lifederive.selection.simulation import simulate_selection
-from lifederive.small_samples.index import conforming_rate, performance_index
-from lifederive.small_samples.performance import performance_test
-from lifederive.small_samples.power_study import performance_study
-from lifederive.small_samples.rate_estimates import failure_rate, failure_rate_estimates, reliability
-from lifederive.small_samples.rate_study import failure_rate_study
-from lifederive.small_samples.shape import max_p_value_shape, weibull_shape
-from lifederive.small_samples.virtual import virtual_samples
-from lifederive.verification import verify
+from lifederive.verification.verify import verify
 
 __version__ = "0.1.0"
 

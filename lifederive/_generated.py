@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from lifederive import errors
+from lifederive.core import errors
 
 FOLDER = Path(__file__).resolve().parent.parent / "generated"
 

@@ -7,15 +7,15 @@ from inspect import signature
 from typing import Any
 
 # First, so that a package of the user's that hides ours is named before anything imports it.
-from lifederive.engine.derivation import derive
+from lifederive.authoring.derivation import derive
 
 # isort: split
 from derivations import family as _authored
 from derivations.family import normal_cdf, p, s, x
 from lifederive.audit.formulas import check_formula
-from lifederive.definitions import definition
-from lifederive.engine.generation import generate
-from lifederive.errors import InputError
+from lifederive.authoring.definitions import definition
+from lifederive.authoring.generation import generate
+from lifederive.core.errors import InputError
 
 __all__ = ["Family", "check_formula", "definition", "derive", "generate", "normal_cdf", "p", "s", "x"]
 

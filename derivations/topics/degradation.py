@@ -6,10 +6,10 @@ rate and extreme_value for a reciprocal-Weibull one; either is location + scale 
 
 import sympy as sp
 
+from derivations.algebra.special import expm1
 from derivations.catalogue import FAMILIES
+from derivations.families.standard import standardise
 from derivations.formulas import Formula, Topic
-from derivations.special import expm1
-from derivations.standard import standardise
 
 location, log_bias, log_rate, z_p = sp.symbols("location log_bias log_rate z_p", real=True)
 scale, order, exponent, distance, n = sp.symbols("scale order exponent distance n", positive=True)

@@ -8,10 +8,10 @@ from functools import cache
 
 import sympy as sp
 
+from derivations.algebra.special import expm1, log1p
 from derivations.catalogue import FAMILIES, mean, shape
 from derivations.family import x
 from derivations.formulas import Formula, Topic
-from derivations.special import expm1, log1p
 
 t, n = sp.symbols("t n", positive=True)
 arithmetic, harmonic, geometric = sp.symbols("a h g", positive=True)

@@ -7,10 +7,10 @@ here is one over `Z`. `w` is log(x/scale).
 import sympy as sp
 from sympy.solvers.solveset import invert_real
 
+from derivations.algebra.special import normal_hazard
 from derivations.catalogue import FAMILIES
 from derivations.family import x
 from derivations.formulas import Formula, Topic
-from derivations.special import normal_hazard
 
 PLAIN, GENERALISED = "birnbaum_saunders", "generalized_birnbaum_saunders"
 

@@ -6,11 +6,11 @@ conforming rate, or an unbiased estimate of it.
 
 import sympy as sp
 
+from derivations.algebra.special import expm1, log1p
 from derivations.catalogue import FAMILIES, scale, shape
+from derivations.families.standard import standardise
 from derivations.family import s, x
 from derivations.formulas import Formula, Topic
-from derivations.special import expm1, log1p
-from derivations.standard import standardise
 
 lower_limit, rate, failures = sp.symbols("lower_limit conforming_rate failures", positive=True)
 total, statistic = sp.symbols("Q T", positive=True)

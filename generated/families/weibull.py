@@ -11,11 +11,7 @@ error bound of a closed form is too large, quadrature or extended precision take
 
 import numpy as np
 
-from ..runtime import special
-from ..runtime.forms import Forms
-from ..runtime.kernel import Kernel
-from ..runtime.model import Model
-from ..runtime.number import Real
+from ..runtime import Forms, Kernel, Model, Real, special
 
 
 def logpdf(x: Real, scale: Real, shape: Real) -> Real:

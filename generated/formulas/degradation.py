@@ -3,9 +3,7 @@
 
 import numpy as np
 
-from ..runtime import special
-from ..runtime.cascade import guarded
-from ..runtime.number import Real
+from ..runtime import Real, guarded, special
 
 
 def normal_with_noise(location: Real, scale: Real, rate_variance: Real) -> Real:

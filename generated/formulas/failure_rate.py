@@ -3,8 +3,7 @@
 
 import numpy as np
 
-from ..runtime.cascade import guarded
-from ..runtime.number import Real
+from ..runtime import Real, guarded
 
 
 def log_ratio_both_unknown(y: Real, step: Real, n: Real, shape: Real) -> Real:

@@ -3,9 +3,7 @@
 
 import numpy as np
 
-from ..runtime import special
-from ..runtime.cascade import guarded, require
-from ..runtime.number import Real
+from ..runtime import Real, guarded, require, special
 
 
 @guarded

@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from ..runtime.number import Real
+from ..runtime import Real
 
 
 def failure_scores(w: Real, w_change: Real, location_score: Real) -> Real:

@@ -10,8 +10,7 @@ E_* are expectations of u = x / scale, and relative_* are fitted parameters for 
 
 from ..families.birnbaum_saunders import KERNEL as TRUE
 from ..families.exponential import KERNEL as FITTED
-from ..runtime.number import Real
-from ..runtime.pair import Pair, Solution
+from ..runtime import Pair, Real, Solution
 
 
 def pseudo_true(scale: Real, shape: Real, censor_time: Real = None) -> Real:

@@ -18,9 +18,7 @@ import numpy as np
 
 from ..families.birnbaum_saunders import KERNEL as TRUE
 from ..families.frechet import KERNEL as FITTED
-from ..runtime import special
-from ..runtime.number import Real
-from ..runtime.pair import Pair, Solution
+from ..runtime import Pair, Real, Solution, special
 
 
 def pseudo_true(scale: Real, shape: Real, censor_time: Real = None) -> Real:

@@ -16,10 +16,7 @@ import numpy as np
 
 from ..families.exponential import KERNEL as TRUE
 from ..families.frechet import KERNEL as FITTED
-from ..runtime import special
-from ..runtime.forms import Condition
-from ..runtime.number import Real
-from ..runtime.pair import Pair, Solution
+from ..runtime import Condition, Pair, Real, Solution, special
 
 
 def pseudo_true(scale: Real, censor_time: Real = None) -> Real:

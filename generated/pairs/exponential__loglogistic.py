@@ -8,8 +8,7 @@ wherever the error bound of a formula is too large.
 
 from ..families.exponential import KERNEL as TRUE
 from ..families.loglogistic import KERNEL as FITTED
-from ..runtime.number import Real
-from ..runtime.pair import Pair, Solution
+from ..runtime import Pair, Real, Solution
 
 
 def pseudo_true(scale: Real, censor_time: Real = None) -> Real:

@@ -18,9 +18,7 @@ import numpy as np
 
 from ..families.exponential import KERNEL as TRUE
 from ..families.weibull import KERNEL as FITTED
-from ..runtime import special
-from ..runtime.number import Real
-from ..runtime.pair import Pair, Solution
+from ..runtime import Pair, Real, Solution, special
 
 
 def pseudo_true(scale: Real, censor_time: Real = None) -> Real:

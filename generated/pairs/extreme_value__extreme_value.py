@@ -12,9 +12,7 @@ The pair is nested: f lies inside g, so kl and its variance are 0.
 
 from ..families.extreme_value import KERNEL as FITTED
 from ..families.extreme_value import KERNEL as TRUE
-from ..runtime import special
-from ..runtime.number import Real
-from ..runtime.pair import Pair, Solution
+from ..runtime import Pair, Real, Solution, special
 
 
 def pseudo_true(location: Real, scale: Real, censor_time: Real = None) -> Real:

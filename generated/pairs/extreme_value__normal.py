@@ -12,9 +12,7 @@ import numpy as np
 
 from ..families.extreme_value import KERNEL as TRUE
 from ..families.normal import KERNEL as FITTED
-from ..runtime import special
-from ..runtime.number import Real
-from ..runtime.pair import Pair, Solution
+from ..runtime import Pair, Real, Solution, special
 
 
 def pseudo_true(location: Real, scale: Real, censor_time: Real = None) -> Real:

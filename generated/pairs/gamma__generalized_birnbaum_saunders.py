@@ -8,9 +8,7 @@ wherever the error bound of a formula is too large.
 
 from ..families.gamma import KERNEL as TRUE
 from ..families.generalized_birnbaum_saunders import KERNEL as FITTED
-from ..runtime.forms import Condition
-from ..runtime.number import Real
-from ..runtime.pair import Pair, Solution
+from ..runtime import Condition, Pair, Real, Solution
 
 
 def pseudo_true(scale: Real, shape: Real, censor_time: Real = None) -> Real:

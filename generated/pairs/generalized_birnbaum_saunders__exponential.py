@@ -12,9 +12,7 @@ import numpy as np
 
 from ..families.exponential import KERNEL as FITTED
 from ..families.generalized_birnbaum_saunders import KERNEL as TRUE
-from ..runtime import special
-from ..runtime.number import Real
-from ..runtime.pair import Pair, Solution
+from ..runtime import Pair, Real, Solution, special
 
 
 def pseudo_true(scale: Real, shape: Real, power: Real, censor_time: Real = None) -> Real:

@@ -10,8 +10,7 @@ The pair is nested: f lies inside g, so kl and its variance are 0.
 
 from ..families.generalized_birnbaum_saunders import KERNEL as FITTED
 from ..families.generalized_birnbaum_saunders import KERNEL as TRUE
-from ..runtime.number import Real
-from ..runtime.pair import Pair, Solution
+from ..runtime import Pair, Real, Solution
 
 
 def pseudo_true(scale: Real, shape: Real, power: Real, censor_time: Real = None) -> Real:

@@ -12,8 +12,7 @@ The pair is nested: f lies inside g, so kl and its variance are 0.
 
 from ..families.inverse_gaussian import KERNEL as FITTED
 from ..families.inverse_gaussian import KERNEL as TRUE
-from ..runtime.number import Real
-from ..runtime.pair import Pair, Solution
+from ..runtime import Pair, Real, Solution
 
 
 def pseudo_true(mean: Real, shape: Real, censor_time: Real = None) -> Real:

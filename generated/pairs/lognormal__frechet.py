@@ -12,9 +12,7 @@ import numpy as np
 
 from ..families.frechet import KERNEL as FITTED
 from ..families.lognormal import KERNEL as TRUE
-from ..runtime import special
-from ..runtime.number import Real
-from ..runtime.pair import Pair, Solution
+from ..runtime import Pair, Real, Solution, special
 
 
 def pseudo_true(mu: Real, sigma: Real, censor_time: Real = None) -> Real:

@@ -10,8 +10,7 @@ The pair is nested: f is a limit of g, so kl and its variance are 0.
 
 from ..families.generalized_birnbaum_saunders import KERNEL as FITTED
 from ..families.lognormal import KERNEL as TRUE
-from ..runtime.number import Real
-from ..runtime.pair import Pair, Solution
+from ..runtime import Pair, Real, Solution
 
 
 def pseudo_true(mu: Real, sigma: Real, censor_time: Real = None) -> Real:

@@ -12,8 +12,7 @@ import numpy as np
 
 from ..families.inverse_gaussian import KERNEL as FITTED
 from ..families.lognormal import KERNEL as TRUE
-from ..runtime.number import Real
-from ..runtime.pair import Pair, Solution
+from ..runtime import Pair, Real, Solution
 
 
 def pseudo_true(mu: Real, sigma: Real, censor_time: Real = None) -> Real:

@@ -8,8 +8,7 @@ wherever the error bound of a formula is too large.
 
 from ..families.loglogistic import KERNEL as FITTED
 from ..families.lognormal import KERNEL as TRUE
-from ..runtime.number import Real
-from ..runtime.pair import Pair, Solution
+from ..runtime import Pair, Real, Solution
 
 
 def pseudo_true(mu: Real, sigma: Real, censor_time: Real = None) -> Real:

@@ -16,9 +16,7 @@ import numpy as np
 
 from ..families.gamma import KERNEL as FITTED
 from ..families.weibull import KERNEL as TRUE
-from ..runtime import special
-from ..runtime.number import Real
-from ..runtime.pair import Pair, Solution
+from ..runtime import Pair, Real, Solution, special
 
 
 def pseudo_true(scale: Real, shape: Real, censor_time: Real = None) -> Real:

@@ -12,9 +12,7 @@ The pair is nested: f lies inside g, so kl and its variance are 0.
 
 from ..families.weibull import KERNEL as FITTED
 from ..families.weibull import KERNEL as TRUE
-from ..runtime import special
-from ..runtime.number import Real
-from ..runtime.pair import Pair, Solution
+from ..runtime import Pair, Real, Solution, special
 
 
 def pseudo_true(scale: Real, shape: Real, censor_time: Real = None) -> Real:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from lifederive.results import Block, Result, Table, format_cell
+from lifederive.core.results import Block, Result, Table, format_cell
 
 HOLDS, DIFFERS, UNCHECKED = VERDICTS = ("holds", "differs", "cannot be checked")
 
@@ -79,5 +79,5 @@ class Check(Result):
             return [table, f"The derived formula is {self.derived}"]
         return [table]
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         return [self._sentence(), *self._evidence()]

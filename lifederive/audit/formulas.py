@@ -8,14 +8,14 @@ from typing import Any
 
 import sympy as sp
 
-from lifederive import arguments
 from lifederive.audit import operands, precise
 from lifederive.audit.checks import DIFFERS, HOLDS, UNCHECKED, Check, Entry
 from lifederive.audit.identities import proves_equal
 from lifederive.audit.operands import Operands
 from lifederive.audit.points import points
 from lifederive.audit.precise import Point, mp
-from lifederive.errors import InputError
+from lifederive.core import arguments
+from lifederive.core.errors import InputError
 
 _DIGITS, _DIGITS_OF_DECIMALS = 50, 12
 _POINTS, _FEWEST_POINTS, _MOST_TRIES = 12, 4, 60

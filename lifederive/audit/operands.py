@@ -7,10 +7,10 @@ from typing import Any
 import sympy as sp
 from sympy.core.relational import _Inequality
 
-from derivations.pair import PairDerivation
+from derivations.pairs.derive import PairDerivation
 from lifederive.audit.precise import written_out
-from lifederive.engine.derivation import Derivation
-from lifederive.errors import InputError
+from lifederive.authoring.derivation import Derivation
+from lifederive.core.errors import InputError
 
 _ASSUMPTIONS = ("positive", "negative", "nonnegative", "nonpositive", "integer")
 
@@ -41,7 +41,7 @@ def _scalar(role: str, value: Any) -> sp.Expr:
     )
 
 
-def _entries(role: str, value: Any) -> dict[str, sp.Expr]:
+def entries(role: str, value: Any) -> dict[str, sp.Expr]:
     if isinstance(value, sp.MatrixBase) and min(value.shape) > 1:
         cells = ((i, j) for i in range(value.rows) for j in range(value.cols))
         return {f"entry ({i + 1}, {j + 1})": _scalar(role, value[i, j]) for i, j in cells}
@@ -99,7 +99,7 @@ def read(claimed: Any, derived: Any, name: str | None, conditions: Any) -> Opera
         derivation, derived = derived, derived.expression(name)
         inequalities += _inequalities(_existence(derivation, name))
         unknown = getattr(derivation._derived, "unknown", None)
-    ours, theirs = _entries("derived", derived), _entries("claimed", claimed)
+    ours, theirs = entries("derived", derived), entries("claimed", claimed)
     if list(ours) != list(theirs):
         raise InputError(f"the formulas differ in shape: {len(theirs)} claimed entries, {len(ours)} derived")
     whole = sp.Tuple(sp.Tuple(*theirs.values()), sp.Tuple(*ours.values()), sp.Tuple(*inequalities))

@@ -10,7 +10,7 @@ from mpmath import MPContext
 from mpmath.libmp import NoConvergence
 from sympy.utilities.lambdify import MPMATH_TRANSLATIONS
 
-from derivations import special
+from derivations.algebra import special
 
 Point = Mapping[sp.Symbol, sp.Rational]
 

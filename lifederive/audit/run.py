@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
-from lifederive import arguments
 from lifederive.audit.checks import DIFFERS, UNCHECKED, VERDICTS, Check, Entry
-from lifederive.errors import DoesNotExist, InputError, NumericalError
-from lifederive.progress import progress_bar
-from lifederive.results import Block, Result, Table
+from lifederive.core import arguments
+from lifederive.core.errors import DoesNotExist, InputError, NumericalError
+from lifederive.core.progress import progress_bar
+from lifederive.core.results import Block, Result, Table
 
 PAPERS = ("kim_bae", "yang_lee", "cheng", "degradation", "small_samples")
 
@@ -30,8 +30,8 @@ class Finding(Check):
     what: str
     note: str
 
-    def _entries(self) -> dict[str, Any]:
-        return {"paper": self.paper, "where": self.where, "what": self.what} | super()._entries()
+    def json_fields(self) -> dict[str, Any]:
+        return {"paper": self.paper, "where": self.where, "what": self.what} | super().json_fields()
 
     def _sentence(self) -> str:
         return f"{self.where}, {self.what}. {super()._sentence()}"
@@ -42,7 +42,7 @@ class Finding(Check):
         example = max(shown, key=_distance)._sentence() if shown else ""
         return " ".join(filter(None, [self._sentence(), example, self.note]))
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         return [f"{self._sentence()} {self.note}".strip(), *self._evidence()]
 
 
@@ -65,9 +65,9 @@ class Audit(Result):
     findings: tuple[Finding, ...]
     _in_full: bool
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         if self._in_full:
-            return [*(block for finding in self.findings for block in finding._blocks()), *self._caution()]
+            return [*(block for finding in self.findings for block in finding.blocks()), *self._caution()]
         blocks: list[Block] = []
         totals = []
         for paper, source in self.sources.items():

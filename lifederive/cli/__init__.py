@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from lifederive import __version__
-from lifederive.errors import DoesNotExist, InputError, NumericalError
+from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 
 # Help panel -> {command: "module:function"}, in the order that --help lists them.
 # An analysis has the name of its Python function, with hyphens.

@@ -4,16 +4,16 @@ from typing import Annotated
 
 import typer
 
-from lifederive.accelerated import comparison
-from lifederive.accelerated.fit import fit_alt as fit_accelerated
-from lifederive.accelerated.relations import RELATIONS
+from lifederive.analyses.accelerated import comparison
+from lifederive.analyses.accelerated.fit import fit_alt as fit_accelerated
+from lifederive.analyses.accelerated.relations import RELATIONS
 from lifederive.cli.data_options import reads_data
 from lifederive.cli.fit import Covariance, FamilyName, Method, Probabilities, Times
+from lifederive.cli.fit_report import Report, predictions
 from lifederive.cli.options import Confidence, Json, Models, Plot, emit, load, save_plot
+from lifederive.core.errors import InputError
+from lifederive.core.results import attempt
 from lifederive.data.life_data import LifeData
-from lifederive.errors import InputError
-from lifederive.fitting.report import Report, predictions
-from lifederive.results import attempt
 
 Relations = Annotated[
     list[str],

@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
+from lifederive.analyses.damage import boundary as damage
 from lifederive.cli import options
 from lifederive.cli.data_options import reads_data
 from lifederive.data.life_data import LifeData
-from lifederive.fitting import damage
 
 
 @reads_data

@@ -9,11 +9,11 @@ from typing import Annotated, Any
 
 import typer
 
-from lifederive.arguments import normalise
+from lifederive.core.arguments import normalise
+from lifederive.core.errors import InputError
 from lifederive.data.datasets import bundled_files
 from lifederive.data.life_data import LifeData
 from lifederive.data.reading import read_data
-from lifederive.errors import InputError
 
 Command = Callable[..., None]
 

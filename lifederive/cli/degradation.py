@@ -4,11 +4,11 @@ from typing import Annotated, Any
 
 import typer
 
+from lifederive.analyses.degradation import design
+from lifederive.analyses.degradation.analysis import fit_degradation
 from lifederive.cli.data_options import locate, reads_table
 from lifederive.cli.options import Confidence, Json, Plot, Seed, Workers, emit, parse_distribution, save_plot
 from lifederive.cli.plan_options import parse_numbers
-from lifederive.degradation import design
-from lifederive.degradation.analysis import fit_degradation
 
 Exponent = Annotated[float, typer.Option(help="A path moves by rate * time**exponent.")]
 Probability = Annotated[float, typer.Option(help="Which quantile of life.")]

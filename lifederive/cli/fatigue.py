@@ -4,11 +4,11 @@ from typing import Annotated
 
 import typer
 
+from lifederive.analyses.fatigue import estimation, study
+from lifederive.analyses.fatigue.estimators import ESTIMATORS
 from lifederive.cli import options
 from lifederive.cli.data_options import reads_data
 from lifederive.data.life_data import LifeData
-from lifederive.fatigue import estimation, study
-from lifederive.fatigue.estimators import ESTIMATORS
 
 _METHODS = f"One of {', '.join(ESTIMATORS)}."
 

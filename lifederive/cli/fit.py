@@ -5,11 +5,11 @@ from typing import Annotated
 import typer
 
 from lifederive.cli.data_options import print_notes, reads_data
+from lifederive.cli.fit_report import Report, predictions
 from lifederive.cli.options import Confidence, Json, Models, Plot, Seed, Workers, emit, load, save_plot
+from lifederive.core.results import attempt
 from lifederive.data.life_data import LifeData
-from lifederive.fitting.fit import fit as fit_family
-from lifederive.fitting.report import Report, predictions
-from lifederive.results import attempt
+from lifederive.inference.fit import fit as fit_family
 
 FamilyName = Annotated[str, typer.Option("--family", metavar="NAME", help="The family, such as weibull.")]
 Covariance = Annotated[str, typer.Option(metavar="KIND", help="observed, expected or sandwich.")]
@@ -45,7 +45,7 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Fit a family: estimates, intervals and goodness of fit."""
-    from lifederive.selection.goodness import goodness_of_fit
+    from lifederive.simulation.goodness import goodness_of_fit
 
     load(models)
     fitted = fit_family(data, family, covariance=covariance, confidence=confidence)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from lifederive.cli.options import Json, Models, emit, load
-from lifederive.errors import InputError
+from lifederive.core.errors import InputError
 
 
 def generate(
@@ -35,7 +35,7 @@ def generate(
     as_json: Json = False,
 ) -> None:
     """Derive the formulas and emit them as NumPy modules."""
-    from lifederive.engine import generation
+    from lifederive.authoring import generation
 
     if model is not None and against and redo:
         # `--against weibull gamma` is the natural way to type a list.
@@ -62,11 +62,11 @@ def show(
     if latex and (as_json or true is None):
         raise InputError("--latex needs a family, and cannot go with --json")
     if true is None:
-        from lifederive.models.pair_table import pair_table
+        from lifederive.authoring.pair_table import pair_table
 
         emit(pair_table(), as_json)
         return
-    from lifederive.engine.derivation import derive
+    from lifederive.authoring.derivation import derive
 
     derivation = derive(true, fitted)
     if latex:

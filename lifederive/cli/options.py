@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from lifederive.errors import InputError
+from lifederive.core.errors import InputError
+from lifederive.core.results import Result
 from lifederive.models.catalogue import load_models
 from lifederive.models.distribution import Distribution, family
-from lifederive.results import Result
 
 Json = Annotated[bool, typer.Option("--json", help="Print strict JSON alone.")]
 Models = Annotated[
@@ -51,7 +51,7 @@ def parse_distribution(text: str) -> Distribution:
 
 def save_plot(path: Path | None, result: Any, **options: Any) -> None:
     if path is not None:
-        from lifederive.plots.canvas import save
+        from lifederive.plotting.canvas import save
 
         save(result.plot(**options), path)
 

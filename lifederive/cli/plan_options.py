@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lifederive.errors import InputError
+from lifederive.core.errors import InputError
 
 
 def option(panel: str, text: str, metavar: str | None = None) -> Any:

@@ -3,6 +3,10 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
+from lifederive.analyses.planning.optimal import plan_alt, plan_step_stress
+from lifederive.analyses.planning.plan import AcceleratedPlan, evaluate_plan
+from lifederive.analyses.planning.simulation import PlanSimulation
+from lifederive.analyses.planning.values import PlanningValues, planning_values
 from lifederive.cli.options import (
     Json,
     Models,
@@ -39,12 +43,8 @@ from lifederive.cli.plan_options import (
     option,
     parse_numbers,
 )
-from lifederive.errors import InputError
-from lifederive.planning.optimal import plan_alt, plan_step_stress
-from lifederive.planning.plan import AcceleratedPlan, evaluate_plan
-from lifederive.planning.simulation import PlanSimulation
-from lifederive.planning.values import PlanningValues, planning_values
-from lifederive.results import Block, Result
+from lifederive.core.errors import InputError
+from lifederive.core.results import Block, Result
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,11 +52,11 @@ class _Checked(Result):
     plan: AcceleratedPlan
     simulation: PlanSimulation | None
 
-    def _entries(self) -> dict[str, Any]:
-        return self.plan._entries() | {"simulation": self.simulation}
+    def json_fields(self) -> dict[str, Any]:
+        return self.plan.json_fields() | {"simulation": self.simulation}
 
-    def _blocks(self) -> list[Block]:
-        return self.plan._blocks() + (self.simulation._blocks() if self.simulation else [])
+    def blocks(self) -> list[Block]:
+        return self.plan.blocks() + (self.simulation.blocks() if self.simulation else [])
 
 
 def _values(model: str, **options: Any) -> PlanningValues:

@@ -5,19 +5,19 @@ from typing import Annotated, Any
 
 import typer
 
+from lifederive.analyses.selection import comparison
+from lifederive.analyses.selection.sample_size import simulate_sample_size
+from lifederive.analyses.selection.settings import QUANTILES
+from lifederive.analyses.selection.simulation import simulate_selection
 from lifederive.cli import options
+from lifederive.cli.consequences import consequences
 from lifederive.cli.data_options import locate, print_notes, reads_data
 from lifederive.cli.options import Confidence, Json, Models, Plot, Replications, Seed, Workers
+from lifederive.core.errors import InputError
 from lifederive.data.life_data import LifeData
 from lifederive.data.reading import read_data
-from lifederive.errors import InputError
 from lifederive.models import misspecification
-from lifederive.replication import workers_or_cluster
-from lifederive.selection import comparison
-from lifederive.selection.consequences import consequences
-from lifederive.selection.sample_size import simulate_sample_size
-from lifederive.selection.settings import QUANTILES
-from lifederive.selection.simulation import simulate_selection
+from lifederive.simulation.replication import workers_or_cluster
 
 _True = Annotated[str, typer.Argument(metavar="TRUE", help=options.DISTRIBUTION_HELP)]
 _Criterion = Annotated[str, typer.Option(help="The rule that selects: aic, bic or likelihood.")]

@@ -4,6 +4,11 @@ from typing import Annotated
 
 import typer
 
+from lifederive.analyses.failure_rate import study as rate_study
+from lifederive.analyses.failure_rate.estimates import failure_rate_estimates
+from lifederive.analyses.performance import power_study
+from lifederive.analyses.performance import testing as performance_module
+from lifederive.analyses.performance.shape import weibull_shape
 from lifederive.cli import options
 from lifederive.cli.data_options import reads_data
 from lifederive.cli.options import (
@@ -18,10 +23,6 @@ from lifederive.cli.options import (
     save_plot,
 )
 from lifederive.data.life_data import LifeData
-from lifederive.small_samples import performance as performance_module
-from lifederive.small_samples import power_study, rate_study
-from lifederive.small_samples.rate_estimates import failure_rate_estimates
-from lifederive.small_samples.shape import weibull_shape
 
 True_ = Annotated[str, typer.Argument(metavar="TRUE", help=options.DISTRIBUTION_HELP)]
 Units = Annotated[int, typer.Option("--n", "-n", help="Units in a sample.")]

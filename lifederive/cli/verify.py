@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from lifederive import verification
 from lifederive.cli.options import Json, Models, emit
+from lifederive.verification import verify as verification
 
 
 def verify(

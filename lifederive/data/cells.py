@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lifederive.models.kernel import Array
+from lifederive.core.types import Array
 
 TEXT = np.dtypes.StringDType()
 Cells = NDArray[Any]

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from lifederive.core.errors import InputError
+from lifederive.core.types import Array
 from lifederive.data.origin import Origin
-from lifederive.errors import InputError
-from lifederive.models.kernel import Array
 
 MAX_ROWS = 10_000_000
 MAX_CELLS = 50_000_000

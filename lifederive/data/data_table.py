@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from lifederive.core.errors import InputError
+from lifederive.core.types import Array
 from lifederive.data import cells, names
 from lifederive.data.cells import TEXT, Cells
 from lifederive.data.origin import Origin, option, quoted
-from lifederive.errors import InputError
-from lifederive.models.kernel import Array
 
 _SAMPLE = 1000
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from lifederive import arguments
+from lifederive.core import arguments
 from lifederive.data.life_data import LifeData
 from lifederive.data.reading import read_data
 

@@ -3,8 +3,8 @@
 import codecs
 import re
 
+from lifederive.core.errors import InputError
 from lifederive.data.origin import option
-from lifederive.errors import InputError
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKED = {

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lifederive.core.errors import InputError
+from lifederive.core.results import Block, Result, Table
+from lifederive.core.types import Array, Mask
 from lifederive.data.checks import checked_arrays
-from lifederive.data.origin import Mask, Origin
-from lifederive.errors import InputError
-from lifederive.models.kernel import Array
-from lifederive.results import Block, Result, Table
+from lifederive.data.origin import Origin
 
 
 class LifeData(Result):
@@ -142,13 +142,13 @@ class LifeData(Result):
         """What reading left out or assumed, such as a title line or an unused column."""
         return self._origin.notes
 
-    def _entries(self) -> dict[str, Any]:
+    def json_fields(self) -> dict[str, Any]:
         kinds = ("exact", "right_censored", "left_censored", "interval_censored", "truncated")
         units = {kind: int(self.count.sum(where=getattr(self, kind))) for kind in kinds}
         return {"n": self.n, "rows": len(self), "failures": self.failures, **units, "notes": self.notes}
 
-    def _blocks(self) -> list[Block]:
-        entries = self._entries()
+    def blocks(self) -> list[Block]:
+        entries = self.json_fields()
         labels = {
             "exact": "failed at a known time",
             "right_censored": "still running",

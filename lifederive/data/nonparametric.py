@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.data.turnbull import turnbull
-from lifederive.models.kernel import Array
 
 
 @dataclass(frozen=True, eq=False)

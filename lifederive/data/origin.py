@@ -7,9 +7,8 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from lifederive.errors import InputError
-
-Mask = NDArray[np.bool_]
+from lifederive.core.errors import InputError
+from lifederive.core.types import Mask
 
 
 @dataclass(frozen=True)

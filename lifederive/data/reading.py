@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from lifederive.core.errors import InputError
+from lifederive.core.types import Mask
 from lifederive.data import roles, status
 from lifederive.data.cells import TEXT
 from lifederive.data.data_table import DataTable
 from lifederive.data.life_data import LifeData
-from lifederive.data.origin import Mask, option
+from lifederive.data.origin import option
 from lifederive.data.roles import Column
 from lifederive.data.table import read_table
-from lifederive.errors import InputError
 
 
 def read_data(

@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from lifederive.core.errors import InputError
 from lifederive.data import cells, names, status
 from lifederive.data.data_table import DataTable
 from lifederive.data.origin import option, quoted
-from lifederive.errors import InputError
 
 Column = str | int
 

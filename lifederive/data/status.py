@@ -5,10 +5,11 @@ from collections.abc import Collection
 
 import numpy as np
 
+from lifederive.core.errors import InputError
+from lifederive.core.types import Mask
 from lifederive.data import cells, names
 from lifederive.data.data_table import DataTable
-from lifederive.data.origin import Mask, option, quoted
-from lifederive.errors import InputError
+from lifederive.data.origin import option, quoted
 
 _FAILED = {
     "f",

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lifederive.core.errors import InputError
 from lifederive.data import layout, text_files, workbooks
 from lifederive.data.cells import TEXT, Cells, cell_text, to_cells
 from lifederive.data.checks import MAX_BYTES, refuse_too_many
@@ -14,7 +15,6 @@ from lifederive.data.data_table import DataTable
 from lifederive.data.decoding import decode
 from lifederive.data.layout import Grid
 from lifederive.data.origin import option
-from lifederive.errors import InputError
 
 _DECIMAL_NAMES = {"point": ".", "dot": ".", "comma": ","}
 

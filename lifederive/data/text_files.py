@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from lifederive.core.errors import InputError
 from lifederive.data import names
 from lifederive.data.cells import TEXT, Cells, is_number, to_cells
 from lifederive.data.checks import refuse_too_many, refuse_too_wide
 from lifederive.data.layout import HEAD_ROWS, Grid, find_header, has_number, to_columns, to_grid
 from lifederive.data.origin import option, quoted
-from lifederive.errors import InputError
 
 ONE_COLUMN = "\x1f"
 _SEPARATOR_NAMES = {

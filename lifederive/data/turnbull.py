@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from lifederive.core.errors import NumericalError
+from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
-from lifederive.errors import NumericalError
-from lifederive.models.kernel import Array
 
 _TOLERANCE = 1e-8
 _MAX_ITERATIONS = 5000

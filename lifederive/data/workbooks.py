@@ -8,12 +8,12 @@ from collections.abc import Collection
 from typing import Any
 from xml.etree import ElementTree
 
+from lifederive.core.errors import InputError
 from lifederive.data import names
 from lifederive.data.cells import cell_text
 from lifederive.data.checks import MAX_BYTES, refuse_too_wide
 from lifederive.data.layout import Grid, find_header, has_number, to_columns, to_grid
 from lifederive.data.origin import option, quoted
-from lifederive.errors import InputError
 
 _ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _DAMAGE = (

@@ -10,8 +10,8 @@ from pathlib import Path
 from types import ModuleType
 
 from lifederive import _generated
-from lifederive.arguments import normalise
-from lifederive.errors import InputError
+from lifederive.core.arguments import normalise
+from lifederive.core.errors import InputError
 from lifederive.models.folders import Folder, read_folder, refuse_stale
 
 

@@ -7,25 +7,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifederive import arguments
-from lifederive.errors import InputError
+from lifederive.core import arguments
+from lifederive.core.errors import InputError
+from lifederive.core.results import Block, Result
+from lifederive.core.types import Array
 from lifederive.models import catalogue
-from lifederive.models.kernel import Array, Kernel
-from lifederive.results import Block, Result
+from lifederive.models.kernel import Kernel
 
 if TYPE_CHECKING:
-    from lifederive.models.hazard_shape import HazardShape
+    from lifederive.models.hazard.shape import HazardShape
 
 
-class Family:
+class NumericFamily:
     """A family of distributions. Call it with its parameters by name."""
 
     def __init__(self, entry: catalogue.Entry) -> None:
-        self._entry = entry
-        self._module: ModuleType = entry.module()
-        self._kernel: Kernel = self._module.KERNEL
-        self.name: str = self._kernel.name
-        self.parameters: tuple[str, ...] = self._kernel.parameters
+        self.entry = entry
+        self.module: ModuleType = entry.module()
+        self.kernel: Kernel = self.module.KERNEL
+        self.name: str = self.kernel.name
+        self.parameters: tuple[str, ...] = self.kernel.parameters
 
     def __call__(self, /, *positional: Any, **params: ArrayLike) -> "Distribution":
         if positional:
@@ -37,12 +38,12 @@ class Family:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A worker process loads the module again from its folder.
-        return Family, (self._entry,)
+        return NumericFamily, (self.entry,)
 
 
-def family(name: str | Family) -> Family:
+def family(name: str | NumericFamily) -> NumericFamily:
     """The family of this name; spellings such as `Inverse-Gaussian` are accepted."""
-    return name if isinstance(name, Family) else Family(catalogue.find(name))
+    return name if isinstance(name, NumericFamily) else NumericFamily(catalogue.find(name))
 
 
 def _numbers(name: str, value: ArrayLike) -> Any:
@@ -58,7 +59,7 @@ def _numbers(name: str, value: ArrayLike) -> Any:
 class Distribution(Result):
     """A family at given parameters. Arguments and parameters broadcast."""
 
-    def __init__(self, family: Family, params: Mapping[str, ArrayLike]) -> None:
+    def __init__(self, family: NumericFamily, params: Mapping[str, ArrayLike]) -> None:
         # `lambda` cannot be typed as a keyword argument, so `lambda_` stands for it.
         given = {key if key in family.parameters else key.removesuffix("_"): params[key] for key in params}
         if set(given) != set(family.parameters) or len(given) != len(params):
@@ -66,8 +67,8 @@ class Distribution(Result):
                 f"{family.name} takes the parameters {', '.join(family.parameters)}; "
                 f"got {', '.join(params) or 'none'}"
             )
-        values = family._module.MODEL.checked(*(_numbers(name, given[name]) for name in family.parameters))
-        self._family = family
+        values = family.module.MODEL.checked(*(_numbers(name, given[name]) for name in family.parameters))
+        self.numeric_family = family
         self.family: str = family.name
         self.params: dict[str, Any] = {
             name: float(value) if np.ndim(value) == 0 else value
@@ -76,13 +77,13 @@ class Distribution(Result):
 
     def _call(self, function: str, *leading: ArrayLike, **options: Any) -> Any:
         numbers = (_numbers(f"the argument of {function}", value) for value in leading)
-        return getattr(self._family._module, function)(*numbers, *self.params.values(), **options)
+        return getattr(self.numeric_family.module, function)(*numbers, *self.params.values(), **options)
 
-    def _working(self) -> tuple[float, ...]:
+    def working(self) -> tuple[float, ...]:
         """The working vector, for analyses of a single distribution."""
         if any(np.ndim(value) for value in self.params.values()):
             raise InputError("this needs a single distribution, not arrays of parameters")
-        return tuple(map(float, self._family._kernel.to_working(*self.params.values())))
+        return tuple(map(float, self.numeric_family.kernel.to_working(*self.params.values())))
 
     def logpdf(self, x: ArrayLike) -> Any:
         """Log of the density."""
@@ -114,7 +115,7 @@ class Distribution(Result):
 
     def hazard_shape(self) -> "HazardShape":
         """Whether the hazard is increasing, a bathtub and so on, with its maxima and minima."""
-        from lifederive.models.hazard_shape import hazard_shape
+        from lifederive.models.hazard.shape import hazard_shape
 
         return hazard_shape(self)
 
@@ -165,15 +166,15 @@ class Distribution(Result):
             shape = tuple(arguments.whole("size", length, minimum=0) for length in np.ravel(size).tolist())
         if batch or size is None:
             return self.ppf(generator.uniform(np.finfo(float).tiny, 1, shape))
-        kernel = self._family._kernel
-        y = kernel.sampler(*self._working())(generator, shape)
+        kernel = self.numeric_family.kernel
+        y = kernel.sampler(*self.working())(generator, shape)
         with np.errstate(over="ignore"):
             return np.exp(y) if kernel.support == "positive" else y
 
-    def _entries(self) -> dict[str, Any]:
+    def json_fields(self) -> dict[str, Any]:
         return {"family": self.family, "params": self.params}
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         return [repr(self)]
 
     def __repr__(self) -> str:
@@ -185,4 +186,4 @@ def require_single(true: object) -> None:
     """Checks the argument of an analysis that starts from a true distribution."""
     if not isinstance(true, Distribution):
         raise InputError('true must be a distribution, such as family("weibull")(scale=10, shape=5)')
-    true._working()
+    true.working()

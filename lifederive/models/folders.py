@@ -9,8 +9,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from lifederive import _generated, errors
-from lifederive.errors import InputError
+from lifederive import _generated
+from lifederive.core import errors
+from lifederive.core.errors import InputError
 
 FORMAT = 1
 """The newest folder format that this version reads."""

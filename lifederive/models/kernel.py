@@ -15,9 +15,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from lifederive.core.types import Array
 
 
 class Terms(NamedTuple):

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from lifederive import arguments
-from lifederive.errors import DoesNotExist, NumericalError
+from lifederive.core import arguments
+from lifederive.core.errors import DoesNotExist, NumericalError
+from lifederive.core.results import Block, Result, Table, attempt
+from lifederive.core.types import Array
 from lifederive.models import catalogue
-from lifederive.models.distribution import Distribution, Family, family, require_single
-from lifederive.models.kernel import Array
-from lifederive.results import Block, Result, Table, attempt
+from lifederive.models.distribution import Distribution, NumericFamily, family, require_single
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -43,12 +43,12 @@ class Misspecification(Result):
     Each is computed when it is asked for, and raises `DoesNotExist` if it does not exist.
     """
 
-    def __init__(self, true: Distribution, fitted: Family, censor_time: float | None) -> None:
+    def __init__(self, true: Distribution, fitted: NumericFamily, censor_time: float | None) -> None:
         self.true = true
         self.fitted = fitted.name
         self.censor_time = censor_time
         self._fitted = fitted
-        self._pair = catalogue.pair_module(true._family._entry, fitted._entry)
+        self._pair = catalogue.pair_module(true.numeric_family.entry, fitted.entry)
         self._solution = self._pair.solve(*true.params.values(), censor_time=censor_time)
 
     @property
@@ -156,23 +156,23 @@ class Misspecification(Result):
             n, true_value, wrong_value, bias, attempt(variance), mse, confidence, attempt(coverage)
         )
 
-    def _entries(self) -> dict[str, Any]:
+    def json_fields(self) -> dict[str, Any]:
         names = ("pseudo_true", "kl", "log_ratio_variance", "A", "B", "C", "nested", "boundary")
         given = {"true": self.true, "fitted": self.fitted, "censor_time": self.censor_time}
-        return given | {name: self._raw(name) for name in names}
+        return given | {name: self.peek(name) for name in names}
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         censored = "" if self.censor_time is None else f", censored at {self.censor_time:g}"
         rows = [
             (name, value)
-            for name, value in self._entries().items()
+            for name, value in self.json_fields().items()
             if name not in ("true", "fitted", "censor_time") and value is not None
         ]
         return [Table(f"{self.fitted} fitted to {self.true!r}{censored}", ("per observation", "value"), rows)]
 
 
 def misspecify(
-    true: Distribution, fitted: str | Family, censor_time: float | None = None
+    true: Distribution, fitted: str | NumericFamily, censor_time: float | None = None
 ) -> Misspecification:
     """What happens when the family `fitted` is fitted to data from `true`, stopped at `censor_time`."""
     require_single(true)

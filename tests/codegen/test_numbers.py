@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from codegen.runtime import special
-from codegen.runtime.bounded import Bounded
-from codegen.runtime.cascade import guarded
 from codegen.runtime.errors import NumericalError
-from codegen.runtime.wide import Wide
+from codegen.runtime.numbers.bounded import Bounded
+from codegen.runtime.numbers.cascade import guarded
+from codegen.runtime.numbers.wide import Wide
 
 mp = mpmath.MPContext()
 mp.dps = 400

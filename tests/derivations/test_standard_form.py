@@ -6,10 +6,10 @@ from sympy import Piecewise, exp, gamma, log, pi, sqrt
 
 import lifederive as ld
 from derivations.catalogue import FAMILIES
-from derivations.nesting import nesting
-from derivations.pair import derive_pair
+from derivations.families.nesting import nesting
+from derivations.families.standard import standardise
+from derivations.pairs.derive import derive_pair
 from derivations.serial import from_plain, to_plain
-from derivations.standard import standardise
 from lifederive.symbolic import Family, derive, p, s, x
 
 a, b, c = sp.symbols("a b c", positive=True)

@@ -5,9 +5,9 @@ import pytest
 from mpmath import mp
 
 import lifederive as ld
-from lifederive.engine.generation import generate
+from lifederive.authoring.generation import generate
 from lifederive.models import catalogue
-from lifederive.models.hazard_turns import turns_by_quartic, turns_by_scan
+from lifederive.models.hazard.turns import turns_by_quartic, turns_by_scan
 
 
 def generalised(shape, power, scale=1):

@@ -8,7 +8,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import lifederive as ld
-from lifederive.results import Missing, attempt
+from lifederive.core.results import Missing, attempt
 
 # A member of each family, from a scale and roughly the standard deviation of log X (of X / scale on the
 # real line).

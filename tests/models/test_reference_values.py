@@ -8,7 +8,7 @@ import pytest
 
 import lifederive as ld
 
-DATA = Path(__file__).parent.parent / "data"
+DATA = Path(__file__).parents[1] / "fixtures"
 MISSING = {
     "all": (),
     "first_moments": ("B", "C", "log_ratio_variance"),

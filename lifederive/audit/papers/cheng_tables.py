@@ -13,8 +13,8 @@ from scipy.optimize import brentq
 import lifederive as ld
 from derivations.topics import fatigue as topic
 from derivations.topics.fatigue import GENERALISED, PLAIN
-from lifederive.accelerated.holdout import hold_out
-from lifederive.accelerated.relations import find_relation
+from lifederive.analyses.accelerated.holdout import hold_out
+from lifederive.analyses.accelerated.relations import find_relation
 from lifederive.audit.claims import Claim, Uncheckable, Values
 from lifederive.audit.tables import Cell, Simulated, grid, simulated, stored
 

@@ -15,9 +15,9 @@ import lifederive as ld
 from derivations.catalogue import scale, shape
 from derivations.topics import lifetime_performance as topic
 from derivations.topics.lifetime_performance import lower_limit, performance, rate, statistic, total
+from lifederive.analyses.performance import uniform_mean
 from lifederive.audit.claims import Claim, Formula, Uncheckable, Values
 from lifederive.audit.tables import Cell, grid, simulated
-from lifederive.small_samples import uniform_mean
 from lifederive.symbolic import s
 
 SOURCE = "A new approach to assess product lifetime performance for small data sets."

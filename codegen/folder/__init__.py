@@ -1,0 +1,1 @@
+"""Which modules a folder holds, and bringing it up to date."""

@@ -1,0 +1,1 @@
+"""The source of each kind of emitted module."""

@@ -1,0 +1,114 @@
+"""The emitted module of one family."""
+
+from collections.abc import Iterator, Mapping
+
+from codegen.modules.common import call_source, conditions_source, literal, mapping_source, module_source
+from codegen.names import Names
+from codegen.printing import docstring, function_source, signature, written
+from derivations.algebra.symbols import Internal
+from derivations.families.derive import MOMENT_ORDERS, FamilyDerivation
+from derivations.formulas import CLOSED, QUADRATURE
+
+_EXPECTATIONS = (*MOMENT_ORDERS, "fisher_information")
+
+# Public function -> its leading argument, summary, the formula behind it, and the call on the model.
+_POINTWISE = {
+    "logpdf": ("x", "Log density", "log_pdf", "density({}, log=True)"),
+    "pdf": ("x", "Density", "log_pdf", "density({}, log=False)"),
+    "logcdf": ("x", "Log of the cdf", "log_cdf", "tail({}, upper=False, log=True)"),
+    "cdf": ("x", "Probability of failing by x", "log_cdf", "tail({}, upper=False, log=False)"),
+    "logsf": ("x", "Log of the survival function", "log_survival", "tail({}, upper=True, log=True)"),
+    "sf": ("x", "Probability of surviving past x", "log_survival", "tail({}, upper=True, log=False)"),
+    "hazard": ("x", "Density over survival", "log_hazard", "hazard({})"),
+    "hazard_slope": ("x", "Derivative of the log hazard in w", "hazard_slope", "hazard_slope({})"),
+    "ppf": ("p", "The x with probability p below it", "lower_quantile", "quantile({}, upper=False)"),
+    "isf": ("p", "The x with probability p above it", "upper_quantile", "quantile({}, upper=True)"),
+    "quantile_gradient": ("p", "Gradient of the p quantile", "quantile_gradient", "quantile_gradient({})"),
+    "score": ("x", "Gradient of the log density in the parameters", "score", "score({})"),
+    "hessian": ("x", "Hessian of the log density in the parameters", "hessian", "hessian({})"),
+}
+_LABELS = {
+    "log_pdf": "log density of ({})",
+    "log_hazard": "log hazard of ({})",
+    "lower_quantile": "w, with log_p = log(p),",
+    "upper_quantile": "w, with log_p = log(p),",
+}
+
+
+def family_source(derivation: FamilyDerivation, source: str, limits: Mapping[str, tuple[float, ...]]) -> str:
+    """`limits` are the directions in which this family tends to others."""
+    private = [
+        function_source(formula, f"_{name}", docstring(f"{formula.summary}."))
+        for name, formula in derivation.formulas.items()
+    ]
+    records = _forms(derivation, limits) + "\nMODEL = Model(FORMS)\nKERNEL = Kernel(FORMS)"
+    return module_source(source, _about(derivation), [*_public(derivation), *private, records])
+
+
+def _about(derivation: FamilyDerivation) -> list[str]:
+    standard = derivation.standard
+    kind, form = standard.family.definition
+    shapes = "".join(
+        f"\n    {shape} = {value}" for shape, value in standard.frame.shapes.items() if shape != value
+    )
+    return [
+        f"The {standard.family.name} family.",
+        f"    {kind}(x) = {form}\n    unit = {standard.unit}\n    w = {standard.variate}{shapes}",
+        "Arguments broadcast. Vectors and matrices come in the last axes, in the order of the parameters. "
+        "Where the error bound of a closed form is too large, quadrature or extended precision takes over.",
+    ]
+
+
+def _public(derivation: FamilyDerivation) -> Iterator[str]:
+    parameters = derivation.standard.family.parameters
+    for name, (leading, summary, behind, call) in _POINTWISE.items():
+        names = Names()
+        own = [names[symbol] for symbol in parameters]
+        arguments = [names[Internal(leading)], *own]
+        documentation = _documented(derivation, summary, behind, inverted=leading == "p")
+        called = call.format(", ".join(arguments))
+        yield f"{signature(name, arguments)}\n{documentation}\n    return MODEL.{called}"
+    for name in _EXPECTATIONS:
+        censored = name == "fisher_information"
+        documentation = _documented(derivation, name.replace("_", " ").capitalize(), name)
+        passed = ", ".join([f'"{name}"', *own, *["censor_time=censor_time"] * censored])
+        head = signature(name, own, "censor_time: Real = None" * censored)
+        yield f"{head}\n{documentation}\n    return MODEL.expectation({passed})"
+
+
+def _documented(derivation: FamilyDerivation, summary: str, behind: str, inverted: bool = False) -> str:
+    formula = derivation.formulas.get(behind)
+    route = CLOSED if formula else "implicit, from the cdf" if inverted else QUADRATURE
+    if formula and behind == "fisher_information":
+        route += f"; {QUADRATURE} with a censor_time"
+    existence = derivation.existence.get(behind, "always exists")
+    label = _LABELS.get(behind, behind.replace("_", " ")).format(derivation.standard.relative_time)
+    shown = "" if formula is None else written(formula, () if isinstance(formula.result, tuple) else (label,))
+    return docstring(f"{summary}.", shown, f"Route: {route}. Conditions: {existence}.")
+
+
+def _forms(derivation: FamilyDerivation, limits: Mapping[str, tuple[float, ...]]) -> str:
+    standard, formulas = derivation.standard, derivation.formulas
+    family = standard.family
+    keywords = {
+        "name": literal(family.name),
+        "parameters": literal(tuple(symbol.name for symbol in family.parameters)),
+        "positive": literal(tuple(bool(symbol.is_positive) for symbol in family.parameters)),
+        "support": literal(family.support),
+        "shapes": literal(tuple(symbol.name for symbol in standard.shapes)),
+        "positive_shapes": literal(tuple(bool(symbol.is_positive) for symbol in standard.shapes)),
+        **{name: f"_{name}" for name in formulas if name not in _EXPECTATIONS},
+        "expectations": mapping_source({name: f"_{name}" for name in formulas if name in _EXPECTATIONS}),
+        "conditions": mapping_source(
+            {
+                name: conditions_source(existence.requirements, family.parameters)
+                for name, existence in derivation.existence.items()
+                if existence.decided
+            }
+        ),
+    }
+    if "sample_equation" in formulas:
+        keywords["profiled"] = str(family.parameters.index(formulas["sample_equation"].arguments[0]))
+    if limits:
+        keywords["limits"] = literal(tuple(limits.items()))
+    return call_source("FORMS", "Forms", keywords)

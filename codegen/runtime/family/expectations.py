@@ -1,0 +1,151 @@
+"""Moments and Fisher information: the closed form where it keeps its digits, else quadrature."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import DoesNotExist, NumericalError
+from ..numbers.bounded import Bounded
+from ..numbers.cascade import POINTWISE_TOLERANCE, as_number
+from ..numbers.linear import congruent, inverse
+from ..numbers.number import Array, Real, lift, stack
+from ..numbers.wide import Wide
+from .forms import Forms
+from .quadrature import (
+    DOUBLE_LEVELS,
+    WIDE_LEVELS,
+    Estimate,
+    Kind,
+    Measure,
+    Rule,
+    diagonal_scale,
+    survivor_terms,
+    weighted,
+)
+
+_ORDERS = {"mean": 1, "mean_gradient": 1, "variance": 2, "skewness": 3, "kurtosis": 4}
+
+
+def information_terms(measure: Measure, rule: Rule, kind: Kind) -> list[list[Real]]:
+    """The Fisher information about the working parameters."""
+    _, shapes, end = measure.standard(kind)
+    scores = measure.forms.log_density_terms(rule.w, *shapes)[1]
+    size = range(len(scores))
+    means = rule.means([scores[i] * scores[j] for i in size for j in size])
+    rows = [[means[i * len(size) + j] for j in size] for i in size]
+    if end is None:
+        return rows
+    value, gradient, _ = survivor_terms(measure.forms, end, shapes)
+    return [[rows[i][j] + weighted(np.exp(value), gradient[i] * gradient[j]) for j in size] for i in size]
+
+
+def _deviations(measure: Measure, rule: Rule) -> Real:
+    """x less its value at the mode, in units of that value for a positive family."""
+    offset = rule.w - measure.centre
+    return np.expm1(offset) if measure.forms.support == "positive" else offset
+
+
+def _by_rule(name: str, measure: Measure, point: Sequence[float], rule: Rule, kind: Kind) -> Real:
+    forms = measure.forms
+    parameters = [kind(value) for value in point]
+    if name == "fisher_information":
+        to_working = inverse(
+            forms.jacobian(*(lift(value, rule.w) for value in forms.to_working(*parameters)))
+        )
+        return stack([stack(row) for row in congruent(information_terms(measure, rule, kind), to_working)])
+
+    unit = measure.standard(kind)[0]
+    positive = forms.support == "positive"
+    size = unit * np.exp(kind(measure.centre)) if positive else kind(1.0)
+    deviations = _deviations(measure, rule)
+    if name == "mean_gradient":
+        return size * stack(rule.means([deviations * score for score in forms.score(rule.w, *parameters)]))
+    (mean,) = rule.means([deviations])
+    if name == "mean":
+        return (
+            size * rule.means([np.exp(rule.w - measure.centre)])[0]
+            if positive
+            else unit + measure.centre + mean
+        )
+    centred = deviations - mean[0]
+    variance, highest = rule.means([centred**2, centred ** _ORDERS[name]])
+    return size**2 * variance if name == "variance" else highest / np.sqrt(variance) ** _ORDERS[name]
+
+
+def _allowed(name: str, value: Array, measure: Measure | None = None) -> Array:
+    if name == "fisher_information":
+        return POINTWISE_TOLERANCE * diagonal_scale(value)
+    # A skewness or a derivative may be exactly 0, which no quadrature gives to a relative error.
+    floor = 0.0 if measure is None or name == "variance" else 1e-24 * (1 + abs(value).max())
+    return POINTWISE_TOLERANCE * abs(value) + floor
+
+
+def _known_to_exist(forms: Forms, name: str) -> bool:
+    """Once its conditions are met."""
+    return name == "fisher_information" or name in forms.conditions
+
+
+def _by_quadrature(name: str, measure: Measure, point: Sequence[float]) -> Array | None:
+    """None if the integral diverges."""
+    forms = measure.forms
+    if _known_to_exist(forms, name):
+        for level in DOUBLE_LEVELS:
+            rule = measure.rule(Bounded.of, level)
+            estimate = Estimate.of(_by_rule(name, measure, point, rule, Bounded.of))
+            allowed = _allowed(name, estimate.value)
+            if estimate.within(allowed) and measure.holds_all_mass(rule):
+                return estimate.value
+            if not estimate.could_be_within(allowed):
+                break
+
+    def integrands(rule: Rule) -> list[list[Real]]:
+        scores = forms.log_density_terms(rule.w, *measure.standard(Wide.of)[1])[1]
+        if name == "fisher_information":
+            return [[score * score for score in scores]]
+        power = _deviations(measure, rule) ** _ORDERS[name]
+        return [[power, *(power * score for score in scores if name == "mean_gradient")]]
+
+    (reach,) = measure.reaches(integrands)
+    if reach is None and name not in forms.conditions:
+        return None
+    for rule in (measure.wide_rule(level, reach) for level in WIDE_LEVELS if reach):
+        estimate = Estimate.of(_by_rule(name, measure, point, rule, Wide.of))
+        if estimate.within(_allowed(name, estimate.value, measure)) and measure.holds_all_mass(rule):
+            return estimate.value
+    raise NumericalError(
+        f"the {name.replace('_', ' ')} of {forms.describe(point)} overflows a double "
+        "or could not be computed accurately"
+    )
+
+
+@np.errstate(all="ignore")
+def expectation(forms: Forms, name: str, parameters: Sequence[Array], censor_time: Any = None) -> Any:
+    """The named expectation at broadcast parameters."""
+    *parameters, times = np.broadcast_arrays(*parameters, np.inf if censor_time is None else censor_time)
+    size = len(parameters)
+    own_shape = {"fisher_information": (size, size), "mean_gradient": (size,)}.get(name, ())
+    # Where it is not known to exist, a closed form could give a number for an infinite moment.
+    closed = forms.expectations.get(name) if _known_to_exist(forms, name) else None
+    if closed:
+        numbers = [Bounded.of(parameter) for parameter in parameters]
+        by_formula = as_number(closed(*numbers), numbers[0])
+
+    result = np.empty(times.shape + own_shape)
+    for index in np.ndindex(times.shape):
+        point = [float(parameter[index]) for parameter in parameters]
+        what = f"the {name.replace('_', ' ')} of {forms.describe(point)} does not exist"
+        for condition in forms.conditions.get(name, ()):
+            if condition.fails(point):
+                raise DoesNotExist(f"{what}: needs {condition.text}")
+        if closed and times[index] == np.inf:
+            own = by_formula[(..., *index)]
+            if np.all(own.error <= _allowed(name, own.value) + 1e-318) and np.isfinite(own.value).all():
+                result[index] = own.value
+                continue
+        measure = Measure.at(forms, point, None if times[index] == np.inf else float(times[index]))
+        value = _by_quadrature(name, measure, point)
+        if value is None:
+            raise DoesNotExist(f"{what}: its integral diverges")
+        result[index] = value
+    return result[()]

@@ -1,0 +1,238 @@
+"""A family's public functions: checked arguments, right values at the ends, and full accuracy between."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, NumericalError
+from ..numbers.bounded import Bounded
+from ..numbers.cascade import Route, cascade, with_noise_check
+from ..numbers.linear import dot, inverse, transposed
+from ..numbers.number import Array, Real, lift, plain
+from ..numbers.wide import Wide
+from .expectations import expectation
+from .forms import Forms, Function
+from .peak import find_peak
+from .quantiles import standard_quantile
+from .tails import Tail, hazard_slope, log_tail_terms
+
+
+class Model:
+    def __init__(self, forms: Forms) -> None:
+        self.forms = forms
+        self._positive = forms.support == "positive"
+        self._lowest = 0.0 if self._positive else -np.inf
+
+    def checked(self, *parameters: Any) -> list[Array]:
+        """The parameters as arrays, after checking their domains."""
+        forms = self.forms
+        values = [np.asarray(parameter, dtype=float) for parameter in parameters]
+        for name, positive, value in zip(forms.parameters, forms.positive, values, strict=True):
+            bad = ~np.isfinite(value) | (positive & (value <= 0))
+            if bad.any():
+                needed = "positive and finite" if positive else "finite"
+                raise InputError(f"{name} of {forms.name} must be {needed}, not {value[bad].flat[0]:g}")
+        _broadcast(*values)
+        return values
+
+    def checked_time(self, censor_time: Any) -> Any:
+        if censor_time is not None and not np.all(np.asarray(censor_time, dtype=float) > self._lowest):
+            needed = "positive" if self._positive else "a number"
+            raise InputError(f"censor_time must be {needed}, not {censor_time}")
+        return censor_time
+
+    def expectation(self, name: str, *parameters: Any, censor_time: Any = None) -> Any:
+        return expectation(self.forms, name, self.checked(*parameters), self.checked_time(censor_time))
+
+    def density(self, x: Any, *parameters: Any, log: bool) -> Any:
+        log_pdf = self.forms.log_pdf
+        routes: list[Route] = [
+            (Bounded, log_pdf),
+            (Wide, with_noise_check(log_pdf, lambda *arguments: 1e-25)),
+        ]
+        return self._pointwise(
+            "the density", routes, x, parameters, log, per_unit=True, ends=(-np.inf, None, -np.inf)
+        )
+
+    def tail(self, x: Any, *parameters: Any, upper: bool, log: bool) -> Any:
+        ends = (0.0, 0.0, -np.inf) if upper else (-np.inf, -np.inf, 0.0)
+        what = "the survival function" if upper else "the cdf"
+        return self._pointwise(what, self._tail_routes(upper), x, parameters, log, per_unit=False, ends=ends)
+
+    def hazard(self, x: Any, *parameters: Any) -> Any:
+        def by_quadrature(w: Real, *shapes: Real) -> Real:
+            log_hazard = Tail(self.forms, w, shapes).log_hazard()
+            return log_hazard - w if self._positive else log_hazard
+
+        routes = _routes(self.forms.log_hazard, by_quadrature)
+        return self._pointwise(
+            "the hazard", routes, x, parameters, False, per_unit=True, ends=(-np.inf, None, None)
+        )
+
+    def hazard_slope(self, x: Any, *parameters: Any) -> Any:
+        routes: list[Route] = [(Bounded, self.forms.hazard_slope)] if self.forms.hazard_slope else []
+        routes.append((Wide, lambda w, *shapes: hazard_slope(self.forms, w, *shapes)))
+        own = [(kind, self._of_time(function, log=True, per_unit=False)) for kind, function in routes]
+        return cascade("the slope of the hazard", own, self._inside(x), *self.checked(*parameters))
+
+    def score(self, x: Any, *parameters: Any) -> Any:
+        return self._derivative(self.forms.score, x, parameters)
+
+    def hessian(self, x: Any, *parameters: Any) -> Any:
+        return self._derivative(self.forms.hessian, x, parameters)
+
+    def _derivative(self, function: Function, x: Any, parameters: Sequence[Any]) -> Any:
+        def at_time(x: Real, *parameters: Real) -> Real:
+            return function(self.forms.variate(x, self.forms.standardise(*parameters)[0]), *parameters)
+
+        def negligible(x: Real, *parameters: Real) -> Any:
+            # An entry that has cancelled to nothing beside its natural size is as good as exact.
+            units = np.array(
+                [
+                    plain(value) if positive else np.ones(x.shape)
+                    for value, positive in zip(parameters, self.forms.positive, strict=True)
+                ]
+            )
+            return 1e-25 / (units if function is self.forms.score else units[:, None] * units)
+
+        routes: list[Route] = [(Bounded, at_time), (Wide, with_noise_check(at_time, negligible))]
+        return cascade("a derivative of the log density", routes, self._inside(x), *self.checked(*parameters))
+
+    @np.errstate(all="ignore")
+    def quantile(self, p: Any, *parameters: Any, upper: bool) -> Any:
+        """The x with probability `p` above it if `upper`, else below it."""
+        values = self.checked(*parameters)
+        w = self._standard_quantile(p, values, upper)
+        unit = self.forms.standardise(*values)[0]
+        if not self._positive:
+            return (unit + w)[()]
+        # In halves, because exp(w) or the unit alone may be out of range when their product is not.
+        x = np.exp(w / 2) * unit * np.exp(w / 2)
+        return np.where((unit > 1e-300) & (unit < np.inf), x, np.exp(w + self.forms.to_working(*values)[0]))[
+            ()
+        ]
+
+    @np.errstate(all="ignore")
+    def quantile_gradient(self, p: Any, *parameters: Any) -> Any:
+        """From the closed quantile, or by implicit differentiation of cdf(x) = p."""
+        forms, values = self.forms, self.checked(*parameters)
+        if not np.all((np.asarray(p) > 0) & (np.asarray(p) < 1)):
+            raise InputError(f"p must lie strictly between 0 and 1, not {p}")
+
+        def gradient(terms: Function) -> Function:
+            def function(w: Real, p: Real, *parameters: Real) -> Real:
+                unit, *shapes = (lift(value, w) for value in forms.standardise(*parameters))
+                value, slopes, _ = terms(w, *shapes)
+                factor = -np.exp(value - forms.log_density(w, *shapes)) * (
+                    unit * np.exp(w) if self._positive else 1
+                )
+                change = inverse(forms.jacobian(*(lift(value, w) for value in forms.to_working(*parameters))))
+                return tuple(factor * dot(slopes, column) for column in transposed(change))
+
+            return function
+
+        closed = gradient(forms.log_cdf_terms) if forms.log_cdf_terms else None
+        routes = _routes(closed, gradient(lambda w, *shapes: log_tail_terms(forms, False, w, *shapes)))
+        if explicit := forms.quantile_gradient:
+            routes.insert(0, (Bounded, lambda w, *arguments: explicit(*arguments)))
+        return cascade(
+            "the gradient of the quantile", routes, self._standard_quantile(p, values, False), p, *values
+        )
+
+    def _standard_quantile(self, p: Any, parameters: Sequence[Array], upper: bool) -> Array:
+        p = np.asarray(p, dtype=float)
+        if not np.all((p >= 0) & (p <= 1)):
+            raise InputError(
+                f"a probability must lie between 0 and 1, not {p[~((p >= 0) & (p <= 1))].flat[0]:g}"
+            )
+        _broadcast(p, *parameters)
+        above, at_end = (p > 0.5) != upper, (p == 0) | (p == 1)
+        log_p = np.log(np.where(at_end, 0.5, np.minimum(p, 1 - p)))
+
+        def log_tail(side: bool, *standard: Array) -> Array:
+            return cascade("a quantile", self._tail_routes(side), *standard)
+
+        w = standard_quantile(self.forms, log_p, above, self.forms.standardise(*parameters)[1:], log_tail)
+        if np.isnan(w).any():
+            raise NumericalError(f"a quantile of {self.forms.name} could not be computed accurately")
+        return np.where(at_end, np.where(above, np.inf, -np.inf), w)
+
+    def _tail_routes(self, upper: bool) -> list[Route]:
+        closed = self.forms.log_survival if upper else self.forms.log_cdf
+        return _routes(closed, lambda w, *shapes: Tail(self.forms, w, shapes).log_probability(upper))
+
+    def _inside(self, x: Any) -> Array:
+        times = np.asarray(x, dtype=float)
+        if not np.all((times > self._lowest) & (times < np.inf)):
+            raise InputError(f"x must be {'positive and ' if self._positive else ''}finite")
+        return times
+
+    def _of_time(self, function: Function, log: bool, per_unit: bool) -> Function:
+        def at_time(x: Real, *parameters: Real) -> Real:
+            unit, *shapes = (lift(value, x) for value in self.forms.standardise(*parameters))
+            value = lift(function(self.forms.variate(x, unit), *shapes), x)
+            if per_unit and self._positive:
+                value = value - np.log(lift(unit, x))
+            return value if log else np.exp(value)
+
+        return at_time
+
+    @np.errstate(all="ignore")
+    def _pointwise(
+        self,
+        what: str,
+        routes: Sequence[Route],
+        x: Any,
+        parameters: Sequence[Any],
+        log: bool,
+        per_unit: bool,
+        ends: tuple[float, float | None, float | None],
+    ) -> Any:
+        """`routes` give logs. `ends` are the logs below the support and at its two ends; None is a limit."""
+        x, *values = _broadcast(np.asarray(x, dtype=float), *self.checked(*parameters))
+        if np.isnan(x).any():
+            raise InputError("x must be a number, not nan")
+        result = np.full(x.shape, ends[0])
+        for at_end, value, side in ((x == self._lowest, ends[1], -1), (x == np.inf, ends[2], 1)):
+            if at_end.any():
+                own = [parameter[at_end] for parameter in values]
+                result[at_end] = self._limit(what, routes, own, side) if value is None else value
+        result = result if log else np.asarray(np.exp(result))
+        inside = (x > self._lowest) & (x < np.inf)
+        own_routes = [(kind, self._of_time(function, log, per_unit)) for kind, function in routes]
+        if inside.any():
+            arguments = (argument[inside] for argument in (x, *values))
+            result[inside] = cascade(f"{what} of {self.forms.name}", own_routes, *arguments)
+        return result[()]
+
+    def _limit(self, what: str, routes: Sequence[Route], parameters: Sequence[Array], side: int) -> Array:
+        """The log of a density or hazard at an end of the support, from its trend far beyond any double."""
+        like = Wide.of(np.zeros(len(parameters[0])))
+        unit, *shapes = (like + value for value in self.forms.standardise(*map(Wide.of, parameters)))
+        far = 1e9 * (1 if self._positive else find_peak(self.forms, [plain(shape) for shape in shapes])[1])
+        limit = np.full(like.shape, np.nan)
+        for _, function in (routes[-2], routes[0]):
+            near, further = (like + function(like + side * far * times, *shapes) for times in (1, 2))
+            trend = plain(further - near)
+            value = plain(further - np.log(unit) if self._positive else further)
+            found = np.where((abs(trend) < 1e-12) | np.isinf(value), value, trend * np.inf)
+            limit = np.where(np.isnan(limit), found, limit)
+        if np.isnan(limit).any():
+            raise NumericalError(
+                f"{what} of {self.forms.name} could not be computed at the end of its support"
+            )
+        return limit
+
+
+def _routes(closed: Function | None, by_quadrature: Callable[..., Real]) -> list[Route]:
+    first: list[Route] = [(Bounded, closed)] if closed else []
+    return [*first, (Bounded, by_quadrature), (Wide, by_quadrature)]
+
+
+def _broadcast(*arrays: Array) -> Sequence[Array]:
+    try:
+        return np.broadcast_arrays(*arrays)
+    except ValueError:
+        shapes = ", ".join(str(array.shape) for array in arrays)
+        raise InputError(f"arrays of shapes {shapes} do not broadcast") from None

@@ -1,0 +1,46 @@
+"""The moments of complete samples, on which the estimating equations are solved."""
+
+from typing import Any
+
+import numpy as np
+
+from ..numbers.number import Array
+
+
+class Sample:
+    """Means of exp(rate * w) * w**power over the last axis, where w is y less its `centre`."""
+
+    def __init__(self, y: Array, centred: bool) -> None:
+        # A dot product for each sample is quick, and too short to wake the threads of a matrix library.
+        self._share = np.full(y.shape[-1], 1 / y.shape[-1])
+        self.centre = np.vecdot(y, self._share) if centred else np.zeros(y.shape[:-1])
+        self._w = y - self.centre[..., None]
+        self._known: dict[tuple[float, int], Array] = {}
+        self._rate: Any = None
+        self._growth = np.empty(y.shape)
+
+    def moment(self, rate: Any, power: int) -> Array:
+        if not isinstance(rate, int | float):
+            return self._mean([self._w] * power + [self._exponential(rate)])
+        if (rate, power) not in self._known:
+            self._known[rate, power] = self._mean(
+                [self._w] * power + ([self._exponential(rate)] if rate else [])
+            )
+        return self._known[rate, power]
+
+    def _mean(self, factors: list[Array]) -> Array:
+        if len(factors) == 1:
+            return np.vecdot(factors[0], self._share)
+        while len(factors) > 2:
+            factors = [factors[0] * factors[1], *factors[2:]]
+        return np.vecdot(*factors) * self._share[0]
+
+    def _exponential(self, rate: Any) -> Array:
+        """The last one is kept, for an equation asks for several moments at one rate."""
+        if self._rate is None or not np.array_equal(rate, self._rate):
+            exponent = self._w
+            if np.ndim(rate) or rate != 1:
+                exponent = np.multiply(np.asarray(rate)[..., None], self._w, out=self._growth)
+            np.exp(exponent, out=self._growth)
+            self._rate = rate
+        return self._growth

@@ -1,0 +1,64 @@
+"""Starting values for any family: a table of median and spread over a grid of shapes."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..numbers.number import Array
+from .forms import Forms
+from .peak import find_peak
+
+# A narrow Gompertz needs a shape of exp(-1 / spread), so a lone shape goes as far as a double does.
+_FAR = 40 * 1.06 ** np.arange(1, 49)
+# Number of shapes -> the working values that each one takes.
+_GRIDS = {
+    0: np.zeros(1),
+    1: np.concatenate([-_FAR, np.arange(-40, 40.1, 0.25), _FAR]),
+    2: np.arange(-9, 9.1, 0.5),
+    3: np.arange(-6, 6.1, 1.5),
+    4: np.arange(-4, 4.1, 2.0),
+}
+_LOG_SPREADS = np.arange(-45, 45.1, 0.125)
+# With several shapes, a spread is matched once near each of these values of the first.
+_ANCHORS = (0.0, -1.5, 1.5, 3.0, -3.0)
+# Among equal matches, prefer ordinary shapes to a flat stretch near a limit.
+_PULL = 0.02
+_T = np.arange(-6, 6.01, 0.125)
+
+
+class StartTable:
+    @np.errstate(all="ignore")
+    def __init__(self, forms: Forms) -> None:
+        self._has_scale = forms.has_scale
+        count = len(forms.shapes)
+        grid = np.array(list(itertools.product(_GRIDS[count], repeat=count)))
+        shapes = forms.split([0.0] * forms.has_scale + list(grid.T))[1]
+        lower, median, upper = quartiles(forms, shapes, *find_peak(forms, shapes))
+        known = np.isfinite(median) & (upper > lower)
+        self._grid, self._median, self._log_spread = grid[known], median[known], np.log(upper - lower)[known]
+        self._pull = _PULL * (10 * np.arcsinh(abs(self._grid) / 10)).sum(axis=1)
+        misfit = abs(self._log_spread - _LOG_SPREADS[:, None]) + self._pull
+        detours = [0.3 * abs(self._grid[:, 0] - anchor) for anchor in _ANCHORS] if count > 1 else [0.0]
+        self._best = np.stack([(misfit + detour).argmin(axis=1) for detour in detours], axis=-1)
+
+    def __call__(self, median: Any, spread: Any) -> Array:
+        median, log_spread = np.broadcast_arrays(median, np.log(np.fmin(np.fmax(spread, 1e-19), 1e19)))
+        if not self._has_scale:
+            off_centre = abs(self._median - median[..., None]) / np.exp(self._log_spread)
+            misfit = abs(self._log_spread - log_spread[..., None]) + np.log1p(off_centre) + self._pull
+            return self._grid[np.argsort(misfit, axis=-1)[..., : len(_ANCHORS)]]
+        rows = self._best[np.rint((log_spread - _LOG_SPREADS[0]) * 8).astype(np.intp)]
+        location = median[..., None] - self._median[rows]
+        return np.concatenate([location[..., None], self._grid[rows]], axis=-1)
+
+
+def quartiles(forms: Forms, shapes: Sequence[Any], mode: Any, width: Any) -> Array:
+    """Rough quartiles of w, a column for each set of shapes; nan where a coarse rule loses the mass."""
+    mode, width, *shapes = (np.reshape(value, (-1, 1)) for value in (mode, width, *shapes))
+    density = np.exp(forms.log_density(mode + width * np.sinh(_T), *shapes))
+    mass = np.nan_to_num(density * width * np.cosh(_T) * (_T[1] - _T[0]))
+    below = mass.cumsum(axis=1) - mass / 2
+    t = np.array([np.interp((0.25, 0.5, 0.75), row, _T) for row in below])
+    return np.where(abs(mass.sum(axis=1, keepdims=True) - 1) < 0.05, mode + width * np.sinh(t), np.nan).T

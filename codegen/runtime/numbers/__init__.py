@@ -1,0 +1,1 @@
+"""Arithmetic at three precisions, special functions, and the choice between them."""

@@ -1,0 +1,71 @@
+"""Means under the true distribution of the fitted family's derived integrands, at any precision."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..family.forms import Forms, Terms
+from ..family.quadrature import Kind, Measure, Rule, survivor_terms, weighted
+from ..numbers.number import Real, plain, total
+
+
+class Integrals:
+    """Means under the true distribution by one rule, with the survivors' share if it is censored."""
+
+    def __init__(self, measure: Measure, fitted: Forms, rule: Rule, kind: Kind, location: Real) -> None:
+        """`location` is the true family's. The fitted one is relative to it, if that family has a unit."""
+        self.measure, self.fitted, self.rule, self.kind, self.location = measure, fitted, rule, kind, location
+        _, self._shapes, self._end = measure.standard(kind)
+        self.true_values = [rule.log_density]
+        self.failing = 1.0
+        if self._end is not None:
+            self._survivors = survivor_terms(measure.forms, self._end, self._shapes)
+            self.true_values.append(self._survivors.value)
+            self.failing = float(plain(total(rule.weights)))
+
+    def true_scores(self) -> list[Sequence[Real]]:
+        scores = [self.measure.forms.log_density_terms(self.rule.w, *self._shapes)[1]]
+        return scores if self._end is None else [*scores, self._survivors.gradient]
+
+    def fitted_terms(self, eta: Sequence[Real]) -> list[Terms]:
+        """At the nodes, and then for a survivor."""
+        fitted = self.fitted
+        location, shapes = fitted.split(eta)
+        shift = -location if fitted.has_scale else self.location
+        terms = [Terms(*fitted.log_density_terms(self.rule.w + shift, *shapes))]
+        return terms if self._end is None else [*terms, survivor_terms(fitted, self._end + shift, shapes)]
+
+    def means(self, functions: Sequence[Sequence[Real]]) -> list[Real]:
+        """`functions` are listed as in `fitted_terms`."""
+        means = self.rule.means(functions[0])
+        if self._end is None:
+            return means
+        survival = np.exp(self._survivors.value)
+        return [mean + weighted(survival, value) for mean, value in zip(means, functions[1], strict=True)]
+
+    def symmetric(self, entry: Callable[[int, int, int], Real], size: int) -> list[list[Real]]:
+        """The mean of a symmetric matrix; `entry` takes the place in `fitted_terms`, a row and a column."""
+        cells = [(i, j) for i in range(size) for j in range(i + 1)]
+        means = self.means([[entry(place, i, j) for i, j in cells] for place in range(len(self.true_values))])
+        return [[means[cells.index((max(i, j), min(i, j)))] for j in range(size)] for i in range(size)]
+
+    def expected(self, terms: list[Terms]) -> Terms:
+        size = len(terms[0].gradient)
+        cells = [(i, j) for i in range(size) for j in range(i + 1)]
+        means = self.means(
+            [[each.value, *each.gradient, *(each.hessian[i][j] for i, j in cells)] for each in terms]
+        )
+        second = dict(zip(cells, means[size + 1 :], strict=True))
+        hessian = tuple(tuple(second[max(i, j), min(i, j)] for j in range(size)) for i in range(size))
+        return Terms(means[0], tuple(means[1 : size + 1]), hessian)
+
+    def objective(self, eta: Sequence[Real]) -> Terms:
+        """The expected log-likelihood per failure, by the finer rule."""
+        expected = self.expected(self.fitted_terms(eta))
+        return expected.mapped(lambda entry: entry[0] if self._end is None else entry[0] / self.failing)
+
+    def sizes(self, eta: Sequence[Real]) -> list[list[Real]]:
+        """The functions whose tails decide the reach, for first and for second moments."""
+        value, gradient, hessian = self.fitted_terms(eta)[0]
+        first = [self.rule.log_density, value, *gradient, *(row[i] for i, row in enumerate(hessian))]
+        return [first, first + [each * each for each in first[: 2 + len(gradient)]]]

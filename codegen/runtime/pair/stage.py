@@ -1,0 +1,175 @@
+"""Every quantity of a pair by one rule at one precision, each with its error."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..family.quadrature import Estimate, diagonal_scale
+from ..numbers import special
+from ..numbers.linear import Matrix, congruent, dot, inverse, product, transposed
+from ..numbers.number import Array, Real, lift, plain, stack
+from ..numbers.wide import Wide
+from .integrals import Integrals
+from .newton import Summit
+
+# A relative error in the minimiser is taken to grow by this much on its way to a result. It grows
+# more only near the edge of existence, where the tails already force extended precision.
+_SENSITIVITY = 10
+
+
+class Stage:
+    def __init__(self, integrals: Integrals, summit: Summit, second_order_diverges: bool = False) -> None:
+        self.summit, self.second_order_diverges = summit, second_order_diverges
+        self.failing = integrals.failing
+        self.worth_refining = True
+        eta = [integrals.kind(value) for value in summit.eta]
+        self.wide = isinstance(eta[0], Wide)
+        self._integrals, self._fitted = integrals, integrals.fitted
+        self._terms = integrals.fitted_terms(eta)
+        self._expected = integrals.expected(self._terms)
+        self._actual = [eta[0] + integrals.location, *eta[1:]] if self._fitted.has_scale else eta
+
+    def both_rules_agree(self) -> bool:
+        """On the way to a limit."""
+        steps = [dot(row, self._expected.gradient) for row in self._inverse_hessian]
+        return all(abs(plain(step[0] - step[1])) < 0.05 for step in steps)
+
+    @cached_property
+    def holds_all_mass(self) -> bool:
+        return self._integrals.measure.holds_all_mass(self._integrals.rule)
+
+    @property
+    def rough_parameters(self) -> Array:
+        """The fitted parameters; at a limit, a point far towards it."""
+        return np.array([plain(value) for value in self._fitted.from_working(*self._actual)])
+
+    def estimate(self, name: str) -> Estimate:
+        """With the error that it inherits from the minimiser's."""
+        own: Estimate = getattr(self, f"_{name.lower()}")
+        if self.summit.is_limit:
+            return replace(own, rounding=own.rounding + 3 * self.summit.gain * self.failing)
+        if name == "kl":
+            return own
+        in_shapes, in_log_density = self._minimiser_errors
+        if name.endswith("variance"):
+            inherited = [2 * np.sqrt(abs(self._log_ratio_variance.value)) * error for error in in_log_density]
+        else:
+            size = diagonal_scale(own.value) if own.value.ndim == 2 else abs(own.value)
+            inherited = [
+                _SENSITIVITY * size * error
+                for error in np.maximum(in_shapes, in_log_density / np.sqrt(self.failing))
+            ]
+        return replace(
+            own, rounding=own.rounding + inherited[0], discretisation=own.discretisation + inherited[1]
+        )
+
+    @cached_property
+    def _minimiser_errors(self) -> tuple[Array, Array]:
+        """How far the score's error may move the working shapes, and log g: by rounding, and by the rule."""
+        score = Estimate.of(stack(self._expected.gradient))
+        errors = np.array([abs(score.value) + score.rounding, score.discretisation])
+        steps = errors @ abs(Estimate.of(_stacked(self._inverse_hessian)).value)
+        return steps[:, self._fitted.has_scale :].max(axis=1, initial=0), np.sqrt(
+            (steps * errors).sum(axis=1)
+        )
+
+    @cached_property
+    def _inverse_hessian(self) -> Matrix:
+        return inverse(self._expected.hessian, pivot=False)
+
+    @cached_property
+    def _jacobian(self) -> Matrix:
+        return self._fitted.jacobian(*self._actual)
+
+    @cached_property
+    def _inverse_jacobian(self) -> Matrix:
+        return inverse(self._jacobian)
+
+    @cached_property
+    def _outer_score(self) -> Matrix:
+        scores = [terms.gradient for terms in self._terms]
+        return self._integrals.symmetric(lambda at, i, j: scores[at][i] * scores[at][j], len(scores[0]))
+
+    @cached_property
+    def _ratios(self) -> list[Real]:
+        return [
+            true - fitted.value for true, fitted in zip(self._integrals.true_values, self._terms, strict=True)
+        ]
+
+    @cached_property
+    def _centred_ratios(self) -> list[Real]:
+        # An error in the centre enters the variance only by its square.
+        centre = lift(self._kl.value, self._ratios[0])
+        return [ratio - centre for ratio in self._ratios]
+
+    @cached_property
+    def _variance(self) -> Real:
+        return self._integrals.means([[ratio * ratio] for ratio in self._centred_ratios])[0]
+
+    @cached_property
+    def _pseudo_true(self) -> Estimate:
+        parameters = self._fitted.from_working(*self._actual)
+        return Estimate.of(stack([value + np.zeros(2) for value in parameters]))
+
+    @cached_property
+    def _kl(self) -> Estimate:
+        means = self._integrals.means([[ratio, special.divergence_term(ratio)] for ratio in self._ratios])
+        direct, refined = map(Estimate.of, means)
+        # The refined form is kl only if the nodes also hold all the fitted density's mass.
+        agrees = abs(refined.value - direct.value) <= direct.error + refined.error
+        return refined if agrees and refined.error < direct.error else direct
+
+    @cached_property
+    def _log_ratio_variance(self) -> Estimate:
+        return Estimate.of(self._variance)
+
+    @cached_property
+    def _cox_variance(self) -> Estimate:
+        scores = self._integrals.true_scores()
+        pairs = zip(self._centred_ratios, scores, strict=True)
+        covariance = self._integrals.means([[ratio * score for score in own] for ratio, own in pairs])
+        information = self._integrals.symmetric(
+            lambda at, i, j: scores[at][i] * scores[at][j], len(covariance)
+        )
+        explained = congruent(inverse(information, pivot=False), transposed([covariance]))[0][0]
+        return Estimate.of(self._variance - explained)
+
+    @cached_property
+    def _a(self) -> Estimate:
+        return _estimate_of(congruent(self._expected.hessian, self._inverse_jacobian))
+
+    @cached_property
+    def _b(self) -> Estimate:
+        return _estimate_of(congruent(self._outer_score, self._inverse_jacobian))
+
+    @cached_property
+    def _c(self) -> Estimate:
+        hessian: Matrix = self._expected.hessian
+        outer, jacobian = self._outer_score, self._jacobian
+        if not self.wide:
+            # In parameters that are nearly uncorrelated, the error bounds are not inflated by the inverse.
+            change = _decorrelating(Estimate.of(_stacked(hessian)).value)
+            hessian, outer, jacobian = (
+                congruent(hessian, change),
+                congruent(outer, change),
+                product(jacobian, change),
+            )
+        return _estimate_of(congruent(outer, product(inverse(hessian, pivot=False), transposed(jacobian))))
+
+
+def _estimate_of(matrix: Matrix) -> Estimate:
+    return Estimate.of(_stacked(matrix))
+
+
+def _stacked(matrix: Matrix) -> Real:
+    return stack([stack(row) for row in matrix])
+
+
+def _decorrelating(hessian: Array) -> Matrix:
+    """A triangular change of parameters that makes this Hessian diagonal."""
+    change = np.eye(len(hessian))
+    for i in range(len(hessian) - 1):
+        row = change[:, i] @ hessian @ change
+        change[:, i + 1 :] -= np.outer(change[:, i], row[i + 1 :] / row[i])
+    return [[entry if entry else 0 for entry in row] for row in change.tolist()]

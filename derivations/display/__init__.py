@@ -1,0 +1,1 @@
+"""A derivation as steps that a reader can follow."""

@@ -1,0 +1,232 @@
+"""Everything that is derived from one family."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+
+import sympy as sp
+
+from derivations.algebra import special as sf
+from derivations.algebra.conditions import Existence, mean_exists
+from derivations.algebra.inverse import solve_for_w
+from derivations.algebra.means import Means
+from derivations.algebra.stable import collected
+from derivations.algebra.symbols import Internal, log_p, probability, w
+from derivations.algebra.terms import Statistic, Terms, is_mellin, multiply, terms_of, tidy
+from derivations.families.equations import Equations, estimating_equations
+from derivations.families.frame import LOCATION
+from derivations.families.nesting import working_derivative
+from derivations.families.standard import Standard, standardise
+from derivations.family import Family
+from derivations.formulas import IMPLICIT, Formula
+
+MOMENT_ORDERS = {"mean": 1, "mean_gradient": 1, "variance": 2, "skewness": 3, "kurtosis": 4}
+
+sample_mean = sp.Function("moment", real=True)
+"""(rate, power): the mean of exp(rate w) w**power over a sample."""
+
+
+@dataclass(frozen=True)
+class FamilyDerivation:
+    """`formulas` holds the closed forms by name; a quantity that has none is left to quadrature."""
+
+    standard: Standard
+    equations: Equations
+    formulas: Mapping[str, Formula]
+    existence: Mapping[str, Existence]
+    """Of each moment, in the parameters."""
+
+
+@cache
+def derive_family(family: Family) -> FamilyDerivation:
+    standard = standardise(family)
+    equations = estimating_equations(standard)
+    formulas = (
+        *_coordinates(standard),
+        *_densities(standard),
+        *_tails(standard),
+        *_moments(standard),
+        *_information(standard),
+        *_sample_fit(equations),
+    )
+    existence = {name: _moment_exists(standard, order) for name, order in MOMENT_ORDERS.items()}
+    return FamilyDerivation(
+        standard, equations, {formula.name: formula.pruned() for formula in formulas}, existence
+    )
+
+
+def _moment_exists(standard: Standard, order: int) -> Existence:
+    lower, upper = (standard.tail(side, standard.frame.shapes) for side in (False, True))
+    if standard.positive:
+        return mean_exists(upper, sp.Integer(order), upper=True)
+    return mean_exists(lower, sp.S.Zero, upper=False) & mean_exists(upper, sp.S.Zero, upper=True)
+
+
+def _coordinates(standard: Standard) -> Iterator[Formula]:
+    frame = standard.frame
+    logs = [Internal(f"log_{shape}", real=True) if shape.is_positive else shape for shape in frame.shapes]
+    working = (*[LOCATION] * frame.has_scale, *logs)
+    shapes = [
+        sp.exp(log) if shape.is_positive else log for shape, log in zip(frame.shapes, logs, strict=True)
+    ]
+    parameters = frame.at(LOCATION if frame.has_scale else sp.S.Zero, shapes)
+    to_working = (
+        *[frame.location] * frame.has_scale,
+        *(sp.log(value) if shape.is_positive else value for shape, value in frame.shapes.items()),
+    )
+    yield Formula(
+        "standardise", "The unit and the shapes", frame.parameters, (standard.unit, *frame.shapes.values())
+    )
+    yield Formula("to_working", "The working parameters", frame.parameters, to_working)
+    yield Formula("from_working", "The parameters", working, parameters)
+    jacobian = sp.ImmutableMatrix(parameters).jacobian(working)
+    yield Formula("jacobian", "Derivatives of the parameters in the working parameters", working, jacobian)
+
+
+def _with_derivatives(standard: Standard, expression: sp.Expr) -> tuple[sp.Basic, ...]:
+    size = range(len(standard.family.parameters))
+    gradient = [collected(working_derivative(standard, expression, i)) for i in size]
+    lower = [[collected(working_derivative(standard, gradient[i], j)) for j in range(i + 1)] for i in size]
+    hessian = sp.Tuple(*(sp.Tuple(*(lower[max(i, j)][min(i, j)] for j in size)) for i in size))
+    return expression, sp.Tuple(*gradient), hessian
+
+
+def _in_parameter(standard: Standard, expression: sp.Expr, parameter: sp.Symbol) -> sp.Expr:
+    """The derivative at a fixed x, of an expression in w and the parameters."""
+    return collected(
+        expression.diff(parameter) - expression.diff(w) * standard.frame.location.diff(parameter)
+    )
+
+
+def _densities(standard: Standard) -> Iterator[Formula]:
+    arguments, log_density = (w, *standard.shapes), standard.log_density
+    yield Formula("log_density", "Log density of w", arguments, log_density)
+    yield Formula("log_pdf", f"Log density of {standard.relative_time}", arguments, standard.log_pdf)
+    terms = _with_derivatives(standard, log_density)
+    yield Formula("log_density_terms", "Log density with its working gradient and Hessian", arguments, terms)
+    slopes = tuple(collected(log_density.diff(w, count)) for count in (1, 2, 3))
+    yield Formula("slopes", "First three derivatives of the log density in w", arguments, slopes)
+
+    parameters = standard.family.parameters
+    score = tuple(_in_parameter(standard, standard.frame.natural(log_density), each) for each in parameters)
+    size = len(parameters)
+    hessian = sp.ImmutableMatrix(
+        size, size, lambda i, j: _in_parameter(standard, score[min(i, j)], parameters[max(i, j)])
+    )
+    yield Formula("score", "Score", (w, *parameters), score)
+    yield Formula("hessian", "Hessian of the log density", (w, *parameters), hessian)
+
+
+def _tails(standard: Standard) -> Iterator[Formula]:
+    if standard.log_survival is None or standard.log_cdf is None:
+        return
+    arguments, frame = (w, *standard.shapes), standard.frame
+    sides = (("survival", "upper", standard.log_survival), ("cdf", "lower", standard.log_cdf))
+    for name, side, tail in sides:
+        yield Formula(f"log_{name}", f"Log {name}", arguments, tail)
+        # The incomplete gamma function has no closed derivative in its order, so these are quadratures.
+        if not tail.has(sf.log_gamma_lower, sf.log_gamma_upper):
+            terms = _with_derivatives(standard, tail)
+            yield Formula(
+                f"log_{name}_terms", f"Log {name} with its working gradient and Hessian", arguments, terms
+            )
+        if (inverse := solve_for_w(tail, log_p)) is not None:
+            yield Formula(
+                f"{side}_quantile",
+                f"The w at which the log {name} is log_p",
+                (log_p, *standard.shapes),
+                inverse,
+            )
+
+    log_hazard = collected(standard.log_pdf - standard.log_survival)
+    yield Formula("log_hazard", f"Log hazard of {standard.relative_time}", arguments, log_hazard)
+    if not log_hazard.has(sf.log_gamma_lower, sf.log_gamma_upper):
+        yield Formula(
+            "hazard_slope", "Derivative of the log hazard in w", arguments, collected(log_hazard.diff(w))
+        )
+
+    if (inverse := solve_for_w(standard.log_cdf, sp.log(probability))) is not None:
+        y = frame.location + frame.natural(inverse)
+        quantile = Internal("quantile", real=True)
+        value = standard.unit * sp.exp(frame.natural(inverse)) if standard.positive else y
+        gradient = tuple((quantile if standard.positive else 1) * y.diff(each) for each in frame.parameters)
+        own = (probability, *frame.parameters)
+        yield Formula("quantile_gradient", "Gradient of the p quantile", own, gradient, ((quantile, value),))
+
+
+def _moments(standard: Standard) -> Iterator[Formula]:
+    if standard.transform is None:
+        return
+    parameters, natural = standard.family.parameters, standard.frame.natural
+    statistics = [Statistic(sp.Integer(k)) if standard.positive else Statistic(power=k) for k in (1, 2, 3, 4)]
+    values = [natural(standard.moment(statistic.rate, statistic.power)) for statistic in statistics]
+    means = Means(standard.positive)
+    m1, m2, m3, m4 = (
+        value if value.is_number else means.symbol(each)
+        for each, value in zip(statistics, values, strict=True)
+    )
+    parts = tuple(
+        (means.symbols[each], value)
+        for each, value in zip(statistics, values, strict=True)
+        if each in means.symbols
+    )
+
+    size = standard.unit if standard.positive else 1
+    mean = size * values[0] + (0 if standard.positive else standard.unit)
+    spread = m2 - m1**2
+    results = {
+        "mean": mean,
+        "mean_gradient": tuple(tidy(mean.diff(parameter)) for parameter in parameters),
+        "variance": size**2 * spread,
+        "skewness": (m3 - 3 * m1 * m2 + 2 * m1**3) / spread ** sp.Rational(3, 2),
+        "kurtosis": (m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4) / spread**2,
+    }
+    if all(value.is_rational_function() for value in values):
+        # Here the differences cancel in the algebra, and so never in floating point.
+        for name in ("variance", "skewness", "kurtosis"):
+            top, bottom = results[name].xreplace(dict(parts)).as_numer_denom()
+            results[name] = sp.factor(top) / sp.factor(bottom)
+    for name, result in results.items():
+        if not any(value.has(sp.zoo, sp.nan) for value in values[: MOMENT_ORDERS[name]]):
+            yield Formula(name, name.replace("_", " ").capitalize(), parameters, result, parts)
+
+
+def _information(standard: Standard) -> Iterator[Formula]:
+    parameters, frame = standard.family.parameters, standard.frame
+    log_density = terms_of(frame.natural(standard.log_density))
+    if standard.transform is None or not is_mellin(log_density):
+        return
+
+    def mean(terms: Terms) -> sp.Expr:
+        return tidy(
+            sp.Add(*(c * frame.natural(standard.moment(each.rate, each.power)) for each, c in terms.items()))
+        )
+
+    scores = [
+        terms_of(_in_parameter(standard, frame.natural(standard.log_density), each)) for each in parameters
+    ]
+    size = len(parameters)
+    information = sp.ImmutableMatrix(
+        size, size, lambda i, j: mean(multiply(scores[min(i, j)], scores[max(i, j)]))
+    )
+    yield Formula("fisher_information", "Fisher information", parameters, information)
+
+
+def _sample_fit(equations: Equations) -> Iterator[Formula]:
+    if not equations.by_moments:
+        return
+    loglik = equations.at_solution(equations.log_density)
+    moments = tuple(
+        (symbol, sample_mean(each.rate, each.power)) for each, symbol in equations.means.symbols.items()
+    )
+    left = tuple(equations.remaining)
+    for unknown, score in equations.remaining.items():
+        yield Formula("sample_equation", f"Profile score of {unknown}", left, score, moments, route=IMPLICIT)
+    result = (loglik, *equations.unknowns)
+    yield Formula(
+        "sample_fit",
+        "Mean log-likelihood of log x, and the estimates",
+        left,
+        result,
+        moments + equations.solved,
+    )

@@ -1,0 +1,1 @@
+"""The theory of one family fitted to another."""

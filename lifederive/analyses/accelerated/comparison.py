@@ -1,0 +1,124 @@
+"""Several families on one accelerated test."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from lifederive.analyses.accelerated.fit import AltFit, fit_alt
+from lifederive.analyses.accelerated.stresses import Stress
+from lifederive.core import arguments
+from lifederive.core.errors import InputError
+from lifederive.core.results import Block, Missing, Result, Table, attempt, missing
+from lifederive.data.reading import as_life_data
+from lifederive.inference.estimate import Estimate, estimates_table
+from lifederive.models import catalogue
+from lifederive.models.distribution import NumericFamily, family
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class AltComparison(Result):
+    """Each mapping is by family, best AIC first. A family that has no fit is left out of them."""
+
+    n: int
+    selected: str
+    """The family with the lowest AIC among those that attain their maximum."""
+    fits: dict[str, AltFit]
+    hold_out_loglik: dict[str, float | None]
+    """Summed over the levels, each predicted from the others; None if some level cannot be."""
+    quantiles: dict[str, Estimate]
+    """At the use stress, if one was given and the quantile exists."""
+    left_out: dict[str, str]
+    """Why a family has no fit, or no quantile."""
+
+    def blocks(self) -> list[Block]:
+        rows = [
+            (name, fit.loglik, fit.aic, fit.bic, self.hold_out_loglik[name], fit.boundary)
+            for name, fit in self.fits.items()
+        ]
+        columns = ("family", "log-likelihood", "AIC", "BIC", "hold-out log-likelihood", "best fit is a limit")
+        blocks: list[Block] = [self._verdict(), Table(f"Fits to {self.n} units", columns, rows)]
+        if self.quantiles:
+            first = next(iter(self.quantiles.values()))
+            blocks += [
+                f"The {first.quantity}:",
+                estimates_table(self.quantiles, first.confidence, first.method),
+            ]
+        return blocks + [f"Left out, {name}: {reason}." for name, reason in self.left_out.items()]
+
+    def _verdict(self) -> str:
+        selected, best = self.peek("selected"), next(iter(self.fits))
+        if isinstance(selected, Missing):
+            return f"No family is selected: {selected.reason}."
+        words = f"{selected} has the lowest AIC"
+        if best != selected:
+            words += f" of the attained fits; {best} has a lower one, but only at a limit"
+        close = [name for name, fit in self.fits.items() if 0 <= fit.aic - self.fits[selected].aic < 2]
+        if others := ", ".join(name for name in close if name != selected):
+            words += f". The data hardly tell it from {others} (AIC within 2)"
+        if len(self.quantiles) > 1:
+            values = [estimate.value for estimate in self.quantiles.values()]
+            quantity = next(iter(self.quantiles.values())).quantity
+            words += f". The {quantity} is {min(values):.4g} to {max(values):.4g}, depending on the family"
+        return words + "."
+
+
+def _candidates(families: Sequence[str | NumericFamily] | None) -> list[NumericFamily]:
+    if families is None:
+        every = map(family, catalogue.families())
+        return [item for item in every if item.kernel.has_scale and item.kernel.support == "positive"]
+    if not isinstance(families, list | tuple):
+        raise InputError(f"families must be a list of names, not {families!r}")
+    distinct = {item.name: item for item in map(family, families)}
+    if len(distinct) < 2:
+        raise InputError("a comparison needs at least two different families")
+    return list(distinct.values())
+
+
+def _hold_out_total(fit: AltFit) -> float | None:
+    total = attempt(lambda: sum(level.loglik for level in fit.hold_out().levels))
+    return None if isinstance(total, Missing) else total
+
+
+def compare_alt(
+    data: Any,
+    families: Sequence[str | NumericFamily] | None = None,
+    *,
+    relation: str | Sequence[str],
+    steps: Sequence[tuple[float, Stress]] | None = None,
+    use_stress: Stress | None = None,
+    p: float = 0.1,
+    method: str = "wald",
+    confidence: float = 0.95,
+) -> AltComparison:
+    """Fits each family as `fit_alt` does: by default, every one for positive times that has a scale.
+
+    With `use_stress`, it shows what each predicts for the `p` quantile there.
+    """
+    p, life = arguments.probability("p", p), as_life_data(data, positive=False)
+    tried: dict[str, Any] = {
+        item.name: attempt(partial(fit_alt, life, item, relation, steps=steps, confidence=confidence))
+        for item in _candidates(families)
+    }
+    failed = {name: fit for name, fit in tried.items() if isinstance(fit, Missing)}
+    fits = {
+        name: tried[name]
+        for name in sorted(tried.keys() - failed.keys(), key=lambda name: (tried[name].aic, name))
+    }
+    if not fits:
+        first = next(iter(failed.values()))
+        raise first.error(first.reason)
+    quantiles = {
+        name: attempt(partial(fit.quantile, p, use_stress, method=method))
+        for name, fit in fits.items()
+        if use_stress is not None
+    }
+    attained = (name for name, fit in fits.items() if fit.boundary is None)
+    return AltComparison(
+        life.n,
+        next(attained, missing("the best fit of every family is a limit")),
+        fits,
+        {name: _hold_out_total(fit) for name, fit in fits.items()},
+        {name: item for name, item in quantiles.items() if not isinstance(item, Missing)},
+        {name: item.reason for name, item in (failed | quantiles).items() if isinstance(item, Missing)},
+    )

@@ -1,0 +1,92 @@
+"""Tests the life-stress relation: leaves out each stress level in turn, and predicts it from the others."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lifederive.analyses.accelerated.stresses import show_stress
+from lifederive.core.errors import DoesNotExist
+from lifederive.core.results import Block, Result, Table, attempt
+from lifederive.core.types import Array
+from lifederive.data.life_data import LifeData
+from lifederive.data.nonparametric import SurvivalEstimate, estimate_survival
+from lifederive.inference.frame import frame_for
+from lifederive.inference.likelihood import contributions
+from lifederive.models.distribution import Distribution
+
+_MOST_LEVELS = 50
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class HeldOut(Result):
+    """How well the other levels predict the units at one stress."""
+
+    stress: float | tuple[float, ...]
+    n: int
+    loglik: float
+    """Of these units, under the prediction."""
+    distance: float
+    """Kolmogorov-Smirnov distance between the prediction and these units."""
+    sse: float
+    """Sum over the failures of (predicted cdf - (i - 1)/n)^2; Kaplan-Meier positions under censoring."""
+    sse_midpoint: float
+    """The same with (i - 0.5)/n."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class HoldOut(Result):
+    family: str
+    levels: tuple[HeldOut, ...]
+
+    def blocks(self) -> list[Block]:
+        fields = ("n", "loglik", "distance", "sse", "sse_midpoint")
+        rows = [[show_stress(level.stress), *map(level.peek, fields)] for level in self.levels]
+        columns = ("stress", "units", "log-likelihood", "K-S distance", "SSE, (i-1)/n", "SSE, (i-0.5)/n")
+        return [Table(f"Each level predicted by {self.family} fitted to the others", columns, rows)]
+
+
+def hold_out(data: LifeData, family: str, predict: Callable[[LifeData, Array], Distribution]) -> HoldOut:
+    """`predict` fits the data that it is given, and gives the distribution at a stress."""
+    if data.stress is None:
+        raise DoesNotExist(
+            "the hold-out check needs constant stresses: under steps, every unit meets the same ones"
+        )
+    levels, level_of = np.unique(data.stress, axis=0, return_inverse=True)
+    if not 3 <= len(levels) <= _MOST_LEVELS:
+        raise DoesNotExist(f"the hold-out check needs 3 to {_MOST_LEVELS} stress levels, not {len(levels)}")
+
+    def check(index: int) -> HeldOut:
+        stress, held = levels[index], data.subset(level_of == index)
+        predicted = attempt(lambda: predict(data.subset(level_of != index), stress))
+        scores = _scores(held, predicted) if isinstance(predicted, Distribution) else [predicted] * 4
+        return HeldOut(stress.item() if len(stress) == 1 else tuple(stress.tolist()), held.n, *scores)
+
+    return HoldOut(family, tuple(map(check, range(len(levels)))))
+
+
+@np.errstate(all="ignore")
+def _scores(held: LifeData, predicted: Distribution) -> list[Any]:
+    kernel, observed = predicted.numeric_family.kernel, estimate_survival(held)
+    frame = frame_for(kernel, held)
+    sample, theta = frame.sample(held), (predicted.working() - frame.shift) / frame.stretch
+    loglik = held.count @ (contributions(kernel, sample, theta)[0] + frame.log_jacobians(sample))
+    return [
+        float(loglik),
+        observed.distance(predicted.logsf),
+        attempt(lambda: _squared_error(held, observed, predicted, 0.0)),
+        attempt(lambda: _squared_error(held, observed, predicted, 0.5)),
+    ]
+
+
+def _squared_error(
+    held: LifeData, observed: SurvivalEstimate, predicted: Distribution, offset: float
+) -> float:
+    if not (held.failures and (held.exact | held.right_censored).all()) or held.truncated.any():
+        raise DoesNotExist("the sum of squares needs failures at known times, and no late entry")
+    tied = np.bincount(np.searchsorted(observed.lower, held.lower[held.exact]), held.count[held.exact])
+    # Tied failures take evenly spaced positions on their step: sum about their mean, and add their scatter.
+    gap = (observed.before - observed.after) / tied
+    middle = observed.before - gap * ((tied - 1) / 2 + offset)
+    return float(tied @ ((predicted.sf(observed.lower) - middle) ** 2 + gap**2 * (tied**2 - 1) / 12))

@@ -1,0 +1,1 @@
+"""The damage boundary of a shock test."""

@@ -1,0 +1,56 @@
+"""The damage boundary curve: velocity change across, acceleration up, damage above and to the right."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from lifederive.analyses.damage.boundary import DamageBoundary
+from lifederive.core.results import Missing
+from lifederive.core.types import Array
+from lifederive.inference.estimate import Estimate
+from lifederive.plotting.canvas import COLOURS, new_figure, plain
+
+_MOST_MARKS = 200
+
+
+def _extent(estimate: Estimate, failures: Array) -> tuple[float, float, float, float]:
+    """The view's start, the interval and the view's end. A bound that is not reached runs off the view."""
+    bounds = [estimate.peek("lower"), estimate.peek("upper")]
+    finite = [not isinstance(bound, Missing) and np.isfinite(bound) for bound in bounds]
+    shown = np.array(
+        [estimate.value, *failures, *(b for b, known in zip(bounds, finite, strict=True) if known)]
+    )
+    span = np.ptp(shown) or abs(estimate.value) or 1.0
+    start, end = max(shown.min() - span / 3, 0 if shown.min() > 0 else -np.inf), shown.max() + span / 2
+    return start, bounds[0] if finite[0] else start, bounds[1] if finite[1] else end, end
+
+
+def plot_damage_boundary(boundary: DamageBoundary) -> Figure:
+    figure, (axes,) = new_figure()
+    failures = {name: np.unique(fit._data.lower[fit._data.exact]) for name, fit in boundary.fits.items()}
+    failures = {name: values[:: 1 + len(values) // _MOST_MARKS] for name, values in failures.items()}
+    x, y = boundary.velocity.value, boundary.acceleration.value
+    left, x_low, x_high, right = _extent(boundary.velocity, failures["velocity"])
+    bottom, y_low, y_high, top = _extent(boundary.acceleration, failures["acceleration"])
+    axes.fill([x_high, x_high, right, right], [top, y_high, y_high, top], color=COLOURS[1], alpha=0.08, lw=0)
+    axes.plot(
+        [x, x, right], [top, y, y], color=COLOURS[0], linewidth=2, label=f"boundary at the {boundary._corner}"
+    )
+    axes.fill(
+        [x_low, x_low, right, right, x_high, x_high],
+        [top, y_low, y_low, y_high, y_high, top],
+        color=COLOURS[0],
+        alpha=0.2,
+        linewidth=0,
+        label=f"{100 * boundary.confidence:.10g}% intervals",
+    )
+    # Each test holds one quantity far above its critical value, so its failures lie along an edge.
+    marks_x = [*failures["velocity"], *np.full(len(failures["acceleration"]), right - (right - left) / 40)]
+    marks_y = [*np.full(len(failures["velocity"]), top - (top - bottom) / 40), *failures["acceleration"]]
+    if marks_x:
+        axes.plot(marks_x, marks_y, "x", color=COLOURS[-1], markersize=5, label="failures, along the edges")
+    axes.text((x_high + right) / 2, (y_high + top) / 2, "damage", color=COLOURS[1], ha="center", va="center")
+    axes.annotate(f"({x:.4g}, {y:.4g})", (x, y), xytext=(5, 5), textcoords="offset points", fontsize="small")
+    axes.set(xlim=(left, right), ylim=(bottom, top), xlabel="velocity change", ylabel="acceleration")
+    axes.set_title(f"Damage boundary: {plain(boundary.family)}")
+    axes.legend(loc="lower left", fontsize="small")
+    return figure

@@ -1,0 +1,43 @@
+"""Fits a family to measured rates, for one test or for many simulated ones at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lifederive.analyses.degradation.rates import RateFamily
+from lifederive.core.types import Array
+from lifederive.inference.batch import fit_batch
+
+
+class RateFit(NamedTuple):
+    """Of X = -log(rate), one for each test; nan where the positive rates do not determine a fit."""
+
+    location: Array
+    scale: Array
+    loglik: Array
+
+
+def censored_logs(rates: Array) -> tuple[Array, Array]:
+    """Bounds on X. A rate that is not positive is only known to be below the test's least positive one."""
+    positive = rates > 0
+    slowest = np.where(positive, rates, np.inf).min(axis=-1, keepdims=True)
+    lower = -np.log(np.where(positive, rates, np.where(slowest < np.inf, slowest, 1.0)))
+    return lower, np.where(positive, lower, np.inf)
+
+
+def fit_rates(family: RateFamily, rates: Array) -> RateFit:
+    """Maximum likelihood on each row, except that the normal's variance has the divisor n - 1."""
+    kernel = family.log_family.kernel
+    lower, upper = censored_logs(rates)
+    measured = (rates > 0).sum(axis=-1)
+    location, scale, loglik = np.full((3, len(rates)), np.nan)
+    complete = measured == rates.shape[-1]
+    # Complete tests go apart from the others, because they have a much faster fit.
+    for rows in (complete, ~complete & (measured > 1)):
+        if rows.any():
+            fits = fit_batch(kernel, lower[rows], upper[rows])
+            location[rows], scale[rows] = kernel.from_working(*fits.eta.T)
+            loglik[rows] = fits.loglik
+    if family.log_name == "normal":
+        scale *= np.sqrt(measured / np.maximum(measured - 1, 1))
+    return RateFit(location, scale, loglik)

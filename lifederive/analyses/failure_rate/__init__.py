@@ -1,0 +1,1 @@
+"""The inverse Gaussian's failure rate from a handful of lifetimes."""

@@ -1,0 +1,253 @@
+"""Bias, MSE and relative efficiency of the two failure rate estimates, by simulation."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lifederive.analyses.failure_rate.estimates import times_to_show
+from lifederive.analyses.failure_rate.predictive import METHODS, Fitted
+from lifederive.core import arguments
+from lifederive.core.errors import DoesNotExist, InputError, NumericalError
+from lifederive.core.results import Block, Result, Table, attempt
+from lifederive.core.types import Array
+from lifederive.models.distribution import Distribution, require_single
+from lifederive.simulation.replication import replicate, sampler_of
+from lifederive.simulation.studies import with_stderr
+from lifederive.simulation.tallies import RunningMoments
+
+_CONTAMINATING_MEANS = (0.5, 2.0)
+_MOST_TIMES = 1000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RateError(Result):
+    """How one estimate errs at one time. `relative_bias` is a fraction of the true rate."""
+
+    bias: float
+    bias_stderr: float
+    relative_bias: float
+    relative_bias_stderr: float
+    mse: float
+    mse_stderr: float
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RateComparison(Result):
+    """Both estimates at one time. `relative_efficiency` is the MLE's MSE over the MLPD's."""
+
+    t: float
+    true_reliability: float
+    true_failure_rate: float
+    mlpd: RateError
+    mle: RateError
+    relative_efficiency: float
+    relative_efficiency_stderr: float
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FailureRateStudy(Result):
+    """`rows` has an entry per time. `contaminated` counts the stray units of a sample, half on each side."""
+
+    true: Distribution
+    n: int
+    known: str | None
+    contaminated: int
+    replications: int
+    failed_replications: int
+    seed: int
+    rows: tuple[RateComparison, ...]
+
+    def blocks(self) -> list[Block]:
+        known = "both parameters estimated" if self.known is None else f"the {self.known} known"
+        text = (
+            f"Inverse Gaussian failure rate with {known}, on {self.replications:,} samples of {self.n} from "
+            f"{self.true!r}. "
+        )
+        if self.contaminated:
+            text += (
+                f"In each, {self.contaminated // 2} of the units have half that mean and as many twice it. "
+            )
+        if self.failed_replications:
+            text += f"{self.failed_replications:,} samples could not be fitted and are left out. "
+        text += "Efficiency is the MLE's MSE over the MLPD's; standard errors are in brackets."
+        columns = ("t", "R(t)", "true rate", "MLE bias %", "MLPD bias %", "efficiency", "MLPD MSE")
+        rows = [
+            (
+                row.t,
+                f"{row.true_reliability:.4g}",
+                f"{row.true_failure_rate:.4g}",
+                with_stderr(row.mle, "relative_bias", 100),
+                with_stderr(row.mlpd, "relative_bias", 100),
+                with_stderr(row, "relative_efficiency"),
+                with_stderr(row.mlpd, "mse"),
+            )
+            for row in self.rows
+        ]
+        return [text, Table("", columns, rows)]
+
+
+@dataclass(frozen=True)
+class _Sampling:
+    """One chunk of the study. Times are in units of `unit`, so that no square overflows."""
+
+    sources: tuple[tuple[Distribution, int], ...]
+    known: dict[str, float]
+    t: Array
+    unit: float
+
+    def __call__(self, generator: np.random.Generator, count: int) -> tuple[Array, Array]:
+        y = np.hstack([sampler_of(source)(generator, (count, size)) for source, size in self.sources])
+        positive = self.sources[0][0].numeric_family.kernel.support == "positive"
+        times = np.exp(y - math.log(self.unit)) if positive else y / self.unit
+        times = times[((times > 0) & (times < np.inf)).all(axis=1)]
+        known = {name: value / self.unit for name, value in self.known.items()}
+        fitted = Fitted.of(times, np.ones(y.shape[1]), **known).those_in_range()
+        mlpd, mle = (fitted.failure_rate(self.t / self.unit, method) for method in METHODS)
+        return mlpd, mle
+
+
+def _moment_limits(true: Distribution, n: int, known: str | None, t: float) -> dict[str, float]:
+    """The order from which each estimate's moments are infinite.
+
+    The estimated shape exceeds z with probability of order z^(-freedom/2). Past the mean the MLE grows
+    like that shape. At the mean both estimates grow like its root, in a window as narrow as they are high.
+    """
+    if known == "shape":
+        return {"mlpd": math.inf, "mle": math.inf}
+    if known == "mean":
+        if t == true.params["mean"]:
+            return {"mlpd": n, "mle": n}
+        return {"mlpd": math.inf, "mle": n / 2 if t > true.params["mean"] else math.inf}
+    return {"mlpd": n, "mle": min((n - 1) / 2, n * _power_at_zero(true))}
+
+
+def _power_at_zero(true: Distribution) -> float:
+    """The k of a cdf that starts like t^k. The MLE from a sample of tiny times is huge."""
+    kernel, eta = true.numeric_family.kernel, true.working()
+    if kernel.support != "positive":
+        return math.inf
+    with np.errstate(all="ignore"):
+        power = kernel.log_density_slopes(kernel.quantile(0.5, *eta) - 1e6, *eta)[0]
+    return float(power) if power > 0 else math.inf
+
+
+class _Tally:
+    """The errors of both estimates at one time."""
+
+    def __init__(self, true: Distribution, t: float, unit: float, limits: dict[str, float]) -> None:
+        self._t, self._unit, self._limits = t, unit, limits
+        self._reliability, self._rate = float(true.sf(t)), float(true.hazard(t))
+        if not 1e-70 < self._rate * unit < 1e70:
+            raise InputError(f"the true failure rate at t = {t:g} is {self._rate:g}: too extreme to study")
+        self._errors = {method: RunningMoments() for method in METHODS}
+        self._squares = {method: RunningMoments() for method in METHODS}
+        self._both_squares = RunningMoments()
+
+    def add(self, *estimates: Array) -> None:
+        errors = np.array(estimates) - self._rate * self._unit
+        for method, error in zip(METHODS, errors, strict=True):
+            self._errors[method].add(error)
+            self._squares[method].add(error**2)
+        self._both_squares.add((errors**2).sum(axis=0))
+
+    def _if_finite(self, order: int, methods: tuple[str, ...], value: float) -> float:
+        def checked() -> float:
+            for method in methods:
+                if order >= self._limits[method]:
+                    moment = {1: "mean", 2: "variance", 4: "fourth moment"}[order]
+                    raise DoesNotExist(
+                        f"the {method.upper()}'s {moment} is infinite here; it needs a larger n"
+                    )
+            return value
+
+        return attempt(checked)
+
+    def _error(self, method: str) -> RateError:
+        error, square, unit = self._errors[method], self._squares[method], self._unit
+        orders_and_values = (
+            (1, error.mean / unit),
+            (2, error.mean_stderr / unit),
+            (1, error.mean / unit / self._rate),
+            (2, error.mean_stderr / unit / self._rate),
+            (2, square.mean / unit / unit),
+            (4, square.mean_stderr / unit / unit),
+        )
+        return RateError(*(self._if_finite(order, (method,), value) for order, value in orders_and_values))
+
+    def result(self) -> RateComparison:
+        mle, mlpd = self._squares["mle"], self._squares["mlpd"]
+        ratio = mle.mean / mlpd.mean
+        twice_covariance = self._both_squares.variance - mle.variance - mlpd.variance
+        variance = max(mle.variance - ratio * twice_covariance + ratio * ratio * mlpd.variance, 0.0)
+        return RateComparison(
+            self._t,
+            self._reliability,
+            self._rate,
+            self._error("mlpd"),
+            self._error("mle"),
+            self._if_finite(2, METHODS, ratio),
+            self._if_finite(4, METHODS, math.sqrt(variance / mle.count) / mlpd.mean),
+        )
+
+
+def _sources(true: Distribution, n: int, contamination: float) -> tuple[tuple[Distribution, int], ...]:
+    if arguments.finite("contamination", contamination) == 0:
+        return ((true, n),)
+    each_side = math.floor(n * arguments.probability("contamination", contamination) / 2 + 0.5)
+    if not 0 < 2 * each_side < n:
+        raise InputError(
+            f"contamination {contamination:g} of {n} units rounds to {each_side} on each side; "
+            "it must give at least one, and leave at least one unit clean"
+        )
+    mean, shape = true.params.values()
+    strays = (
+        (true.numeric_family(mean=factor * mean, shape=shape), each_side) for factor in _CONTAMINATING_MEANS
+    )
+    return ((true, n - 2 * each_side), *strays)
+
+
+def failure_rate_study(
+    true: Distribution,
+    n: int,
+    t: ArrayLike | None = None,
+    *,
+    known: str | None = None,
+    contamination: float = 0.0,
+    replications: int = 10_000,
+    seed: int = 0,
+    workers: Any = 1,
+    progress: bool = False,
+) -> FailureRateStudy:
+    """How the MLPD and the MLE of an inverse Gaussian failure rate fare on samples of `n` from `true`.
+
+    `true` may be of any family. For an inverse Gaussian, `known` may be "mean" or "shape", and
+    `contamination` is the fraction of each sample that has half or twice the mean, in equal numbers.
+    """
+    require_single(true)
+    known = None if known is None else arguments.choice("known", known, ("mean", "shape"))
+    n = arguments.whole("n", n, minimum=1 if known else 2)
+    if (known or contamination) and true.family != "inverse_gaussian":
+        raise InputError(f"known and contamination need an inverse Gaussian as true, not {true.family}")
+    unit = float(true.ppf(0.5))
+    if not 0 < unit < math.inf:
+        raise InputError(f"an inverse Gaussian needs positive times, and the median of {true!r} is {unit:g}")
+    times, sources = times_to_show(t, true), _sources(true, n, contamination)
+    if len(times) > _MOST_TIMES or not ((times > 0) & (times < np.inf)).all():
+        raise InputError(f"a study needs positive, finite times t, and at most {_MOST_TIMES} of them")
+    tallies = [_Tally(true, time, unit, _moment_limits(true, n, known, time)) for time in times.tolist()]
+    sampling = _Sampling(sources, {known: true.params[known]} if known else {}, times, unit)
+    fitted = 0
+    for mlpd, mle in replicate(
+        sampling, replications, draws=max(n, len(times)), seed=seed, workers=workers, progress=progress
+    ):
+        fitted += len(mle)
+        for column, tally in enumerate(tallies):
+            tally.add(mlpd[:, column], mle[:, column])
+    if fitted < 2:
+        raise NumericalError(f"an inverse Gaussian could be fitted to only {fitted} sample(s) from {true!r}")
+    rows = tuple(tally.result() for tally in tallies)
+    total = int(replications)
+    return FailureRateStudy(true, n, known, n - sources[0][1], total, total - fitted, int(seed), rows)

@@ -1,0 +1,175 @@
+"""One named estimator applied to one complete sample."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from lifederive.analyses.fatigue.estimators import ESTIMATORS, PLAIN, Estimator, Outcome, find_estimator
+from lifederive.core import arguments
+from lifederive.core.errors import DoesNotExist, InputError, NumericalError
+from lifederive.core.results import Block, Missing, Result, Table, missing
+from lifederive.core.types import Array
+from lifederive.data.life_data import LifeData
+from lifederive.data.reading import as_life_data
+from lifederive.inference.fit import fit
+from lifederive.models.distribution import Distribution, NumericFamily
+from lifederive.models.distribution import family as find_family
+from lifederive.models.kernel import Kernel
+
+_MOST_UNITS = 10**7
+_NO_STDERR = (
+    "the modified equations rest on the first failure, so the information matrix does not give their "
+    "standard errors; an estimator study shows their spread"
+)
+
+Values = dict[str, float]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Estimation(Result):
+    """Estimates by one method. When `solved` is false, `reason` says why and there are no `params`."""
+
+    family: str
+    method: str
+    n: int
+    solved: bool
+    reason: str | None
+    params: Values
+    stderr: Values
+    lower: Values
+    upper: Values
+    confidence: float
+    loglik: float
+    _data: LifeData
+
+    @property
+    def distribution(self) -> Distribution:
+        """The distribution at these estimates."""
+        return find_family(self.family)(**self.params)
+
+    def blocks(self) -> list[Block]:
+        opening = f"{ESTIMATORS[self.method].title} estimates of {self.family} from {self.n} failures"
+        stress = self._data.stress
+        if stress is not None and np.ptp(stress, axis=0).any():
+            opening += ", pooled over their different stresses"
+        if not self.solved:
+            return [f"{opening}.", f"No solution: {self.reason}."]
+        spreads = [self.peek(field) for field in ("stderr", "lower", "upper")]
+        rows = [
+            [name, value, *(part if isinstance(part, Missing) else part[name] for part in spreads)]
+            for name, value in self.params.items()
+        ]
+        title = f"Estimates with {100 * self.confidence:.10g}% Wald intervals"
+        return [
+            f"{opening}. Log-likelihood {self.loglik:.10g}.",
+            Table(title, ("", "estimate", "standard error", "lower", "upper"), rows),
+        ]
+
+
+def estimate(
+    data: Any,
+    family: str | NumericFamily | None = None,
+    *,
+    method: str = "modified_moment",
+    confidence: float = 0.95,
+) -> Estimation:
+    """Estimates a family from complete data by a named method. No solution is a result, not an error.
+
+    For birnbaum_saunders: "moment", "modified_moment", "bias_reduced_mle", "bias_reduced_modified_moment",
+    "jackknife_moment" and "jackknife_modified_moment". For generalized_birnbaum_saunders: "mmle1",
+    "mmle2" and "mmle3". For any `family`, by default birnbaum_saunders: "mle" and "jackknife_mle".
+    """
+    estimator = find_estimator(method)
+    chosen = find_family((estimator.family or PLAIN) if family is None else family)
+    confidence = arguments.probability("confidence", confidence)
+    life = as_life_data(data, positive=chosen.kernel.support == "positive")
+    times = _complete_times(life)
+    estimator.check(chosen.kernel, life.n)
+    known: dict[str, Any] = {
+        "family": chosen.name,
+        "method": estimator.name,
+        "n": life.n,
+        "confidence": confidence,
+        "_data": life,
+    }
+    try:
+        params, stderr = _fit(life, chosen) if estimator.name == "mle" else _solve(estimator, chosen, times)
+    except DoesNotExist as error:
+        absent = dict.fromkeys(
+            ("params", "stderr", "lower", "upper", "loglik"), missing(f"no solution: {error}")
+        )
+        return Estimation(**known, **absent, solved=False, reason=str(error))
+    lower, upper = _bounds(chosen.kernel, params, stderr, confidence)
+    loglik = float(chosen(**params).logpdf(life.lower) @ life.count)
+    return Estimation(
+        **known,
+        solved=True,
+        reason=None,
+        params=params,
+        stderr=stderr,
+        lower=lower,
+        upper=upper,
+        loglik=loglik,
+    )
+
+
+def _complete_times(life: LifeData) -> Array:
+    if not life.is_complete:
+        partly_seen = int(life.count.sum(where=~life.exact | life.truncated))
+        raise InputError(
+            f"these estimators need every failure time, but {partly_seen} of the {life.n} units are "
+            "censored or truncated; fit takes such data"
+        )
+    if life.n > _MOST_UNITS:
+        raise InputError(f"these estimators take at most {_MOST_UNITS:,} units, not {life.n:,}; use fit")
+    return np.repeat(life.lower, life.count.astype(int))
+
+
+def _fit(life: LifeData, family: NumericFamily) -> tuple[Values, Any]:
+    fitted = fit(life, family)
+    return fitted.params, fitted.peek("stderr")
+
+
+def _logs_over(times: Array, unit: float) -> Array:
+    """Keeps the digits in which the times of a tight sample differ."""
+    close = np.abs(times - unit) < unit / 2
+    return np.where(close, np.log1p((times - unit) / unit), np.log(times) - np.log(unit))
+
+
+def _solve(estimator: Estimator, family: NumericFamily, times: Array) -> tuple[Values, Any]:
+    kernel = family.kernel
+    units = np.ones(len(kernel.parameters))
+    with np.errstate(all="ignore"):
+        if estimator.family is None:
+            y = np.log(times) if kernel.support == "positive" else times
+        else:
+            units[0] = np.quantile(times, 0.5, method="lower")
+            y = _logs_over(times, units[0])
+        (values,), (outcome,), own_stderr = estimator.solve(kernel, y[None])
+        if outcome == Outcome.NO_SOLUTION:
+            raise DoesNotExist("all the times are equal" if np.ptp(times) == 0 else estimator.obstacle)
+        if outcome != Outcome.SOLVED or not np.isfinite(values * units).all():
+            raise NumericalError(f"the {estimator.name} estimates could not be computed for these times")
+
+        def named(numbers: Array) -> Values:
+            return dict(zip(kernel.parameters, (numbers * units).tolist(), strict=True))
+
+        if estimator.variances is not None:
+            return named(values), named(np.sqrt(np.array(estimator.variances(*values)) / len(times)))
+        return named(values), Missing(_NO_STDERR) if own_stderr is None else named(own_stderr[0])
+
+
+def _bounds(kernel: Kernel, params: Values, stderr: Any, confidence: float) -> list[Any]:
+    """Wald limits, on the log scale for a positive parameter."""
+    if isinstance(stderr, Missing):
+        return [stderr, stderr]
+    values, spreads = np.array([*params.values()]), np.array([*stderr.values()])
+    z = ndtri((1 - confidence) / 2)
+    with np.errstate(all="ignore"):
+        limits = [
+            np.where(kernel.positive, values * np.exp(shift / values), values + shift)
+            for shift in (z * spreads, -z * spreads)
+        ]
+    return [dict(zip(params, limit.tolist(), strict=True)) for limit in limits]

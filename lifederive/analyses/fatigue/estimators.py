@@ -1,0 +1,224 @@
+"""The named estimators. Each takes many complete samples at once, as rows of the kernel's `y`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lifederive._generated.formulas import fatigue
+from lifederive.analyses.fatigue import moments
+from lifederive.analyses.fatigue.modified_likelihood import modified_likelihood_estimates
+from lifederive.core.arguments import normalise
+from lifederive.core.errors import InputError
+from lifederive.core.types import Array
+from lifederive.inference.batch import fit_batch
+from lifederive.inference.optimiser import Status
+from lifederive.models.kernel import Kernel
+
+PLAIN, GENERALISED = "birnbaum_saunders", "generalized_birnbaum_saunders"
+
+_VALUES_AT_ONCE = 2**18
+_MOST_REFITS = 10_000
+
+
+class Outcome(IntEnum):
+    SOLVED = 0
+    LIMIT = 1
+    NO_SOLUTION = 2
+    FAILED = 3
+
+
+class Estimates(NamedTuple):
+    values: Array
+    """Samples x parameters, NaN where there is no estimate."""
+    outcome: NDArray[np.int_]
+    stderr: Array | None = None
+    """From the sample itself, where the method gives one."""
+
+
+Solver = Callable[[Kernel, Array], Estimates]
+Matching = Callable[[Array, moments.Average], Array]
+
+
+def _solved_unless_nan(values: Array) -> Estimates:
+    outcome = np.select(
+        [np.isnan(values).all(axis=-1), ~np.isfinite(values).all(axis=-1)],
+        [Outcome.NO_SOLUTION, Outcome.FAILED],
+        Outcome.SOLVED,
+    )
+    return Estimates(np.where(outcome[..., None] == Outcome.SOLVED, values, np.nan), outcome)
+
+
+def _mle(kernel: Kernel, y: Array) -> Estimates:
+    fits = fit_batch(kernel, y)
+    values = np.column_stack(kernel.from_working(*fits.eta.T))
+    interior = (fits.status == Status.INTERIOR) & np.isfinite(values).all(axis=1)
+    limit = fits.status == Status.LIMIT
+    outcome = np.select(
+        [interior, limit, fits.status == Status.NO_MAXIMUM],
+        [Outcome.SOLVED, Outcome.LIMIT, Outcome.NO_SOLUTION],
+        Outcome.FAILED,
+    )
+    # Only the lognormal limit is known to have finite parameters: shape and power are 0 there.
+    lognormal = limit & (kernel.name == GENERALISED) & (values[:, -1] * y.std(axis=1) < 1)
+    values[lognormal, 1:] = 0
+    values[~(interior | lognormal)] = np.nan
+    return Estimates(values, outcome)
+
+
+def _matching(estimates: Matching, kernel: Kernel, y: Array) -> Estimates:
+    return _solved_unless_nan(estimates(y, moments.mean)[:, 0])
+
+
+def _modified_likelihood(replaced: str, kernel: Kernel, y: Array) -> Estimates:
+    return _solved_unless_nan(modified_likelihood_estimates(kernel, y, replaced))
+
+
+def _bias_reduced(solve: Solver, kernel: Kernel, y: Array) -> Estimates:
+    values, outcome, _ = solve(kernel, y)
+    return Estimates(np.column_stack(fatigue.bias_reduced_estimates(*values.T, y.shape[1])), outcome)
+
+
+def _jackknife(kernel: Kernel, whole: Estimates, reduced: Estimates) -> Estimates:
+    """Quenouille's estimate, from those of the whole samples and of each without one unit."""
+    n = reduced.values.shape[1]
+    changes = reduced.values - whole.values[:, None]
+    values = whole.values - (n - 1) * changes.mean(axis=1)
+    deviations = changes - changes.mean(axis=1, keepdims=True)
+    stderr = np.hypot.reduce(deviations, axis=1) * np.sqrt((n - 1) / n)
+    worst = np.maximum(whole.outcome, reduced.outcome.max(axis=1))
+    solved = (worst == Outcome.SOLVED) & (values[:, np.array(kernel.positive)] > 0).all(axis=1)
+    outcome = np.where(solved, Outcome.SOLVED, np.maximum(worst, Outcome.NO_SOLUTION))
+    return Estimates(np.where(solved[:, None], values, np.nan), outcome, stderr)
+
+
+def _jackknife_matching(estimates: Matching, kernel: Kernel, y: Array) -> Estimates:
+    reduced = estimates(y, moments.means_without_each)
+    ordered = np.sort(y, axis=1)
+    # Rounding must not give a spread to times that are all equal once one is left out.
+    reduced[(ordered[:, 0] == ordered[:, -2]) | (ordered[:, 1] == ordered[:, -1])] = np.nan
+    return _jackknife(kernel, _matching(estimates, kernel, y), _solved_unless_nan(reduced))
+
+
+def _jackknife_mle(kernel: Kernel, y: Array) -> Estimates:
+    count, n = y.shape
+    if n > _MOST_REFITS:
+        raise InputError(
+            f"jackknife_mle refits the sample once for each unit, and takes at most {_MOST_REFITS:,} "
+            f"units, not {n:,}; with so many, the bias of mle is slight"
+        )
+    places, parts = np.arange(n - 1), []
+    for block in np.array_split(np.arange(count * n), 1 + count * n * n // _VALUES_AT_ONCE):
+        sample, left_out = np.divmod(block[:, None], n)
+        parts.append(_mle(kernel, y[sample, places + (places >= left_out)]))
+    values = np.concatenate([part.values for part in parts]).reshape(count, n, -1)
+    outcome = np.concatenate([part.outcome for part in parts]).reshape(count, n)
+    return _jackknife(kernel, _mle(kernel, y), Estimates(values, outcome))
+
+
+@dataclass(frozen=True)
+class Estimator:
+    name: str
+    title: str
+    family: str | None
+    """The one family that it estimates, or None if it takes any."""
+    solve: Solver
+    obstacle: str
+    """What a sample with no solution is like."""
+    variances: Callable[..., Any] | None = None
+    """n times the asymptotic variances, at given parameters."""
+
+    def check(self, kernel: Kernel, n: int) -> None:
+        if self.family not in (None, kernel.name):
+            raise InputError(f"the method {self.name} is for the family {self.family}, not {kernel.name}")
+        least = len(kernel.parameters) + self.name.startswith("jackknife")
+        if n < least:
+            raise InputError(f"{self.name} needs at least {least} failures for {kernel.name}, not {n}")
+
+
+_moment = partial(_matching, moments.moment_estimates)
+_modified_moment = partial(_matching, moments.modified_moment_estimates)
+
+_NO_MAXIMUM = "no maximum of the likelihood was found"
+_ALL_EQUAL = "all the times are equal"
+_NO_JACKKNIFE = (
+    "the sample, or the sample less one unit, has no estimate, or the correction makes a positive "
+    "parameter negative"
+)
+
+ESTIMATORS = {
+    estimator.name: estimator
+    for estimator in (
+        Estimator("mle", "Maximum likelihood", None, _mle, _NO_MAXIMUM),
+        Estimator(
+            "moment",
+            "Moment",
+            PLAIN,
+            _moment,
+            "the sample's squared coefficient of variation is 5 or more, and no Birnbaum-Saunders "
+            "distribution's is so large; modified_moment has no such limit",
+            fatigue.moment_variances,
+        ),
+        Estimator(
+            "modified_moment",
+            "Modified moment",
+            PLAIN,
+            _modified_moment,
+            _ALL_EQUAL,
+            fatigue.modified_moment_variances,
+        ),
+        Estimator(
+            "bias_reduced_mle",
+            "Bias-reduced maximum likelihood",
+            PLAIN,
+            partial(_bias_reduced, _mle),
+            _NO_MAXIMUM,
+            fatigue.mle_variances,
+        ),
+        Estimator(
+            "bias_reduced_modified_moment",
+            "Bias-reduced modified moment",
+            PLAIN,
+            partial(_bias_reduced, _modified_moment),
+            _ALL_EQUAL,
+            fatigue.modified_moment_variances,
+        ),
+        Estimator("jackknife_mle", "Jackknife maximum likelihood", None, _jackknife_mle, _NO_JACKKNIFE),
+        Estimator(
+            "jackknife_moment",
+            "Jackknife moment",
+            PLAIN,
+            partial(_jackknife_matching, moments.moment_estimates),
+            _NO_JACKKNIFE,
+        ),
+        Estimator(
+            "jackknife_modified_moment",
+            "Jackknife modified moment",
+            PLAIN,
+            partial(_jackknife_matching, moments.modified_moment_estimates),
+            _NO_JACKKNIFE,
+        ),
+        *(
+            Estimator(
+                f"mmle{number}",
+                f"Modified maximum likelihood (MMLE-{number})",
+                GENERALISED,
+                partial(_modified_likelihood, replaced),
+                "the modified equations have no root whose scale lies among the failures, as often happens",
+            )
+            for number, replaced in enumerate(("shape", "scale", "power"), start=1)
+        ),
+    )
+}
+
+
+def find_estimator(method: object) -> Estimator:
+    """The estimator of this name; spellings such as `MMLE-2` are accepted."""
+    name = normalise(method).replace("mmle_", "mmle") if isinstance(method, str) else None
+    if name not in ESTIMATORS:
+        raise InputError(f"method must be one of {', '.join(ESTIMATORS)}, not {method!r}")
+    return ESTIMATORS[name]

@@ -1,0 +1,194 @@
+"""What a study of estimators reports, and the running sums behind it."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lifederive.core.errors import DoesNotExist
+from lifederive.core.results import Block, Missing, Result, Table, missing
+from lifederive.core.types import Array
+from lifederive.models.distribution import Distribution
+from lifederive.simulation.tallies import RunningMoments, RunningQuantiles
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+_TOO_FEW = "fewer than two samples had an estimate"
+# The variance's own standard error, as a share of it, above which a few samples rule the moments.
+_UNSTEADY = 0.3
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ParameterSummary(Result):
+    """The simulated estimates of one quantity. `bias_stderr` is that of `mean` too."""
+
+    target: float
+    mean: float
+    bias: float
+    bias_stderr: float
+    variance: float
+    variance_stderr: float
+    mse: float
+    mse_stderr: float
+    median: float
+    median_stderr: float
+    _quantiles: tuple[float, ...]
+
+
+class ParameterTally:
+    def __init__(self, target: float) -> None:
+        self._target = target
+        self._unit = 1.0
+        self._errors, self._squares = RunningMoments(), RunningMoments()
+        self._quantiles = RunningQuantiles(_LEVELS)
+
+    def add(self, values: Array) -> None:
+        if not values.size:
+            return
+        errors = values - self._target
+        if not self._errors.count:
+            # In this unit, fourth powers stay in range whatever the unit of time.
+            self._unit = float(np.median(np.abs(errors))) or 1.0
+        with np.errstate(all="ignore"):
+            self._errors.add(errors / self._unit)
+            self._squares.add((errors / self._unit) ** 2)
+        self._quantiles.add(errors / self._unit)
+
+    def summary(self) -> ParameterSummary:
+        errors, squares, unit, target = self._errors, self._squares, self._unit, self._target
+        if errors.count < 2:
+            return missing(_TOO_FEW)
+        with np.errstate(all="ignore"):
+            quantiles, stderrs = (unit * part for part in self._quantiles.result())
+        return ParameterSummary(
+            target=target,
+            mean=target + errors.mean * unit,
+            bias=errors.mean * unit,
+            bias_stderr=errors.mean_stderr * unit,
+            variance=errors.variance * unit * unit,
+            variance_stderr=errors.variance_stderr * unit * unit,
+            mse=squares.mean * unit * unit,
+            mse_stderr=squares.mean_stderr * unit * unit,
+            median=target + float(quantiles[_LEVELS.index(0.5)]),
+            median_stderr=float(stderrs[_LEVELS.index(0.5)]),
+            _quantiles=tuple(target + quantiles),
+        )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class EstimatorSummary(Result):
+    """One estimator: how many samples ended each way, and the summary of each parameter."""
+
+    solved: int
+    limits: int
+    no_solutions: int
+    failed_replications: int
+    parameters: dict[str, ParameterSummary]
+
+    @classmethod
+    def _of(cls, counts: NDArray[np.int_], tallies: dict[str, ParameterTally]) -> "EstimatorSummary":
+        summaries = {name: tally.summary() for name, tally in tallies.items()}
+        usable = {name: item for name, item in summaries.items() if not isinstance(item, Missing)}
+        solved, limits, no_solutions, failed = counts.tolist()
+        return cls(solved, limits, no_solutions, failed, usable or missing(_TOO_FEW))
+
+    def _usable(self) -> dict[str, ParameterSummary]:
+        return {} if isinstance(self.peek("parameters"), Missing) else self.parameters
+
+    def blocks(self) -> list[Block]:
+        return _tables({"": self})
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class EstimatorStudy(Result):
+    """`information_bound` is the least variance of an unbiased estimator of each parameter."""
+
+    true: Distribution
+    n: int
+    replications: int
+    seed: int
+    information_bound: dict[str, float]
+    methods: dict[str, EstimatorSummary]
+
+    def plot(self) -> "Figure":
+        """The spread of each method's estimates about the true value."""
+        from lifederive.analyses.fatigue.plot import estimator_spreads
+
+        if not (grouped := _by_parameter(self.methods)):
+            raise DoesNotExist(f"there is nothing to draw: {_TOO_FEW}")
+        return estimator_spreads(f"Samples of {self.n} from {self.true!r}", grouped)
+
+    def blocks(self) -> list[Block]:
+        bound = self.peek("information_bound")
+        return [
+            f"{self.replications:,} samples of {self.n} from {self.true!r}, with seed {self.seed}.",
+            *_tables(self.methods),
+            f"There is no information bound: {bound.reason}."
+            if isinstance(bound, Missing)
+            else Table("Least variance of an unbiased estimator", ("parameter", "bound"), [*bound.items()]),
+        ]
+
+
+def _by_parameter(methods: dict[str, EstimatorSummary]) -> dict[str, dict[str, ParameterSummary]]:
+    grouped: dict[str, dict[str, ParameterSummary]] = {}
+    for label, method in methods.items():
+        for name, summary in method._usable().items():
+            grouped.setdefault(name, {})[label] = summary
+    return grouped
+
+
+def _with_error(value: float, stderr: float) -> str:
+    return f"{value:.4g} ± {stderr:.2g}"
+
+
+def _row(label: str, item: ParameterSummary) -> tuple[Any, ...]:
+    return (
+        label,
+        item.target,
+        _with_error(item.bias, item.bias_stderr),
+        _with_error(item.variance, item.variance_stderr),
+        _with_error(item.mse, item.mse_stderr),
+        _with_error(item.median, item.median_stderr),
+    )
+
+
+def _tables(methods: dict[str, EstimatorSummary]) -> list[Block]:
+    grouped = _by_parameter(methods)
+    columns = ("method", "true", "bias", "variance", "mean squared error", "median")
+    counts = [
+        (label, m.solved, m.limits, m.no_solutions, m.failed_replications) for label, m in methods.items()
+    ]
+    return [
+        *_cautions(methods),
+        *(Table(name, columns, [_row(*item) for item in rows.items()]) for name, rows in grouped.items()),
+        Table("Samples", ("method", "solved", "at a limit", "no solution", "failed"), counts),
+    ]
+
+
+def _cautions(methods: dict[str, EstimatorSummary]) -> list[str]:
+    cautions = []
+    if any(method.limits + method.no_solutions + method.failed_replications for method in methods.values()):
+        cautions.append(
+            "Each method's figures cover only the samples for which it gave an estimate, so methods are "
+            "compared on different samples."
+        )
+    if any(method.limits for method in methods.values()):
+        cautions.append(
+            "A fit at a limit is left out, except that mle at the lognormal limit of "
+            "generalized_birnbaum_saunders counts, with shape and power 0."
+        )
+    unsteady = [
+        f"{name} by {label}"
+        for name, rows in _by_parameter(methods).items()
+        for label, item in rows.items()
+        if not item.variance_stderr <= _UNSTEADY * item.variance
+    ]
+    if unsteady:
+        cautions.append(
+            f"A few samples rule the bias and variance of {', '.join(unsteady)}, which may be infinite; "
+            "go by the median."
+        )
+    return cautions

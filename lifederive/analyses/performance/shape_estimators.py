@@ -1,0 +1,84 @@
+"""Estimators of the Weibull shape, for many samples at once.
+
+`logs` has a row per sample: the sorted log times of the first failures of `n` units.
+A sample that has no estimate gets nan.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from lifederive._generated.formulas import lifetime_performance as formulas
+from lifederive._generated.runtime.numbers.roots import falling_root
+from lifederive.core.errors import NumericalError
+from lifederive.core.types import Array
+
+
+def _positions(logs: Array, n: int) -> Array:
+    return formulas.plotting_position(np.arange(1.0, logs.shape[1] + 1), float(n))
+
+
+def least_squares(logs: Array, n: int) -> Array:
+    """The slope of the plotting positions on log time."""
+    centred = logs - logs[:, -1:]
+    centred -= centred.mean(axis=1, keepdims=True)
+    with np.errstate(invalid="ignore"):
+        return centred @ _positions(logs, n) / np.einsum("ij,ij->i", centred, centred)
+
+
+def log_scale(logs: Array, n: int, shape: Any) -> Array:
+    """The least-squares log scale for a given shape."""
+    return logs.mean(axis=1) - _positions(logs, n).mean() / shape
+
+
+def _spacings(logs: Array, n: int, shape: Array) -> Array:
+    """Time on test between failures, on the scale time^shape, with the last failure as the unit."""
+    gaps = np.diff(logs, axis=1, prepend=-np.inf)
+    at_risk = n - np.arange(logs.shape[1], dtype=float)
+    with np.errstate(over="ignore"):
+        return at_risk * formulas.power_spacing(logs - logs[:, -1:], gaps, shape[:, None])
+
+
+def log_time_on_test(logs: Array, n: int, shape: Array) -> Array:
+    """log Q, where Q is the sum of time^shape over all units."""
+    return shape * logs[:, -1] + np.log(_spacings(logs, n, shape).sum(axis=1))
+
+
+def gini_log_odds(logs: Array, n: int, shape: Array) -> Array:
+    """log(G/(1 - G)) for the Gini statistic G of the spacings. It rises with the shape."""
+    spacings, rank = _spacings(logs, n, shape), np.arange(logs.shape[1], dtype=float)
+    with np.errstate(divide="ignore"):
+        return np.log(spacings @ rank) - np.log(spacings @ rank[::-1])
+
+
+def gini_limit(logs: Array) -> Array:
+    """What G tends to as the shape grows: less than 1 when the last failure is tied."""
+    return (logs < logs[:, -1:]).sum(axis=1) / (logs.shape[1] - 1)
+
+
+def shape_at(logs: Array, n: int, log_odds: float) -> Array:
+    """The shape at which G has these log odds."""
+    shapes = np.full(len(logs), np.nan)
+    rows = gini_limit(logs) > expit(log_odds)
+    solvable = logs[rows]
+    with np.errstate(all="ignore"):
+        start = np.log(least_squares(solvable, n))
+        roots = falling_root(lambda root: log_odds - gini_log_odds(solvable, n, np.exp(root)), start, 1e-11)
+    if np.isnan(roots).any():
+        raise NumericalError("the Gini equation for the shape has a root, but it was not found")
+    shapes[rows] = np.exp(roots)
+    return shapes
+
+
+def max_p_value(logs: Array, n: int) -> Array:
+    """The shape at which G is 1/2, its median, so that the two-sided p-value is 1."""
+    return shape_at(logs, n, 0.0)
+
+
+ESTIMATORS: dict[str, Callable[[Array, int], Array]] = {
+    "max_p_value": max_p_value,
+    "least_squares": least_squares,
+}
+LABELS = {"max_p_value": "maximal p-value", "least_squares": "least squares", "known": "known"}

@@ -1,0 +1,229 @@
+"""An accelerated test plan with its precision, and the evaluation of a given one."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lifederive.analyses.planning.allocation import pooled_variance
+from lifederive.analyses.planning.criteria import Criterion, criterion_of
+from lifederive.analyses.planning.information import Experiment, variance
+from lifederive.analyses.planning.simulation import PlanSimulation, Schedule, simulate
+from lifederive.analyses.planning.values import PlanningValues
+from lifederive.core import arguments
+from lifederive.core.errors import DoesNotExist, InputError
+from lifederive.core.results import Block, Result, Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FEW_FAILURES = 5
+_MOST_UNITS = 10**9
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class AcceleratedPlan(Result):
+    """A constant-stress plan, or a step-stress one if it has a `change_time`.
+
+    `stress`, `units`, `failure_probability` and `expected_failures` have an entry for each level or step.
+    The `units` of a step are those that start the test.
+    """
+
+    values: PlanningValues
+    criterion: str
+    settings: dict[str, float]
+    n: int
+    censor_time: float | None
+    stress: tuple[float, ...]
+    units: tuple[float, ...]
+    change_time: float | None
+    failure_probability: tuple[float, ...]
+    expected_failures: tuple[float, ...]
+    variance: float
+    """The criterion's large-sample value."""
+    _criterion: Criterion
+    _schedule: Schedule
+    _shift: float
+    optimal: bool = False
+    relaxed: "AcceleratedPlan | None" = None
+    """The optimum if units could be split and the low stress were not rounded."""
+    _profile: Callable[[float], tuple[Any, float]] | None = None
+
+    def simulate(
+        self, replications: int = 1000, *, seed: int = 0, workers: Any = 1, progress: bool = False
+    ) -> PlanSimulation:
+        """Runs the test many times at the planning values, fits each, and measures the criterion."""
+        options = {"seed": seed, "workers": workers, "progress": progress}
+        return simulate(self._criterion, self._shift, self._schedule, self.variance, replications, **options)
+
+    def plot(self) -> "Figure":
+        """Where the failures come from and, for an optimum, what another low stress would cost."""
+        from lifederive.analyses.planning.plot import plot_plan
+
+        return plot_plan(self)
+
+    def _layout(self) -> str:
+        end = "until all have failed" if self.censor_time is None else f"until time {self.censor_time:g}"
+        if self.change_time is not None:
+            first, second = self.stress
+            return (
+                f"{self.n} units at {first:.5g} until time {self.change_time:.6g}, then at {second:.5g} {end}"
+            )
+        *groups, last = (
+            f"{count:.10g} at {stress:.5g}" for count, stress in zip(self.units, self.stress, strict=True)
+        )
+        return f"{self.n} units {end}: {', '.join(groups)} and {last}"
+
+    def _precision(self) -> str:
+        text = f"The large-sample {self._criterion.description} at the use stress is {self.variance:.6g}."
+        if self.relaxed is not None:
+            text += f" Without rounding it would be {self.relaxed.variance:.6g}."
+        return f"{text} {self._criterion.meaning(self.variance)}"
+
+    def blocks(self) -> list[Block]:
+        columns = ("stress", "units", "failure_probability", "expected_failures")
+        blocks = [
+            f"{'The best plan' if self.optimal else 'The plan'} runs {self._layout()}.",
+            self._precision(),
+            Table(
+                "",
+                [name.replace("_", " ") for name in columns],
+                list(zip(*(getattr(self, name) for name in columns), strict=True)),
+            ),
+            *self.values.blocks(),
+        ]
+        if min(self.expected_failures) < _FEW_FAILURES * (1 - 1e-6):
+            blocks.append(
+                f"One stress expects only {min(self.expected_failures):.2g} failures, "
+                "so the large-sample variance "
+                "may be far too hopeful. Simulate the plan, or ask for more failures."
+            )
+        return blocks
+
+
+def experiment_of(values: PlanningValues, shift: float, censor_time: float | None) -> Experiment:
+    if abs(shift) > 200:
+        raise InputError(
+            f"stress would change life by a factor of exp({shift:.0f}); check the slope and the relation"
+        )
+    end = (
+        math.inf
+        if censor_time is None or censor_time == math.inf
+        else arguments.positive("censor_time", censor_time)
+    )
+    return Experiment(values.true, shift, end)
+
+
+def checked_values(values: Any) -> PlanningValues:
+    if not isinstance(values, PlanningValues):
+        raise InputError(f"values must come from planning_values(...), not be a {type(values).__name__}")
+    return values
+
+
+def checked_units(n: Any, minimum: int = 1) -> int:
+    if arguments.whole("n", n, minimum) > _MOST_UNITS:
+        raise InputError(f"n must be at most {_MOST_UNITS:,}, not {n}")
+    return int(n)
+
+
+def described(
+    values: PlanningValues,
+    criterion: Criterion,
+    experiment: Experiment,
+    schedule: Schedule,
+    stress: Sequence[float],
+) -> AcceleratedPlan:
+    """The schedule with its expected failures and its variance."""
+    levels, units, change_time = schedule.levels, schedule.units, schedule.change_time
+    if change_time is None:
+        failing = np.array([experiment.failing(level) for level in levels])
+        informations = np.array([experiment.constant_information(level) for level in levels])
+        value = pooled_variance(informations, criterion.root, np.array(units))
+    else:
+        failing = experiment.step_failing(levels, change_time)
+        value = variance(units[0] * experiment.step_information(levels, change_time), criterion.root)
+    expected = failing * units
+    if math.isinf(value):
+        raise not_estimable(
+            values, f"the expected failures are {', '.join(f'{count:.3g}' for count in expected)}"
+        )
+    return AcceleratedPlan(
+        values=values,
+        criterion=criterion.name,
+        settings=criterion.settings,
+        n=round(sum(units)),
+        censor_time=None if math.isinf(schedule.censor_time) else schedule.censor_time,
+        stress=tuple(map(float, stress)),
+        units=units if change_time is None else units * 2,
+        change_time=change_time,
+        failure_probability=tuple(failing.tolist()),
+        expected_failures=tuple(expected.tolist()),
+        variance=value,
+        _criterion=criterion,
+        _schedule=schedule,
+        _shift=experiment.shift,
+    )
+
+
+def not_estimable(values: PlanningValues, detail: str) -> DoesNotExist:
+    return DoesNotExist(
+        f"the information matrix is singular to working precision ({detail}). It needs failures at two "
+        f"stresses, and parameters of {values.true!r} that the test can tell apart"
+    )
+
+
+def as_tuple(value: Any) -> tuple[Any, ...]:
+    listed = value.tolist() if hasattr(value, "tolist") else value
+    return tuple(listed) if isinstance(listed, tuple | list) else (listed,)
+
+
+def _given_schedule(levels: tuple[float, ...], n: Any, end: float, change_time: float | None) -> Schedule:
+    units = tuple(map(checked_units, as_tuple(n)))
+    if change_time is None:
+        if len(units) != len(levels):
+            raise InputError(
+                f"n must give the units at each of the {len(levels)} stresses, not {n!r}; "
+                "for a step-stress test, give change_time"
+            )
+        return Schedule(levels, units, end)
+    if len(levels) != 2 or len(units) != 1:
+        raise InputError("a step-stress plan has two stresses and one n, since every unit sees both")
+    if arguments.positive("change_time", change_time) >= end:
+        raise InputError(f"change_time must come before the censor_time of {end:g}, not at {change_time:g}")
+    return Schedule(levels, units, end, float(change_time))
+
+
+def evaluate_plan(
+    values: PlanningValues,
+    *,
+    stress: Sequence[float],
+    n: int | Sequence[int],
+    censor_time: float | None,
+    change_time: float | None = None,
+    criterion: str = "quantile",
+    p: float | None = None,
+    horizon: float | None = None,
+    group_size: int | None = None,
+) -> AcceleratedPlan:
+    """The precision of a given plan: `n[i]` units at `stress[i]`, for any number of levels.
+
+    Two stresses with three numbers of units put the middle level halfway, as `plan_alt` does. With a
+    `change_time`, all `n` units go from the first stress to the second. The criterion is as in `plan_alt`.
+    """
+    stresses = as_tuple(stress)
+    shifts = list(map(checked_values(values)._shift, stresses))
+    if len(set(shifts)) < 2:
+        raise InputError(
+            f"a plan needs at least two different stresses to estimate the slope, not {stress!r}"
+        )
+    if change_time is None and (len(stresses), len(as_tuple(n))) == (2, 3):
+        shifts.insert(1, sum(shifts) / 2)
+        stresses = (stresses[0], values._stress(shifts[1]), stresses[1])
+    experiment = experiment_of(values, max(shifts, key=abs), censor_time)
+    levels = tuple(shift / experiment.shift for shift in shifts)
+    schedule = _given_schedule(levels, n, experiment.censor_time, change_time)
+    with np.errstate(all="ignore"):
+        goal = criterion_of(values.true, criterion, p=p, horizon=horizon, group_size=group_size)
+        return described(values, goal, experiment, schedule, stresses)

@@ -1,0 +1,146 @@
+"""Checks a plan's large-sample variance by running the test, and fitting it, many times."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lifederive.analyses.accelerated.exposure import SteppedKernel
+from lifederive.analyses.planning.criteria import Criterion
+from lifederive.core.errors import InputError, NumericalError
+from lifederive.core.results import Block, Result, Table
+from lifederive.core.types import Array
+from lifederive.inference.batch import fit_batch
+from lifederive.inference.optimiser import Status
+from lifederive.models.distribution import Distribution
+from lifederive.simulation.replication import replicate, sampler_of
+from lifederive.simulation.tallies import RunningMoments
+
+# A criterion may evaluate each fit at this many times, which bounds the fits held at once.
+_NODES = 1000
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The units at each level; or, with a `change_time`, the one group of units that goes through both."""
+
+    levels: tuple[float, ...]
+    units: tuple[float, ...]
+    censor_time: float
+    change_time: float | None = None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PlanSimulation(Result):
+    """The plan's criterion over simulated tests, beside its large-sample value."""
+
+    asymptotic_variance: float
+    variance: float
+    variance_stderr: float
+    mse: float
+    mse_stderr: float
+    replications: int
+    failed_replications: int
+    """Tests that gave no estimate, as when units failed at only one level. The figures leave them out."""
+    limit_replications: int
+    """Tests whose fit was a limit of the family. The figures include them."""
+
+    def blocks(self) -> list[Block]:
+        rows = [
+            ("large-sample variance", self.asymptotic_variance, None),
+            ("simulated variance", self.variance, self.variance_stderr),
+            ("simulated MSE", self.mse, self.mse_stderr),
+        ]
+        text = (
+            f"In {self.replications:,} simulated tests the variance was "
+            f"{self.variance / self.asymptotic_variance:.3g} times its large-sample value."
+        )
+        if self.failed_replications:
+            text += (
+                f" {self.failed_replications:,} gave no estimate and are left out, which flatters the plan."
+            )
+        if self.limit_replications:
+            text += f" In {self.limit_replications:,} the best fit was a limit of the family."
+        return [text, Table("", ("", "value", "stderr"), rows)]
+
+
+def _run_tests(
+    true: Distribution, shift: float, schedule: Schedule, generator: np.random.Generator, count: int
+) -> tuple[Array, Array]:
+    """The fitted working vectors at the use stress, and the statuses, of `count` tests."""
+    kernel, (log_scale, *shapes) = true.numeric_family.kernel, true.working()
+    levels = np.array(schedule.levels)
+    # Centred levels keep the two coefficients nearly uncorrelated.
+    centre = levels.mean()
+    design = np.column_stack([np.ones_like(levels), levels - centre])
+    coefficients = np.array([log_scale + shift * centre, shift])
+    exposures = sampler_of(true)(generator, (count, int(sum(schedule.units)))) - log_scale
+    if schedule.change_time is None:
+        rows = np.repeat(design, np.array(schedule.units, dtype=int), axis=0)
+        y, level = exposures + rows @ coefficients, rows[:, 1]
+    else:
+        stepped = SteppedKernel(kernel, design, np.array([schedule.change_time]))
+        kernel, rows, y = stepped.as_kernel(), None, stepped.time_of(exposures, coefficients)
+        level = np.where(y > math.log(schedule.change_time), levels[1], levels[0])
+    end = math.log(schedule.censor_time)
+    failed = y <= end
+    fits = fit_batch(
+        kernel, np.minimum(y, end), np.where(failed, y, np.inf), design=rows, start=[*coefficients, *shapes]
+    )
+    at_use = np.column_stack([fits.eta[:, 0] - centre * fits.eta[:, 1], fits.eta[:, 2:]])
+    # With failures at one level only, the likelihood is nearly always greatest at an infinite slope.
+    spread = np.where(failed, level, -np.inf).max(axis=1) > np.where(failed, level, np.inf).min(axis=1)
+    usable = fits.usable & (spread | (fits.status == Status.INTERIOR))
+    return at_use[usable], fits.status[usable]
+
+
+def _errors(
+    criterion: Criterion, shift: float, schedule: Schedule, generator: np.random.Generator, count: int
+) -> tuple[Array, int]:
+    """Each test's errors, weighted so that their squares add up to the criterion's; and how many limits."""
+    eta, status = _run_tests(criterion.true, shift, schedule, generator, count)
+    truth = criterion.estimates(np.array([criterion.eta]))
+    blocks = np.array_split(eta, 1 + len(eta) * _NODES // 2**17)
+    errors = (np.vstack([criterion.estimates(block) for block in blocks]) - truth) * np.sqrt(
+        criterion.weights
+    )
+    finite = np.isfinite(errors).all(axis=1)
+    return errors[finite], int((status[finite] == Status.LIMIT).sum())
+
+
+def simulate(
+    criterion: Criterion, shift: float, schedule: Schedule, variance: float, replications: int, **options: Any
+) -> PlanSimulation:
+    if any(count != int(count) for count in schedule.units):
+        raise InputError("only a plan in whole units can be simulated")
+    chunks = replicate(
+        partial(_errors, criterion, shift, schedule), replications, draws=int(sum(schedule.units)), **options
+    )
+    squares, about_mean, total, limits = RunningMoments(), RunningMoments(), np.zeros(1), 0
+    unit = math.sqrt(variance)
+    with np.errstate(all="ignore"):
+        for errors, at_limit in chunks:
+            scaled = errors / unit
+            squares.add((scaled**2).sum(axis=1))
+            total, limits = total + scaled.sum(axis=0), limits + at_limit
+            # The mean so far is near enough to the final one for a standard error.
+            about_mean.add(((scaled - total / squares.count) ** 2).sum(axis=1))
+    count = squares.count
+    if count < 2:
+        raise NumericalError(
+            f"only {count} of {replications} simulated tests gave an estimate; the "
+            "plan expects too few failures"
+        )
+    spread = max(squares.mean - float(((total / count) ** 2).sum()), 0.0) * count / (count - 1)
+    return PlanSimulation(
+        asymptotic_variance=variance,
+        variance=variance * spread,
+        variance_stderr=variance * about_mean.mean_stderr,
+        mse=variance * squares.mean,
+        mse_stderr=variance * squares.mean_stderr,
+        replications=int(replications),
+        failed_replications=int(replications) - count,
+        limit_replications=limits,
+    )

@@ -1,0 +1,230 @@
+"""Which family, how surely, how many units would settle it, and what the wrong one costs."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from lifederive.analyses.selection.candidates import (
+    Candidate,
+    Rival,
+    make_candidate,
+    make_rival,
+    score,
+    worst,
+)
+from lifederive.analyses.selection.criteria import TIE, checked_criterion, distinct_families
+from lifederive.analyses.selection.pairs import Pair, make_pair
+from lifederive.analyses.selection.resampling import Resampling
+from lifederive.analyses.selection.settings import QUANTILES, Settings, checked_probabilities
+from lifederive.analyses.selection.tables import comparison_tables
+from lifederive.analyses.selection.verdict import verdict
+from lifederive.core import arguments
+from lifederive.core.errors import DoesNotExist, InputError, NumericalError
+from lifederive.core.results import Block, Missing, Result, missing
+from lifederive.data.life_data import LifeData
+from lifederive.data.reading import as_life_data
+from lifederive.inference.fit import Fit, fit
+from lifederive.models.distribution import NumericFamily
+from lifederive.simulation.replication import check_options
+from lifederive.simulation.schemes import TypeI, scheme_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DEFAULT_FAMILIES = ("weibull", "lognormal", "gamma", "inverse_gaussian")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Result):
+    """The guaranteed PCS and the sample sizes are those of the rival that is hardest to tell apart."""
+
+    n: int
+    selected: str
+    """The best by the criterion, among the fits that are not limits."""
+    criterion: str
+    Q: float
+    """Of two families, the second's log-likelihood less the first's."""
+    guaranteed_pcs: float
+    simulated_guaranteed_pcs: float
+    simulated_guaranteed_pcs_stderr: float
+    target_pcs: float
+    sample_size: int
+    simulated_sample_size: int
+    simulated_sample_size_stderr: float
+    more_units: int
+    censoring: str
+    censor_time: float | None
+    confidence: float
+    significance: float
+    replications: int
+    notes: tuple[str, ...]
+    fits: dict[str, Fit]
+    not_fitted: dict[str, str]
+    """Why, for each family that has no fit."""
+    candidates: dict[str, Candidate]
+    """From the best score to the worst."""
+    rivals: dict[str, Rival]
+    pairs: list[Pair]
+    _data: LifeData
+
+    @property
+    def summary(self) -> str:
+        """The conclusion in plain sentences."""
+        return " ".join(verdict(self))
+
+    def pair(self, true: str, fitted: str) -> Pair:
+        """The entry of `pairs` that takes the fit of `true` as the truth."""
+        names = tuple(distinct_families("family", name)[0].name for name in (true, fitted))
+        for pair in self.pairs:
+            if (pair.true, pair.fitted) == names:
+                return pair
+        raise InputError(f"name two different families among those fitted: {', '.join(self.fits)}")
+
+    def plot(self) -> "Figure":
+        """The fits against the data, and what separates them."""
+        from lifederive.analyses.selection.plot import plot_comparison
+
+        return plot_comparison(self)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Writes the comparison, with its pictures, as one self-contained HTML page."""
+        from lifederive.analyses.selection.report import write_report
+
+        write_report(self, path)
+
+    def json_fields(self) -> dict[str, Any]:
+        return {"summary": self.summary} | super().json_fields()
+
+    def blocks(self) -> list[Block]:
+        return [*verdict(self), *comparison_tables(self), *self.notes]
+
+
+def compare(
+    data: Any,
+    families: Sequence[str | NumericFamily] = DEFAULT_FAMILIES,
+    *,
+    criterion: str = "aic",
+    pcs: float = 0.9,
+    p: float | Sequence[float] = QUANTILES,
+    confidence: float = 0.95,
+    significance: float = 0.05,
+    replications: int | None = None,
+    seed: int = 0,
+    workers: Any = 1,
+    progress: bool = False,
+) -> Comparison:
+    """Fits each family to life data, selects one by `criterion` ("aic", "bic" or "likelihood") and tests it.
+
+    Sample sizes are for a probability of correct selection of `pcs`, and `p` names the quantiles of
+    interest. By default the simulations are kept to a few seconds; `replications=0` turns them off.
+    """
+    chosen = distinct_families("families", DEFAULT_FAMILIES if families is None else families)
+    if len(chosen) < 2:
+        raise InputError(f"a comparison needs at least two families, not {chosen[0].name} alone")
+    count, seed = check_options(
+        2 if replications is None else replications, seed, workers, 2 * bool(replications)
+    )
+    settings = Settings(
+        checked_criterion(criterion),
+        arguments.probability("pcs", pcs),
+        checked_probabilities(p),
+        arguments.probability("confidence", confidence),
+        arguments.probability("significance", significance),
+        None if replications is None else count,
+        seed,
+        workers,
+        progress,
+    )
+    life = as_life_data(data, positive=all(family.kernel.support == "positive" for family in chosen))
+    return _comparison(life, *_fit_each(life, chosen, settings.confidence), settings)
+
+
+def _fit_each(
+    data: LifeData, families: list[NumericFamily], confidence: float
+) -> tuple[dict[str, Fit], dict[str, str]]:
+    fits, errors = {}, {}
+    for family in families:
+        try:
+            fits[family.name] = fit(data, family, confidence=confidence)
+        except (DoesNotExist, InputError, NumericalError) as error:
+            errors[family.name] = error
+    if not fits:
+        first = errors[families[0].name]
+        raise type(first)(f"none of the families can be fitted: {first}")
+    return fits, {name: str(error) for name, error in errors.items()}
+
+
+def _select(fits: dict[str, Fit], criterion: str) -> str:
+    """Of fits that tie, the one with the fewest parameters, and then the first named."""
+    scores = {name: score(one, criterion) for name, one in fits.items() if one.boundary is None}
+    tied = [name for name in scores if scores[name] <= min(scores.values()) + 2 * TIE]
+    nothing = missing("every family's best fit lies at a limit of its parameters")
+    return min(tied, key=lambda name: len(fits[name].params), default=nothing)
+
+
+def _comparison(
+    data: LifeData, fits: dict[str, Fit], not_fitted: dict[str, str], settings: Settings
+) -> Comparison:
+    scheme, selected = scheme_of(data), _select(fits, settings.criterion)
+    resampling = Resampling(fits, scheme, settings, selected)
+    candidates, pairs = [], {}
+    for name, true in fits.items():
+        against_all, against_each = resampling.selection(name)
+        candidates.append(make_candidate(true, settings, resampling.goodness(name), against_all))
+        for other, simulated in against_each.items():
+            pairs[name, other] = make_pair(true, fits[other], scheme, settings, simulated)
+    ranked = {candidate.family: candidate for candidate in sorted(candidates, key=lambda one: one.score)}
+    rivals = {
+        name: make_rival([pairs[selected, name], pairs[name, selected]], data.n, resampling)
+        for name in ranked
+        if name != selected and not isinstance(selected, Missing)
+    }
+    logliks = [one.loglik for one in fits.values()]
+    return Comparison(
+        n=data.n,
+        selected=selected,
+        criterion=settings.criterion,
+        Q=logliks[1] - logliks[0]
+        if len(fits) == 2
+        else missing("Q is for two fits; see log_ratio in the pairs"),
+        target_pcs=settings.target_pcs,
+        censoring=scheme.description,
+        censor_time=scheme.censor_time if isinstance(scheme, TypeI) else None,
+        confidence=settings.confidence,
+        significance=settings.significance,
+        replications=resampling.replications,
+        notes=(*_cautions(data, list(pairs.values())), *resampling.notes),
+        fits=fits,
+        not_fitted=not_fitted,
+        candidates=ranked,
+        rivals=rivals,
+        pairs=list(pairs.values()),
+        _data=data,
+        **_hardest(list(rivals.values())),
+    )
+
+
+def _cautions(data: LifeData, pairs: list[Pair]) -> Iterator[str]:
+    if data.stress is not None:
+        yield "The stress in the data is ignored, so all units are pooled."
+    if any(pair._theory.extra_parameters and not pair.nested for pair in pairs):
+        yield (
+            "Against a family with more parameters, the asymptotic p-value and Cox's ignore what those "
+            "gain by overfitting, and can be far too small. Rely on the simulated p-value."
+        )
+
+
+def _hardest(rivals: list[Rival]) -> dict[str, Any]:
+    groups = (
+        (min, ("guaranteed_pcs",)),
+        (min, ("simulated_guaranteed_pcs", "simulated_guaranteed_pcs_stderr")),
+        (max, ("sample_size",)),
+        (max, ("simulated_sample_size", "simulated_sample_size_stderr")),
+        (max, ("more_units",)),
+    )
+    return {
+        name: value
+        for extreme, names in groups
+        for name, value in zip(names, worst(extreme, rivals, *names), strict=True)
+    }

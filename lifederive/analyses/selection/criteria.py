@@ -1,0 +1,37 @@
+"""The rule that selects: the highest log-likelihood less a penalty for each parameter."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from lifederive.core import arguments
+from lifederive.core.errors import InputError
+from lifederive.models.distribution import NumericFamily, family
+
+CRITERIA = {"aic": "AIC", "bic": "BIC", "likelihood": "likelihood"}
+
+TIE = 1e-7
+"""Log-likelihoods closer than this are equal as far as a search can tell."""
+
+
+def checked_criterion(criterion: str) -> str:
+    return arguments.choice("criterion", criterion, CRITERIA)
+
+
+def penalty(criterion: str, candidate: NumericFamily, n: float) -> float:
+    """What is taken off the family's log-likelihood in a sample of `n`."""
+    return len(candidate.parameters) * {"aic": 1.0, "bic": math.log(n) / 2, "likelihood": 0.0}[criterion]
+
+
+def distinct_families(name: str, given: Any) -> list[NumericFamily]:
+    """One family or several, each named once."""
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    # A set has no order of its own, and the order must not change from run to run.
+    names = sorted(given, key=str) if isinstance(given, set | frozenset) else given if several else [given]
+    found = [family(item) for item in names]
+    if not found:
+        raise InputError(f"{name} must name at least one family")
+    for index, candidate in enumerate(found):
+        if candidate.name in (other.name for other in found[:index]):
+            raise InputError(f"{name} names {candidate.name} twice")
+    return found

@@ -1,0 +1,80 @@
+"""Draws samples from one distribution and fits several families to each."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lifederive.analyses.selection.criteria import TIE, distinct_families, penalty
+from lifederive.core.errors import InputError
+from lifederive.core.types import Array, Mask
+from lifederive.inference.optimiser import Status
+from lifederive.models.distribution import Distribution, NumericFamily, require_single
+from lifederive.simulation.cost import needs_no_search
+from lifederive.simulation.refitting import refit
+from lifederive.simulation.replication import replicate
+from lifederive.simulation.schemes import Scheme
+
+_GATHERED = 4096
+
+
+@dataclass(frozen=True)
+class Experiment:
+    true: Distribution
+    families: Sequence[NumericFamily]
+    """The first counts as correct. It is the family of `true`, or has that as a limit."""
+    scheme: Scheme
+    criterion: str
+
+    @property
+    def penalties(self) -> Array:
+        return np.array([[penalty(self.criterion, family, self.scheme.n)] for family in self.families])
+
+    @property
+    def smallest_n(self) -> int:
+        """With no more units than parameters, the values in a sample hardly affect the choice."""
+        return 1 + max(len(family.parameters) for family in self.families)
+
+    def resized(self, n: int) -> "Experiment":
+        return replace(self, scheme=self.scheme.resized(n))
+
+    def run(self, replications: int, **options: Any) -> Iterator[tuple[Array, Mask]]:
+        """Yields log-likelihoods (nan for a failed fit) and which are at a limit: families x replications."""
+        options["label"] = f"Simulating {self.families[0].name}, n = {self.scheme.n}"
+        options["light"] = needs_no_search(self.scheme, self.families)
+        chunks = replicate(partial(_fit_chunk, self), replications, draws=self.scheme.n, **options)
+        # Chunks are small, and tallying them one by one would take as long as fitting them.
+        waiting, count = [], 0
+        for chunk in chunks:
+            waiting.append(chunk)
+            count += chunk[0].shape[1]
+            replications -= chunk[0].shape[1]
+            if count >= _GATHERED or replications == 0:
+                logliks, at_limit = zip(*waiting, strict=True)
+                yield np.hstack(logliks), np.hstack(at_limit)
+                waiting, count = [], 0
+
+
+def _fit_chunk(experiment: Experiment, generator: np.random.Generator, count: int) -> tuple[Array, Mask]:
+    samples = experiment.scheme.draw(experiment.true, generator, count)
+    support = experiment.true.numeric_family.kernel.support
+    shared: dict[Any, Any] = {}
+    fits = [refit(family, samples, support, shared) for family in experiment.families]
+    return np.array([fit.loglik for fit in fits]), np.array([fit.status for fit in fits]) == Status.LIMIT
+
+
+def wins(scores: Array) -> Array:
+    """How many replications each family wins. A tie is shared."""
+    best = scores >= scores.max(axis=0) - TIE
+    return (best / best.sum(axis=0)).sum(axis=1)
+
+
+def contenders(true: Distribution, rivals: Any) -> list[NumericFamily]:
+    """The family of `true` and then the rivals, from a user's arguments."""
+    require_single(true)
+    others = distinct_families("rivals", rivals)
+    if true.family in (other.name for other in others):
+        raise InputError(f"{true.family} is the true family, so it cannot be a rival too")
+    return [true.numeric_family, *others]

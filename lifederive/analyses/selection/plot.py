@@ -1,0 +1,176 @@
+"""The pictures of a comparison: the fits, the chance of choosing rightly, and the cost of not doing so."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lifederive.analyses.selection.comparison import Comparison
+from lifederive.analyses.selection.pairs import Pair
+from lifederive.core.results import Missing, attempt
+from lifederive.core.types import Array
+from lifederive.inference.fit import Fit
+from lifederive.plotting import curves
+from lifederive.plotting.canvas import COLOURS, line_style, log_axis, new_figure, plain
+
+Panel = Callable[[Axes], None]
+
+# More curves than these rivals give, each both ways, cannot be told apart.
+_MOST_RIVALS = 3
+_P_TICKS = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
+_P_GRID = 1 / (1 + np.geomspace(99, 1 / 99, 41))
+
+
+@dataclass(frozen=True)
+class _Contest:
+    """An ordered pair, with the style of its curves."""
+
+    pair: Pair
+    style: dict[str, Any]
+
+    def draw_pcs(self, axes: Axes, sizes: Array, n: int) -> None:
+        label: str | None = plain(f"{self.pair.true} true, against {self.pair.fitted}")
+        curve = attempt(lambda: [self.pair._theory.selection_pcs(size) for size in sizes])
+        if not isinstance(curve, Missing):
+            axes.plot(sizes, curve, label=label, **self.style)
+            label = None
+        if not isinstance(pcs := self.pair._simulated("pcs"), Missing):
+            colour, reach = self.style["color"], 2 * self.pair.simulated.pcs_stderr
+            face = colour if self.style["linestyle"] == "-" else "white"
+            axes.errorbar(n, pcs, reach, fmt="o", color=colour, markerfacecolor=face, label=label)
+
+
+class Panels:
+    """What can be drawn of a comparison. A picture with nothing to show is left out."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        self._comparison = comparison
+        selected = comparison.peek("selected")
+        # The selected family comes first, so that it has the solid line.
+        names = sorted(comparison.candidates, key=lambda name: name != selected)
+        self._fits = {name: comparison.fits[name] for name in names}
+        self._styles = {name: line_style(index) for index, name in enumerate(names)}
+        self._observed = curves.observe(comparison._data)
+        self._centre, *rivals = names
+        self._contests = [contest for rival in rivals[:_MOST_RIVALS] for contest in self._both_ways(rival)]
+
+    def _both_ways(self, rival: str) -> list[_Contest]:
+        def contest(true: str, fitted: str, dashes: str) -> _Contest:
+            style = {"color": self._styles[rival]["color"], "linestyle": dashes}
+            return _Contest(self._comparison.pair(true, fitted), style)
+
+        return [contest(rival, self._centre, "-"), contest(self._centre, rival, "--")]
+
+    @cached_property
+    def undrawn(self) -> dict[str, str]:
+        """Why, for each fit whose curve cannot be computed. One such fit must not cost the whole report."""
+        found = {name: fit.peek("_curve") for name, fit in self._fits.items()}
+        return {name: curve.reason for name, curve in found.items() if isinstance(curve, Missing)}
+
+    @property
+    def _drawn(self) -> dict[str, Fit]:
+        return {name: fit for name, fit in self._fits.items() if name not in self.undrawn}
+
+    def against_data(self) -> list[Panel]:
+        shared: dict[str, Any] = {"observed": self._observed, "fits": self._drawn, "styles": self._styles}
+        return [partial(curves.draw_survival, **shared), partial(curves.draw_hazard, **shared)]
+
+    def papers(self, overlaid: bool = False) -> list[Panel]:
+        """A probability plot of each family, with the best few's curves if `overlaid`."""
+        shared: dict[str, Any] = {"observed": self._observed, "styles": self._styles}
+        others = dict(islice(self._drawn.items(), 1 + _MOST_RIVALS)) if overlaid else {}
+        return [
+            partial(curves.draw_probability, fit=fit, others=others, **shared) for fit in self._drawn.values()
+        ]
+
+    def selection(self) -> list[Panel]:
+        figures = [(item.pair.peek("selection_pcs"), item.pair._simulated("pcs")) for item in self._contests]
+        return (
+            [self._draw_pcs] if any(not isinstance(one, Missing) for both in figures for one in both) else []
+        )
+
+    def cost(self) -> list[Panel]:
+        return [partial(self._draw_error, field) for field in ("bias", "mse") if self._errors[field]]
+
+    def _draw_pcs(self, axes: Axes) -> None:
+        comparison, settling = self._comparison, self._comparison.peek("simulated_sample_size")
+        needed = [settling, *(item.pair.peek("sample_size") for item in self._contests)]
+        largest = max([comparison.n, *(min(size, 10**7) for size in needed if not isinstance(size, Missing))])
+        sizes = np.geomspace(min(3, comparison.n), 4 * largest, 80)
+        for item in self._contests:
+            item.draw_pcs(axes, sizes, comparison.n)
+        if not isinstance(settling, Missing):
+            label = "units that settle it, simulated"
+            axes.plot(settling, comparison.target_pcs, "D", color=COLOURS[-1], markersize=5, label=label)
+        axes.axhline(comparison.target_pcs, color=COLOURS[-1], linewidth=0.8, linestyle=":")
+        axes.axvline(comparison.n, color=COLOURS[-1], linewidth=0.8, linestyle=":")
+        axes.set(title="Probability of correct selection", ylabel="PCS", xlim=sizes[[0, -1]])
+        axes.set(xlabel="units, n (lines: large-sample theory; dots: simulated)")
+        axes.set_ylim(max(0, min(axes.get_ylim()[0], 0.5)), 1.01)
+        log_axis(axes, "x")
+        self._legend(axes)
+
+    def _legend(self, axes: Axes) -> None:
+        if len(self._contests) > 2:
+            axes.legend(fontsize="x-small", loc="upper left", bbox_to_anchor=(0, -0.25), frameon=False)
+        else:
+            axes.legend(fontsize="small")
+
+    @cached_property
+    def _relative(self) -> bool:
+        """On the real line a true quantile may be 0, so errors are not taken relative to it."""
+        return self._fits[self._centre].numeric_family.kernel.support == "positive"
+
+    @cached_property
+    def _errors(self) -> dict[str, list[tuple[_Contest, Array]]]:
+        found: dict[str, list[tuple[_Contest, Array]]] = {"bias": [], "mse": []}
+        for item in self._contests:
+            values = np.array([self._error_at(item.pair, p) for p in _P_GRID])
+            for field, curve in zip(found, values.T, strict=True):
+                if np.isfinite(curve).any():
+                    found[field].append((item, curve))
+        return found
+
+    def _error_at(self, pair: Pair, p: float) -> tuple[float, float]:
+        error = attempt(lambda: pair._theory.wrong.quantile_error(p, self._comparison.n))
+        if isinstance(error, Missing):
+            return np.nan, np.nan
+        unit, mse = np.float64(error.true_value if self._relative else 1), error.peek("mse")
+        return float(error.bias / unit), np.nan if isinstance(mse, Missing) else float(mse / unit / unit)
+
+    def _draw_error(self, field: str, axes: Axes) -> None:
+        for item, curve in self._errors[field]:
+            label = plain(f"{item.pair.true} true, {item.pair.fitted} used")
+            axes.plot(_P_GRID, curve, label=label, **item.style)
+        if field == "bias":
+            axes.axhline(0, color=COLOURS[-1], linewidth=0.8)
+            axes.set(
+                title="Bias of the wrong model's quantile",
+                ylabel="bias" + " / true quantile" * self._relative,
+            )
+        else:
+            axes.set(title=f"MSE of that quantile from {self._comparison.n:,} units")
+            axes.set(ylabel="MSE" + " / true quantile\N{SUPERSCRIPT TWO}" * self._relative)
+            log_axis(axes, "y")
+        axes.set(xscale="logit", xlabel="fraction failed, p")
+        axes.set_xticks(_P_TICKS, [f"{p:g}" for p in _P_TICKS])
+        axes.set_xticks([], minor=True)
+        self._legend(axes)
+
+
+@np.errstate(all="ignore")
+def plot_comparison(comparison: Comparison) -> Figure:
+    panels = Panels(comparison)
+    survival, hazard = panels.against_data()
+    chosen = [survival, *panels.papers(overlaid=True)[:1], hazard, *panels.selection(), *panels.cost()]
+    figure, places = new_figure(columns=2, rows=(len(chosen) + 1) // 2)
+    for draw, axes in zip(chosen, places, strict=False):
+        draw(axes)
+    for axes in places[len(chosen) :]:
+        axes.remove()
+    return figure

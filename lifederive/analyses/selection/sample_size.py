@@ -1,0 +1,172 @@
+"""The number of units that selects the true family often enough, by simulation.
+
+The normal score of the probability of correct selection is nearly linear in the root of n. So the search
+doubles or halves n in short runs, interpolates, and corrects the guess by one full run.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from lifederive.analyses.selection.criteria import CRITERIA, checked_criterion
+from lifederive.analyses.selection.experiment import Experiment, contenders, wins
+from lifederive.core import arguments
+from lifederive.core.errors import InputError, NumericalError
+from lifederive.core.results import Block, Result
+from lifederive.models.distribution import Distribution, NumericFamily
+from lifederive.simulation.replication import check_options
+from lifederive.simulation.schemes import chosen_scheme
+
+_FIRST_N = 32
+_FEWEST_WRONG = 40
+"""A run must expect this many wrong selections at the target, to say which side of it n lies."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SimulatedSampleSize(Result):
+    """A replication in which a family could not be fitted counts as a wrong selection."""
+
+    true: Distribution
+    rivals: tuple[str, ...]
+    censoring: str
+    criterion: str
+    target_pcs: float
+    n: int
+    n_stderr: float
+    replications: int
+    """In the last run, close to `n`."""
+    failed_replications: int
+
+    def blocks(self) -> list[Block]:
+        return [
+            f"About {self.n:,} units (standard error {self.n_stderr:.1f}) from {self.true!r}, "
+            f"{self.censoring}, let {CRITERIA[self.criterion]} select {self.true.family} over "
+            f"{', '.join(self.rivals)} {100 * self.target_pcs:g}% of the time. "
+            f"Of {self.replications:,} replications at that size, {self.failed_replications:,} failed; "
+            "those count as wrong selections."
+        ]
+
+
+class _Run(NamedTuple):
+    n: int
+    pcs: float
+    replications: int
+    failed: int
+
+    @property
+    def score(self) -> float:
+        edge = 0.5 / self.replications
+        return float(ndtri(min(max(self.pcs, edge), 1 - edge)))
+
+
+def fewest_replications(target: float) -> int:
+    return math.ceil(round(_FEWEST_WRONG / min(target, 1 - target), 6))
+
+
+def search(
+    experiment: Experiment,
+    target: float,
+    short: int,
+    full: Callable[[int], int],
+    sizes: tuple[int, int],
+    **options: Any,
+) -> SimulatedSampleSize:
+    """`sizes` are the first n and the largest. A run has `short` replications, or at the end `full(n)`."""
+    stream = options.pop("stream", ())
+
+    def run(n: int, replications: int, stage: int) -> _Run:
+        sized, correct, failed = experiment.resized(n), 0.0, 0
+        for logliks, _ in sized.run(replications, stream=(*stream, stage, n), **options):
+            usable = np.isfinite(logliks).all(axis=0)
+            correct += float(wins(logliks[:, usable] - sized.penalties)[0])
+            failed += int((~usable).sum())
+        return _Run(n, correct / replications, replications, failed)
+
+    runs = _bracket(lambda n: run(n, short, 0), target, experiment.smallest_n, *sizes)
+    if runs[-1].pcs < target:
+        raise NumericalError(
+            f"more than {runs[-1].n:,} units are needed: at that size {experiment.families[0].name} "
+            f"is selected only {runs[-1].pcs:.0%} of the time"
+        )
+    if runs[0].pcs >= target:
+        return _result(experiment, target, runs[0].n, 0.0, runs[0])
+    low, high, goal = runs[0], runs[-1], float(ndtri(target))
+    slope = (high.score - low.score) / (math.sqrt(high.n) - math.sqrt(low.n))
+    guess = _step(high, goal, slope, experiment.smallest_n)
+    # The line is trusted only over a short step, so a long one is checked by another run.
+    for stage in range(1, 5):
+        last = run(round(guess), full(round(guess)), stage)
+        guess = _step(last, goal, slope, experiment.smallest_n)
+        stderr = 2 * math.sqrt(guess) * _score_stderr(goal, target, last.replications) / slope
+        if abs(guess - last.n) < max(1.0, 3 * stderr):
+            break
+    return _result(experiment, target, math.ceil(guess), stderr, last)
+
+
+def _bracket(run: Callable[[int], _Run], target: float, least: int, first: int, most: int) -> list[_Run]:
+    """Runs in order of n, which cross the target unless they reach the least or the most units."""
+    runs = [run(min(max(first, least), most))]
+    while runs[-1].pcs < target and runs[-1].n < most:
+        runs.append(run(min(2 * runs[-1].n, most)))
+    # A third run widens the base, which keeps the noise of short runs out of the slope.
+    while runs[-1].pcs >= target and runs[0].n > least and (runs[0].pcs >= target or len(runs) < 3):
+        runs.insert(0, run(max(runs[0].n // 2, least)))
+    short_of_it = [index for index, one in enumerate(runs) if one.pcs < target]
+    if not short_of_it:
+        return runs[:1]
+    last = short_of_it[-1]
+    start = last - 1 if last - 1 in short_of_it else last
+    return runs[start : last + 2]
+
+
+def _step(start: _Run, goal: float, slope: float, least: int) -> float:
+    """Where the line through this run meets the goal, at most a factor of two away."""
+    root = max(math.sqrt(start.n) + (goal - start.score) / slope, 0.0)
+    return max(min(root**2, 2 * start.n), start.n / 2, least)
+
+
+def _score_stderr(score: float, pcs: float, replications: int) -> float:
+    return math.sqrt(2 * math.pi * pcs * (1 - pcs) / replications) * math.exp(score**2 / 2)
+
+
+def _result(experiment: Experiment, target: float, n: int, stderr: float, last: _Run) -> SimulatedSampleSize:
+    rivals = tuple(family.name for family in experiment.families[1:])
+    setting = (experiment.true, rivals, experiment.scheme.resized(n).description, experiment.criterion)
+    return SimulatedSampleSize(*setting, target, n, stderr, last.replications, last.failed)
+
+
+def simulate_sample_size(
+    true: Distribution,
+    rivals: str | NumericFamily | Sequence[str | NumericFamily],
+    pcs: float = 0.9,
+    *,
+    replications: int = 10_000,
+    seed: int = 0,
+    censor_time: float | None = None,
+    failure_fraction: float | None = None,
+    censoring: Any = None,
+    criterion: str = "aic",
+    max_n: int = 10_000,
+    workers: Any = 1,
+    progress: bool = False,
+) -> SimulatedSampleSize:
+    """The number of units at which the family of `true` is selected with probability `pcs`.
+
+    The test may stop at `censor_time` or when a `failure_fraction` has failed, or be censored as the life
+    data `censoring` are. If more than `max_n` units are needed, it raises `NumericalError`.
+    """
+    families = contenders(true, rivals)
+    pcs = arguments.probability("pcs", pcs)
+    replications, seed = check_options(replications, seed, workers)
+    if replications < fewest_replications(pcs):
+        raise InputError(f"a pcs of {pcs:g} needs at least {fewest_replications(pcs):,} replications")
+    scheme = chosen_scheme(true, 1, censor_time, failure_fraction, censoring)
+    experiment = Experiment(true, families, scheme, checked_criterion(criterion))
+    max_n = arguments.whole("max_n", max_n, experiment.smallest_n)
+    short = max(fewest_replications(pcs), replications // 5)
+    options = {"seed": seed, "workers": workers, "progress": progress}
+    return search(experiment, pcs, short, lambda n: replications, (_FIRST_N, max_n), **options)

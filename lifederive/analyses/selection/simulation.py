@@ -1,0 +1,153 @@
+"""Selection between families by simulation, at the actual sample size."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lifederive.analyses.selection.criteria import TIE, checked_criterion
+from lifederive.analyses.selection.experiment import Experiment, contenders, wins
+from lifederive.analyses.selection.simulated import SimulatedSelection
+from lifederive.core import arguments
+from lifederive.core.errors import InputError, NumericalError
+from lifederive.core.results import missing
+from lifederive.core.types import Array, Mask
+from lifederive.data.reading import as_life_data
+from lifederive.models.distribution import Distribution, NumericFamily
+from lifederive.simulation.schemes import chosen_scheme
+from lifederive.simulation.tallies import RunningMoments, RunningQuantiles, proportion, tail_probability
+
+_FEWEST_IN_TAIL = 5
+
+
+class Tally:
+    """Totals for the correct family against the rivals at some positions in an experiment."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        rivals: Sequence[int],
+        significance: float,
+        observed: float | None = None,
+    ) -> None:
+        self._rows = [0, *rivals]
+        self._experiment = replace(experiment, families=[experiment.families[row] for row in self._rows])
+        self._significance, self._observed = significance, observed
+        self._moments, self._quantiles = RunningMoments(), RunningQuantiles(significance)
+        self._wins = np.zeros(len(self._rows))
+        self._replications = self._limits = self._below = 0
+
+    def add(self, logliks: Array, at_limit: Mask) -> None:
+        self._replications += logliks.shape[1]
+        usable = np.isfinite(logliks[self._rows]).all(axis=0)
+        logliks = logliks[self._rows].compress(usable, axis=1)
+        scores = logliks - self._experiment.penalties
+        ratios = logliks[0] - logliks[1 + scores[1:].argmax(axis=0), np.arange(logliks.shape[1])]
+        self._wins += wins(scores)
+        self._limits += int((at_limit[self._rows].any(axis=0) & usable).sum())
+        self._moments.add(ratios)
+        self._quantiles.add(ratios)
+        if self._observed is not None:
+            self._below += int((ratios <= self._observed + TIE).sum())
+
+    def result(self) -> SimulatedSelection:
+        experiment, moments, used = self._experiment, self._moments, self._moments.count
+        names = [family.name for family in experiment.families]
+        if used < 2:
+            raise NumericalError(
+                f"only {used} of {self._replications:,} simulated samples from {experiment.true!r}, "
+                f"{experiment.scheme.description}, could be fitted by each of {', '.join(names)}"
+            )
+        critical: Any = map(float, self._quantiles.result())
+        if used * min(self._significance, 1 - self._significance) < _FEWEST_IN_TAIL:
+            critical = (missing("too few replications to see so far into the tail"),) * 2
+        p_value = (missing("no observed log ratio was given"),) * 2
+        if self._observed is not None:
+            p_value = tail_probability(self._below, used)
+        figures = {
+            "pcs": proportion(float(self._wins[0]), used),
+            "mean": (moments.mean, moments.mean_stderr),
+            "variance": (moments.variance, moments.variance_stderr),
+            "critical_value": critical,
+            "p_value": p_value,
+        }
+        fields: dict[str, Any] = {}
+        for name, (value, stderr) in figures.items():
+            fields |= {name: value, f"{name}_stderr": stderr}
+        return SimulatedSelection(
+            true=experiment.true,
+            rivals=tuple(names[1:]),
+            n=experiment.scheme.n,
+            censoring=experiment.scheme.description,
+            criterion=experiment.criterion,
+            significance=self._significance,
+            replications=self._replications,
+            failed_replications=self._replications - used,
+            limit_replications=self._limits,
+            selected=dict(zip(names, (self._wins / used).tolist(), strict=True)),
+            against={},
+            **fields,
+        )
+
+
+def fill(tallies: Sequence[Tally], experiment: Experiment, replications: int, **options: Any) -> None:
+    """Runs the experiment once for all the tallies."""
+    for logliks, at_limit in experiment.run(replications, **options):
+        for tally in tallies:
+            tally.add(logliks, at_limit)
+
+
+def simulate_selection(
+    true: Distribution,
+    rivals: str | NumericFamily | Sequence[str | NumericFamily],
+    n: int | None = None,
+    *,
+    replications: int = 10_000,
+    seed: int = 0,
+    censor_time: float | None = None,
+    failures: int | None = None,
+    censoring: Any = None,
+    criterion: str = "aic",
+    significance: float = 0.05,
+    observed: float | None = None,
+    workers: Any = 1,
+    progress: bool = False,
+) -> SimulatedSelection:
+    """How often the family of `true` is selected over one rival or several, in samples of `n`.
+
+    The test may stop at `censor_time` or after `failures` failures, or be censored and truncated as the
+    life data `censoring` are, whose size is then the default `n`. An `observed` log ratio gets a p-value.
+    """
+    families = contenders(true, rivals)
+    if censoring is not None:
+        censoring = as_life_data(censoring, positive=families[0].kernel.support == "positive")
+    elif n is None:
+        raise InputError("give n, the number of units in a sample")
+    n = arguments.whole("n", censoring.n if n is None else n)
+    scheme = chosen_scheme(true, n, censor_time, _failure_fraction(failures, n), censoring)
+    experiment = Experiment(true, families, scheme, checked_criterion(criterion))
+    _refuse_too_few("n", n, experiment.smallest_n)
+    if failures is not None:
+        _refuse_too_few("failures", failures, experiment.smallest_n - 1)
+    significance = arguments.probability("significance", significance)
+    observed = None if observed is None else arguments.finite("observed", observed)
+
+    positions = range(1, len(families))
+    overall = Tally(experiment, positions, significance, observed)
+    alone = {families[i].name: Tally(experiment, [i], significance) for i in positions if len(positions) > 1}
+    fill([overall, *alone.values()], experiment, replications, seed=seed, workers=workers, progress=progress)
+    result = overall.result()
+    result.against.update({name: tally.result() for name, tally in alone.items()})
+    return result
+
+
+def _failure_fraction(failures: int | None, n: int) -> float | None:
+    if failures is not None and arguments.whole("failures", failures) > n:
+        raise InputError(f"failures cannot exceed the {n} units, but is {failures}")
+    return None if failures is None else failures / n
+
+
+def _refuse_too_few(name: str, value: int, least: int) -> None:
+    if value < least:
+        raise InputError(f"{name} must be at least {least} to tell these families apart, not {value}")

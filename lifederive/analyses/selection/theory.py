@@ -1,0 +1,143 @@
+"""The large-sample law of the log ratio of two fits, and what follows for selection and tests."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtrc, chdtri, ndtr, ndtri
+
+from lifederive.analyses.selection.criteria import TIE, penalty
+from lifederive.analyses.selection.unit_logliks import unit_logliks
+from lifederive.core.errors import DoesNotExist, InputError
+from lifederive.core.types import Array
+from lifederive.inference.fit import Fit
+from lifederive.models import catalogue
+from lifederive.models.distribution import NumericFamily
+from lifederive.models.misspecification import Misspecification, misspecify
+from lifederive.simulation.schemes import Complete, Scheme, TypeI
+
+_NODES = 1000
+
+
+def nesting(inner: NumericFamily, outer: NumericFamily) -> str | None:
+    """None, "interior" or "edge", for how the first family lies in the second."""
+    if not catalogue.has_pair(inner.entry, outer.entry):
+        return None
+    return catalogue.pair_module(inner.entry, outer.entry).NESTING
+
+
+class PairTheory:
+    """The fit `true` taken as the truth, against the family of `fitted`. Methods may raise `DoesNotExist`."""
+
+    def __init__(self, true: Fit, fitted: Fit, scheme: Scheme, criterion: str) -> None:
+        self._true, self._fitted, self._scheme, self._criterion = true, fitted, scheme, criterion
+        self._n = true.n
+        self.log_ratio = true.loglik - fitted.loglik
+        self.extra_parameters = len(fitted.numeric_family.parameters) - len(true.numeric_family.parameters)
+        self.nesting = nesting(true.numeric_family, fitted.numeric_family)
+        self.nested_either_way = bool(self.nesting or nesting(fitted.numeric_family, true.numeric_family))
+
+    @cached_property
+    def wrong(self) -> Misspecification:
+        if not isinstance(self._scheme, Complete | TypeI):
+            raise DoesNotExist("the large-sample theory covers only complete and Type I censored samples")
+        if self._true.boundary:
+            raise DoesNotExist(f"the {self._true.family} fit is a limit, where the large-sample theory fails")
+        if self._true.numeric_family.kernel.support != self._fitted.numeric_family.kernel.support:
+            raise DoesNotExist(
+                "the large-sample theory does not pair positive times with the whole real line"
+            )
+        censor_time = self._scheme.censor_time if isinstance(self._scheme, TypeI) else None
+        try:
+            return misspecify(self._true.distribution, self._fitted.numeric_family, censor_time)
+        except InputError as error:
+            raise DoesNotExist(str(error)) from None
+
+    def _margin(self, n: float) -> float:
+        """The log ratio above which the criterion selects the true family."""
+        return penalty(self._criterion, self._true.numeric_family, n) - penalty(
+            self._criterion, self._fitted.numeric_family, n
+        )
+
+    def _moments(self) -> tuple[float, float]:
+        """Mean and standard deviation of the log ratio in one unit."""
+        return self.wrong._signal_to_noise() * (spread := math.sqrt(self.wrong.log_ratio_variance)), spread
+
+    def selection_pcs(self, n: float) -> float:
+        """Each extra parameter adds half a chi-squared to its family's log-likelihood.
+
+        The normal law leaves that out, though it is as large as the penalty that is meant to offset it.
+        """
+        if self.wrong.nested and self.nesting:
+            return 1 - self._chi_squared_tail(-2 * self._margin(n))
+        kl, spread = self._moments()
+        lead = n * kl - self._margin(n) - self._overfitting
+        return float(np.mean(ndtr(lead / (math.sqrt(n) * spread))))
+
+    @cached_property
+    def _overfitting(self) -> Array:
+        """Equally likely values of what the fitted family gains, or loses, by its number of parameters."""
+        if not (extra := self.extra_parameters):
+            return np.zeros(1)
+        return math.copysign(0.5, extra) * chdtri(abs(extra), (np.arange(_NODES) + 0.5) / _NODES)
+
+    def sample_size(self, pcs: float) -> int:
+        """The number of units from which on `selection_pcs` is at least `pcs`."""
+        if not self.extra_parameters:
+            return self.wrong.sample_size(pcs)
+        # A penalty can favour the true family in the smallest samples too, so the search comes from above.
+        kl, spread = self._moments()
+        enough = math.ceil(1e4 * (1 + 1 / kl + (spread / kl) ** 2))
+        while enough > 1 and self.selection_pcs(3 * enough // 4) >= pcs:
+            enough = 3 * enough // 4
+        too_few = 3 * enough // 4
+        while enough - too_few > 1:
+            middle = (enough + too_few) // 2
+            too_few, enough = (too_few, middle) if self.selection_pcs(middle) >= pcs else (middle, enough)
+        return enough
+
+    def sample_size_factor(self) -> float:
+        return self.wrong._signal_to_noise() ** -2
+
+    def p_value(self) -> float:
+        kl, spread = self._moments()
+        return float(ndtr((self.log_ratio - self._n * kl) / (math.sqrt(self._n) * spread)))
+
+    def critical_value(self, significance: float) -> float:
+        kl, spread = self._moments()
+        return self._n * kl + float(ndtri(significance)) * math.sqrt(self._n) * spread
+
+    def cox_statistic(self) -> float:
+        self._refuse_nested("Cox's")
+        kl, spread = self._moments()
+        if not self.wrong.cox_variance > 1e-12 * spread**2:
+            raise DoesNotExist("Cox's test has no variance here, as the fitted parameters fix the log ratio")
+        return (self.log_ratio - self._n * kl) / math.sqrt(self._n * self.wrong.cox_variance)
+
+    def vuong_statistic(self) -> float:
+        self._refuse_nested("Vuong's")
+        count = self._true._data.count
+        ratios = unit_logliks(self._true) - unit_logliks(self._fitted)
+        spread = math.sqrt(count @ (ratios - count @ ratios / self._n) ** 2)
+        if not spread > 1e3 * TIE:
+            raise DoesNotExist(
+                "Vuong's test does not apply, as the two fits give each unit the same likelihood"
+            )
+        return (self.log_ratio - self._margin(self._n)) / spread
+
+    def likelihood_ratio_p_value(self) -> float:
+        if not self.nesting:
+            raise DoesNotExist(f"{self._true.family} is not nested in {self._fitted.family}")
+        return self._chi_squared_tail(-2 * self.log_ratio)
+
+    def _chi_squared_tail(self, statistic: float) -> float:
+        """At an edge, the extra parameter is held there half of the time (Self and Liang 1987)."""
+        if statistic <= TIE:
+            return 1.0
+        extra = self.extra_parameters
+        freedoms = (extra - 1, extra) if self.nesting == "edge" else (extra,)
+        return sum(float(chdtrc(freedom, statistic)) for freedom in freedoms if freedom > 0) / len(freedoms)
+
+    def _refuse_nested(self, test: str) -> None:
+        if self.nested_either_way:
+            raise DoesNotExist(f"{test} test is not for nested families; use the likelihood-ratio test")

@@ -1,0 +1,216 @@
+"""The opening sentences of a comparison: what to use, how sure that is, and whether it matters."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from lifederive.analyses.selection.criteria import CRITERIA, TIE
+from lifederive.analyses.selection.tables import plain_number
+from lifederive.core.results import Missing
+
+if TYPE_CHECKING:
+    from lifederive.analyses.selection.comparison import Comparison
+
+_SMALL_IN_STDERRS = 0.5
+_SMALL_SHARE = 0.01
+_MANY_FAILED = 0.05
+_COIN_TOSS = 0.55
+
+
+class _Gap(NamedTuple):
+    """Where a rival's estimates are furthest from the selected family's; a `size` below 1 is negligible."""
+
+    size: float
+    rival: str
+    label: str
+    ours: float
+    theirs: float
+
+
+def verdict(comparison: "Comparison") -> list[str]:
+    """One or two paragraphs."""
+    cautions = [*_limits(comparison), *_not_fitted(comparison), *_failed_replications(comparison)]
+    if isinstance(comparison.peek("selected"), Missing):
+        opening = ["No family is selected, because the best fit of each lies at a limit of its parameters."]
+    else:
+        opening = [*_adequacy(comparison), _choice(comparison), *_evidence(comparison)]
+    return [" ".join(sentences) for sentences in (opening, cautions) if sentences]
+
+
+def _listed(names: Sequence[str], word: str = "and") -> str:
+    return f" {word} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _rejected(comparison: "Comparison", name: str) -> bool:
+    p = comparison.candidates[name].goodness_of_fit._smallest_p_value()
+    return p is not None and p < comparison.significance
+
+
+def _adequacy(comparison: "Comparison") -> Iterator[str]:
+    if comparison.candidates[comparison.selected].goodness_of_fit._smallest_p_value() is None:
+        yield "Goodness of fit was not tested, so even the best of these families may fit badly."
+    if not _rejected(comparison, comparison.selected):
+        return
+    level = f"at the {100 * comparison.significance:g}% level"
+    if passing := [name for name in comparison.fits if not _rejected(comparison, name)]:
+        yield (
+            f"Take care: a goodness-of-fit test rejects {comparison.selected} {level}, "
+            f"though not {_listed(passing, 'or')}."
+        )
+    else:
+        yield (
+            f"None of these families fits: a goodness-of-fit test rejects each {level}. Look for mixed "
+            "failure modes, outliers or coarse rounding, or try other families, before relying on this."
+        )
+
+
+def _choice(comparison: "Comparison") -> str:
+    selected, data = comparison.selected, comparison._data
+    units = f"these {data.n:,} units" + (f" ({data.failures:,} failed)" if data.failures < data.n else "")
+    if not comparison.rivals:
+        return f"Only {selected} could be fitted, so there is no comparison."
+    attained = [name for name in comparison.rivals if comparison.fits[name].boundary is None]
+    rule = CRITERIA[comparison.criterion]
+    if not attained:
+        return f"Only {selected} has a proper fit to {units}, so it is selected."
+    lead = comparison.candidates[attained[0]].score - comparison.candidates[selected].score
+    if lead <= 2 * TIE:
+        return f"By {rule}, {selected} and {attained[0]} fit {units} equally well; {selected} is selected."
+    ratio = comparison.pair(selected, attained[0]).log_ratio
+    if ratio < 0:
+        detail = f"{attained[0]} gains only {-ratio:.3g} in log-likelihood for its extra parameters"
+    else:
+        detail = f"its log-likelihood is {ratio:.3g} above that of {attained[0]}"
+    q = "" if isinstance(comparison.peek("Q"), Missing) else f" (Q = {comparison.Q:.5g})"
+    limits = ", limits aside" if _better_limits(comparison) else ""
+    return f"By {rule}, {selected} fits {units} best{limits}: {detail}{q}."
+
+
+def _evidence(comparison: "Comparison") -> Iterator[str]:
+    p_values = {
+        name: comparison.pair(name, comparison.selected)._best_p_value() for name in comparison.rivals
+    }
+    out = [name for name, p in p_values.items() if p is not None and p < comparison.significance]
+    still_in = [name for name in p_values if name not in out]
+
+    def with_p(names: list[str], word: str) -> str:
+        shown = [name if (p := p_values[name]) is None else f"{name} ({_p_in_words(p)})" for name in names]
+        return _listed(shown, word)
+
+    if out:
+        caveat = "" if comparison.replications else ", by large-sample tests"
+        yield f"Against it, the data rule out {with_p(out, 'and')}{caveat}."
+    if not still_in:
+        return
+    yield f"{'They' if out else 'The data'} do not rule out {with_p(still_in, 'or')}."
+    gaps = sorted((_gap(comparison, name) for name in still_in), reverse=True)
+    if gaps[0].size < 1:
+        yield (
+            f"The choice among {'these' if len(gaps) > 1 else 'the two'} hardly matters: the quantiles shown "
+            "and the mean differ by less than 1% or half a standard error."
+        )
+        return
+    if alike := [gap.rival for gap in gaps if gap.size < 1]:
+        yield f"Using {_listed(alike, 'or')} instead would hardly change the estimates."
+    yield from _consequence(comparison, gaps[0])
+    yield from _sureness(comparison, gaps[0].rival)
+
+
+def _p_in_words(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+
+
+def _gap(comparison: "Comparison", rival: str) -> _Gap:
+    gaps = [_Gap(1.0, rival, "", 0.0, 0.0)]
+    known = []
+    for label, ours in comparison.candidates[comparison.selected].estimates.items():
+        theirs = comparison.candidates[rival].estimates[label]
+        if isinstance(ours, Missing) or isinstance(theirs, Missing):
+            continue
+        stderr = ours.peek("stderr")
+        small = max(
+            _SMALL_SHARE * abs(ours.value), 0 if isinstance(stderr, Missing) else _SMALL_IN_STDERRS * stderr
+        )
+        known.append(
+            _Gap(abs(ours.value - theirs.value) / (small or 1.0), rival, label, ours.value, theirs.value)
+        )
+    # An estimate that one of the two lacks, such as an infinite mean, is a difference that matters.
+    complete = len(known) == len(comparison.candidates[rival].estimates)
+    return max(known if complete else known + gaps)
+
+
+def _consequence(comparison: "Comparison", gap: _Gap) -> Iterator[str]:
+    if gap.label:
+        yield (
+            f"The choice matters most for the {gap.label}: {plain_number(gap.ours)} under "
+            f"{comparison.selected}, {plain_number(gap.theirs)} under {gap.rival}. "
+            "Until it is settled, plan on the less favourable figure."
+        )
+
+
+def _sureness(comparison: "Comparison", name: str) -> Iterator[str]:
+    rival = comparison.rivals[name]
+    simulated, asymptotic = rival.peek("simulated_guaranteed_pcs"), rival.peek("guaranteed_pcs")
+    pcs, source = (
+        (asymptotic, "large-sample theory") if isinstance(simulated, Missing) else (simulated, "simulation")
+    )
+    if not isinstance(pcs, Missing):
+        how_often = f"at least {min(pcs, 0.99):.0%}" if pcs > _COIN_TOSS else f"as little as {pcs:.0%}"
+        yield (
+            f"By {source}, a sample like this picks the right one of {comparison.selected} and {name} "
+            f"{how_often} of the time."
+        )
+    more = rival.peek("more_units")
+    if isinstance(more, Missing):
+        if comparison.replications and not comparison.pair(comparison.selected, name).nested:
+            yield f"As for the units that would settle it, {more.reason}."
+    elif more > 0:
+        source = (
+            "Large-sample theory says that about"
+            if isinstance(rival.peek("simulated_sample_size"), Missing)
+            else "About"
+        )
+        target = f"{100 * comparison.target_pcs:g}%"
+        units = f"{comparison.n + more:,} units ({more:,} more)"
+        yield f"{source} {units} would tell them apart {target} of the time."
+
+
+def _better_limits(comparison: "Comparison") -> list[str]:
+    selected = comparison.peek("selected")
+    bar = float("inf") if isinstance(selected, Missing) else comparison.candidates[selected].score - 2 * TIE
+    return [
+        name
+        for name, one in comparison.candidates.items()
+        if comparison.fits[name].boundary and one.score < bar
+    ]
+
+
+def _limits(comparison: "Comparison") -> Iterator[str]:
+    better = _better_limits(comparison)
+    for name in better:
+        yield (
+            f"Note that {name} reaches a log-likelihood of {comparison.fits[name].loglik:.6g} and scores "
+            f"better than any proper fit, but only at the {comparison.fits[name].boundary}. "
+            "It is not selected."
+        )
+    if others := [name for name, fit in comparison.fits.items() if fit.boundary and name not in better]:
+        yield f"The best fit of {_listed(others)} lies at a limit of the parameters, which is never selected."
+
+
+def _not_fitted(comparison: "Comparison") -> Iterator[str]:
+    if comparison.not_fitted:
+        yield f"There is no fit of {_listed(list(comparison.not_fitted), 'or')}; the first table says why."
+
+
+def _failed_replications(comparison: "Comparison") -> Iterator[str]:
+    counts = [pair._simulated("failed_replications") for pair in comparison.pairs]
+    most = max((count for count in counts if not isinstance(count, Missing)), default=0)
+    if most:
+        warning = (
+            ", so treat the simulated figures with care"
+            if most > _MANY_FAILED * comparison.replications
+            else ""
+        )
+        yield (
+            f"Up to {most:,} of the {comparison.replications:,} samples simulated for a pair could not be "
+            f"fitted and are left out{warning}."
+        )

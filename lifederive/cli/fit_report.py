@@ -1,0 +1,52 @@
+"""A fit with its intervals and a check of it, as the commands print it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from lifederive.core.results import Block, Missing, Result, attempt, format_cell
+from lifederive.inference.estimate import estimates_table
+
+_USUAL_PROBABILITIES = (0.01, 0.1, 0.5, 0.9)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Report(Result):
+    fit: Any
+    method: str
+    predictions: dict[str, Any]
+    """Estimates by label, or the `Missing` of each."""
+    checks: dict[str, Any]
+    """Further results, by JSON key."""
+    use_stress: Sequence[float] | None = None
+
+    def json_fields(self) -> dict[str, Any]:
+        intervals = self.fit._intervals(self.method)
+        where = {"use_stress": self.use_stress} if self.use_stress else {}
+        return (
+            self.fit.json_fields()
+            | {"intervals": intervals, **where, "predictions": self.predictions}
+            | self.checks
+        )
+
+    def blocks(self) -> list[Block]:
+        where = f" at stress {', '.join(map(format_cell, self.use_stress))}" if self.use_stress else ""
+        predicted = {label + where: estimate for label, estimate in self.predictions.items()}
+        estimates = self.fit._intervals(self.method) | predicted
+        table = estimates_table(estimates, self.fit.confidence, self.method)
+        blocks = [*self.fit._summary(), table]
+        for name, check in self.checks.items():
+            absent = isinstance(check, Missing)
+            blocks += [f"No {name.replace('_', ' ')}: {check.reason}."] if absent else check.blocks()
+        return blocks
+
+
+def predictions(
+    fit: Any, p: Sequence[float] | None, t: Sequence[float] | None, **options: Any
+) -> dict[str, Any]:
+    """Quantiles, the mean and reliabilities; `options` go to each."""
+    wanted = {f"quantile {value:.12g}": partial(fit.quantile, value) for value in p or _USUAL_PROBABILITIES}
+    wanted["mean"] = fit.mean
+    wanted |= {f"reliability {value:.12g}": partial(fit.reliability, value) for value in t or ()}
+    return {label: attempt(partial(compute, **options)) for label, compute in wanted.items()}

@@ -1,0 +1,43 @@
+"""Checks of arguments, so that every call words the same fault in the same way."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+from lifederive.core.errors import InputError
+
+
+def finite(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if finite(name, value) <= 0:
+        raise InputError(f"{name} must be positive, not {value}")
+    return float(value)
+
+
+def probability(name: str, value: Any) -> float:
+    if not 0 < finite(name, value) < 1:
+        raise InputError(f"{name} must lie strictly between 0 and 1, not {value}")
+    return float(value)
+
+
+def whole(name: str, value: Any, minimum: int = 1) -> int:
+    if finite(name, value) != int(value) or value < minimum:
+        raise InputError(f"{name} must be a whole number of at least {minimum}, not {value}")
+    return int(value)
+
+
+def normalise(word: str) -> str:
+    """`Inverse-Gaussian` and `inverse gaussian` become `inverse_gaussian`."""
+    return "_".join(word.lower().replace("-", " ").split())
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or normalise(value) not in options:
+        raise InputError(f"{name} must be one of {', '.join(options)}, not {value!r}")
+    return normalise(value)

@@ -1,0 +1,175 @@
+"""What every result shares: a readable table, HTML for Jupyter, and strict JSON."""
+
+import dataclasses
+import html
+import math
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from lifederive.core.errors import DoesNotExist, NumericalError
+
+T = TypeVar("T")
+
+_WIDTH = 100
+
+
+@dataclass(frozen=True)
+class Missing:
+    """Stands in a result for a value that cannot be given, and says why."""
+
+    reason: str
+    error: type[Exception] = DoesNotExist
+
+
+def missing(reason: str) -> Any:
+    """A `Missing` that type-checks as the field it stands for."""
+    return Missing(reason)
+
+
+def attempt(compute: Callable[[], T]) -> T:
+    """The value of `compute()`, or a `Missing` that carries its reason."""
+    try:
+        return compute()
+    except (DoesNotExist, NumericalError) as error:
+        return cast(T, Missing(str(error), type(error)))
+
+
+def internal() -> Any:
+    """Marks a field of a result that other parts of lifederive read, and that stays out of its JSON."""
+    return dataclasses.field(metadata={"internal": True})
+
+
+def format_cell(value: object) -> str:
+    """A value as it is shown in a table."""
+    if value is None:
+        return ""
+    if isinstance(value, Missing):
+        return "none"
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float | np.floating):
+        return f"{value:.6g}"
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key} = {format_cell(item)}" for key, item in value.items())
+    if isinstance(value, tuple | list | np.ndarray):
+        return f"({', '.join(format_cell(item) for item in value)})"
+    return str(value)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A titled table. A `Missing` cell becomes a numbered note under it."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+    def cells_and_notes(self) -> tuple[list[list[str]], list[str]]:
+        numbers: dict[str, int] = {}
+
+        def show(value: object) -> str:
+            if isinstance(value, Missing):
+                return f"none [{numbers.setdefault(value.reason, len(numbers) + 1)}]"
+            return format_cell(value)
+
+        cells = [[show(value) for value in row] for row in self.rows]
+        return cells, [f"[{number}] {reason}" for reason, number in numbers.items()]
+
+    def to_text(self) -> str:
+        cells, notes = self.cells_and_notes()
+        widths = [max(map(len, column)) for column in zip(self.columns, *cells, strict=True)]
+        rows = [list(self.columns), ["-" * width for width in widths], *cells]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        notes = [textwrap.fill(note, _WIDTH, subsequent_indent="    ") for note in notes]
+        return "\n".join(filter(None, [self.title, *lines, *notes]))
+
+    def to_html(self) -> str:
+        def row(tag: str, values: Sequence[str]) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(value)}</{tag}>" for value in values) + "</tr>"
+
+        cells, notes = self.cells_and_notes()
+        return (
+            f"<table><caption>{html.escape(self.title)}</caption><thead>{row('th', self.columns)}</thead>"
+            f"<tbody>{''.join(row('td', values) for values in cells)}</tbody></table>"
+            + "".join(f"<p><small>{html.escape(note)}</small></p>" for note in notes)
+        )
+
+
+Block = str | Table
+
+
+class Result:
+    """Base of results, which are `@dataclass(frozen=True, repr=False, eq=False)`.
+
+    Reading a field that holds a `Missing` raises its error; `peek` reads it without raising.
+    Fields marked `internal()` stay out of `to_dict`.
+    """
+
+    def __getattribute__(self, name: str) -> Any:
+        value = object.__getattribute__(self, name)
+        if type(value) is Missing:
+            raise value.error(value.reason)
+        return value
+
+    def peek(self, name: str) -> Any:
+        return attempt(lambda: getattr(self, name))
+
+    def json_fields(self) -> dict[str, Any]:
+        fields = dataclasses.fields(cast(Any, self))
+        return {
+            field.name: self.peek(field.name)
+            for field in fields
+            if not (field.name.startswith("_") or field.metadata.get("internal"))
+        }
+
+    def blocks(self) -> list[Block]:
+        """The paragraphs and tables that show this result."""
+        return [Table("", ("quantity", "value"), list(self.json_fields().items()))]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Strict JSON values. One that cannot be given is None, with its reason under "reasons"."""
+        return to_json(self.json_fields())
+
+    def __repr__(self) -> str:
+        return "\n\n".join(
+            textwrap.fill(block, _WIDTH) if isinstance(block, str) else block.to_text()
+            for block in self.blocks()
+        )
+
+    def _repr_html_(self) -> str:
+        return "\n".join(
+            f"<p>{html.escape(block)}</p>" if isinstance(block, str) else block.to_html()
+            for block in self.blocks()
+        )
+
+
+def to_json(value: Any) -> Any:
+    """`value` in types that strict JSON holds."""
+    if isinstance(value, Result):
+        return value.to_dict()
+    if isinstance(value, np.ndarray | np.generic):
+        return to_json(value.tolist())
+    if isinstance(value, Mapping):
+        entries = {str(key): to_json(item) for key, item in value.items()}
+        reasons = {str(key): reason for key, item in value.items() if (reason := _why_null(item))}
+        return entries | {"reasons": reasons} if reasons else entries
+    if isinstance(value, tuple | list):
+        return [to_json(item) for item in value]
+    return None if _why_null(value) else value
+
+
+def _why_null(value: Any) -> str | None:
+    if isinstance(value, Missing):
+        return value.reason
+    if isinstance(value, float | np.floating) and not math.isfinite(value):
+        return "could not be computed" if math.isnan(value) else f"is {'+' if value > 0 else '-'}infinity"
+    if isinstance(value, tuple | list | np.ndarray):
+        items = value.ravel().tolist() if isinstance(value, np.ndarray) else value
+        for item in items:
+            if reason := _why_null(item):
+                return f"a null entry: {reason}"
+    return None

@@ -1,5 +1,0 @@
-"""The symbolic engine as users reach it: model files, generation, and derivations on show."""
-
-from lifederive.clashes import require_own_packages
-
-require_own_packages("derivations", "codegen")

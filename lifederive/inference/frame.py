@@ -1,0 +1,104 @@
+"""Centres the data on one of their own values, so that a fit does not depend on the unit of time."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from lifederive.core.types import Array
+from lifederive.data.life_data import LifeData
+from lifederive.inference.samples import Samples
+from lifederive.models.kernel import Kernel
+
+
+@dataclass(frozen=True)
+class Frame:
+    """`y` is log(x / unit) for a positive family, and (x - origin) / unit on the real line."""
+
+    positive: bool
+    origin: float
+    unit: float
+    stretch: Array
+    shift: Array
+    """A working vector for this `y`, times `stretch` and plus `shift`, is that for the data's own unit."""
+
+    def y(self, x: Any) -> Array:
+        if not self.positive:
+            return x / self.unit - self.origin / self.unit
+        # The ratio keeps the digits of a tiny spread, and the difference cannot overflow.
+        y = np.log(np.maximum(x, 0) / self.unit)
+        far = np.abs(y) > 700
+        if far.any():
+            y[far] = np.log(np.maximum(x[far], 0)) - math.log(self.unit)
+        return y
+
+    def x(self, y: float) -> float:
+        if not self.positive:
+            return self.origin + y * self.unit
+        return float(np.exp(y) * self.unit if abs(y) < 700 else np.exp(y + math.log(self.unit)))
+
+    def eta(self, working: Array) -> Array:
+        return working * self.stretch + self.shift
+
+    def log_jacobians(self, sample: Samples) -> Array:
+        """What turns the log density of each unit's `y` into that of its `x`; 0 if it is censored."""
+        y = sample.lower[0]
+        exact = -math.log(self.unit) - (y if self.positive else np.zeros(len(y)))
+        return exact if sample.upper is sample.lower else np.where(y == sample.upper[0], exact, 0)
+
+    def sample(self, data: LifeData, design: Array | None = None) -> Samples:
+        lower, exact = self.y(data.lower)[None], data.exact
+        upper, width = lower, None
+        if not exact.all():
+            upper = np.where(exact, lower, np.inf)
+            between = np.flatnonzero(~exact & ~data.right_censored)
+            if len(between):
+                first, last = data.lower[between], data.upper[between]
+                # An interval stays an interval, however narrow.
+                upper[0, between] = np.maximum(self.y(last), np.nextafter(lower[0, between], np.inf))
+                width = upper - lower
+                close = np.log1p((last - first) / first) if self.positive else (last - first) / self.unit
+                width[0, between] = np.where(width[0, between] < 1, close, width[0, between])
+        return Samples(
+            lower,
+            upper,
+            None if data.n == len(data) else data.count[None],
+            self.y(data.entry)[None] if data.truncated.any() else None,
+            design,
+            width,
+        )
+
+
+def frame_for(kernel: Kernel, data: LifeData) -> Frame:
+    k, positive = len(kernel.parameters), kernel.support == "positive"
+    stretch, shift = np.ones(k), np.zeros(k)
+    if not kernel.has_scale:
+        return Frame(positive, 0.0, 1.0, stretch, shift)
+    every = slice(None, None, 1 + len(data) // 1000)
+    times = np.sort(np.where(data.right_censored[every], data.lower[every], data.upper[every]))
+    middle = float(times[len(times) // 2])
+    if positive:
+        shift[0] = math.log(middle)
+        return Frame(positive, 0.0, middle, stretch, shift)
+    unit = 1.0
+    if (response := _response_to_unit(kernel)) is not None:
+        # A power of two divides exactly.
+        unit = math.ldexp(0.5, math.frexp(times[-1] / 2 - times[0] / 2 or middle)[1])
+        shift = math.log(unit) * response
+    stretch[0], shift[0] = unit, middle
+    return Frame(positive, middle, unit, stretch, shift)
+
+
+@cache
+def _response_to_unit(kernel: Kernel) -> Array | None:
+    """For a family on the real line, how `eta` moves with the log of the unit, if it only moves."""
+    y, eta = np.array([-0.7, 0.2, 1.1]), kernel.starts(np.float64(0), np.float64(1))[0]
+    eta = np.concatenate([[0.0], eta[1:]])
+    axes = np.eye(len(eta))[1:]
+    for response in (*axes, *-axes):
+        stretched = kernel.log_density(math.e * y, *(eta + response)) + 1
+        if np.allclose(stretched, kernel.log_density(y, *eta), rtol=0, atol=1e-12):
+            return response
+    return None

@@ -1,0 +1,191 @@
+"""Safeguarded Newton ascent on many problems at once, which tells a maximum from a limit.
+
+Towards a supremum at infinity the steps keep their length while the gain shrinks geometrically, and
+Newton's decrement is then the whole of what is left to gain. At a maximum both vanish, and half is left.
+"""
+
+from collections.abc import Callable
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lifederive.core.types import Array, Mask, Rows
+
+Objective = Callable[[Rows, Array], tuple[Array, Array, Array]]
+"""Values (r,), gradients (r, k) and Hessians (r, k, k) of the given problems at the points (r, k)."""
+
+_SMALL_GAIN = 1e-7
+_SMALL_STEP = 1e-3
+_FIRST_RADIUS = 2.0
+_RAY_STRIDE = 3.0
+_FAR = 15.0
+_SADDLE = 1e-6
+_UNRESOLVED = 2e-15
+
+
+class Status(IntEnum):
+    INTERIOR = 0
+    LIMIT = 1
+    """The supremum is finite, but is approached only as the parameters run off."""
+    NO_MAXIMUM = 2
+    """The likelihood is unbounded, or the sample is degenerate."""
+    FAILED = 3
+
+
+class Optimum(NamedTuple):
+    point: Array
+    value: Array
+    status: NDArray[np.int8]
+    direction: Array
+    """At a limit, a step outwards that divides the gap to the supremum by about e."""
+
+
+class _Newton(NamedTuple):
+    """Newton's step, split along the principal axes of the Hessian, flattest first."""
+
+    axes: Array
+    """Columns, each one unit long."""
+    lengths: Array
+    decrement: Array
+    curvature: Array
+    """Along the flattest axis, relative to the coordinates' own; positive where the function is concave."""
+
+    @property
+    def concave(self) -> Mask:
+        return self.curvature > _UNRESOLVED
+
+    def step(self, lengths: Array) -> Array:
+        return np.einsum("rij,rj->ri", self.axes, lengths)
+
+
+def largest(values: Array) -> Array:
+    """The largest magnitude along axis 1. NumPy's own reduction is slow over so short an axis."""
+    return np.abs(values.swapaxes(0, 1), order="C").max(axis=0)
+
+
+def _newton(gradient: Array, hessian: Array, units: Array) -> _Newton:
+    scale = 1 / np.maximum(np.sqrt(np.abs(np.einsum("rii->ri", hessian))), 0.01 / units)
+    curvature, axes = np.linalg.eigh(-hessian * scale[:, :, None] * scale[:, None, :])
+    axes *= scale[:, :, None]
+    slope = np.einsum("ri,rij->rj", gradient, axes)
+    lengths = slope / np.maximum(np.abs(curvature), 1e-15)
+    decrement = np.einsum("rj,rj->r", slope, lengths)
+    size = largest(axes / units[:, :, None])
+    lengths *= size
+    # On a saddle the slope gives no way out, but the curvature does.
+    lengths = np.where((curvature < -_SADDLE) & (np.abs(slope) < 1e-4), np.copysign(0.1, slope), lengths)
+    return _Newton(axes / size[:, None, :], lengths, decrement, curvature[:, 0])
+
+
+def _finite(value: Array, gradient: Array, hessian: Array) -> Mask:
+    return np.isfinite(value + np.einsum("ri->r", gradient) + np.einsum("rij->r", hessian))
+
+
+class _Climb:
+    """The problems that are still being solved. Every attribute has one row for each."""
+
+    def __init__(self, objective: Objective, start: Array, units: Array, weight: Any) -> None:
+        count = len(start)
+        self.rows = np.arange(count)
+        self.point = start.copy()
+        self.units = np.broadcast_to(units, start.shape)
+        self.negligible = np.broadcast_to(1e-10 + 1e-13 * weight, count)
+        self.value, self.gradient, self.hessian = objective(self.rows, self.point)
+        self.radius = np.full(count, _FIRST_RADIUS)
+        self.damping = np.ones(count)
+        self.last_length = np.zeros(count)
+        self.keep(_finite(self.value, self.gradient, self.hessian))
+
+    def keep(self, wanted: Mask) -> None:
+        if not wanted.all():
+            vars(self).update({name: array[wanted] for name, array in vars(self).items()})
+
+    def advance(self, objective: Objective, newton: _Newton) -> None:
+        """Tries one step from each point, and keeps it where it is no worse."""
+        radius, flattest = self.radius[:, None], np.abs(newton.lengths[:, 0])
+        lengths = np.minimum(np.maximum(newton.lengths, -radius), radius) * self.damping[:, None]
+        on_ray = (np.abs(flattest - self.last_length) < 0.05 * flattest) & (newton.decrement < 0.05)
+        lengths[on_ray & newton.concave & (self.damping == 1), 0] *= _RAY_STRIDE
+        trial, size = self.point + newton.step(lengths), largest(lengths)
+
+        value, gradient, hessian = objective(self.rows, trial)
+        # So near a maximum the derivatives are a better guide than values, which rounding blurs.
+        near = newton.concave & (newton.decrement < 1e-4) & (size < _SMALL_STEP)
+        slack = np.where(near, 1e-4, 0.01 * self.negligible)
+        better = _finite(value, gradient, hessian) & (value >= self.value - slack)
+        if not better.all():
+            worse = ~better
+            trial[worse], value[worse] = self.point[worse], self.value[worse]
+            gradient[worse], hessian[worse] = self.gradient[worse], self.hessian[worse]
+        self.point, self.value, self.gradient, self.hessian = trial, value, gradient, hessian
+        self.radius = np.where(better, np.maximum(self.radius, 2 * size), size / 2)
+        self.damping = np.where(better, np.minimum(4 * self.damping, 1), self.damping / 2)
+        self.last_length = flattest
+
+
+def _record(best: Optimum, climb: _Climb, newton: _Newton, out_of_time: bool) -> Mask:
+    """Writes the finished problems into `best`, which still holds their starts, and says which they are."""
+    gain = newton.decrement
+    stuck = (climb.damping < 1e-4) | out_of_time
+    if not (stuck | (gain < _SMALL_GAIN + climb.negligible)).any():
+        return stuck
+    short = largest(newton.lengths) < _SMALL_STEP
+    interior = short & (gain < _SMALL_GAIN) & newton.concave
+    level = (gain < climb.negligible * np.where(stuck, 10, np.where(newton.concave, 1, 0.01))) & ~interior
+    running = (np.abs(newton.lengths[:, 0]) > 30 * _SMALL_STEP) | (np.abs(newton.curvature) < _UNRESOLVED)
+    limit = level & (running | stuck) & (newton.curvature > -_SADDLE)
+    done = interior | limit | stuck
+
+    rows, step = climb.rows[done], newton.step(newton.lengths)[done]
+    interior, limit, gain, units = interior[done], limit[done], gain[done], climb.units[done]
+    travel = (climb.point[done] - best.point[rows]) / units
+    rising = (largest(travel) > _FAR) & (gain > 1e-3)
+    best.status[rows] = np.where(
+        interior,
+        Status.INTERIOR,
+        np.where(limit, Status.LIMIT, np.where(rising, Status.NO_MAXIMUM, Status.FAILED)),
+    )
+    best.point[rows] = climb.point[done] + step * interior[:, None]
+    best.value[rows] = climb.value[done] + np.where(interior, gain / 2, np.where(limit, gain, 0))
+    ray = newton.axes[done, :, 0] * np.clip(np.abs(newton.lengths[done, :1]), 0.1, 10)
+    best.direction[rows] = ray * np.copysign(1, np.einsum("ri,ri->r", ray / units, travel))[:, None]
+    return done
+
+
+def maximise(
+    objective: Objective, start: Array, units: Array, weight: Any = 1.0, most_steps: int = 150
+) -> Optimum:
+    """Climbs from each row of `start`. Call it under `np.errstate(all="ignore")`.
+
+    `units` says how long a large step is in each coordinate. `weight`, the number of terms in the
+    objective, sets the level of its rounding.
+    """
+    count = len(start)
+    best = Optimum(
+        start.copy(), np.full(count, -np.inf), np.full(count, Status.FAILED, np.int8), np.zeros(start.shape)
+    )
+    climb = _Climb(objective, start, units, weight)
+    for steps in range(most_steps + 1):
+        if not len(climb.rows):
+            break
+        newton = _newton(climb.gradient, climb.hessian, climb.units)
+        going = ~_record(best, climb, newton, out_of_time=steps == most_steps)
+        if not going.any():
+            break
+        if not going.all():
+            climb.keep(going)
+            newton = _Newton._make(np.compress(going, part, axis=0) for part in newton)
+        climb.advance(objective, newton)
+    return best
+
+
+def best_of(found: Optimum, candidates: int) -> Optimum:
+    """The highest of each run of `candidates` rows. Among near ties, a settled answer wins."""
+    if candidates == 1:
+        return found
+    handicap = np.array([0, 1e-9, 1e-6, 1e-6])[found.status]
+    choice = np.argmax((found.value - handicap).reshape(-1, candidates), axis=1)
+    rows = np.arange(len(choice)) * candidates + choice
+    return Optimum(found.point[rows], found.value[rows], found.status[rows], found.direction[rows])

@@ -1,0 +1,66 @@
+"""The parameters that a fit reports, as functions of the point `theta` at which it works."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifederive.core.types import Array
+from lifederive.inference.frame import Frame
+from lifederive.models.kernel import Kernel
+
+_POWERS = {1: "", 2: "_squared", 3: "_cubed"}
+
+
+@dataclass(frozen=True)
+class Parameters:
+    names: tuple[str, ...]
+    positive: tuple[bool, ...]
+    evaluate: Callable[[Array], tuple[Array, Array]]
+    """Values (m,) and their Jacobian (m, k) at a point (k,), or the same for each row of points."""
+
+    def linked(self, theta: Array) -> tuple[Array, Array]:
+        """As `evaluate`, for the logs of those that are positive."""
+        values, jacobian = self.evaluate(theta)
+        positive = np.array(self.positive)
+        return np.where(positive, np.log(values), values), jacobian / np.where(positive, values, 1)[..., None]
+
+    def drift(self, earlier: Array, later: Array, units: Array) -> Array:
+        """How far each linked parameter moves between two points; 0 if it has settled."""
+        (before, after), jacobians = self.linked(np.array([earlier, later]))
+        moved = np.where(np.isinf(after), after, after - before)
+        settled = np.abs(moved) < 1e-3 * np.abs(jacobians[1] * units).max(axis=1)
+        return np.where(settled, 0, moved)
+
+    def in_words(self, drift: Array) -> str:
+        """Such as "scale -> 0, shape -> infinity"."""
+        return ", ".join(
+            f"{name} -> {'infinity' if moved > 0 else '0' if positive else '-infinity'}"
+            for name, positive, moved in zip(self.names, self.positive, drift, strict=True)
+            if abs(moved) > 0
+        )
+
+    def finite(self, theta: Array, drift: Array) -> dict[str, float]:
+        """What stays finite at a limit: settled parameters, and simple ratios and products of the others."""
+        values = self.evaluate(theta)[0]
+        kept = {name: float(values[i]) for i, name in enumerate(self.names) if drift[i] == 0}
+        moving = [
+            i for i in np.argsort(-np.abs(drift).round(3), kind="stable") if drift[i] and self.positive[i]
+        ]
+        for fast, slow in itertools.pairwise(moving):
+            ratio = drift[fast] / drift[slow]
+            if math.isfinite(ratio) and abs(ratio - round(ratio)) < 1e-5 and abs(round(ratio)) in _POWERS:
+                power, link = round(ratio), "over" if ratio > 0 else "times"
+                name = f"{self.names[fast]}_{link}_{self.names[slow]}{_POWERS[abs(power)]}"
+                kept[name] = float(values[fast] / values[slow] ** power)
+        return kept
+
+
+def family_parameters(kernel: Kernel, frame: Frame) -> Parameters:
+    def evaluate(theta: Array) -> tuple[Array, Array]:
+        eta = tuple(frame.eta(theta).T)
+        return np.array(kernel.from_working(*eta)).T, kernel.jacobian(*eta) * frame.stretch
+
+    return Parameters(kernel.parameters, kernel.positive, evaluate)

@@ -1,0 +1,204 @@
+"""Finds where a hazard turns.
+
+Where the hazard is flat, its curvature has the sign opposite to the slope of Glaser's eta = -f'/f. So it
+turns at most once between consecutive zeros of that slope, and the hazard's slope at those zeros
+brackets every turning point.
+"""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit
+
+from lifederive._generated.formulas import fatigue
+from lifederive.core.errors import NumericalError
+from lifederive.core.types import Array
+from lifederive.models.distribution import Distribution
+from lifederive.models.hazard.slopes import Slopes
+
+Function = Callable[[Array], Array]
+
+_FARTHEST = 1e30
+"""The scan ends this many interquartile ranges of `y` from the median."""
+_NARROW = 1e-6
+"""Below this spread of log time, a slope that fades into rounding error may yet change sign."""
+_CLEARLY_RISING = 1e-7
+_HALVINGS = 50
+_DIVISIONS = np.arange(-2, 18) / 15
+_TOLERANCE = 2e-11
+_STEEP = 1e12
+"""A turning point lies about 1/eta before its zero of the slope of eta; past this, the two are one."""
+_LOST = "the hazard's slope is lost in rounding error at these parameters, so its turning points are unknown"
+
+
+class Turns(NamedTuple):
+    y: Array
+    first_sign: int
+    """Of the hazard's slope before the first turn; 0 for a constant hazard."""
+    route: str
+
+
+class _Bracket(NamedTuple):
+    low: float
+    high: float
+    sign: float
+    """At the low end."""
+
+
+def _brackets(nodes: Array, values: Array) -> list[_Bracket]:
+    """The gaps over which `values` change sign. Zeros and NaN carry no sign."""
+    signed = np.abs(values) > 0
+    nodes, signs = nodes[signed], np.sign(values[signed])
+    return [_Bracket(nodes[i], nodes[i + 1], signs[i]) for i in np.flatnonzero(signs[:-1] != signs[1:])]
+
+
+def _zeros(function: Function, nodes: Array, tolerance: float) -> Array:
+    def bounded(y: float) -> float:
+        return float(np.clip(np.nan_to_num(function(np.array([y]))[0]), -1e100, 1e100))
+
+    gaps = _brackets(nodes, function(nodes))
+    return np.array([brentq(bounded, gap.low, gap.high, xtol=tolerance, maxiter=2000) for gap in gaps])
+
+
+def _log_positive_roots(coefficients: Array) -> Array:
+    """Logs of a polynomial's positive roots, each bracketed by those of its derivative."""
+    orders = np.flatnonzero(coefficients[::-1])
+    if len(orders) < 2:
+        return np.empty(0)
+    terms = coefficients[::-1][orders]
+    sizes = np.log(np.abs(terms))
+
+    def scaled(log_x: Array) -> Array:
+        logs = sizes + np.outer(log_x, orders)
+        return np.exp(logs - logs.max(axis=1, keepdims=True)) @ np.sign(terms)
+
+    bound = np.ptp(sizes) + 1
+    return _zeros(
+        scaled,
+        np.unique([-bound, *_log_positive_roots(np.polyder(coefficients).astype(float)), bound]),
+        1e-15,
+    )
+
+
+def _interpolated_zero(y: Array, values: Array, tolerance: float) -> float | None:
+    """From six points about a zero, if they are nearly in line and the inner four agree with them."""
+    gradients = np.diff(values) / np.diff(y)
+    if not np.abs(gradients / gradients[2] - 1).max() < 0.2:
+        return None
+    offsets, heights = y - y[2], values / np.ptp(values)
+    quintic, cubic = np.polyfit(heights, offsets, 5)[-1], np.polyfit(heights[1:5], offsets[1:5], 3)[-1]
+    return y[2] + quintic if abs(quintic - cubic) < tolerance else None
+
+
+def _turning_point(slopes: Slopes, low: float, high: float, sign: float) -> float:
+    """Interpolates rather than iterates, as the slope is least accurate and dearest right at its zero."""
+    while True:
+        tolerance = _TOLERANCE * max(1 if slopes.positive else slopes.spread, abs(low) / 100)
+        if high - low < tolerance:
+            return (low + high) / 2
+        y = low + (high - low) * _DIVISIONS
+        values = slopes.of_hazard(y)
+        gaps = [gap for gap in _brackets(y, values) if gap.sign == sign]
+        gap = min(gaps, key=lambda gap: abs(gap.low - y.mean()), default=None)
+        if gap is None or gap.high - gap.low > (high - low) / 2:
+            raise NumericalError(_LOST)
+        low, high, _ = gap
+        signed = np.abs(values) > 0
+        near = np.r_[np.flatnonzero(signed & (y <= low))[-3:], np.flatnonzero(signed & (y >= high))[:3]]
+        if len(near) == 6 and (zero := _interpolated_zero(y[near], values[near], tolerance)) is not None:
+            return zero
+
+
+def _turns(slopes: Slopes, nodes: Array, values: Array, route: str) -> Turns:
+    y = np.array([_turning_point(slopes, *gap) for gap in _brackets(nodes, values)])
+    signs = np.sign(values[np.abs(values) > 0])
+    return Turns(slopes.location + y, int(signs[0]) if signs.size else 0, route)
+
+
+def _with_midpoints(nodes: Array) -> Array:
+    return np.unique([*nodes, *((left + right) / 2 for left, right in pairwise(nodes))])
+
+
+def _around_median(slopes: Slopes, step: float) -> Array:
+    """Points `step` interquartile ranges apart near the median, and ever wider apart in the tails."""
+    reach = np.arcsinh(_FARTHEST)
+    return slopes.median + slopes.spread * np.sinh(np.arange(-reach, reach, step))
+
+
+def _refined(slopes: Slopes, y: Array) -> tuple[Array, Array]:
+    """A grid and the signs of the slope of eta on it, after halving the steps that hide a turn of eta.
+
+    Between the components of a mixture, eta may fall in a far shorter time than any grid resolves.
+    """
+    for _ in range(_HALVINGS):
+        signs, changes = np.sign(slopes.of_eta(y)), np.sign(slopes.changes_of_eta(y))
+        hiding = (signs[:-1] * changes < 0) & (signs[1:] * changes < 0)
+        if not hiding.any():
+            return y, signs
+        y = np.unique(np.r_[y, (y[:-1][hiding] + y[1:][hiding]) / 2])
+    raise NumericalError(_LOST)
+
+
+def _slopes_at(slopes: Slopes, nodes: Array, fine: Array, signs: Array) -> Array:
+    """The hazard is the mean of eta over the upper tail, so it follows eta once eta turns no more."""
+    known = ~np.isnan(signs)
+    last = signs[known][-1]
+    settled = (nodes > fine[known & (signs != last)].max(initial=-np.inf) + slopes.spread) & (last != 0)
+    # Where rounding would show a slope of eta and shows none, the hazard's is dear and tells nothing.
+    eta = slopes.eta(nodes)
+    flat = slopes.positive & (slopes.of_eta(nodes) == 0) & (eta > 1e5) & (eta < 1e10)
+    # Where the density rises, so does the hazard.
+    rising = eta < (-_CLEARLY_RISING if slopes.positive else 0)
+    values = np.select([rising, settled], [1.0, last], 0.0)
+    undecided = ~(rising | settled | flat)
+    values[undecided] = slopes.of_hazard(nodes[undecided])
+    return values
+
+
+@np.errstate(all="ignore")
+def turns_by_scan(distribution: Distribution) -> Turns:
+    """For any family: the zeros of the slope of eta are found on a fine grid."""
+    slopes = Slopes(distribution)
+    # Quantiles find a narrow component of a mixture, wherever it lies.
+    body = slopes.body
+    bulk = np.r_[body, slopes.quantiles(expit(np.linspace(-30, 30, 121)))]
+    bulk = bulk[np.isfinite(bulk)]
+    fine, signs = _refined(slopes, np.unique(np.r_[bulk, _around_median(slopes, 0.005)]))
+    if not (np.abs(signs) > 0).any():
+        # Eta is constant to rounding, and so nearly is the hazard: the tails hold only noise.
+        nodes = body[::40]
+        values = slopes.of_hazard(nodes)
+    else:
+        breaks = _zeros(slopes.of_eta, fine, 1e-12 * slopes.spread)
+        # The coarse grid serves the far tails, where rounding hides the slope of eta.
+        nodes = np.unique(np.r_[_with_midpoints(breaks), bulk[::8], _around_median(slopes, 0.25)])
+        values = _slopes_at(slopes, nodes, fine, signs)
+    unknown = np.isnan(values[(nodes >= body[0]) & (nodes <= body[-1])]).any()
+    fades = slopes.positive and slopes.spread < _NARROW and values[nodes < 100][-1] == 0
+    if unknown or fades:
+        raise NumericalError(_LOST)
+    return _turns(slopes, nodes, values, "scan")
+
+
+@np.errstate(all="ignore")
+def turns_by_quartic(distribution: Distribution) -> Turns:
+    """For the Birnbaum-Saunders families: the zeros of the slope of eta are the roots of a quartic."""
+    slopes, power = Slopes(distribution, stable_kernel=True), distribution.params.get("power", 0.5)
+    coefficients = np.array(fatigue.hazard_quartic(distribution.params["shape"], power))
+    if not np.isfinite(coefficients).all():
+        raise NumericalError(f"the shape of {distribution!r} is too large for its hazard to be followed")
+    breaks = _log_positive_roots(coefficients) / (2 * power)
+    if (slopes.eta(breaks) > _STEEP * max(1, power)).all():
+        return Turns(slopes.location + breaks, 1, "quartic")
+    strides = 2.0 ** np.arange(-1, 4) / power
+    nodes = np.unique(np.r_[breaks[0] - strides, _with_midpoints(breaks), breaks[-1] + strides[0]])
+    values = slopes.of_hazard(nodes)
+    turns = _turns(slopes, nodes, values, "quartic")
+    # The hazard rises from 0 and ends by following eta; it misses a dip in eta only if it rises throughout.
+    increasing = len(breaks) == 2 and (values > 0).all()
+    if not increasing and (turns.first_sign != 1 or len(turns.y) != len(breaks)):
+        raise NumericalError(_LOST)
+    return turns

@@ -1,0 +1,1 @@
+"""Seeded replication, the ways in which simulated units are observed, and tallies."""

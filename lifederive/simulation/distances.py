@@ -1,0 +1,82 @@
+"""Kolmogorov-Smirnov and Anderson-Darling distances between fitted models and their samples."""
+
+import numpy as np
+
+from lifederive.core.errors import InputError, NumericalError
+from lifederive.core.types import Array, Mask
+from lifederive.data.life_data import LifeData
+from lifederive.data.nonparametric import estimate_survival
+from lifederive.inference.samples import Samples
+from lifederive.models.kernel import Kernel
+from lifederive.simulation.scales import to_y
+
+_TINY = np.finfo(float).tiny
+
+
+def data_distances(kernel: Kernel, eta: Array, data: LifeData, support: str) -> Array:
+    """Both distances, for data whose times become the kernel's `y` by the transform of `support`."""
+    estimate = estimate_survival(data)
+
+    def logsf(t: Array) -> Array:
+        return np.where(t > -np.inf, kernel.log_survival(to_y(t, support), *eta), 0.0)
+
+    with np.errstate(all="ignore"):
+        at_steps = logsf(np.append(estimate.lower, estimate.end)) - logsf(np.array([estimate.start]))
+        squares = _anderson_darling(at_steps[:-1], estimate.after, at_steps[-1:])
+        return np.array([estimate.distance(logsf), estimate.n * squares])
+
+
+def sample_distances(kernel: Kernel, eta: Array, samples: Samples) -> Array:
+    """Replications x both distances; nan where there is no fit."""
+    found = np.full((len(eta), 2), np.nan)
+    rows = np.flatnonzero(np.isfinite(eta).all(axis=1))
+    running = samples.upper == np.inf
+    if samples.entry is None and (running | (samples.lower == samples.upper)).all():
+        found[rows] = _right_censored_distances(kernel, eta[rows], samples.lower[rows], running[rows])
+        return found
+    for row in rows.tolist():
+        try:
+            found[row] = data_distances(kernel, eta[row], _as_data(samples, row), "real")
+        except (InputError, NumericalError):
+            continue
+    return found
+
+
+def _as_data(samples: Samples, row: int) -> LifeData:
+    entry = None if samples.entry is None else samples.entry[row]
+    return LifeData(lower=samples.lower[row], upper=samples.upper[row], entry=entry, positive=False)
+
+
+def _right_censored_distances(kernel: Kernel, eta: Array, y: Array, running: Mask) -> Array:
+    """As `data_distances`, for all replications at once."""
+    n = y.shape[1]
+    if running.any():
+        order = np.lexsort((running, y))
+        y, running = np.take_along_axis(y, order, 1), np.take_along_axis(running, order, 1)
+        after = np.cumprod(1 - ~running / np.arange(n, 0.0, -1), axis=1)
+    else:
+        y, after = np.sort(y), np.arange(n - 1.0, -1, -1) / n
+    logsf = kernel.log_survival(y, *eta.T[:, :, None])
+    survival = np.exp(logsf)
+    ks = np.maximum(np.abs(survival - after), np.abs(survival - _shifted(after, 1.0))).max(axis=1)
+    return np.column_stack([ks, n * _anderson_darling(logsf, after, logsf[:, -1:])])
+
+
+def _shifted(values: Array, first: float) -> Array:
+    return np.concatenate([np.full_like(values[..., :1], first), values[..., :-1]], axis=-1)
+
+
+def _anderson_darling(logsf: Array, after: Array, logsf_at_end: Array) -> Array:
+    """The integral of (estimate - S)^2 / (S (1 - S)) dF up to the end of the data, summed by parts.
+
+    The estimate of survival steps down to `after` where the model has `logsf`.
+    """
+    before, last = _shifted(after, 1.0), after[..., -1:]
+    steps = ((1 - before) ** 2 - (1 - after) ** 2) * _logcdf(logsf) - (before**2 - after**2) * logsf
+    to_end = (1 - last) ** 2 * _logcdf(logsf_at_end) - last**2 * logsf_at_end + np.expm1(logsf_at_end)
+    # An estimate that has reached 0 is known for ever after.
+    return steps.sum(axis=-1) + np.where(last > 0, to_end, -1.0)[..., 0]
+
+
+def _logcdf(logsf: Array) -> Array:
+    return np.log(np.maximum(-np.expm1(logsf), _TINY))

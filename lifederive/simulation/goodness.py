@@ -1,0 +1,148 @@
+"""Goodness of fit, with p-values that allow for estimation and for the data's own censoring."""
+
+import math
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lifederive.core.errors import NumericalError
+from lifederive.core.results import Block, Missing, Result, Table, attempt, missing
+from lifederive.core.types import Array
+from lifederive.data.life_data import LifeData
+from lifederive.inference.fit import Fit
+from lifederive.models.distribution import Distribution, NumericFamily
+from lifederive.simulation.cost import affordable, work
+from lifederive.simulation.distances import data_distances, sample_distances
+from lifederive.simulation.refitting import refit
+from lifederive.simulation.replication import check_options, replicate
+from lifederive.simulation.schemes import Scheme, scheme_of
+from lifederive.simulation.tallies import tail_probability
+
+REPLICATIONS = 2_000
+_BUDGET = 2e7
+_TIE = 1e-6
+_TURNBULL_COST = 40_000
+_KAPLAN_MEIER_COST = 5_000
+_STREAM = 1
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class GoodnessOfFit(Result):
+    """How far a fit lies from the Kaplan-Meier or Turnbull estimate, and whether chance explains that."""
+
+    ks_distance: float
+    ks_p_value: float
+    ks_p_value_stderr: float
+    anderson_darling: float
+    anderson_darling_p_value: float
+    anderson_darling_p_value_stderr: float
+    unadjusted_ks_p_value: float
+    """The textbook p-value, which takes the parameters as known and so is too large."""
+    replications: int
+    failed_replications: int
+
+    def _smallest_p_value(self) -> float | None:
+        """The evidence against the fit, doubled where there are two tests to choose from."""
+        tests = [self.peek("ks_p_value"), self.peek("anderson_darling_p_value")]
+        if known := [p for p in tests if not isinstance(p, Missing)]:
+            return min(1.0, len(known) * min(known))
+        unadjusted = self.peek("unadjusted_ks_p_value")
+        return None if isinstance(unadjusted, Missing) else unadjusted
+
+    def blocks(self) -> list[Block]:
+        names = [
+            ("Kolmogorov-Smirnov", "ks_distance", "ks_p_value"),
+            ("Anderson-Darling", "anderson_darling", "anderson_darling_p_value"),
+        ]
+        rows = [(test, *map(self.peek, (value, p, f"{p}_stderr"))) for test, value, p in names]
+        failed = f", of which {self.failed_replications} failed" if self.failed_replications else ""
+        title = f"Goodness of fit, from {self.replications:,} refitted samples{failed}"
+        columns = ("test", "statistic", "p-value", "stderr")
+        return [Table(title if self.replications else "Goodness of fit", columns, rows)]
+
+
+_FIGURES = [field.name for field in fields(GoodnessOfFit) if not field.name.endswith("replications")]
+
+
+def goodness_of_fit(
+    fit: Fit, *, replications: int | None = None, seed: int = 0, workers: Any = 1, progress: bool = False
+) -> GoodnessOfFit:
+    """Tests a fit against its own data. By default, as many replications as take about a second."""
+    scheme, why_not = scheme_of(fit._data), "the simulation was turned off"
+    if replications is None:
+        replications = affordable(REPLICATIONS, goodness_work(fit._data, scheme, fit.numeric_family), _BUDGET)
+        why_not = "the simulation was skipped as too slow; give the number of replications to run it"
+    else:
+        replications, seed = check_options(replications, seed, workers, minimum=0 if replications == 0 else 2)
+    return simulate_goodness(
+        fit, scheme, replications, Missing(why_not), seed=seed, workers=workers, progress=progress
+    )
+
+
+def simulate_goodness(
+    fit: Fit, scheme: Scheme, replications: int, why_none: Missing, **options: Any
+) -> GoodnessOfFit:
+    """`why_none` stands for the p-values if there are no replications."""
+    data, kernel = fit._data, fit.numeric_family.kernel
+    observed = attempt(lambda: data_distances(kernel, fit._eta, data, kernel.support))
+    if isinstance(observed, Missing):
+        nothing: dict[str, Any] = dict.fromkeys(_FIGURES, observed)
+        return GoodnessOfFit(**nothing, replications=0, failed_replications=0)
+    tests: Any = (
+        attempt(lambda: _p_values(fit, scheme, observed, replications, options)) if replications else why_none
+    )
+    ks, squares, used = ((tests, tests), (tests, tests), 0) if isinstance(tests, Missing) else tests
+    anderson_darling = (float(observed[1]), *squares)
+    if _is_grouped(data):
+        anderson_darling = (missing("the Anderson-Darling statistic needs exact failure times"),) * 3
+    distance = float(observed[0])
+    figures = dict(
+        zip(_FIGURES, (distance, *ks, *anderson_darling, _unadjusted(distance, data)), strict=True)
+    )
+    return GoodnessOfFit(**figures, replications=replications, failed_replications=replications - used)
+
+
+def _p_values(fit: Fit, scheme: Scheme, observed: Array, replications: int, options: dict[str, Any]) -> Any:
+    """Each distance's p-value with its standard error, and the number of replications used."""
+    study = partial(_distances_of_chunk, fit._curve, fit.numeric_family, scheme)
+    hits, used = np.zeros(2, int), 0
+    label = f"Testing {fit.family}"
+    for found in replicate(study, replications, draws=scheme.n, label=label, stream=(_STREAM,), **options):
+        hits += (found >= observed - _TIE).sum(axis=0)
+        used += len(found)
+    if not used:
+        raise NumericalError("no simulated sample could be fitted")
+    return *(tail_probability(count, used) for count in hits.tolist()), used
+
+
+def goodness_work(data: LifeData, scheme: Scheme, family: NumericFamily) -> float:
+    """The cost of one replication, as `work` counts it."""
+    estimate = _TURNBULL_COST if _is_grouped(data) else _KAPLAN_MEIER_COST if data.truncated.any() else 0
+    return work(scheme, [family]) + 2 * scheme.n + estimate
+
+
+def _is_grouped(data: LifeData) -> bool:
+    return not (data.exact | data.right_censored).all()
+
+
+def _distances_of_chunk(
+    source: Distribution, family: NumericFamily, scheme: Scheme, generator: np.random.Generator, count: int
+) -> Array:
+    samples = scheme.draw(source, generator, count)
+    kernel = family.kernel
+    found = sample_distances(kernel, refit(family, samples, kernel.support).eta, samples)
+    return found[~np.isnan(found[:, 0])]
+
+
+def _unadjusted(distance: float, data: LifeData) -> float:
+    if not data.is_complete:
+        return missing("the textbook p-value is for complete samples")
+    if data.n > 10_000:
+        from scipy.special import kolmogorov
+
+        return float(kolmogorov(math.sqrt(data.n) * distance + 1 / (6 * math.sqrt(data.n))))
+    from scipy.stats import kstwo
+
+    return float(kstwo.sf(distance, data.n))

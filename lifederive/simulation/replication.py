@@ -1,0 +1,181 @@
+"""Runs a simulation in seeded chunks: here, on several processes, or on a Dask cluster.
+
+A chunk's random numbers depend only on the seed and its index, and results come back in order,
+so the answer is the same wherever the chunks ran.
+"""
+
+import os
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from lifederive.core import arguments
+from lifederive.core.errors import InputError
+from lifederive.core.progress import progress_bar
+from lifederive.core.types import Array
+from lifederive.models import catalogue
+from lifederive.models.distribution import Distribution
+
+T = TypeVar("T")
+Sampler = Callable[[np.random.Generator, tuple[int, ...]], Array]
+
+# Small enough that a chunk and its temporaries stay in cache.
+_DRAWS_PER_CHUNK = 2**15
+_DRAWS_PER_LIGHT_CHUNK = 2**18
+_MOST_DRAWS = 10**7
+_MOST_REPLICATIONS = 10**12
+_MOST_CHUNKS_PER_TASK = 64
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class _Study(Generic[T]):
+    function: Callable[[np.random.Generator, int], T]
+    replications: int
+    chunk_size: int
+    seed: int
+    stream: tuple[int, ...]
+
+    def count(self, index: int) -> int:
+        return min(self.chunk_size, self.replications - index * self.chunk_size)
+
+    def chunk(self, index: int) -> T:
+        _keep_freed_memory()
+        child = np.random.SeedSequence(self.seed, spawn_key=(*self.stream, index))
+        with np.errstate(all="ignore"):
+            return self.function(np.random.Generator(np.random.SFC64(child)), self.count(index))
+
+    def task(self, indices: range) -> list[T]:
+        return [self.chunk(index) for index in indices]
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Having once freed a large block, glibc stops handing every chunk's arrays back to the system.
+
+    Fetching them again takes a third of a light simulation's time. The block is never touched.
+    """
+    np.empty(3 * 2**20)
+
+
+def replicate(
+    function: Callable[[np.random.Generator, int], T],
+    replications: int,
+    *,
+    draws: int,
+    seed: int = 0,
+    workers: Any = 1,
+    progress: bool = False,
+    label: str = "Simulating",
+    stream: tuple[int, ...] = (),
+    light: bool = False,
+) -> Iterator[T]:
+    """Yields `function(generator, count)` for chunks whose counts add up to `replications`.
+
+    `draws` is the number of values in one replication, and sets the size of a chunk. `workers` is a
+    number of processes or a Dask client. Each `stream` of one seed is independent of the others.
+    A `light` function does so little per value that it needs larger chunks to hide the cost of its calls.
+    """
+    replications, seed = check_options(replications, seed, workers)
+    if draws > _MOST_DRAWS:
+        raise InputError(f"a simulated sample holds at most {_MOST_DRAWS:,} values, not {draws:,}")
+    chunk_size = max(1, (_DRAWS_PER_LIGHT_CHUNK if light else _DRAWS_PER_CHUNK) // draws)
+    study = _Study(function, replications, chunk_size, seed, stream)
+    chunks = range(-(-replications // study.chunk_size))
+
+    def results() -> Iterator[T]:
+        with progress_bar(label, replications, progress) as advance:
+            for index, result in zip(chunks, _run(study, chunks, workers), strict=True):
+                advance(study.count(index))
+                yield result
+
+    return results()
+
+
+def check_options(replications: int, seed: int, workers: Any, minimum: int = 2) -> tuple[int, int]:
+    """`replications` and `seed` as integers, for callers that must refuse bad ones before other work."""
+    if arguments.whole("replications", replications, minimum) > _MOST_REPLICATIONS:
+        raise InputError(f"replications must be at most {_MOST_REPLICATIONS:,}, not {replications}")
+    if not _is_client(workers):
+        try:
+            arguments.whole("workers", workers)
+        except InputError:
+            raise InputError(
+                f"workers must be a whole number of at least 1, or a Dask client, not {workers!r}"
+            ) from None
+    return int(replications), arguments.whole("seed", seed, minimum=0)
+
+
+def _is_client(workers: Any) -> bool:
+    distributed = sys.modules.get("distributed")
+    return distributed is not None and isinstance(workers, distributed.Client)
+
+
+def _run(study: _Study[T], chunks: range, workers: Any) -> Iterator[T]:
+    if _is_client(workers):
+        tasks = _on_cluster(study, chunks, workers)
+    elif (processes := min(int(workers), len(chunks), os.cpu_count() or 1)) > 1:
+        tasks = _on_processes(study, chunks, processes)
+    else:
+        return map(study.chunk, chunks)
+    return (result for task in tasks for result in task)
+
+
+def _split(chunks: range, workers: int) -> Iterator[range]:
+    """One chunk is too little work to be worth sending."""
+    length = max(1, min(_MOST_CHUNKS_PER_TASK, len(chunks) // (4 * workers)))
+    return (chunks[start : start + length] for start in range(0, len(chunks), length))
+
+
+def _on_processes(study: _Study[T], chunks: range, processes: int) -> Iterator[list[T]]:
+    from joblib import Parallel, delayed
+
+    parallel = Parallel(processes, return_as="generator", batch_size=1)
+    return parallel(delayed(study.task)(indices) for indices in _split(chunks, processes))
+
+
+def _on_cluster(study: _Study[T], chunks: range, client: Any) -> Iterator[list[T]]:
+    if client.status != "running":
+        raise InputError(f"the Dask client is {client.status}, so it cannot run a simulation")
+    threads = max(1, sum(client.nthreads().values()))
+    running: deque[Any] = deque()
+    for indices in _split(chunks, threads):
+        running.append(client.submit(study.task, indices, pure=False))
+        if len(running) > 3 * threads:
+            yield running.popleft().result()
+    while running:
+        yield running.popleft().result()
+
+
+@contextmanager
+def workers_or_cluster(workers: int, scheduler: str | None) -> Iterator[Any]:
+    """For commands: the `workers=` to pass, which is a Dask client if a scheduler's address is given."""
+    if scheduler is None:
+        yield workers
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('a cluster needs Dask; install it with pip install "lifederive[dask]"') from None
+    try:
+        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {scheduler!r}: {error}") from None
+    with client:
+        yield client
+
+
+def sampler_of(true: Distribution) -> Sampler:
+    """The kernel's source of `y` for `true`, made once in each process."""
+    return _sampler(true.numeric_family.entry, true.working())
+
+
+@lru_cache(maxsize=32)
+def _sampler(entry: catalogue.Entry, eta: tuple[float, ...]) -> Sampler:
+    return entry.module().KERNEL.sampler(*eta)

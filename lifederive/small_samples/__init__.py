@@ -1,1 +1,0 @@
-"""Methods for a handful of lifetimes: predictive failure rates, the Weibull shape, the index C_L."""

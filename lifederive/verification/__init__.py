@@ -1,0 +1,1 @@
+"""Holds generated code against references that share only the definitions with it."""

@@ -1,0 +1,151 @@
+"""Checks the public functions of a family's module."""
+
+import math
+import sys
+from functools import partial
+from types import ModuleType
+
+import numpy as np
+from mpmath import mp
+
+from lifederive.verification.checks.kernel import check_kernel
+from lifederive.verification.checks.ledger import POINTWISE_TOLERANCE, Ledger
+from lifederive.verification.checks.members import ROUND_VALUES, Members, Parameters, describe
+from lifederive.verification.references import pointwise
+from lifederive.verification.references.expected import Expected, by_diagonal
+from lifederive.verification.references.expressions import OutOfReach
+from lifederive.verification.references.law import Definition
+from lifederive.verification.references.moments import information, moments
+
+_MOMENTS = ("mean", "variance", "skewness", "kurtosis", "mean_gradient")
+_OTHERS = ("ppf", "isf", "quantile_gradient", "fisher_information", "score", "hessian", "hazard_slope")
+_SMALLEST, _LARGEST = sys.float_info.min, sys.float_info.max
+
+
+def check_family(
+    ledger: Ledger, module: ModuleType, definition: Definition, generator: np.random.Generator, thorough: bool
+) -> None:
+    ledger.require_references(module, (*pointwise.FUNCTIONS_OF_TIME, *_MOMENTS, *_OTHERS))
+    members = Members(module.KERNEL, generator)
+    ordinary = [members.ordinary(), members.ordinary(0.5, 1.2)]
+    if thorough:
+        others = [*members.sweep(), *map(members.round, ROUND_VALUES)]
+        edges = members.near_edges([getattr(module, name) for name in _MOMENTS[:4]])
+    else:
+        others, edges = [members.extreme(), members.round()], iter(())
+    for parameters in ordinary:
+        check_kernel(ledger, module.KERNEL, definition, parameters, generator)
+    for parameters in dict.fromkeys(ordinary + others):
+        _Member(ledger, module, definition, parameters).check(members, thorough)
+    for parameters in dict.fromkeys(edges):
+        _Member(ledger, module, definition, parameters).check_moments()
+
+
+class _Member:
+    def __init__(self, ledger: Ledger, module: ModuleType, definition: Definition, parameters: Parameters):
+        self._ledger, self._module, self._parameters = ledger, module, parameters
+        self._law = definition(*parameters)
+        self._positive = definition.on_log_scale
+        self._where = partial(describe, module.KERNEL, parameters)
+
+    def _emitted(self, name: str, *leading: object, **options: object) -> partial[float]:
+        return partial(getattr(self._module, name), *leading, *self._parameters, **options)
+
+    def check(self, members: Members, thorough: bool) -> None:
+        bands = [(1e-300, 1e-30), (1e-30, 1e-3), (1e-3, 0.5)]
+        tails = [members.between(*band) for band in bands] + [1e-300, 1e-15, 0.5, 1 - 1e-9] * thorough
+        times = {(name, p): self._check_quantile(name, p) for p in tails for name in ("ppf", "isf")}
+        inside = [time for time in times.values() if time is not None]
+        moderate = [time for (_, p), time in times.items() if time is not None and 1e-30 < p <= 0.5]
+        self._check_times([*inside, *self._far_times(members, thorough), -math.inf, -1.0, 0.0, math.inf])
+        self._check_ends()
+        self.check_moments()
+        self._check_derivatives(moderate)
+        for name in ("ppf", "isf"):
+            if (time := times[name, tails[2]]) is not None:
+                self._check_information(time)
+
+    def _far_times(self, members: Members, thorough: bool) -> list[float]:
+        """Far beyond the quantiles, where only logs and the hazard still fit a double."""
+        bulk = self._law.bulk
+        spreads = [members.between(30, 1e4), *[1e3, 1e6, 1e12] * thorough]
+        distances = [spread * self._law.spread for spread in spreads]
+        if self._positive:
+            distances = [distance for distance in distances if distance < 600]
+            distances += [members.between(1, 600), *[20, 200] * thorough]
+        places = [bulk.mode + side * distance for distance in distances for side in (-1, 1)]
+        return [float(self._law.definition.at_y(y).x) for y in places]
+
+    def _check_quantile(self, name: str, p: float) -> float | None:
+        """Gives the quantile, if it fits a double."""
+        where, emitted, upper = self._where(p=p), self._emitted(name, p), name == "isf"
+        with self._ledger.guard(name, where):
+            # Past the range of doubles, Newton's method starts at the end of that range.
+            guess = float(np.clip(emitted(), _SMALLEST if self._positive else -_LARGEST, _LARGEST))
+            time = pointwise.quantile(self._law, p, guess, upper)
+            expected = Expected(time, 0 if self._positive else self._law.spread)
+            self._ledger.compare(name, where, emitted, expected, POINTWISE_TOLERANCE)
+            if 1e-3 < p < 0.5 and not upper:
+                gradient = pointwise.quantile_gradient(self._law, time)
+                self._ledger.compare(
+                    "quantile_gradient", where, self._emitted("quantile_gradient", p), gradient
+                )
+            return float(time) if _SMALLEST < abs(time) < _LARGEST else None
+        return None
+
+    def _check_ends(self) -> None:
+        ends = [0 if self._positive else -math.inf, math.inf]
+        for name, expected in (("ppf", ends), ("isf", ends[::-1])):
+            emitted = self._emitted(name, np.array([0.0, 1.0]))
+            where = f"{self._where()}, p=[0, 1]"
+            self._ledger.compare(name, where, emitted, Expected(expected), POINTWISE_TOLERANCE)
+
+    def _check_times(self, times: list[float]) -> None:
+        known: dict[float, dict[str, Expected]] = {}
+        for time in times:
+            with self._ledger.guard("logpdf", self._where(x=time)):
+                try:
+                    known[time] = pointwise.at_time(self._law, time)
+                except OutOfReach:
+                    # Not even the log of the density fits a double here.
+                    known[time] = {"logpdf": Expected(mp.ninf)}
+        for name in pointwise.FUNCTIONS_OF_TIME:
+            column = {time: row[name] for time, row in known.items() if name in row}
+            for time, expected in column.items():
+                emitted = self._emitted(name, time)
+                self._ledger.compare(name, self._where(x=time), emitted, expected, POINTWISE_TOLERANCE)
+            together = Expected(*map(list, zip(*column.values(), strict=True)))
+            emitted = self._emitted(name, np.array(list(column)))
+            self._ledger.compare(
+                name, f"{self._where()}, an array of x", emitted, together, POINTWISE_TOLERANCE
+            )
+
+    def check_moments(self) -> None:
+        with self._ledger.guard("mean", self._where()):
+            expected = moments(self._law)
+            for name in _MOMENTS:
+                self._ledger.compare(name, self._where(), self._emitted(name), expected.get(name))
+
+    def _check_information(self, censor_time: float | None) -> Expected | None:
+        law, where = self._law, self._where(censor_time=censor_time)
+        label = "fisher_information" if censor_time is None else "fisher_information, censored"
+        with self._ledger.guard(label, where):
+            matrix = information(
+                law, law.stencil, None if censor_time is None else law.definition.at_x(censor_time)
+            )
+            per_unit = mp.diag([1 / unit for unit in law.units])
+            expected = None if matrix is None else by_diagonal(per_unit * matrix * per_unit)
+            emitted = self._emitted("fisher_information", censor_time=censor_time)
+            self._ledger.compare(label, where, emitted, expected)
+            return expected
+        return None
+
+    def _check_derivatives(self, times: list[float]) -> None:
+        sizes = self._check_information(None) or by_diagonal(mp.diag([unit**-2 for unit in self._law.units]))
+        for time in times:
+            where = self._where(x=time)
+            with self._ledger.guard("score", where):
+                derivatives = pointwise.score_and_hessian(self._law, time, sizes)
+                derivatives["hazard_slope"] = pointwise.hazard_slope(self._law, time)
+                for name, expected in derivatives.items():
+                    self._ledger.compare(name, where, self._emitted(name, time), expected)

@@ -1,0 +1,116 @@
+"""Chooses the members of a family at which to check. Emitted code helps to choose, never to judge."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from itertools import pairwise
+
+import numpy as np
+
+from lifederive.core.errors import DoesNotExist, NumericalError
+from lifederive.core.types import Array
+from lifederive.models.kernel import Kernel
+
+Parameters = tuple[float, ...]
+
+ROUND_VALUES = (0.5, 1.0, 2.0)
+"""Parameters at which families nest, and integrals just fail to exist."""
+SPREADS = (0.001, 0.004, 0.015, 0.06, 0.2, 0.5, 1.0, 1.8, 3.0)
+
+_DECADES = 12
+_LARGEST_LOG_SHAPE = 18
+"""A narrower Gompertz has a tail too faint for the references to find, though it decides what exists."""
+_QUARTILES_PER_SPREAD = 1.35
+_EDGE_DISTANCES = (-0.03, -0.001, 0.001, 0.03)
+
+
+def describe(kernel: Kernel, parameters: Sequence[float], **more: float | None) -> str:
+    values = ", ".join(f"{name}={value!r}" for name, value in zip(kernel.parameters, parameters, strict=True))
+    others = (f"{name}={value!r}" for name, value in more.items() if value is not None)
+    return ", ".join([f"{kernel.name}({values})", *others])
+
+
+def starts(kernel: Kernel, centre: float, spread: float) -> Array:
+    """Working vectors, one a row, whose y has about this centre and standard deviation."""
+    with np.errstate(all="ignore"):
+        return np.asarray(kernel.starts(centre, _QUARTILES_PER_SPREAD * spread))
+
+
+class Members:
+    """Seeded draws from one family."""
+
+    def __init__(self, kernel: Kernel, generator: np.random.Generator) -> None:
+        self._kernel, self.generator = kernel, generator
+
+    def between(self, low: float, high: float) -> float:
+        """Uniform in logs."""
+        return math.exp(self.generator.uniform(math.log(low), math.log(high)))
+
+    def ordinary(self, low: float = 0.15, high: float = 0.35) -> Parameters:
+        """A scale near 1, and a spread from `low` to `high`."""
+        return self._rounded(self._shaken(self._draw(self.between(0.3, 30), self.between(low, high))))
+
+    def extreme(self, spread: float | None = None, decades: float | None = None) -> Parameters:
+        """From anywhere in the promised range, unless the spread or the scale's power of ten is given."""
+        scale = 10.0 ** (self.generator.uniform(-_DECADES, _DECADES) if decades is None else decades)
+        eta = self._draw(scale, spread or self.between(SPREADS[0], SPREADS[-1]))
+        return self._rounded(self._shaken(eta))
+
+    def sweep(self) -> list[Parameters]:
+        """Every spread, at scales that include the least and the greatest."""
+        corners = [self.extreme(s, d) for s in (SPREADS[0], SPREADS[-1]) for d in (-_DECADES, _DECADES)]
+        return corners + [self.extreme(spread) for spread in SPREADS[1:-1]]
+
+    def round(self, value: float | None = None) -> Parameters:
+        return (value or float(self.generator.choice(ROUND_VALUES)),) * len(self._kernel.parameters)
+
+    def near_edges(self, quantities: Sequence[Callable[..., object]]) -> Iterator[Parameters]:
+        """On both sides of each spread at which one of `quantities` is said to stop existing."""
+
+        def claims(eta: Array) -> list[bool]:
+            return [_said_to_exist(quantity, self._rounded(eta)) for quantity in quantities]
+
+        path = [starts(self._kernel, 0.7, spread)[0] for spread in SPREADS[3:]]
+        for (start, here), (end, there) in pairwise((eta, claims(eta)) for eta in path):
+            direction = (end - start) / (np.abs(end - start).max() or 1)
+            for index in range(len(quantities)):
+                if here[index] != there[index]:
+                    edge = self._bisect(quantities[index], start, end, here[index])
+                    yield from (self._rounded(edge + distance * direction) for distance in _EDGE_DISTANCES)
+
+    def _bisect(self, quantity: Callable[..., object], start: Array, end: Array, at_start: bool) -> Array:
+        while np.abs(end - start).max() > 2e-4:
+            middle = (start + end) / 2
+            same = _said_to_exist(quantity, self._rounded(middle)) == at_start
+            start, end = (middle, end) if same else (start, middle)
+        return (start + end) / 2
+
+    def _draw(self, scale: float, spread: float) -> Array:
+        if not self._kernel.has_scale:
+            # Without a scale parameter, a family need have no member in other units.
+            scale **= 1 / _DECADES
+        if self._kernel.support == "positive":
+            candidates = starts(self._kernel, math.log(scale), spread)
+            while abs(candidates[:, 1:]).max(initial=0) > _LARGEST_LOG_SHAPE and spread < SPREADS[-1]:
+                spread *= 1.5
+                candidates = starts(self._kernel, math.log(scale), spread)
+        else:
+            candidates = starts(self._kernel, scale * self.generator.uniform(-3, 3), scale * spread)
+        return self.generator.choice(candidates)
+
+    def _shaken(self, eta: Array) -> Array:
+        """Starting shapes may come from a grid; the members checked should not."""
+        return eta + np.append(0, self.generator.uniform(-0.2, 0.2, len(eta) - 1))
+
+    def _rounded(self, eta: Array) -> Parameters:
+        # Short enough to retype.
+        return tuple(float(f"{value:.6g}") for value in self._kernel.from_working(*eta))
+
+
+def _said_to_exist(quantity: Callable[..., object], parameters: Parameters) -> bool:
+    try:
+        with suppress(NumericalError):
+            quantity(*parameters)
+    except DoesNotExist:
+        return False
+    return True

@@ -1,0 +1,157 @@
+"""Checks a pair's module, by each of its routes."""
+
+from contextlib import suppress
+from functools import partial
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lifederive.core.errors import DoesNotExist, NumericalError
+from lifederive.models.kernel import Kernel
+from lifederive.verification.checks.ledger import TOLERANCE, Ledger
+from lifederive.verification.checks.members import ROUND_VALUES, Members, Parameters, describe, starts
+from lifederive.verification.references.expected import Expected, Unproved
+from lifederive.verification.references.law import Definition, Law
+from lifederive.verification.references.theory import Pair, Theory
+
+QUANTITIES = ("pseudo_true", "kl", "log_ratio_variance", "cox_variance", "A", "B", "C")
+
+_NOISE = 1e-23
+_ZERO_AT_MAXIMUM, _ZERO_AT_LIMIT = 1e-31, 1e-23
+"""A smaller kl is zero, for Newton's method stops short by no more than this."""
+_USELESS_BOUND = 1e-3
+
+
+class Side(NamedTuple):
+    kernel: Kernel
+    definition: Definition
+
+
+def check_pair(
+    ledger: Ledger,
+    module: ModuleType,
+    true: Side,
+    fitted: Side,
+    generator: np.random.Generator,
+    thorough: bool,
+) -> None:
+    ledger.require_references(module, (*QUANTITIES, "solve"))
+    members = Members(true.kernel, generator)
+
+    def censored(parameters: Parameters, p: float) -> tuple[Parameters, float]:
+        with np.errstate(all="ignore"):
+            y = float(true.kernel.quantile(p, *true.kernel.to_working(*parameters)))
+        return parameters, float(f"{float(true.definition.at_y(y).x):.9g}")
+
+    complete = [members.ordinary(), members.ordinary(0.5, 1.2), members.extreme()]
+    stopped = [censored(members.ordinary(0.15, 0.8), generator.uniform(0.1, 0.9))]
+    if thorough:
+        edges = members.near_edges([module.kl, module.log_ratio_variance])
+        complete += [*members.sweep(), *map(members.round, ROUND_VALUES), *edges]
+        stopped += [censored(members.extreme(), p) for p in (0.001, 0.05, 0.5, 0.999)]
+    else:
+        complete.append(members.round())
+    for cases in ([(member, None) for member in dict.fromkeys(complete)], stopped):
+        for index, (parameters, censor_time) in enumerate(cases):
+            where = describe(true.kernel, parameters, censor_time=censor_time)
+            with ledger.guard("solve", where):
+                case = _Case(ledger, module, true, fitted, parameters, censor_time)
+                # The named functions each solve afresh, so once of each kind is enough for them.
+                case.check(search=thorough, by_name=index == 0)
+
+
+class _Case:
+    def __init__(
+        self,
+        ledger: Ledger,
+        module: ModuleType,
+        true: Side,
+        fitted: Side,
+        parameters: Parameters,
+        censor_time: float | None,
+    ) -> None:
+        self._ledger, self._module, self._fitted = ledger, module, fitted
+        self._parameters, self._censor_time = parameters, censor_time
+        self._true = true.definition(*parameters)
+        self._where = describe(true.kernel, parameters, censor_time=censor_time)
+        self._solution = self._call("solve")
+
+    def _call(self, name: str, **options: str) -> Any:
+        return getattr(self._module, name)(*self._parameters, censor_time=self._censor_time, **options)
+
+    def _compare(
+        self, label: str, solution: Any, name: str, expected: Expected | None, tolerance: float = TOLERANCE
+    ) -> None:
+        self._ledger.compare(label, self._where, lambda: solution[name], expected, tolerance)
+
+    def check(self, search: bool, by_name: bool) -> None:
+        theory = self._theory(search)
+        by_quadrature, by_formula = (self._call("solve", route=route) for route in ("quadrature", "formula"))
+        for name in QUANTITIES:
+            expected = theory.quantities.get(name)
+            label = name if self._censor_time is None else f"{name}, censored"
+            self._compare(label, self._solution, name, expected)
+            if by_name:
+                self._ledger.compare(label, self._where, partial(self._call, name), expected)
+            self._compare(f"{name} by quadrature", by_quadrature, name, expected)
+            self._check_formula(name, by_formula, expected)
+        if theory.quantities:
+            self._check_claims(theory)
+
+    def _check_formula(self, name: str, solution: Any, expected: Expected | None) -> None:
+        label = f"{name} by formula"
+        with self._ledger.guard(label, self._where):
+            try:
+                bound = float(solution.error(name))
+            except KeyError:
+                return
+            except DoesNotExist:
+                bound = 0.0
+            if bound <= TOLERANCE or expected is None:
+                self._compare(label, solution, name, expected)
+            elif bound < _USELESS_BOUND:
+                # The fallback is chosen by this bound, so it must hold where the formula cancels too.
+                label = f"{label}, within its bound"
+                self._compare(label, solution, name, expected, bound)
+
+    def _check_claims(self, theory: Theory) -> None:
+        solution, kl = self._solution, theory.quantities["kl"].value
+        fault = f"says {solution.nested}, but kl is {float(kl):.3g}"
+        # Near 0, kl is half the variance, which the error of the quadrature hardly reaches.
+        variance = theory.quantities.get("log_ratio_variance")
+        zero = (kl if variance is None else variance.value / 2) < (
+            _ZERO_AT_LIMIT if theory.at_limit else _ZERO_AT_MAXIMUM
+        )
+        self._ledger.require("nested", self._where, bool(solution.nested) == zero, fault)
+        fault = (
+            f"says {solution.boundary!r}, but the best fit is {'a limit' if theory.at_limit else 'attained'}"
+        )
+        self._ledger.require(
+            "boundary", self._where, (solution.boundary is not None) == theory.at_limit, fault
+        )
+
+    def _theory(self, search: bool) -> Theory:
+        """Newton's method from the emitted minimiser; from afar if that fails, or may be only a local one."""
+        pair, starting = Pair(self._true, self._fitted.definition, self._censor_time), self._starts()
+        near = None
+        with suppress(DoesNotExist, NumericalError, Unproved):
+            approach = self._solution.approach
+            claimed = self._solution["pseudo_true"] if approach is None else approach
+            if np.all(np.isfinite(claimed) & ((claimed > 0) | ~np.array(self._fitted.definition.positive))):
+                near = pair.solve_near(self._fitted.definition(*claimed.tolist()))
+        if near is not None and not (search and len(starting) > 1):
+            return near
+        far = pair.solve_from(starting)
+        return far if near is None or _kl(far) < _kl(near) - _NOISE else near
+
+    def _starts(self) -> list[Law]:
+        kernel, definition = self._fitted
+        candidates = starts(kernel, float(self._true.bulk.mode), float(self._true.spread))
+        with np.errstate(all="ignore"):
+            members = np.array([kernel.from_working(*eta) for eta in candidates], dtype=float)
+        return [definition(*member.tolist()) for member in members if np.isfinite(member).all()]
+
+
+def _kl(theory: Theory) -> Any:
+    return theory.quantities["kl"].value if theory.quantities else np.inf

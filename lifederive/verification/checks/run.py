@@ -1,0 +1,94 @@
+"""Decides what the names given to `verify` cover, and checks each subject in a worker."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from joblib import Parallel, delayed
+from mpmath import mp
+
+from lifederive.authoring.definitions import definition
+from lifederive.core.arguments import normalise
+from lifederive.core.errors import InputError
+from lifederive.core.progress import progress_bar
+from lifederive.models import catalogue
+from lifederive.verification.checks.family import check_family
+from lifederive.verification.checks.ledger import Ledger
+from lifederive.verification.checks.pair import Side, check_pair
+from lifederive.verification.checks.topic import check_topic, topic_names
+from lifederive.verification.references.expressions import DIGITS
+from lifederive.verification.references.law import Definition
+from lifederive.verification.verify import Finding
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A topic, a family, or a true and a fitted family."""
+
+    name: str
+    entries: tuple[catalogue.Entry, ...] = ()
+
+
+def select(names: Sequence[str], every_pair: bool) -> list[Subject]:
+    """The named topics and families, with the pairs among them, or `every_pair` that one of them is in."""
+    known, topics = catalogue.families(), topic_names()
+    chosen_topics = [topic for topic in topics if not names or topic in map(normalise, names)]
+    entries = list({entry.name: entry for entry in _families(names or known, topics)}.values())
+    chosen = {entry.name for entry in entries}
+    covers = any if every_pair or len(entries) == 1 else all
+    pairs = [
+        Subject(f"{true.name} -> {fitted.name}", (true, fitted))
+        for true, fitted in product(map(catalogue.find, known), repeat=2)
+        if covers((true.name in chosen, fitted.name in chosen)) and catalogue.has_pair(true, fitted)
+    ]
+    return [*map(Subject, chosen_topics), *(Subject(entry.name, (entry,)) for entry in entries), *pairs]
+
+
+def _families(names: Sequence[str], topics: Sequence[str]) -> list[catalogue.Entry]:
+    entries = []
+    for name in names:
+        try:
+            entries.append(catalogue.find(name))
+        except InputError as error:
+            if normalise(name) not in topics:
+                raise InputError(f"{error}. The topics are {', '.join(topics)}") from None
+    return entries
+
+
+def check_all(
+    subjects: Sequence[Subject], thorough: bool, seed: int, workers: int, progress: bool
+) -> list[Finding]:
+    found: dict[int, list[Finding]] = {}
+    with progress_bar("Verifying", len(subjects), progress) as advance:
+        jobs = (delayed(_check)(index, subject, thorough, seed) for index, subject in enumerate(subjects))
+        pool = Parallel(min(workers, len(subjects)), return_as="generator_unordered", batch_size=1)
+        for index, findings in pool(jobs):
+            found[index] = findings
+            advance(1)
+    return [finding for index in sorted(found) for finding in found[index]]
+
+
+def _check(index: int, subject: Subject, thorough: bool, seed: int) -> tuple[int, list[Finding]]:
+    ledger = Ledger(subject.name)
+    # A subject's points do not depend on what else is checked, so a failure can be repeated alone.
+    generator = np.random.default_rng([seed, zlib.crc32(subject.name.encode())])
+    with ledger.guard("module", ""), mp.workdps(DIGITS):
+        sides = [_side(entry) for entry in subject.entries]
+        if len(sides) == 2:
+            check_pair(
+                ledger, catalogue.pair_module(*subject.entries), sides[0], sides[1], generator, thorough
+            )
+        elif sides:
+            check_family(ledger, subject.entries[0].module(), sides[0].definition, generator, thorough)
+        else:
+            check_topic(ledger, subject.name, thorough)
+    return index, ledger.findings
+
+
+def _side(entry: catalogue.Entry) -> Side:
+    if not entry.folder.built_in:
+        # A worker process starts without the user's families.
+        catalogue.load_models(entry.folder.path)
+    return Side(entry.module().KERNEL, Definition(definition(entry.name)))

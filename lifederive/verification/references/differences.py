@@ -1,0 +1,67 @@
+"""Gradients and Hessians by central differences, with a step so small that they keep some 45 digits."""
+
+from collections.abc import Callable, Sequence
+from itertools import combinations
+from typing import Generic, NamedTuple, TypeVar
+
+from mpmath import mp
+
+from lifederive.verification.references.expressions import Number
+
+T = TypeVar("T")
+
+_STEP_BITS = 84
+STEP = mp.ldexp(1, -_STEP_BITS)
+_OVER_TWO_STEPS = mp.ldexp(1, _STEP_BITS - 1)
+_OVER_STEP_SQUARED = mp.ldexp(1, 2 * _STEP_BITS)
+_OVER_TWO_STEPS_SQUARED = mp.ldexp(1, 2 * _STEP_BITS - 1)
+
+
+class Terms(NamedTuple):
+    value: Number
+    gradient: list[Number]
+    hessian: list[Number]
+    """The diagonal, then the entries above it; `symmetric` makes it a matrix."""
+
+
+class Stencil(Generic[T]):
+    """The neighbours `move(offsets)` of a point with `size` coordinates."""
+
+    def __init__(self, size: int, move: Callable[[list[Number]], T]) -> None:
+        self._size = size
+        self._pairs = list(combinations(range(size), 2))
+        self._centre = move([mp.zero] * size)
+        self._sides = [
+            [move([step if i in moved else mp.zero for i in range(size)]) for step in (STEP, -STEP)]
+            for moved in [*((i,) for i in range(size)), *self._pairs]
+        ]
+
+    def gradient(self, function: Callable[[T], Number]) -> list[Number]:
+        return [(function(up) - function(down)) * _OVER_TWO_STEPS for up, down in self._sides[: self._size]]
+
+    def terms(self, function: Callable[[T], Number]) -> Terms:
+        value = function(self._centre)
+        twice = value + value
+        sides = [(function(up), function(down)) for up, down in self._sides]
+        bends = [up + down - twice for up, down in sides]
+        gradient = [(up - down) * _OVER_TWO_STEPS for up, down in sides[: self._size]]
+        diagonal = [bend * _OVER_STEP_SQUARED for bend in bends[: self._size]]
+        mixed = [
+            (bend - bends[i] - bends[j]) * _OVER_TWO_STEPS_SQUARED
+            for (i, j), bend in zip(self._pairs, bends[self._size :], strict=True)
+        ]
+        return Terms(value, gradient, diagonal + mixed)
+
+
+def products(vector: Sequence[Number]) -> list[Number]:
+    """The outer product of a vector with itself, in the order of `Terms.hessian`."""
+    return [entry * entry for entry in vector] + [first * second for first, second in combinations(vector, 2)]
+
+
+def symmetric(entries: Sequence[Number]) -> Number:
+    """The matrix whose entries are in the order of `Terms.hessian`."""
+    size = int((2 * len(entries)) ** 0.5)
+    matrix = mp.diag(entries[:size])
+    for (i, j), entry in zip(combinations(range(size), 2), entries[size:], strict=True):
+        matrix[i, j] = matrix[j, i] = entry
+    return matrix

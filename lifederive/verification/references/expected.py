@@ -1,0 +1,50 @@
+"""A reference value, and how far another value is from it."""
+
+import math
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+from mpmath import mp
+
+from lifederive.verification.references.expressions import Number
+
+
+class Unproved(ArithmeticError):
+    """The reference could not show its own answer to be right."""
+
+
+class Expected(NamedTuple):
+    value: Any
+    """A number, or nested sequences of them."""
+    floor: Any = 0
+    """Errors are relative to the larger of an entry and this, which broadcasts."""
+
+    @property
+    def out_of_range(self) -> bool:
+        """Whether an entry is too large for a double, or too small to keep its digits in one."""
+        sizes = np.maximum(abs(np.array(self.value, object)), np.array(self.floor, object))
+        return any(sys.float_info.max < size < math.inf or 0 < size < 1e-304 for size in np.ravel(sizes))
+
+    def error(self, given: Any) -> float:
+        """The largest scaled error in `given`; infinite for a NaN or another shape."""
+        given, value = np.asarray(given, dtype=object), np.asarray(self.value, dtype=object)
+        if given.shape != value.shape:
+            return math.inf
+        floor = np.broadcast_to(np.asarray(self.floor, dtype=object), value.shape)
+        return max(map(_entry_error, given.flat, value.flat, floor.flat))
+
+
+def by_diagonal(matrix: Any) -> Expected:
+    """A matrix whose errors are relative to its diagonal."""
+    entries = np.array(mp.matrix(matrix).tolist(), dtype=object)
+    roots = [mp.sqrt(abs(entry)) for entry in entries.diagonal()]
+    return Expected(entries, np.outer(roots, roots))
+
+
+def _entry_error(given: Number, value: Number, floor: Number) -> float:
+    given, value = (mp.mpf(item.item() if isinstance(item, np.generic) else item) for item in (given, value))
+    if mp.isinf(given):
+        return 0.0 if abs(value) > sys.float_info.max and given * value > 0 else math.inf
+    error = abs(given - value) / max(abs(value), floor, sys.float_info.min)
+    return float(error) if error < sys.float_info.max else math.inf

@@ -1,0 +1,89 @@
+"""Moments and Fisher information of one distribution, by numerical integration."""
+
+from collections.abc import Callable
+
+from mpmath import mp
+
+from lifederive.verification.references.differences import Stencil, products, symmetric
+from lifederive.verification.references.expected import Expected, by_diagonal
+from lifederive.verification.references.expressions import Number, Point
+from lifederive.verification.references.law import Law
+from lifederive.verification.references.quadrature import Groups, require_unit_mass
+
+
+def information(law: Law, stencil: Stencil[Law], upper: Point | None = None) -> Number | None:
+    """Fisher information in the coordinates of `stencil`, censored at `upper`; None if it is infinite."""
+
+    def outer(log_likelihood: Callable[[Law], Number]) -> list[Number]:
+        return [mp.one, *products(stencil.gradient(log_likelihood))]
+
+    integral = law.measure(upper).integral(lambda point: {"all": outer(lambda m: m.log_density(point))})
+    if not integral.finite:
+        return None
+    survivor = None
+    if upper is not None:
+        tails = law.tails_nearby(upper)
+        survival = mp.exp(tails(law).log_survival)
+        survivor = [survival * value for value in outer(lambda member: tails(member).log_survival)]
+
+    def finish(sums: Groups) -> dict[str, Expected]:
+        mass, *entries = sums["all"] if survivor is None else map(mp.fadd, sums["all"], survivor)
+        return {"mass": Expected(mass), "information": by_diagonal(symmetric(entries))}
+
+    results = integral.converged(finish)
+    require_unit_mass(results["mass"])
+    return mp.matrix(results["information"].value.tolist())
+
+
+def moments(law: Law) -> dict[str, Expected]:
+    """Those of the mean, its gradient, the variance, the skewness and the kurtosis that exist."""
+    centre = law.definition.at_y(law.bulk.mode).x
+    width = law.spread * (centre if law.definition.on_log_scale else 1)
+
+    def integrands(point: Point) -> Groups:
+        z = (point.x - centre) / width
+        score = law.stencil.gradient(lambda member: member.log_density(point))
+        return {
+            "mass": [mp.one],
+            "mean": [z],
+            "mean_gradient": [z * entry for entry in score],
+            "variance": [z**2],
+            "skewness": [z**3],
+            "kurtosis": [z**4],
+        }
+
+    def finish(sums: Groups) -> dict[str, Expected]:
+        results = {"mass": Expected(sums["mass"][0])}
+        if "mean" not in sums:
+            return results
+        first = sums["mean"][0]
+        results["mean"] = Expected(centre + width * first, 0 if law.definition.on_log_scale else width)
+        if "mean_gradient" in sums:
+            results["mean_gradient"] = gradient_of_time(
+                law, [width * v for v in sums["mean_gradient"]], width
+            )
+        if "variance" in sums:
+            second = sums["variance"][0]
+            variance = second - first**2
+            results["variance"] = Expected(width**2 * variance)
+        if "skewness" in sums:
+            third = sums["skewness"][0]
+            results["skewness"] = Expected((third - 3 * first * second + 2 * first**3) / variance**1.5, 1)
+        if "kurtosis" in sums:
+            fourth = sums["kurtosis"][0] - 4 * first * third + 6 * first**2 * second - 3 * first**4
+            results["kurtosis"] = Expected(fourth / variance**2)
+        return results
+
+    results = law.measure().integral(integrands).converged(finish)
+    require_unit_mass(results.pop("mass"))
+    return results
+
+
+def gradient_of_time(law: Law, gradient: list[Number], width: Number) -> Expected:
+    """The gradient of a mean or quantile, from coordinates to parameters.
+
+    An entry may cross zero, so its error is relative to a move of `width` per coordinate at least.
+    """
+    pairs = list(zip(law.units, law.definition.positive, strict=True))
+    floors = [width / unit if positive or law.definition.on_log_scale else 1 for unit, positive in pairs]
+    return Expected([entry / unit for entry, unit in zip(gradient, law.units, strict=True)], floors)

@@ -1,0 +1,107 @@
+"""The performance index from the Weibull's definition, by quadrature and root finding."""
+
+from collections.abc import Callable
+from functools import cache
+
+from mpmath import mp
+
+from derivations.catalogue import FAMILIES
+from lifederive.verification.references.expected import Expected
+from lifederive.verification.references.expressions import Number
+from lifederive.verification.references.law import Definition, Law
+from lifederive.verification.references.topics import Reference
+
+
+@cache
+def _definition(name: str) -> Definition:
+    return Definition(FAMILIES[name])
+
+
+def _expect(law: Law, function: Callable[[Number], Number]) -> Number:
+    integral = law.measure().integral(lambda point: {"value": [function(mp.exp(point.y))]})
+    return integral.converged(lambda sums: {"value": Expected(sums["value"][0])})["value"].value
+
+
+@cache
+def _mean_and_deviation(shape: Number) -> tuple[Number, Number]:
+    law = _definition("weibull")(1, shape)
+    mean = _expect(law, lambda time: time)
+    return mean, mp.sqrt(_expect(law, lambda time: (time - mean) ** 2))
+
+
+def _cumulative_hazard(y: Number, shape: Number) -> Number:
+    weibull = _definition("weibull")
+    return -weibull(1, shape).tails(weibull.at_y(y)).log_survival
+
+
+def _log_limit(rate: Number, shape: Number) -> Number:
+    return mp.findroot(lambda y: mp.ln(_cumulative_hazard(y, shape) / -mp.ln(rate)), (-1 / shape, 0))
+
+
+def _index(scale: Number, shape: Number, lower_limit: Number) -> Number:
+    mean, deviation = _mean_and_deviation(shape)
+    return (scale * mean - lower_limit) / (scale * deviation)
+
+
+def _estimated_limit(log_total: Number, shape: Number, failures: Number) -> Number:
+    """The multiple of Q^(-1/shape) whose mean is limit/scale; Q/scale^shape is a gamma variable."""
+    bias = _expect(_definition("gamma")(1, failures), lambda total: total ** (-1 / shape))
+    return mp.exp(-log_total / shape) / bias
+
+
+def _estimated_index(log_total: Number, shape: Number, failures: Number) -> Number:
+    return _index(1, shape, _estimated_limit(log_total, shape, failures))
+
+
+def _log_statistic(log_total: Number, rate: Number) -> Number:
+    """2 Q/scale^shape at the null's scale. Any shape will do, and the lower limit is the unit."""
+    shape = mp.mpf(3)
+    return mp.ln(2 * _cumulative_hazard(log_total / shape + _log_limit(rate, shape), shape))
+
+
+def _critical_index(log_statistic: Number, rate: Number, shape: Number, failures: Number) -> Number:
+    log_total = mp.findroot(lambda trial: _log_statistic(trial, rate) - log_statistic, (0, 1))
+    return _estimated_index(log_total, shape, failures)
+
+
+def _survival(time: Number, shape: Number) -> Number:
+    return mp.exp(-_cumulative_hazard(mp.ln(time), shape))
+
+
+def _conforming_rate(index: Number, shape: Number) -> Number:
+    mean, deviation = _mean_and_deviation(shape)
+    return _survival(mean - index * deviation, shape)
+
+
+def _diffusion_bound(extreme: Number, centre: Number, count: Number) -> Number:
+    return mp.findroot(lambda at: 1 + (at - centre) / (extreme - centre) * (1 / count - 1), (centre, extreme))
+
+
+_TOTALS = ((4.6, 0.875, 6), (12.0, 1e5, 3), (3.0, 0.4, 3), (14.0, 2.0, 100_000), (5.5, 30.0, 20))
+_RATES = ((0.9, 2.0), (0.999999, 1e5), (0.5, 0.05), (1e-3, 1.0), (0.9, 30.0))
+
+REFERENCES = {
+    "index": Reference(_index, ((10, 2, 3), (1e9, 1e5, 0.9999e9), (1e-9, 0.05, 1e-12), (5, 1, 40))),
+    "target": Reference(lambda rate, shape: _index(1, shape, mp.exp(_log_limit(rate, shape))), _RATES),
+    "estimated_index": Reference(_estimated_index, _TOTALS),
+    "critical_index": Reference(
+        _critical_index,
+        ((3.05, 0.9, 0.875, 6), (15.0, 0.99, 1e5, 3), (2.5, 0.5, 0.4, 3), (4.0, 0.9, 30.0, 20)),
+    ),
+    "largest_index": Reference(lambda shape: _index(1, shape, 0), ((2.0,), (1e5,), (0.05,), (1.0,))),
+    "conforming_rate": Reference(_conforming_rate, ((1.2, 2.0), (3.0, 1e5), (-2.0, 0.2), (0.9, 1.0))),
+    "estimated_conforming_rate": Reference(
+        lambda log_total, shape, failures: _survival(_estimated_limit(log_total, shape, failures), shape),
+        _TOTALS,
+    ),
+    "log_limit": Reference(_log_limit, _RATES),
+    "log_statistic": Reference(_log_statistic, ((4.6, 0.9), (900.0, 0.999999), (-30.0, 0.01))),
+    "plotting_position": Reference(
+        lambda rank, n: _log_limit(1 - rank / (n + 1), mp.one), ((1, 6), (1, 1e12), (20, 20), (12, 20))
+    ),
+    "power_spacing": Reference(
+        lambda y, gap, shape: _cumulative_hazard(y, shape) - _cumulative_hazard(y - gap, shape),
+        ((-0.5, 0.3, 2.0), (-1e-9, 1e-12, 1.0), (-30.0, 50.0, 4.0), (0.0, 1e-7, 1e6)),
+    ),
+    "diffusion_bound": Reference(_diffusion_bound, ((15, 104.5, 4), (194, 104.5, 2), (-1e-9, -5e-10, 10))),
+}
