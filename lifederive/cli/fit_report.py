@@ -22,7 +22,7 @@ class Report(Result):
     use_stress: Sequence[float] | None = None
 
     def json_fields(self) -> dict[str, Any]:
-        intervals = self.fit._intervals(self.method)
+        intervals = self.fit.intervals(self.method)
         where = {"use_stress": self.use_stress} if self.use_stress else {}
         return (
             self.fit.json_fields()
@@ -33,9 +33,9 @@ class Report(Result):
     def blocks(self) -> list[Block]:
         where = f" at stress {', '.join(map(format_cell, self.use_stress))}" if self.use_stress else ""
         predicted = {label + where: estimate for label, estimate in self.predictions.items()}
-        estimates = self.fit._intervals(self.method) | predicted
+        estimates = self.fit.intervals(self.method) | predicted
         table = estimates_table(estimates, self.fit.confidence, self.method)
-        blocks = [*self.fit._summary(), table]
+        blocks = [*self.fit.summary_blocks(), table]
         for name, check in self.checks.items():
             absent = isinstance(check, Missing)
             blocks += [f"No {name.replace('_', ' ')}: {check.reason}."] if absent else check.blocks()

@@ -36,26 +36,26 @@ class Fit(Fitted):
         return self._distribution(np.asarray)
 
     @property
-    def _curve(self) -> Distribution:
+    def curve(self) -> Distribution:
         """As `distribution`, with a member of the family standing in for a nameless limit."""
         return self._distribution(np.asarray, stand_in=True)
 
     @property
-    def _eta(self) -> Array:
-        return self._problem.frame.eta(self._solution.theta)
+    def eta(self) -> Array:
+        return self.problem.frame.eta(self.maximum.theta)
 
     def quantile(self, p: float, *, method: str = "wald", confidence: float | None = None) -> Estimate:
         """The time by which a fraction `p` has failed."""
         p = arguments.probability("p", p)
-        return self._estimate(lambda: targets.quantile(self._problem, p), method, confidence)
+        return self._estimate(lambda: targets.quantile(self.problem, p), method, confidence)
 
     def mean(self, *, method: str = "wald", confidence: float | None = None) -> Estimate:
         """The mean life."""
-        return self._estimate(lambda: targets.mean(self._problem), method, confidence)
+        return self._estimate(lambda: targets.mean(self.problem), method, confidence)
 
     def reliability(self, t: float, *, method: str = "wald", confidence: float | None = None) -> Estimate:
         """The probability of surviving past `t`."""
-        return self._estimate(lambda: targets.reliability(self._problem, self._time(t)), method, confidence)
+        return self._estimate(lambda: targets.reliability(self.problem, self._time(t)), method, confidence)
 
     def plot(self) -> "Figure":
         """The fit against the data."""
@@ -65,7 +65,7 @@ class Fit(Fitted):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Generated kernels do not pickle, and fitting again gives the same result.
-        return partial(fit, **self._options()), (self._data, self.numeric_family)
+        return partial(fit, **self._options()), (self.data, self.numeric_family)
 
 
 def _pose(data: LifeData, family: NumericFamily) -> Problem:

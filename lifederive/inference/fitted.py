@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
-from lifederive.core.results import Block, Missing, Result, attempt
+from lifederive.core.results import Block, Missing, Result, attempt, internal
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.inference import targets
@@ -39,22 +40,22 @@ class Fitted(Result):
     """Of the estimates, in the order of `params`."""
     covariance_method: str
     confidence: float
-    _data: LifeData
-    _problem: Problem
-    _solution: Solution
+    data: LifeData = internal()
+    problem: Problem = internal()
+    maximum: Solution = internal()
     _root: Any
-    _named_limit: tuple[Problem, Solution] | None
+    named_limit: tuple[Problem, Solution] | None = internal()
 
     @property
     def numeric_family(self) -> NumericFamily:
-        return self._problem.family
+        return self.problem.family
 
     def interval(self, name: str, *, method: str = "wald", confidence: float | None = None) -> Estimate:
         """A parameter with its interval."""
-        names = self._problem.parameters.names
+        names = self.problem.parameters.names
         if not isinstance(name, str) or name not in names:
             raise InputError(f"there is no parameter {name!r}; the parameters are {', '.join(names)}")
-        return self._estimate(lambda: targets.parameter(self._problem, name), method, confidence)
+        return self._estimate(lambda: targets.parameter(self.problem, name), method, confidence)
 
     def _estimate(
         self, target: Callable[[], targets.Target], method: str, confidence: float | None
@@ -62,33 +63,34 @@ class Fitted(Result):
         method = arguments.choice("method", method, METHODS)
         level = self.confidence if confidence is None else arguments.probability("confidence", confidence)
         with np.errstate(all="ignore"):
-            return estimate(self._problem, self._solution, self.peek("_root"), target(), level, method)
+            return estimate(self.problem, self.maximum, self.peek("_root"), target(), level, method)
 
     def _time(self, t: float) -> float:
-        return arguments.positive("t", t) if self._problem.frame.positive else arguments.finite("t", t)
+        return arguments.positive("t", t) if self.problem.frame.positive else arguments.finite("t", t)
 
     def _distribution(self, working: Callable[[Array], Array], stand_in: bool = False) -> Distribution:
         """At the `eta` that `working` makes of `theta`. A point far out may stand in for a nameless limit."""
-        if self.boundary and not (self._named_limit or stand_in):
+        if self.boundary and not (self.named_limit or stand_in):
             raise DoesNotExist(f"the best fit is no {self.family} distribution but the {self.boundary}")
-        problem, solution = self._named_limit or (self._problem, self._solution)
+        problem, solution = self.named_limit or (self.problem, self.maximum)
         with np.errstate(all="ignore"):
             values = np.array(problem.base.from_working(*problem.frame.eta(working(solution.theta))))
         _refuse_overflow(problem.base.parameters, problem.base.positive, values)
         return problem.family(**dict(zip(problem.base.parameters, values, strict=True)))
 
-    def _unit_logliks(self) -> Array:
+    @cached_property
+    def unit_logliks(self) -> Array:
         """The log-likelihood of one unit from each row of the data."""
-        problem = self._problem
+        problem = self.problem
         with np.errstate(all="ignore"):
-            values = contributions(problem.kernel, problem.sample, self._solution.theta)[0]
+            values = contributions(problem.kernel, problem.sample, self.maximum.theta)[0]
             return values + problem.frame.log_jacobians(problem.sample)
 
-    def _intervals(self, method: str) -> dict[str, Any]:
+    def intervals(self, method: str) -> dict[str, Any]:
         def one(name: str) -> Estimate:
             return attempt(lambda: self.interval(name, method=method))
 
-        return {name: one(name) for name in self._problem.parameters.names}
+        return {name: one(name) for name in self.problem.parameters.names}
 
     def _options(self) -> dict[str, Any]:
         return {"covariance": self.covariance_method, "confidence": self.confidence}
@@ -96,9 +98,9 @@ class Fitted(Result):
     def _description(self) -> str:
         return f"{self.family} fitted to {self.n} units"
 
-    def _summary(self) -> list[Block]:
+    def summary_blocks(self) -> list[Block]:
         opening = (
-            f"{self._description()}, of which {self._data.failures} failed. "
+            f"{self._description()}, of which {self.data.failures} failed. "
             f"Log-likelihood {self.loglik:.10g}, AIC {self.aic:.8g}, BIC {self.bic:.8g}; "
             f"standard errors from {COVARIANCES[self.covariance_method]}."
         )
@@ -114,8 +116,8 @@ class Fitted(Result):
 
     def blocks(self) -> list[Block]:
         if self.boundary:
-            return self._summary()
-        return [*self._summary(), estimates_table(self._intervals("wald"), self.confidence, "wald")]
+            return self.summary_blocks()
+        return [*self.summary_blocks(), estimates_table(self.intervals("wald"), self.confidence, "wald")]
 
 
 def fitted_fields(
@@ -143,9 +145,9 @@ def fitted_fields(
         "bic": problem.size * math.log(data.n) - 2 * loglik,
         "covariance_method": covariance,
         "confidence": confidence,
-        "_data": data,
-        "_problem": problem,
-        "_solution": solution,
+        "data": data,
+        "problem": problem,
+        "maximum": solution,
         "_root": root,
     }
 
@@ -178,12 +180,12 @@ def _at_maximum(problem: Problem, solution: Solution, root: Any) -> dict[str, An
                 "in this unit a variance is beyond the range of floating-point numbers", NumericalError
             )
     params = dict(zip(names, values.tolist(), strict=True))
-    absent = dict.fromkeys(("boundary", "limit", "_named_limit"))
+    absent = dict.fromkeys(("boundary", "limit", "named_limit"))
     return {"params": params, "stderr": stderr, "covariance": covariance, **absent}
 
 
 def _at_limit(
-    problem: Problem, solution: Solution, pose: Callable[[NumericFamily], Problem]
+    problem: Problem, solution: Solution, pose: Callable[[NumericFamily], Problem] = internal()
 ) -> dict[str, Any]:
     assert solution.earlier is not None
     parameters = problem.parameters
@@ -197,11 +199,11 @@ def _at_limit(
         finite = dict(zip(other.parameters.names, values, strict=True))
     reason = Missing(f"the likelihood has no maximum; its supremum is approached at the {boundary}")
     absent = dict.fromkeys(("params", "stderr", "covariance"), reason)
-    return {"boundary": boundary, "limit": finite, "_named_limit": named, **absent}
+    return {"boundary": boundary, "limit": finite, "named_limit": named, **absent}
 
 
 def _limiting_family(
-    problem: Problem, solution: Solution, pose: Callable[[NumericFamily], Problem]
+    problem: Problem, solution: Solution, pose: Callable[[NumericFamily], Problem] = internal()
 ) -> tuple[Problem, Solution] | None:
     """The known limit of this family whose own maximum is the supremum."""
     for name, _ in problem.family.kernel.limits:

@@ -88,9 +88,15 @@ def contributions(kernel: Kernel, sample: Samples, theta: Array) -> tuple[Array,
     count = sample.lower.shape[1]
     values, scores = np.zeros(count), np.zeros((count, len(theta)))
     for group in groups(sample):
-        members = np.flatnonzero(group.members)
-        for left in range(0, len(members), _BLOCK):
-            units = members[left : left + _BLOCK]
+        members = distinct = np.flatnonzero(group.members)
+        copy_of = np.arange(len(members))
+        if group.kind in ("survival", "cdf") and sample.design is None:
+            # Units of one age are evaluated once, since a tail may take a quadrature.
+            _, first, copy_of = np.unique(group.ends[0][0, members], return_index=True, return_inverse=True)
+            distinct = members[first]
+        found = np.empty((len(distinct), 1 + len(theta)))
+        for left in range(0, len(distinct), _BLOCK):
+            units = distinct[left : left + _BLOCK]
             design = None if sample.design is None else sample.design[units]
             ends = [end[:, units] for end in group.ends]
             terms = unit_terms(kernel, group.kind, ends, _eta(theta[None], design))
@@ -98,6 +104,7 @@ def contributions(kernel: Kernel, sample: Samples, theta: Array) -> tuple[Array,
             score = gradient[:, 0].T
             if design is not None:
                 score = np.hstack([score[:, :1] * design, score[:, 1:]])
-            values[units] += group.sign * value[0]
-            scores[units] += group.sign * score
+            found[left : left + _BLOCK] = np.hstack([value.T, score])
+        values[members] += group.sign * found[copy_of, 0]
+        scores[members] += group.sign * found[copy_of, 1:]
     return values, scores

@@ -70,9 +70,9 @@ def goodness_of_fit(
     fit: Fit, *, replications: int | None = None, seed: int = 0, workers: Any = 1, progress: bool = False
 ) -> GoodnessOfFit:
     """Tests a fit against its own data. By default, as many replications as take about a second."""
-    scheme, why_not = scheme_of(fit._data), "the simulation was turned off"
+    scheme, why_not = scheme_of(fit.data), "the simulation was turned off"
     if replications is None:
-        replications = affordable(REPLICATIONS, goodness_work(fit._data, scheme, fit.numeric_family), _BUDGET)
+        replications = affordable(REPLICATIONS, goodness_work(fit.data, scheme, fit.numeric_family), _BUDGET)
         why_not = "the simulation was skipped as too slow; give the number of replications to run it"
     else:
         replications, seed = check_options(replications, seed, workers, minimum=0 if replications == 0 else 2)
@@ -85,8 +85,8 @@ def simulate_goodness(
     fit: Fit, scheme: Scheme, replications: int, why_none: Missing, **options: Any
 ) -> GoodnessOfFit:
     """`why_none` stands for the p-values if there are no replications."""
-    data, kernel = fit._data, fit.numeric_family.kernel
-    observed = attempt(lambda: data_distances(kernel, fit._eta, data, kernel.support))
+    data, kernel = fit.data, fit.numeric_family.kernel
+    observed = attempt(lambda: data_distances(kernel, fit.eta, data, kernel.support))
     if isinstance(observed, Missing):
         nothing: dict[str, Any] = dict.fromkeys(_FIGURES, observed)
         return GoodnessOfFit(**nothing, replications=0, failed_replications=0)
@@ -106,7 +106,7 @@ def simulate_goodness(
 
 def _p_values(fit: Fit, scheme: Scheme, observed: Array, replications: int, options: dict[str, Any]) -> Any:
     """Each distance's p-value with its standard error, and the number of replications used."""
-    study = partial(_distances_of_chunk, fit._curve, fit.numeric_family, scheme)
+    study = partial(_distances_of_chunk, fit.curve, fit.numeric_family, scheme)
     hits, used = np.zeros(2, int), 0
     label = f"Testing {fit.family}"
     for found in replicate(study, replications, draws=scheme.n, label=label, stream=(_STREAM,), **options):

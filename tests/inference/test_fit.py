@@ -92,7 +92,7 @@ def test_the_likelihood_is_that_of_the_public_distribution(family):
     model = fit.distribution
     chance = np.where(data.exact, model.pdf(data.upper), model.cdf(data.upper) - model.cdf(data.lower))
     by_row = np.log(chance) - model.logsf(data.entry)
-    assert fit._unit_logliks() == pytest.approx(by_row, abs=1e-8)
+    assert fit.unit_logliks == pytest.approx(by_row, abs=1e-8)
     assert fit.loglik == pytest.approx(data.count @ by_row, abs=1e-9)
 
 
@@ -101,7 +101,7 @@ def test_a_unit_that_entered_late_and_failed_before_its_inspection():
     fit = ld.fit(data, "weibull")
     scale, shape = fit.params.values()
     expected = math.log(-math.expm1((10 / scale) ** shape - (15 / scale) ** shape))
-    assert fit._unit_logliks()[0] == pytest.approx(expected, abs=1e-12)
+    assert fit.unit_logliks[0] == pytest.approx(expected, abs=1e-12)
 
 
 @pytest.mark.parametrize("family", ["weibull", "gamma", "inverse_gaussian"])
@@ -121,7 +121,7 @@ def test_intervals_far_out_in_both_tails():
     mu, sigma = fit.params.values()
     nearer_ends = stats.norm.logsf([(mu - math.log(2e-3)) / sigma, (math.log(900) - mu) / sigma])
     assert nearer_ends.max() < -1000
-    assert fit._unit_logliks()[[0, 3]] == pytest.approx(nearer_ends, rel=1e-12)
+    assert fit.unit_logliks[[0, 3]] == pytest.approx(nearer_ends, rel=1e-12)
 
 
 @pytest.mark.parametrize("family", ["gamma", "inverse_gaussian", "birnbaum_saunders"])

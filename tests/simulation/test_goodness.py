@@ -53,7 +53,7 @@ def test_censored_distances_follow_their_definitions_singly_and_in_batches():
         7 * integrate.quad(integrand, 0, 12, points=time)[0], rel=1e-7
     )
     samples = Samples(np.log(time)[None], np.where(failed, np.log(time), np.inf)[None])
-    batched = sample_distances(fit.numeric_family.kernel, fit._eta[None], samples)
+    batched = sample_distances(fit.numeric_family.kernel, fit.eta[None], samples)
     assert batched[0] == pytest.approx([test.ks_distance, test.anderson_darling], rel=1e-10)
 
 

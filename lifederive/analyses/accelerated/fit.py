@@ -17,6 +17,7 @@ from lifederive.analyses.accelerated.holdout import HoldOut, hold_out
 from lifederive.analyses.accelerated.stresses import Stress, Stresses, read_stresses, show_stress
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError
+from lifederive.core.results import internal
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.data.reading import as_life_data
@@ -42,20 +43,20 @@ class AltFit(Fitted):
     relation: str | tuple[str, ...]
     model: str
     """The fitted relation in words."""
-    _stresses: Stresses
+    stresses: Stresses = internal()
 
     def distribution(self, use_stress: Stress) -> Distribution:
         """The distribution of life at a constant stress."""
-        return self._at(use_stress, stand_in=False)
+        return self.curve_at(use_stress, stand_in=False)
 
-    def _at(self, stress: Any, stand_in: bool = True) -> Distribution:
-        row = self._stresses.row("use_stress", stress)
+    def curve_at(self, stress: Any, stand_in: bool = True) -> Distribution:
+        row = self.stresses.row("use_stress", stress)
         return self._distribution(lambda theta: working_map(row, len(theta)) @ theta, stand_in)
 
     def _predict(
         self, target: Callable[[], targets.Target], stress: Stress, method: str, confidence: float | None
     ) -> Estimate:
-        to_eta = working_map(self._stresses.row("use_stress", stress), self._problem.size)
+        to_eta = working_map(self.stresses.row("use_stress", stress), self.problem.size)
         where = f"under stress {show_stress(stress)}"
         return self._estimate(lambda: target().through(to_eta, where), method, confidence)
 
@@ -64,31 +65,31 @@ class AltFit(Fitted):
     ) -> Estimate:
         """The time by which a fraction `p` has failed at `use_stress`."""
         p = arguments.probability("p", p)
-        return self._predict(lambda: targets.quantile(self._problem, p), use_stress, method, confidence)
+        return self._predict(lambda: targets.quantile(self.problem, p), use_stress, method, confidence)
 
     def mean(self, use_stress: Stress, *, method: str = "wald", confidence: float | None = None) -> Estimate:
         """The mean life at `use_stress`."""
-        return self._predict(lambda: targets.mean(self._problem), use_stress, method, confidence)
+        return self._predict(lambda: targets.mean(self.problem), use_stress, method, confidence)
 
     def reliability(
         self, t: float, use_stress: Stress, *, method: str = "wald", confidence: float | None = None
     ) -> Estimate:
         """The probability of surviving past `t` at `use_stress`."""
         t = self._time(t)
-        return self._predict(lambda: targets.reliability(self._problem, t), use_stress, method, confidence)
+        return self._predict(lambda: targets.reliability(self.problem, t), use_stress, method, confidence)
 
     def acceleration_factor(
         self, stress: Stress, use_stress: Stress, *, method: str = "wald", confidence: float | None = None
     ) -> Estimate:
         """How many times longer life is at `use_stress` than at `stress`."""
-        if not self._problem.frame.positive:
+        if not self.problem.frame.positive:
             raise DoesNotExist(
                 f"stress shifts a {self.family} distribution, so there is no acceleration factor"
             )
-        apart = self._stresses.row("use_stress", use_stress) - self._stresses.row("stress", stress)
+        apart = self.stresses.row("use_stress", use_stress) - self.stresses.row("stress", stress)
         if not apart.any():
             raise InputError("stress and use_stress are the same, so the acceleration factor is exactly 1")
-        slope = working_map(apart, self._problem.size)[0]
+        slope = working_map(apart, self.problem.size)[0]
         label = f"acceleration factor of {show_stress(stress)} over {show_stress(use_stress)}"
         target = targets.on_scale(
             label, lambda theta: (theta @ slope, np.broadcast_to(slope, theta.shape)), True
@@ -99,9 +100,9 @@ class AltFit(Fitted):
         """Leaves out each stress level in turn, and scores its prediction from the others."""
 
         def predict(rest: LifeData, stress: Array) -> Distribution:
-            return fit_alt(rest, self.numeric_family, relation=self.relation)._at(stress)
+            return fit_alt(rest, self.numeric_family, relation=self.relation).curve_at(stress)
 
-        return hold_out(self._data, self.family, predict)
+        return hold_out(self.data, self.family, predict)
 
     def plot(self, use_stress: Stress | None = None) -> "Figure":
         """Life against stress, and the fit against the data."""
@@ -110,16 +111,16 @@ class AltFit(Fitted):
         return plot_accelerated(self, use_stress)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        changes, values = self._stresses.changes, self._stresses.values
+        changes, values = self.stresses.changes, self.stresses.values
         steps = None if changes is None else list(zip((0, *changes), values, strict=True))
         return partial(fit_alt, steps=steps, **self._options()), (
-            self._data,
+            self.data,
             self.numeric_family,
             self.relation,
         )
 
     def _description(self) -> str:
-        test = "constant" if self._stresses.changes is None else "step"
+        test = "constant" if self.stresses.changes is None else "step"
         return f"{self.family} with {self.model}, fitted to {self.n} units under {test} stress"
 
 
@@ -194,4 +195,4 @@ def fit_alt(
         )
     names = tuple(item.name for item in stresses.relations)
     relation = names[0] if len(names) == 1 else names
-    return AltFit(**fields, relation=relation, model=_in_words(chosen, stresses), _stresses=stresses)
+    return AltFit(**fields, relation=relation, model=_in_words(chosen, stresses), stresses=stresses)

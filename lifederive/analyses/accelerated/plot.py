@@ -21,7 +21,7 @@ _QUANTILES = {0.9: ":", 0.5: "-", 0.1: "--"}
 
 @np.errstate(all="ignore")
 def plot_accelerated(fit: "AltFit", use_stress: Any) -> Figure:
-    stresses, data = fit._stresses, fit._data
+    stresses, data = fit.stresses, fit.data
     levels, level_of = np.unique(stresses.values, axis=0, return_inverse=True)
     use = None if use_stress is None else checked_stress("use_stress", use_stress, levels.shape[1])
     shows_cdf = stresses.changes is not None or len(levels) <= len(COLOURS)
@@ -33,7 +33,7 @@ def plot_accelerated(fit: "AltFit", use_stress: Any) -> Figure:
     elif shows_cdf:
         for index, level in enumerate(levels):
             _level_cdf(panels[1], fit, data.subset(level_of == index), level, COLOURS[index])
-        if fit._problem.frame.positive:
+        if fit.problem.frame.positive:
             log_axis(panels[1], "x")
         panels[1].legend(title="stress", fontsize="small")
     if shows_cdf:
@@ -43,10 +43,10 @@ def plot_accelerated(fit: "AltFit", use_stress: Any) -> Figure:
 
 def _position(fit: "AltFit", values: Array) -> Array:
     """Along the axis: the transformed stress or, with several, their joint effect."""
-    design = fit._stresses.design(values)
+    design = fit.stresses.design(values)
     if design.shape[1] == 2:
         return design[:, 1]
-    return -design[:, 1:] @ fit._solution.theta[1 : design.shape[1]]
+    return -design[:, 1:] @ fit.maximum.theta[1 : design.shape[1]]
 
 
 def _life_against_stress(axes: Axes, fit: "AltFit", levels: Array, use: Array | None) -> None:
@@ -55,9 +55,9 @@ def _life_against_stress(axes: Axes, fit: "AltFit", levels: Array, use: Array | 
     ticks = _position(fit, marked)
     ends = marked[[ticks.argmin(), ticks.argmax()]]
     for p, dashes in _QUANTILES.items():
-        lives = [fit._at(stress).ppf(p) for stress in ends]
+        lives = [fit.curve_at(stress).ppf(p) for stress in ends]
         axes.plot(_position(fit, ends), lives, dashes, color=COLOURS[0], label=f"{p:.0%} failed")
-    if fit._stresses.changes is None:
+    if fit.stresses.changes is None:
         _units(axes, fit)
     if use is not None:
         axes.axvline(ticks[-1], color=COLOURS[2], linewidth=1, label="use stress")
@@ -66,13 +66,13 @@ def _life_against_stress(axes: Axes, fit: "AltFit", levels: Array, use: Array | 
     if not several and (ticks[1] - ticks[0]) * (marked[1, 0] - marked[0, 0]) < 0:
         axes.invert_xaxis()
     axes.set(xlabel="stresses, by their joint effect" if several else "stress", ylabel="life")
-    if fit._problem.frame.positive:
+    if fit.problem.frame.positive:
         log_axis(axes, "y")
     axes.legend(fontsize="small")
 
 
 def _units(axes: Axes, fit: "AltFit") -> None:
-    data, x = fit._data, _position(fit, fit._stresses.values)
+    data, x = fit.data, _position(fit, fit.stresses.values)
     kinds = (
         (data.exact, data.lower, "o", COLOURS[1], "failed"),
         (~data.exact & ~data.right_censored, data.upper, "v", COLOURS[1], "failed by"),
@@ -98,8 +98,8 @@ def _observed_cdf(axes: Axes, data: LifeData, colour: str) -> tuple[Array, float
 
 def _level_cdf(axes: Axes, fit: "AltFit", data: LifeData, stress: Array, colour: str) -> None:
     (first, last), start = _observed_cdf(axes, data, colour)
-    curve = fit._at(stress)
-    if fit._problem.frame.positive:
+    curve = fit.curve_at(stress)
+    if fit.problem.frame.positive:
         times = np.geomspace(max(start, (first or last) / 2), last * 1.2, 200)
     else:
         times = np.linspace(max(start, min(first, curve.ppf(0.01))), last, 200)
@@ -109,11 +109,11 @@ def _level_cdf(axes: Axes, fit: "AltFit", data: LifeData, stress: Array, colour:
 
 
 def _stepped_cdf(axes: Axes, fit: "AltFit", changes: Array) -> None:
-    (_, last), start = _observed_cdf(axes, fit._data, COLOURS[1])
-    times, problem = np.linspace(max(start, last / 1e6), last, 400), fit._problem
-    log_survival = problem.kernel.log_survival(problem.frame.y(times), *fit._solution.theta)
+    (_, last), start = _observed_cdf(axes, fit.data, COLOURS[1])
+    times, problem = np.linspace(max(start, last / 1e6), last, 400), fit.problem
+    log_survival = problem.kernel.log_survival(problem.frame.y(times), *fit.maximum.theta)
     axes.plot(times, -np.expm1(log_survival - (log_survival[0] if start > 0 else 0)), color=COLOURS[0])
-    for begin, stress in zip((0, *changes), fit._stresses.values, strict=True):
+    for begin, stress in zip((0, *changes), fit.stresses.values, strict=True):
         if begin < last:
             axes.axvline(begin, color=COLOURS[-1], linewidth=0.8, linestyle=":")
             axes.annotate(f" {show_stress(stress)}", (begin, 0.96), fontsize="small")

@@ -35,13 +35,13 @@ class DamageBoundary(Result):
         return plot_damage_boundary(self)
 
     @property
-    def _corner(self) -> str:
+    def corner(self) -> str:
         return "means" if self.p is None else f"{self.p:.12g} quantiles"
 
     def blocks(self) -> list[Block]:
         estimates = {"critical acceleration": self.acceleration, "critical velocity change": self.velocity}
         return [
-            f"At the {self._corner} of the {self.family} fits, a shock does damage if its acceleration "
+            f"At the {self.corner} of the {self.family} fits, a shock does damage if its acceleration "
             f"exceeds {self.acceleration.value:.6g} and its velocity change exceeds "
             f"{self.velocity.value:.6g}.",
             estimates_table(estimates, self.confidence, self.method),

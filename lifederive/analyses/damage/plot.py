@@ -26,14 +26,14 @@ def _extent(estimate: Estimate, failures: Array) -> tuple[float, float, float, f
 
 def plot_damage_boundary(boundary: DamageBoundary) -> Figure:
     figure, (axes,) = new_figure()
-    failures = {name: np.unique(fit._data.lower[fit._data.exact]) for name, fit in boundary.fits.items()}
+    failures = {name: np.unique(fit.data.lower[fit.data.exact]) for name, fit in boundary.fits.items()}
     failures = {name: values[:: 1 + len(values) // _MOST_MARKS] for name, values in failures.items()}
     x, y = boundary.velocity.value, boundary.acceleration.value
     left, x_low, x_high, right = _extent(boundary.velocity, failures["velocity"])
     bottom, y_low, y_high, top = _extent(boundary.acceleration, failures["acceleration"])
     axes.fill([x_high, x_high, right, right], [top, y_high, y_high, top], color=COLOURS[1], alpha=0.08, lw=0)
     axes.plot(
-        [x, x, right], [top, y, y], color=COLOURS[0], linewidth=2, label=f"boundary at the {boundary._corner}"
+        [x, x, right], [top, y, y], color=COLOURS[0], linewidth=2, label=f"boundary at the {boundary.corner}"
     )
     axes.fill(
         [x_low, x_low, right, right, x_high, x_high],

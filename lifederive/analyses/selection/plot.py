@@ -14,8 +14,8 @@ from lifederive.analyses.selection.comparison import Comparison
 from lifederive.analyses.selection.pairs import Pair
 from lifederive.core.results import Missing, attempt
 from lifederive.core.types import Array
+from lifederive.inference import curves
 from lifederive.inference.fit import Fit
-from lifederive.plotting import curves
 from lifederive.plotting.canvas import COLOURS, line_style, log_axis, new_figure, plain
 
 Panel = Callable[[Axes], None]
@@ -69,7 +69,7 @@ class Panels:
     @cached_property
     def undrawn(self) -> dict[str, str]:
         """Why, for each fit whose curve cannot be computed. One such fit must not cost the whole report."""
-        found = {name: fit.peek("_curve") for name, fit in self._fits.items()}
+        found = {name: fit.peek("curve") for name, fit in self._fits.items()}
         return {name: curve.reason for name, curve in found.items() if isinstance(curve, Missing)}
 
     @property

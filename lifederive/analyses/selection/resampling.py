@@ -60,7 +60,7 @@ class Resampling:
     def _budget_goodness(self) -> None:
         share = _GOODNESS_BUDGET / len(self._fits)
         for name, fit in self._fits.items():
-            cost = goodness.goodness_work(fit._data, self._scheme, fit.numeric_family)
+            cost = goodness.goodness_work(fit.data, self._scheme, fit.numeric_family)
             self._goodness_replications[name] = affordable(goodness.REPLICATIONS, cost, share)
         counts = self._goodness_replications
         if skipped := [name for name, count in counts.items() if not count]:
@@ -83,7 +83,7 @@ class Resampling:
 
     def _experiment(self, true: str, rivals: list[str]) -> Experiment:
         families = [self._fits[name].numeric_family for name in (true, *rivals)]
-        return Experiment(self._fits[true]._curve, families, self._scheme, self._settings.criterion)
+        return Experiment(self._fits[true].curve, families, self._scheme, self._settings.criterion)
 
     def selection(self, true: str) -> tuple[Any, dict[str, Any]]:
         """With this fit as the truth: the result against all the others, and against each."""
@@ -121,7 +121,7 @@ class Resampling:
         max_n = experiment.smallest_n
         while 2 * short * cost(2 * max_n) <= share:
             max_n *= 2
-        data = self._fits[true]._data
+        data = self._fits[true].data
         if max_n * data.failures < _FEWEST_FAILURES * data.n:
             raise NumericalError(
                 "the search for a sample size was skipped as too slow; `simulate-selection --pcs` runs it"

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import chdtrc, chdtri, ndtr, ndtri
 
 from lifederive.analyses.selection.criteria import TIE, penalty
-from lifederive.analyses.selection.unit_logliks import unit_logliks
 from lifederive.core.errors import DoesNotExist, InputError
 from lifederive.core.types import Array
 from lifederive.inference.fit import Fit
@@ -116,8 +115,8 @@ class PairTheory:
 
     def vuong_statistic(self) -> float:
         self._refuse_nested("Vuong's")
-        count = self._true._data.count
-        ratios = unit_logliks(self._true) - unit_logliks(self._fitted)
+        count = self._true.data.count
+        ratios = self._true.unit_logliks - self._fitted.unit_logliks
         spread = math.sqrt(count @ (ratios - count @ ratios / self._n) ** 2)
         if not spread > 1e3 * TIE:
             raise DoesNotExist(

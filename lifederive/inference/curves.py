@@ -40,7 +40,7 @@ class Observed:
 
     def given_start(self, fit: Fit) -> float:
         """The fit's log survival to the age on which the estimate is conditional."""
-        return float(fit._curve.logsf(self.estimate.start)) if self.estimate.start > -np.inf else 0.0
+        return float(fit.curve.logsf(self.estimate.start)) if self.estimate.start > -np.inf else 0.0
 
 
 def observe(data: LifeData) -> Observed:
@@ -82,7 +82,7 @@ def _time_axis(axes: Axes, observed: Observed) -> None:
 def draw_survival(axes: Axes, observed: Observed, fits: Mapping[str, Fit], styles: Styles) -> None:
     _draw_steps(axes, observed)
     for name, fit in fits.items():
-        survival = np.exp(fit._curve.logsf(observed.times) - observed.given_start(fit))
+        survival = np.exp(fit.curve.logsf(observed.times) - observed.given_start(fit))
         axes.plot(observed.times, survival, label=_label(fit), **styles[name])
     estimate, n = observed.estimate, observed.data.n
     given = f", given survival to {estimate.start:.6g}" if estimate.start > -np.inf else ""
@@ -126,7 +126,7 @@ def _draw_steps(axes: Axes, observed: Observed) -> None:
 def draw_hazard(axes: Axes, observed: Observed, fits: Mapping[str, Fit], styles: Styles) -> None:
     times = observed.times[1:]
     for name, fit in fits.items():
-        axes.plot(times, fit._curve.hazard(times), label=_label(fit), **styles[name])
+        axes.plot(times, fit.curve.hazard(times), label=_label(fit), **styles[name])
     axes.set(title="Hazard", ylabel="failure rate")
     _time_axis(axes, observed)
     _legend(axes)
@@ -157,14 +157,14 @@ def draw_probability(
     axes.plot(
         times, height(failed), "o", color=_INK, markersize=3.5, label=observed.estimate.method, zorder=3
     )
-    axes.plot(fit._curve.ppf(grid), height(grid), label=_label(fit), **styles[fit.family])
+    axes.plot(fit.curve.ppf(grid), height(grid), label=_label(fit), **styles[fit.family])
     if positive:
         axes.set_xscale("log")
     # The points and the line set the view; a wide band or a rival's tail may leave it.
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
     for name, other in others.items():
         if other is not fit:
-            axes.plot(other._curve.ppf(grid), height(grid), label=_label(other), **styles[name])
+            axes.plot(other.curve.ppf(grid), height(grid), label=_label(other), **styles[name])
     bounds = np.array([_bounds(fit, p) for p in grid])
     if np.isfinite(bounds).any():
         band: dict[str, Any] = {"color": styles[fit.family]["color"], "alpha": 0.15, "linewidth": 0}
@@ -178,7 +178,7 @@ def draw_probability(
 
 def _height(fit: Fit, p: Array) -> Array:
     inside = (p > 0) & (p < 1)
-    times = np.where(inside, fit._curve.ppf(np.where(inside, p, 0.5)), np.nan)
+    times = np.where(inside, fit.curve.ppf(np.where(inside, p, 0.5)), np.nan)
     return np.log(times) if fit.numeric_family.kernel.support == "positive" else times
 
 
