@@ -188,7 +188,10 @@ def small_sample_results():
 
 def engine_results():
     derivation = symbolic.derive("exponential")
+    solution = import_module("generated.pairs.weibull__lognormal").solve(scale=1, shape=2)
+    quantities = ("pseudo_true", "kl", "log_ratio_variance", "cox_variance", "A", "B", "C")
     return {
+        "solve": {name: solution[name] for name in quantities},
         "definition": symbolic.definition("weibull"),
         "derive": derivation,
         "derive.steps": symbolic.derive("exponential", "lognormal").steps("kl"),
