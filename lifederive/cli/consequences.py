@@ -1,23 +1,22 @@
 """A mis-specification with what follows from it at one sample size, as the command prints it."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from lifederive.analyses.selection.pairs import ERROR_COLUMNS, error_cells, estimate_errors
 from lifederive.analyses.selection.settings import checked_probabilities
 from lifederive.core import arguments
-from lifederive.core.results import Block, Missing, Result, Table, attempt
-from lifederive.models.misspecification import Misspecification
+from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, result_class
+from lifederive.models.misspecification import EstimateError, Misspecification
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class Consequences(Result):
     n: int
-    pcs: float
+    pcs: Maybe[float]
     target_pcs: float
-    sample_size: int
+    sample_size: Maybe[int]
     confidence: float
-    errors: dict[str, Any]
+    errors: dict[str, EstimateError | Missing]
     _wrong: Misspecification
 
     def json_fields(self) -> dict[str, Any]:

@@ -1,12 +1,12 @@
 """A fit with its intervals and a check of it, as the commands print it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from lifederive.core.results import Block, Missing, Result, attempt, format_cell
-from lifederive.inference.estimate import estimates_table
+from lifederive.inference.estimate import Estimate, estimates_table
 
 _USUAL_PROBABILITIES = (0.01, 0.1, 0.5, 0.9)
 
@@ -15,9 +15,8 @@ _USUAL_PROBABILITIES = (0.01, 0.1, 0.5, 0.9)
 class Report(Result):
     fit: Any
     method: str
-    predictions: dict[str, Any]
-    """Estimates by label, or the `Missing` of each."""
-    checks: dict[str, Any]
+    predictions: dict[str, Estimate | Missing]
+    checks: Mapping[str, Result | Missing]
     """Further results, by JSON key."""
     use_stress: Sequence[float] | None = None
 
@@ -37,14 +36,17 @@ class Report(Result):
         table = estimates_table(estimates, self.fit.confidence, self.method)
         blocks = [*self.fit.summary_blocks(), table]
         for name, check in self.checks.items():
-            absent = isinstance(check, Missing)
-            blocks += [f"No {name.replace('_', ' ')}: {check.reason}."] if absent else check.blocks()
+            blocks += (
+                [f"No {name.replace('_', ' ')}: {check.reason}."]
+                if isinstance(check, Missing)
+                else check.blocks()
+            )
         return blocks
 
 
 def predictions(
     fit: Any, p: Sequence[float] | None, t: Sequence[float] | None, **options: Any
-) -> dict[str, Any]:
+) -> dict[str, Estimate | Missing]:
     """Quantiles, the mean and reliabilities; `options` go to each."""
     wanted = {f"quantile {value:.12g}": partial(fit.quantile, value) for value in p or _USUAL_PROBABILITIES}
     wanted["mean"] = fit.mean

@@ -1,6 +1,5 @@
 """The commands `plan-alt` and `plan-step-stress`."""
 
-from dataclasses import dataclass
 from typing import Annotated, Any
 
 from lifederive.analyses.planning.optimal import plan_alt, plan_step_stress
@@ -44,10 +43,10 @@ from lifederive.cli.plan_options import (
     parse_numbers,
 )
 from lifederive.core.errors import InputError
-from lifederive.core.results import Block, Result
+from lifederive.core.results import Block, Result, result_class
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class _Checked(Result):
     plan: AcceleratedPlan
     simulation: PlanSimulation | None

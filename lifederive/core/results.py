@@ -6,15 +6,17 @@ import math
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar, cast
+from typing import Any, Protocol, TypeVar, cast, dataclass_transform
 
 import numpy as np
 
 from lifederive.core.errors import DoesNotExist, NumericalError
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 _WIDTH = 100
+_MOST_PLACES = 6
 
 
 @dataclass(frozen=True)
@@ -25,22 +27,40 @@ class Missing:
     error: type[Exception] = DoesNotExist
 
 
-def missing(reason: str) -> Any:
-    """A `Missing` that type-checks as the field it stands for."""
-    return Missing(reason)
+class Maybe(Protocol[T]):
+    """The type of a result's field that is given a value or a `Missing`, and reads as the value or raises.
+
+    `attempt(lambda: result.field)` looks without raising, and has the type `T | Missing`.
+    """
+
+    def __get__(self, result: object, owner: object) -> T: ...
+
+    def __set__(self, result: object, value: T | Missing) -> None: ...
 
 
-def attempt(compute: Callable[[], T]) -> T:
+def attempt(compute: Callable[[], T]) -> T | Missing:
     """The value of `compute()`, or a `Missing` that carries its reason."""
     try:
         return compute()
     except (DoesNotExist, NumericalError) as error:
-        return cast(T, Missing(str(error), type(error)))
+        return Missing(str(error), type(error))
+
+
+def both(pair: tuple[T, U] | Missing) -> tuple[T | Missing, U | Missing]:
+    """Two values that are missing together, such as a figure and its standard error."""
+    return (pair, pair) if isinstance(pair, Missing) else pair
 
 
 def internal() -> Any:
     """Marks a field of a result that other parts of lifederive read, and that stays out of its JSON."""
     return dataclasses.field(metadata={"internal": True})
+
+
+# Not declared frozen, since mypy then forgets that an inherited field is a `Maybe`.
+@dataclass_transform(eq_default=False, field_specifiers=(internal, dataclasses.field))
+def result_class(cls: type[T]) -> type[T]:
+    """Makes a `Result` a frozen dataclass. Under `dataclass` itself, mypy would not understand `Maybe`."""
+    return dataclass(frozen=True, repr=False, eq=False)(cls)
 
 
 def format_cell(value: object) -> str:
@@ -103,9 +123,9 @@ Block = str | Table
 
 
 class Result:
-    """Base of results, which are `@dataclass(frozen=True, repr=False, eq=False)`.
+    """Base of results, which are decorated with `result_class`.
 
-    Reading a field that holds a `Missing` raises its error; `peek` reads it without raising.
+    Reading a `Maybe` field that holds a `Missing` raises its error; `peek` gives either, for a table.
     Fields marked `internal()` stay out of `to_dict`.
     """
 
@@ -115,7 +135,7 @@ class Result:
             raise value.error(value.reason)
         return value
 
-    def peek(self, name: str) -> Any:
+    def peek(self, name: str) -> object:
         return attempt(lambda: getattr(self, name))
 
     def json_fields(self) -> dict[str, Any]:
@@ -145,6 +165,27 @@ class Result:
             f"<p>{html.escape(block)}</p>" if isinstance(block, str) else block.to_html()
             for block in self.blocks()
         )
+
+
+def plain_number(value: float, digits: int = 4) -> str:
+    """Rounded, but with no exponent below a million."""
+    return f"{float(f'{value:.{digits}g}'):.{max(digits, 6)}g}"
+
+
+def with_stderr(result: Result | Missing, name: str, factor: float = 1) -> object:
+    """A cell for a simulated field, to the digits that its standard error warrants, with that in brackets."""
+    if isinstance(result, Missing):
+        return result
+    value, stderr = result.peek(name), result.peek(f"{name}_stderr")
+    if not isinstance(value, int | float):
+        return value
+    value, stderr = factor * value, factor * stderr if isinstance(stderr, float) else math.inf
+    if stderr == 0:
+        return plain_number(value)
+    if not 10.0 ** (1 - _MOST_PLACES) <= stderr < 10.0**_MOST_PLACES:
+        return f"{value:.4g} ({stderr:.2g})"
+    places = 0 if isinstance(value, int) else max(0, 1 - math.floor(math.log10(stderr)))
+    return f"{value:.{places}f} ({stderr:.{places}f})"
 
 
 def to_json(value: Any) -> Any:

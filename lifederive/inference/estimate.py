@@ -1,14 +1,14 @@
 """An estimate with its standard error and interval."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 from scipy.special import ndtri
 
 from lifederive.core.errors import DoesNotExist, NumericalError
-from lifederive.core.results import Block, Missing, Result, Table, attempt
+from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, result_class
+from lifederive.core.types import Array
 from lifederive.inference.problem import Problem, Solution
 from lifederive.inference.profile import Profile
 from lifederive.inference.targets import Target
@@ -16,15 +16,15 @@ from lifederive.inference.targets import Target
 METHODS = {"wald": "Wald", "profile": "profile-likelihood"}
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class Estimate(Result):
     """A quantity of a fit. Reading a profile bound that is not reached raises `DoesNotExist`."""
 
     quantity: str
     value: float
-    stderr: float
-    lower: float
-    upper: float
+    stderr: Maybe[float]
+    lower: Maybe[float]
+    upper: Maybe[float]
     confidence: float
     method: str
 
@@ -32,7 +32,7 @@ class Estimate(Result):
         return [estimates_table({self.quantity: self}, self.confidence, self.method)]
 
 
-def estimates_table(estimates: dict[str, Any], confidence: float, method: str) -> Table:
+def estimates_table(estimates: Mapping[str, Estimate | Missing], confidence: float, method: str) -> Table:
     """A row for each `Estimate`, or for the `Missing` that stands in its place."""
     fields = ("value", "stderr", "lower", "upper")
     rows = [
@@ -44,7 +44,12 @@ def estimates_table(estimates: dict[str, Any], confidence: float, method: str) -
 
 
 def estimate(
-    problem: Problem, solution: Solution, root: Any, target: Target, confidence: float, method: str
+    problem: Problem,
+    solution: Solution,
+    root: Array | Missing,
+    target: Target,
+    confidence: float,
+    method: str,
 ) -> Estimate:
     """`root` is that of the covariance, or a `Missing`. Call it under `np.errstate(all="ignore")`."""
     values, gradients = target.linked(solution.theta[None])
@@ -57,12 +62,12 @@ def estimate(
         raise NumericalError(f"the {target.label} could not be computed in floating-point numbers")
     if not 0 < spread < math.inf:
         reason = f"the {target.label} is too extreme for its uncertainty to be computed"
-        unknown: Any = root if isinstance(root, Missing) else Missing(reason, NumericalError)
+        unknown = root if isinstance(root, Missing) else Missing(reason, NumericalError)
         return Estimate(target.label, value, unknown, unknown, unknown, confidence, method)
 
     z = -float(ndtri((1 - confidence) / 2))
 
-    def bound(side: int) -> float:
+    def bound(side: int) -> float | Missing:
         if method == "wald":
             return float(target.natural(centre + side * z * spread))
         return attempt(

@@ -1,12 +1,12 @@
 """Maximum likelihood for one family on one data set."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lifederive.core import arguments
+from lifederive.core.results import result_class
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.data.reading import as_life_data
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class Fit(Fitted):
     """A fitted family. Each interval is by `method` "wald" or "profile"."""
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
-from lifederive.core.results import Block, Missing, Result, attempt, internal
+from lifederive.core.results import Block, Maybe, Missing, Result, attempt, internal, result_class
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.inference import targets
@@ -22,11 +21,11 @@ from lifederive.inference.search import solve
 from lifederive.models.distribution import Distribution, NumericFamily, family
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class Fitted(Result):
     family: str
-    params: dict[str, float]
-    stderr: dict[str, float]
+    params: Maybe[dict[str, float]]
+    stderr: Maybe[dict[str, float]]
     loglik: float
     """With all its constants. At a limit, the supremum."""
     boundary: str | None
@@ -36,14 +35,14 @@ class Fitted(Result):
     n: int
     aic: float
     bic: float
-    covariance: Array
+    covariance: Maybe[Array]
     """Of the estimates, in the order of `params`."""
     covariance_method: str
     confidence: float
     data: LifeData = internal()
     problem: Problem = internal()
     maximum: Solution = internal()
-    _root: Any
+    _root: Maybe[Array]
     named_limit: tuple[Problem, Solution] | None = internal()
 
     @property
@@ -63,7 +62,7 @@ class Fitted(Result):
         method = arguments.choice("method", method, METHODS)
         level = self.confidence if confidence is None else arguments.probability("confidence", confidence)
         with np.errstate(all="ignore"):
-            return estimate(self.problem, self.maximum, self.peek("_root"), target(), level, method)
+            return estimate(self.problem, self.maximum, attempt(lambda: self._root), target(), level, method)
 
     def _time(self, t: float) -> float:
         return arguments.positive("t", t) if self.problem.frame.positive else arguments.finite("t", t)
@@ -86,8 +85,8 @@ class Fitted(Result):
             values = contributions(problem.kernel, problem.sample, self.maximum.theta)[0]
             return values + problem.frame.log_jacobians(problem.sample)
 
-    def intervals(self, method: str) -> dict[str, Any]:
-        def one(name: str) -> Estimate:
+    def intervals(self, method: str) -> dict[str, Estimate | Missing]:
+        def one(name: str) -> Estimate | Missing:
             return attempt(lambda: self.interval(name, method=method))
 
         return {name: one(name) for name in self.problem.parameters.names}
@@ -166,12 +165,15 @@ def _refuse_overflow(names: tuple[str, ...], positive: tuple[bool, ...], values:
             )
 
 
-def _at_maximum(problem: Problem, solution: Solution, root: Any) -> dict[str, Any]:
+def _at_maximum(problem: Problem, solution: Solution, root: Array | Missing) -> dict[str, Any]:
     names = problem.parameters.names
     values, jacobian = problem.parameters.evaluate(solution.theta)
     _refuse_overflow(names, problem.parameters.positive, values)
-    stderr = covariance = root
-    if not isinstance(root, Missing):
+    stderr: dict[str, float] | Missing
+    covariance: Array | Missing
+    if isinstance(root, Missing):
+        stderr = covariance = root
+    else:
         spread = jacobian @ root
         stderr = {name: math.hypot(*row) for name, row in zip(names, spread.tolist(), strict=True)}
         covariance = spread @ spread.T

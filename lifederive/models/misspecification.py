@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,13 @@ from scipy.special import ndtr, ndtri
 
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, NumericalError
-from lifederive.core.results import Block, Result, Table, attempt
+from lifederive.core.results import Block, Maybe, Result, Table, attempt, result_class
 from lifederive.core.types import Array
 from lifederive.models import catalogue
 from lifederive.models.distribution import Distribution, NumericFamily, family, require_single
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class EstimateError(Result):
     """How the wrong model's estimate of a quantile or the mean behaves in samples of `n`."""
 
@@ -24,10 +23,10 @@ class EstimateError(Result):
     true_value: float
     pseudo_true_value: float
     bias: float
-    variance: float
-    mse: float
+    variance: Maybe[float]
+    mse: Maybe[float]
     confidence: float
-    coverage: float
+    coverage: Maybe[float]
     """How often the wrong model's own Wald interval holds the true value."""
 
 

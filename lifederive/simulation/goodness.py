@@ -1,14 +1,13 @@
 """Goodness of fit, with p-values that allow for estimation and for the data's own censoring."""
 
 import math
-from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from lifederive.core.errors import NumericalError
-from lifederive.core.results import Block, Missing, Result, Table, attempt, missing
+from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, both, result_class
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.inference.fit import Fit
@@ -28,27 +27,27 @@ _KAPLAN_MEIER_COST = 5_000
 _STREAM = 1
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class GoodnessOfFit(Result):
     """How far a fit lies from the Kaplan-Meier or Turnbull estimate, and whether chance explains that."""
 
-    ks_distance: float
-    ks_p_value: float
-    ks_p_value_stderr: float
-    anderson_darling: float
-    anderson_darling_p_value: float
-    anderson_darling_p_value_stderr: float
-    unadjusted_ks_p_value: float
+    ks_distance: Maybe[float]
+    ks_p_value: Maybe[float]
+    ks_p_value_stderr: Maybe[float]
+    anderson_darling: Maybe[float]
+    anderson_darling_p_value: Maybe[float]
+    anderson_darling_p_value_stderr: Maybe[float]
+    unadjusted_ks_p_value: Maybe[float]
     """The textbook p-value, which takes the parameters as known and so is too large."""
     replications: int
     failed_replications: int
 
     def _smallest_p_value(self) -> float | None:
         """The evidence against the fit, doubled where there are two tests to choose from."""
-        tests = [self.peek("ks_p_value"), self.peek("anderson_darling_p_value")]
+        tests = [attempt(lambda: self.ks_p_value), attempt(lambda: self.anderson_darling_p_value)]
         if known := [p for p in tests if not isinstance(p, Missing)]:
             return min(1.0, len(known) * min(known))
-        unadjusted = self.peek("unadjusted_ks_p_value")
+        unadjusted = attempt(lambda: self.unadjusted_ks_p_value)
         return None if isinstance(unadjusted, Missing) else unadjusted
 
     def blocks(self) -> list[Block]:
@@ -61,9 +60,6 @@ class GoodnessOfFit(Result):
         title = f"Goodness of fit, from {self.replications:,} refitted samples{failed}"
         columns = ("test", "statistic", "p-value", "stderr")
         return [Table(title if self.replications else "Goodness of fit", columns, rows)]
-
-
-_FIGURES = [field.name for field in fields(GoodnessOfFit) if not field.name.endswith("replications")]
 
 
 def goodness_of_fit(
@@ -88,23 +84,21 @@ def simulate_goodness(
     data, kernel = fit.data, fit.numeric_family.kernel
     observed = attempt(lambda: data_distances(kernel, fit.eta, data, kernel.support))
     if isinstance(observed, Missing):
-        nothing: dict[str, Any] = dict.fromkeys(_FIGURES, observed)
-        return GoodnessOfFit(**nothing, replications=0, failed_replications=0)
-    tests: Any = (
+        return GoodnessOfFit(observed, *both(observed), observed, *both(observed), observed, 0, 0)
+    tests = (
         attempt(lambda: _p_values(fit, scheme, observed, replications, options)) if replications else why_none
     )
-    ks, squares, used = ((tests, tests), (tests, tests), 0) if isinstance(tests, Missing) else tests
-    anderson_darling = (float(observed[1]), *squares)
+    ks, squares, used = (tests, tests, 0) if isinstance(tests, Missing) else tests
+    distance, statistic = observed.tolist()
     if _is_grouped(data):
-        anderson_darling = (missing("the Anderson-Darling statistic needs exact failure times"),) * 3
-    distance = float(observed[0])
-    figures = dict(
-        zip(_FIGURES, (distance, *ks, *anderson_darling, _unadjusted(distance, data)), strict=True)
-    )
-    return GoodnessOfFit(**figures, replications=replications, failed_replications=replications - used)
+        statistic = squares = Missing("the Anderson-Darling statistic needs exact failure times")
+    unadjusted, failed = _unadjusted(distance, data), replications - used
+    return GoodnessOfFit(distance, *both(ks), statistic, *both(squares), unadjusted, replications, failed)
 
 
-def _p_values(fit: Fit, scheme: Scheme, observed: Array, replications: int, options: dict[str, Any]) -> Any:
+def _p_values(
+    fit: Fit, scheme: Scheme, observed: Array, replications: int, options: dict[str, Any]
+) -> tuple[tuple[float, float], tuple[float, float], int]:
     """Each distance's p-value with its standard error, and the number of replications used."""
     study = partial(_distances_of_chunk, fit.curve, fit.numeric_family, scheme)
     hits, used = np.zeros(2, int), 0
@@ -114,7 +108,7 @@ def _p_values(fit: Fit, scheme: Scheme, observed: Array, replications: int, opti
         used += len(found)
     if not used:
         raise NumericalError("no simulated sample could be fitted")
-    return *(tail_probability(count, used) for count in hits.tolist()), used
+    return tail_probability(int(hits[0]), used), tail_probability(int(hits[1]), used), used
 
 
 def goodness_work(data: LifeData, scheme: Scheme, family: NumericFamily) -> float:
@@ -136,9 +130,9 @@ def _distances_of_chunk(
     return found[~np.isnan(found[:, 0])]
 
 
-def _unadjusted(distance: float, data: LifeData) -> float:
+def _unadjusted(distance: float, data: LifeData) -> float | Missing:
     if not data.is_complete:
-        return missing("the textbook p-value is for complete samples")
+        return Missing("the textbook p-value is for complete samples")
     if data.n > 10_000:
         from scipy.special import kolmogorov
 

@@ -1,7 +1,6 @@
 """Several families on one accelerated test."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -9,19 +8,19 @@ from lifederive.analyses.accelerated.fit import AltFit, fit_alt
 from lifederive.analyses.accelerated.stresses import Stress
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
-from lifederive.core.results import Block, Missing, Result, Table, attempt, missing
+from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, result_class
 from lifederive.data.reading import as_life_data
 from lifederive.inference.estimate import Estimate, estimates_table
 from lifederive.models import catalogue
 from lifederive.models.distribution import NumericFamily, family
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class AltComparison(Result):
     """Each mapping is by family, best AIC first. A family that has no fit is left out of them."""
 
     n: int
-    selected: str
+    selected: Maybe[str]
     """The family with the lowest AIC among those that attain their maximum."""
     fits: dict[str, AltFit]
     hold_out_loglik: dict[str, float | None]
@@ -47,7 +46,7 @@ class AltComparison(Result):
         return blocks + [f"Left out, {name}: {reason}." for name, reason in self.left_out.items()]
 
     def _verdict(self) -> str:
-        selected, best = self.peek("selected"), next(iter(self.fits))
+        selected, best = attempt(lambda: self.selected), next(iter(self.fits))
         if isinstance(selected, Missing):
             return f"No family is selected: {selected.reason}."
         words = f"{selected} has the lowest AIC"
@@ -96,15 +95,13 @@ def compare_alt(
     With `use_stress`, it shows what each predicts for the `p` quantile there.
     """
     p, life = arguments.probability("p", p), as_life_data(data, positive=False)
-    tried: dict[str, Any] = {
+    tried = {
         item.name: attempt(partial(fit_alt, life, item, relation, steps=steps, confidence=confidence))
         for item in _candidates(families)
     }
     failed = {name: fit for name, fit in tried.items() if isinstance(fit, Missing)}
-    fits = {
-        name: tried[name]
-        for name in sorted(tried.keys() - failed.keys(), key=lambda name: (tried[name].aic, name))
-    }
+    found = {name: fit for name, fit in tried.items() if not isinstance(fit, Missing)}
+    fits = {name: found[name] for name in sorted(found, key=lambda name: (found[name].aic, name))}
     if not fits:
         first = next(iter(failed.values()))
         raise first.error(first.reason)
@@ -116,7 +113,7 @@ def compare_alt(
     attained = (name for name, fit in fits.items() if fit.boundary is None)
     return AltComparison(
         life.n,
-        next(attained, missing("the best fit of every family is a limit")),
+        next(attained, Missing("the best fit of every family is a limit")),
         fits,
         {name: _hold_out_total(fit) for name, fit in fits.items()},
         {name: item for name, item in quantiles.items() if not isinstance(item, Missing)},

@@ -1,7 +1,6 @@
 """Accelerated life fits: the log scale is linear in transformed stresses, and the shapes are common."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +16,7 @@ from lifederive.analyses.accelerated.holdout import HoldOut, hold_out
 from lifederive.analyses.accelerated.stresses import Stress, Stresses, read_stresses, show_stress
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError
-from lifederive.core.results import internal
+from lifederive.core.results import internal, result_class
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.data.reading import as_life_data
@@ -36,7 +35,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class AltFit(Fitted):
     """A family fitted to an accelerated test. With several stresses, a stress is a sequence of values."""
 

@@ -1,14 +1,12 @@
 """Tests the life-stress relation: leaves out each stress level in turn, and predicts it from the others."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from lifederive.analyses.accelerated.stresses import show_stress
 from lifederive.core.errors import DoesNotExist
-from lifederive.core.results import Block, Result, Table, attempt
+from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, result_class
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.data.nonparametric import SurvivalEstimate, estimate_survival
@@ -19,23 +17,23 @@ from lifederive.models.distribution import Distribution
 _MOST_LEVELS = 50
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class HeldOut(Result):
     """How well the other levels predict the units at one stress."""
 
     stress: float | tuple[float, ...]
     n: int
-    loglik: float
+    loglik: Maybe[float]
     """Of these units, under the prediction."""
-    distance: float
+    distance: Maybe[float]
     """Kolmogorov-Smirnov distance between the prediction and these units."""
-    sse: float
+    sse: Maybe[float]
     """Sum over the failures of (predicted cdf - (i - 1)/n)^2; Kaplan-Meier positions under censoring."""
-    sse_midpoint: float
+    sse_midpoint: Maybe[float]
     """The same with (i - 0.5)/n."""
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class HoldOut(Result):
     family: str
     levels: tuple[HeldOut, ...]
@@ -60,14 +58,16 @@ def hold_out(data: LifeData, family: str, predict: Callable[[LifeData, Array], D
     def check(index: int) -> HeldOut:
         stress, held = levels[index], data.subset(level_of == index)
         predicted = attempt(lambda: predict(data.subset(level_of != index), stress))
-        scores = _scores(held, predicted) if isinstance(predicted, Distribution) else [predicted] * 4
+        scores: Sequence[float | Missing] = (
+            _scores(held, predicted) if isinstance(predicted, Distribution) else [predicted] * 4
+        )
         return HeldOut(stress.item() if len(stress) == 1 else tuple(stress.tolist()), held.n, *scores)
 
     return HoldOut(family, tuple(map(check, range(len(levels)))))
 
 
 @np.errstate(all="ignore")
-def _scores(held: LifeData, predicted: Distribution) -> list[Any]:
+def _scores(held: LifeData, predicted: Distribution) -> list[float | Missing]:
     kernel, observed = predicted.numeric_family.kernel, estimate_survival(held)
     frame = frame_for(kernel, held)
     sample, theta = frame.sample(held), (predicted.working() - frame.shift) / frame.stretch

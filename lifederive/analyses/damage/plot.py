@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from lifederive.analyses.damage.boundary import DamageBoundary
-from lifederive.core.results import Missing
+from lifederive.core.results import Missing, attempt
 from lifederive.core.types import Array
 from lifederive.inference.estimate import Estimate
 from lifederive.plotting.canvas import COLOURS, new_figure, plain
@@ -14,14 +14,12 @@ _MOST_MARKS = 200
 
 def _extent(estimate: Estimate, failures: Array) -> tuple[float, float, float, float]:
     """The view's start, the interval and the view's end. A bound that is not reached runs off the view."""
-    bounds = [estimate.peek("lower"), estimate.peek("upper")]
-    finite = [not isinstance(bound, Missing) and np.isfinite(bound) for bound in bounds]
-    shown = np.array(
-        [estimate.value, *failures, *(b for b, known in zip(bounds, finite, strict=True) if known)]
-    )
+    bounds = attempt(lambda: estimate.lower), attempt(lambda: estimate.upper)
+    lower, upper = (np.nan if isinstance(bound, Missing) else bound for bound in bounds)
+    shown = np.array([estimate.value, *failures, *filter(np.isfinite, (lower, upper))])
     span = np.ptp(shown) or abs(estimate.value) or 1.0
     start, end = max(shown.min() - span / 3, 0 if shown.min() > 0 else -np.inf), shown.max() + span / 2
-    return start, bounds[0] if finite[0] else start, bounds[1] if finite[1] else end, end
+    return start, lower if np.isfinite(lower) else start, upper if np.isfinite(upper) else end, end
 
 
 def plot_damage_boundary(boundary: DamageBoundary) -> Figure:

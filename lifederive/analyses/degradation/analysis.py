@@ -1,7 +1,6 @@
 """Life from measured paths: a rate for each unit, a distribution of rates, and the quantile they imply."""
 
 import math
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from lifederive.analyses.degradation.paths import Lines, Paths, read_paths
 from lifederive.analyses.degradation.rates import RATE_FAMILIES, RateFamily, rate_family
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
-from lifederive.core.results import Block, Result, Table, missing
+from lifederive.core.results import Block, Maybe, Missing, Result, Table, result_class
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.inference.fit import fit
@@ -26,7 +25,7 @@ _TRANSFORMS = {"identity": (np.positive, np.positive), "log": (np.log, np.exp)}
 _LARGE_OFFSET = 0.05
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class RateModel(Result):
     """One family fitted to the rates, with the life quantile that it gives."""
 
@@ -39,7 +38,7 @@ class RateModel(Result):
     upper: float
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class DegradationFit(RateModel):
     """Paths move towards the threshold by rate * t**exponent, and fail once they have moved by `distance`."""
 
@@ -50,7 +49,7 @@ class DegradationFit(RateModel):
     distance: float
     exponent: float
     transform: str
-    noise: float
+    noise: Maybe[float]
     units: tuple[str, ...]
     rates: Array
     lifetimes: Array
@@ -275,7 +274,7 @@ def fit_degradation(
         distance=distance,
         exponent=exponent,
         transform=transform,
-        noise=missing("it needs a unit with two readings after time 0")
+        noise=Missing("it needs a unit with two readings after time 0")
         if noise is None
         else noise * distance,
         units=paths.labels,

@@ -15,7 +15,7 @@ from lifederive.analyses.degradation.search import SMALLEST, Costs, best_plan, c
 from lifederive.analyses.degradation.simulation import simulate
 from lifederive.core import arguments
 from lifederive.core.errors import InputError, NumericalError
-from lifederive.core.results import Missing, attempt
+from lifederive.core.results import Missing, attempt, both
 from lifederive.models.distribution import Distribution
 from lifederive.simulation.replication import check_options
 
@@ -55,20 +55,19 @@ def _hopeless(subject: str) -> NumericalError:
     )
 
 
-def _prices(best: DegradationOutcome, mistaken: DegradationOutcome) -> dict[str, Any]:
+def _prices(
+    best: DegradationOutcome, mistaken: DegradationOutcome | Missing
+) -> tuple[float | Missing, float | Missing, float | Missing]:
+    """The ratio of the MSEs by the formula and by simulation, and the latter's standard error."""
     if isinstance(mistaken, Missing):
-        return dict.fromkeys(("price", "simulated_price", "simulated_price_stderr"), mistaken)
+        return mistaken, mistaken, mistaken
 
-    def stderr() -> float:
+    def simulated() -> tuple[float, float]:
+        ratio = mistaken.simulated_mse / best.simulated_mse
         relative = (each.simulated_mse_stderr / each.simulated_mse for each in (best, mistaken))
-        return math.hypot(*relative) * simulated
+        return ratio, math.hypot(*relative) * ratio
 
-    simulated = attempt(lambda: mistaken.simulated_mse / best.simulated_mse)
-    return {
-        "price": mistaken.mse / best.mse,
-        "simulated_price": simulated,
-        "simulated_price_stderr": attempt(stderr),
-    }
+    return mistaken.mse / best.mse, *both(attempt(simulated))
 
 
 def _scenario(
@@ -163,9 +162,12 @@ def plan_degradation(
     best = outcome(right, plan_for(right))
     mistaken = attempt(lambda: outcome(wrong, plan_for(right.as_believed())))
     best_if_wrong = attempt(lambda: outcome(wrong, plan_for(wrong))) if plan is None else None
+    price, simulated_price, simulated_price_stderr = _prices(best, mistaken)
     return DegradationPlan(
         **best.json_fields(),
-        **_prices(best, mistaken),
+        price=price,
+        simulated_price=simulated_price,
+        simulated_price_stderr=simulated_price_stderr,
         true=true,
         p=right.p,
         quantile=math.exp(right.log_truth),

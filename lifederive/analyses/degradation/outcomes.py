@@ -1,12 +1,11 @@
 """A degradation plan as a result: its error with the right family of rates, and with the wrong one."""
 
 import math
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from lifederive.analyses.degradation.accuracy import Scenario
 from lifederive.analyses.degradation.search import Costs
-from lifederive.core.results import Block, Missing, Result, Table
+from lifederive.core.results import Block, Maybe, Missing, Result, Table, result_class
 from lifederive.models.distribution import Distribution
 
 if TYPE_CHECKING:
@@ -19,7 +18,7 @@ _ROWS = (
 _NOISY = 0.01
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class DegradationOutcome(Result):
     """`n` units are read `readings` times, `periods` periods apart, and the family `fitted` is fitted."""
 
@@ -33,15 +32,15 @@ class DegradationOutcome(Result):
     bias: float
     variance: float
     mse: float
-    simulated_mse: float
-    simulated_mse_stderr: float
+    simulated_mse: Maybe[float]
+    simulated_mse_stderr: Maybe[float]
     replications: int
     failed_replications: int
-    nonpositive_rates: float
+    nonpositive_rates: Maybe[float]
     """The share of simulated units whose estimated rate was not positive."""
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class DegradationPlan(DegradationOutcome):
     """The plan when the family of the rates is rightly identified, and what the other family would cost."""
 
@@ -50,14 +49,14 @@ class DegradationPlan(DegradationOutcome):
     quantile: float
     budget: float | None
     optimal: bool
-    mistaken: DegradationOutcome
+    mistaken: Maybe[DegradationOutcome]
     """Planned, unless the plan was given, and analysed in the belief that the other family holds."""
-    best_if_wrong: DegradationOutcome | None
+    best_if_wrong: Maybe[DegradationOutcome | None]
     """The least error that any plan gives when the other family is fitted."""
-    price: float
+    price: Maybe[float]
     """The MSE of `mistaken` over that of this plan."""
-    simulated_price: float
-    simulated_price_stderr: float
+    simulated_price: Maybe[float]
+    simulated_price_stderr: Maybe[float]
     _scenario: Scenario
     _costs: Costs
 

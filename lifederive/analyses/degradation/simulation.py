@@ -7,7 +7,7 @@ import numpy as np
 
 from lifederive.analyses.degradation.accuracy import Scenario
 from lifederive.analyses.degradation.estimates import fit_rates
-from lifederive.core.results import missing
+from lifederive.core.results import Missing
 from lifederive.core.types import Array
 from lifederive.simulation.replication import replicate, sampler_of
 from lifederive.simulation.tallies import RunningMoments
@@ -18,15 +18,15 @@ _FEWEST_REPLICATIONS = 20
 
 
 class Simulated(NamedTuple):
-    simulated_mse: float
-    simulated_mse_stderr: float
+    simulated_mse: float | Missing
+    simulated_mse_stderr: float | Missing
     replications: int
     failed_replications: int
-    nonpositive_rates: float
+    nonpositive_rates: float | Missing
 
 
 def _not_simulated(reason: str, replications: int = 0, failed: int = 0) -> Simulated:
-    return Simulated(missing(reason), missing(reason), replications, failed, missing(reason))
+    return Simulated(Missing(reason), Missing(reason), replications, failed, Missing(reason))
 
 
 def _errors(

@@ -1,6 +1,5 @@
 """Failure rate and reliability of the inverse Gaussian, by predictive density and by maximum likelihood."""
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 from lifederive.analyses.failure_rate.predictive import METHODS, NARROWEST, WIDEST, Fitted
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
-from lifederive.core.results import Block, Result, Table
+from lifederive.core.results import Block, Result, Table, result_class
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.data.ordered import require_one_stress
@@ -22,7 +21,7 @@ if TYPE_CHECKING:
 _FRACTIONS_FAILED = (0.1, 0.25, 0.5, 0.75, 0.9)
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class FailureRateEstimates(Result):
     """Both estimates at the times `t`. `failure_rate` and `reliability` have the keys "mlpd" and "mle"."""
 

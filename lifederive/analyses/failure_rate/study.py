@@ -10,31 +10,30 @@ from numpy.typing import ArrayLike
 from lifederive.analyses.failure_rate.estimates import times_to_show
 from lifederive.analyses.failure_rate.predictive import METHODS, Fitted
 from lifederive.core import arguments
-from lifederive.core.errors import DoesNotExist, InputError, NumericalError
-from lifederive.core.results import Block, Result, Table, attempt
+from lifederive.core.errors import InputError, NumericalError
+from lifederive.core.results import Block, Maybe, Missing, Result, Table, result_class, with_stderr
 from lifederive.core.types import Array
 from lifederive.models.distribution import Distribution, require_single
 from lifederive.simulation.replication import replicate, sampler_of
-from lifederive.simulation.studies import with_stderr
 from lifederive.simulation.tallies import RunningMoments
 
 _CONTAMINATING_MEANS = (0.5, 2.0)
 _MOST_TIMES = 1000
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class RateError(Result):
     """How one estimate errs at one time. `relative_bias` is a fraction of the true rate."""
 
-    bias: float
-    bias_stderr: float
-    relative_bias: float
-    relative_bias_stderr: float
-    mse: float
-    mse_stderr: float
+    bias: Maybe[float]
+    bias_stderr: Maybe[float]
+    relative_bias: Maybe[float]
+    relative_bias_stderr: Maybe[float]
+    mse: Maybe[float]
+    mse_stderr: Maybe[float]
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class RateComparison(Result):
     """Both estimates at one time. `relative_efficiency` is the MLE's MSE over the MLPD's."""
 
@@ -43,11 +42,11 @@ class RateComparison(Result):
     true_failure_rate: float
     mlpd: RateError
     mle: RateError
-    relative_efficiency: float
-    relative_efficiency_stderr: float
+    relative_efficiency: Maybe[float]
+    relative_efficiency_stderr: Maybe[float]
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class FailureRateStudy(Result):
     """`rows` has an entry per time. `contaminated` counts the stray units of a sample, half on each side."""
 
@@ -153,17 +152,12 @@ class _Tally:
             self._squares[method].add(error**2)
         self._both_squares.add((errors**2).sum(axis=0))
 
-    def _if_finite(self, order: int, methods: tuple[str, ...], value: float) -> float:
-        def checked() -> float:
-            for method in methods:
-                if order >= self._limits[method]:
-                    moment = {1: "mean", 2: "variance", 4: "fourth moment"}[order]
-                    raise DoesNotExist(
-                        f"the {method.upper()}'s {moment} is infinite here; it needs a larger n"
-                    )
-            return value
-
-        return attempt(checked)
+    def _if_finite(self, order: int, methods: tuple[str, ...], value: float) -> float | Missing:
+        for method in methods:
+            if order >= self._limits[method]:
+                moment = {1: "mean", 2: "variance", 4: "fourth moment"}[order]
+                return Missing(f"the {method.upper()}'s {moment} is infinite here; it needs a larger n")
+        return value
 
     def _error(self, method: str) -> RateError:
         error, square, unit = self._errors[method], self._squares[method], self._unit

@@ -1,6 +1,6 @@
 """One named estimator applied to one complete sample."""
 
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from lifederive.analyses.fatigue.estimators import ESTIMATORS, PLAIN, Estimator, Outcome, find_estimator
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
-from lifederive.core.results import Block, Missing, Result, Table, missing
+from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, result_class
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.data.reading import as_life_data
@@ -27,22 +27,22 @@ _NO_STDERR = (
 Values = dict[str, float]
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class Estimation(Result):
     """Estimates by one method. When `solved` is false, `reason` says why and there are no `params`."""
 
     family: str
     method: str
     n: int
+    confidence: float
+    _data: LifeData
     solved: bool
     reason: str | None
-    params: Values
-    stderr: Values
-    lower: Values
-    upper: Values
-    confidence: float
-    loglik: float
-    _data: LifeData
+    params: Maybe[Values]
+    stderr: Maybe[Values]
+    lower: Maybe[Values]
+    upper: Maybe[Values]
+    loglik: Maybe[float]
 
     @property
     def distribution(self) -> Distribution:
@@ -56,9 +56,13 @@ class Estimation(Result):
             opening += ", pooled over their different stresses"
         if not self.solved:
             return [f"{opening}.", f"No solution: {self.reason}."]
-        spreads = [self.peek(field) for field in ("stderr", "lower", "upper")]
+        spreads = attempt(lambda: [self.stderr, self.lower, self.upper])
         rows = [
-            [name, value, *(part if isinstance(part, Missing) else part[name] for part in spreads)]
+            [
+                name,
+                value,
+                *([spreads] * 3 if isinstance(spreads, Missing) else [part[name] for part in spreads]),
+            ]
             for name, value in self.params.items()
         ]
         title = f"Estimates with {100 * self.confidence:.10g}% Wald intervals"
@@ -87,32 +91,15 @@ def estimate(
     life = as_life_data(data, positive=chosen.kernel.support == "positive")
     times = _complete_times(life)
     estimator.check(chosen.kernel, life.n)
-    known: dict[str, Any] = {
-        "family": chosen.name,
-        "method": estimator.name,
-        "n": life.n,
-        "confidence": confidence,
-        "_data": life,
-    }
+    estimation = partial(Estimation, chosen.name, estimator.name, life.n, confidence, life)
     try:
         params, stderr = _fit(life, chosen) if estimator.name == "mle" else _solve(estimator, chosen, times)
     except DoesNotExist as error:
-        absent = dict.fromkeys(
-            ("params", "stderr", "lower", "upper", "loglik"), missing(f"no solution: {error}")
-        )
-        return Estimation(**known, **absent, solved=False, reason=str(error))
+        absent = Missing(f"no solution: {error}")
+        return estimation(False, str(error), absent, absent, absent, absent, absent)
     lower, upper = _bounds(chosen.kernel, params, stderr, confidence)
     loglik = float(chosen(**params).logpdf(life.lower) @ life.count)
-    return Estimation(
-        **known,
-        solved=True,
-        reason=None,
-        params=params,
-        stderr=stderr,
-        lower=lower,
-        upper=upper,
-        loglik=loglik,
-    )
+    return estimation(True, None, params, stderr, lower, upper, loglik)
 
 
 def _complete_times(life: LifeData) -> Array:
@@ -127,9 +114,9 @@ def _complete_times(life: LifeData) -> Array:
     return np.repeat(life.lower, life.count.astype(int))
 
 
-def _fit(life: LifeData, family: NumericFamily) -> tuple[Values, Any]:
+def _fit(life: LifeData, family: NumericFamily) -> tuple[Values, Values | Missing]:
     fitted = fit(life, family)
-    return fitted.params, fitted.peek("stderr")
+    return fitted.params, attempt(lambda: fitted.stderr)
 
 
 def _logs_over(times: Array, unit: float) -> Array:
@@ -138,7 +125,7 @@ def _logs_over(times: Array, unit: float) -> Array:
     return np.where(close, np.log1p((times - unit) / unit), np.log(times) - np.log(unit))
 
 
-def _solve(estimator: Estimator, family: NumericFamily, times: Array) -> tuple[Values, Any]:
+def _solve(estimator: Estimator, family: NumericFamily, times: Array) -> tuple[Values, Values | Missing]:
     kernel = family.kernel
     units = np.ones(len(kernel.parameters))
     with np.errstate(all="ignore"):
@@ -161,7 +148,9 @@ def _solve(estimator: Estimator, family: NumericFamily, times: Array) -> tuple[V
         return named(values), Missing(_NO_STDERR) if own_stderr is None else named(own_stderr[0])
 
 
-def _bounds(kernel: Kernel, params: Values, stderr: Any, confidence: float) -> list[Any]:
+def _bounds(
+    kernel: Kernel, params: Values, stderr: Values | Missing, confidence: float
+) -> list[Values | Missing]:
     """Wald limits, on the log scale for a positive parameter."""
     if isinstance(stderr, Missing):
         return [stderr, stderr]

@@ -1,13 +1,12 @@
 """What a study of estimators reports, and the running sums behind it."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lifederive.core.errors import DoesNotExist
-from lifederive.core.results import Block, Missing, Result, Table, missing
+from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, result_class, with_stderr
 from lifederive.core.types import Array
 from lifederive.models.distribution import Distribution
 from lifederive.simulation.tallies import RunningMoments, RunningQuantiles
@@ -21,7 +20,7 @@ _TOO_FEW = "fewer than two samples had an estimate"
 _UNSTEADY = 0.3
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class ParameterSummary(Result):
     """The simulated estimates of one quantity. `bias_stderr` is that of `mean` too."""
 
@@ -57,10 +56,10 @@ class ParameterTally:
             self._squares.add((errors / self._unit) ** 2)
         self._quantiles.add(errors / self._unit)
 
-    def summary(self) -> ParameterSummary:
+    def summary(self) -> ParameterSummary | Missing:
         errors, squares, unit, target = self._errors, self._squares, self._unit, self._target
         if errors.count < 2:
-            return missing(_TOO_FEW)
+            return Missing(_TOO_FEW)
         with np.errstate(all="ignore"):
             quantiles, stderrs = (unit * part for part in self._quantiles.result())
         return ParameterSummary(
@@ -78,7 +77,7 @@ class ParameterTally:
         )
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class EstimatorSummary(Result):
     """One estimator: how many samples ended each way, and the summary of each parameter."""
 
@@ -86,14 +85,14 @@ class EstimatorSummary(Result):
     limits: int
     no_solutions: int
     failed_replications: int
-    parameters: dict[str, ParameterSummary]
+    parameters: Maybe[dict[str, ParameterSummary]]
 
     @classmethod
     def _of(cls, counts: NDArray[np.int_], tallies: dict[str, ParameterTally]) -> "EstimatorSummary":
         summaries = {name: tally.summary() for name, tally in tallies.items()}
         usable = {name: item for name, item in summaries.items() if not isinstance(item, Missing)}
         solved, limits, no_solutions, failed = counts.tolist()
-        return cls(solved, limits, no_solutions, failed, usable or missing(_TOO_FEW))
+        return cls(solved, limits, no_solutions, failed, usable or Missing(_TOO_FEW))
 
     def _usable(self) -> dict[str, ParameterSummary]:
         return {} if isinstance(self.peek("parameters"), Missing) else self.parameters
@@ -102,7 +101,7 @@ class EstimatorSummary(Result):
         return _tables({"": self})
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class EstimatorStudy(Result):
     """`information_bound` is the least variance of an unbiased estimator of each parameter."""
 
@@ -110,7 +109,7 @@ class EstimatorStudy(Result):
     n: int
     replications: int
     seed: int
-    information_bound: dict[str, float]
+    information_bound: Maybe[dict[str, float]]
     methods: dict[str, EstimatorSummary]
 
     def plot(self) -> "Figure":
@@ -122,9 +121,10 @@ class EstimatorStudy(Result):
         return estimator_spreads(f"Samples of {self.n} from {self.true!r}", grouped)
 
     def blocks(self) -> list[Block]:
-        bound = self.peek("information_bound")
+        bound = attempt(lambda: self.information_bound)
         return [
-            f"{self.replications:,} samples of {self.n} from {self.true!r}, with seed {self.seed}.",
+            f"{self.replications:,} samples of {self.n} from {self.true!r}, with seed {self.seed}. "
+            "Standard errors are in brackets.",
             *_tables(self.methods),
             f"There is no information bound: {bound.reason}."
             if isinstance(bound, Missing)
@@ -140,19 +140,8 @@ def _by_parameter(methods: dict[str, EstimatorSummary]) -> dict[str, dict[str, P
     return grouped
 
 
-def _with_error(value: float, stderr: float) -> str:
-    return f"{value:.4g} ± {stderr:.2g}"
-
-
-def _row(label: str, item: ParameterSummary) -> tuple[Any, ...]:
-    return (
-        label,
-        item.target,
-        _with_error(item.bias, item.bias_stderr),
-        _with_error(item.variance, item.variance_stderr),
-        _with_error(item.mse, item.mse_stderr),
-        _with_error(item.median, item.median_stderr),
-    )
+def _row(label: str, item: ParameterSummary) -> list[object]:
+    return [label, item.target, *(with_stderr(item, name) for name in ("bias", "variance", "mse", "median"))]
 
 
 def _tables(methods: dict[str, EstimatorSummary]) -> list[Block]:

@@ -13,11 +13,10 @@ from lifederive.analyses.performance.virtual import VIRTUAL_METHODS, checked_siz
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError
 from lifederive.core.progress import progress_bar
-from lifederive.core.results import Block, Result, Table, missing
+from lifederive.core.results import Block, Maybe, Missing, Result, Table, result_class, with_stderr
 from lifederive.core.types import Array
 from lifederive.models.distribution import Distribution, require_single
 from lifederive.simulation.replication import check_options
-from lifederive.simulation.studies import with_stderr
 from lifederive.simulation.tallies import proportion
 
 _FIGURES = ("paper_size", "paper_power", "calibrated_size", "calibrated_power")
@@ -25,7 +24,7 @@ _FIGURES = ("paper_size", "paper_power", "calibrated_size", "calibrated_power")
 _SHAPE_QUANTILES = (0.002, 0.03, 0.15, 0.4, 0.7, 0.95)
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class SizeAndPower(Result):
     """How often one procedure rejects, among the samples for which it gives an answer."""
 
@@ -33,17 +32,17 @@ class SizeAndPower(Result):
     virtual: int
     virtual_method: str | None
     failed_replications: int
-    paper_size: float
-    paper_size_stderr: float
-    paper_power: float
-    paper_power_stderr: float
-    calibrated_size: float
-    calibrated_size_stderr: float
-    calibrated_power: float
-    calibrated_power_stderr: float
+    paper_size: Maybe[float]
+    paper_size_stderr: Maybe[float]
+    paper_power: Maybe[float]
+    paper_power_stderr: Maybe[float]
+    calibrated_size: Maybe[float]
+    calibrated_size_stderr: Maybe[float]
+    calibrated_power: Maybe[float]
+    calibrated_power_stderr: Maybe[float]
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class PerformanceStudy(Result):
     """`rows` has an entry per procedure."""
 
@@ -132,7 +131,7 @@ class _Trial:
                 *labels, self.replications - len(outcomes), *self._figures(procedure, outcomes)
             )
         except DoesNotExist as error:
-            return SizeAndPower(*labels, self.replications, *[missing(str(error))] * 8)
+            return SizeAndPower(*labels, self.replications, *[Missing(str(error))] * 8)
 
 
 def _share(hits: Array) -> tuple[float, float]:

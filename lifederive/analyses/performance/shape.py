@@ -1,7 +1,6 @@
 """The Weibull shape from a few failures: least squares, maximal p-value, and an exact interval."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,23 +10,23 @@ from lifederive.analyses.performance import shape_estimators as estimators
 from lifederive.analyses.performance import uniform_mean
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist
-from lifederive.core.results import Block, Result, Table, attempt
+from lifederive.core.results import Block, Maybe, Result, Table, attempt, result_class
 from lifederive.data.ordered import OrderedFailures, ordered_failures
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class WeibullShape(Result):
     """`least_squares` and `max_p_value` are parameters by name. `gini` and `p_value` test `null_shape`."""
 
     n: int
     failures: int
     least_squares: dict[str, float]
-    max_p_value: dict[str, float]
+    max_p_value: Maybe[dict[str, float]]
     confidence: float
-    interval: tuple[float, float]
+    interval: Maybe[tuple[float, float]]
     null_shape: float
     gini: float
-    p_value: float
+    p_value: Maybe[float]
 
     def blocks(self) -> list[Block]:
         rows = [

@@ -1,6 +1,7 @@
 """The test that a Weibull's lifetime performance index C_L exceeds its target."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,14 +14,23 @@ from lifederive.analyses.performance.shape_estimators import ESTIMATORS, LABELS,
 from lifederive.analyses.performance.virtual import VIRTUAL_METHODS, VirtualSamples, checked_size, extend
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist
-from lifederive.core.results import Block, Result, Table, attempt, missing
+from lifederive.core.results import (
+    Block,
+    Maybe,
+    Missing,
+    Result,
+    Table,
+    attempt,
+    both,
+    result_class,
+    with_stderr,
+)
 from lifederive.data.ordered import OrderedFailures, ordered_failures
 from lifederive.simulation.replication import check_options
-from lifederive.simulation.studies import with_stderr
 from lifederive.simulation.tallies import proportion, tail_probability
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class PerformanceTest(Result):
     """The test of C_L <= `target`. It `rejects`, which shows conformity, if `estimate` > `critical_value`.
 
@@ -36,17 +46,17 @@ class PerformanceTest(Result):
     estimator: str
     shape: float
     virtual: VirtualSamples | None
-    target: float
-    estimate: float
-    estimated_conforming_rate: float
-    critical_value: float
+    target: Maybe[float]
+    estimate: Maybe[float]
+    estimated_conforming_rate: Maybe[float]
+    critical_value: Maybe[float]
     statistic: float
     critical_statistic: float
     rejects: bool
-    p_value: float
-    p_value_stderr: float
-    size: float
-    size_stderr: float
+    p_value: Maybe[float]
+    p_value_stderr: Maybe[float]
+    size: Maybe[float]
+    size_stderr: Maybe[float]
     replications: int
     failed_replications: int
     seed: int
@@ -69,20 +79,17 @@ class PerformanceTest(Result):
         return text
 
     def blocks(self) -> list[Block]:
-        def figure(name: str) -> Any:
-            return with_stderr(self, name) if self.peek(f"{name}_stderr") else self.peek(name)
-
         rows = [
             ("failures", f"{self.failures} of {self.n} units"),
             (f"shape ({LABELS[self.estimator]})", self.shape),
-            ("target C_L", self.target),
+            ("target C_L", self.peek("target")),
             ("estimated C_L", self.peek("estimate")),
             ("critical C_L", self.peek("critical_value")),
             ("estimated conforming rate", self.peek("estimated_conforming_rate")),
             ("statistic T", self.statistic),
             ("critical T", self.critical_statistic),
-            ("nominal p-value" if self.method == "paper" else "p-value", figure("p_value")),
-            ("real size", figure("size")),
+            ("nominal p-value" if self.method == "paper" else "p-value", with_stderr(self, "p_value")),
+            ("real size", with_stderr(self, "size")),
         ]
         blocks: list[Block] = [self._verdict(), Table("", ("quantity", "value (standard error)"), rows)]
         if self.failed_replications:
@@ -124,8 +131,8 @@ def _observe(sample: OrderedFailures, procedure: Procedure, lower_limit: float, 
 class _Decision:
     log_critical: float
     rejects: bool
-    p_value: tuple[float, float]
-    size: tuple[float, float]
+    p_value: tuple[float, float] | Missing
+    size: tuple[float, float] | Missing
 
 
 def _exp(log: float) -> float:
@@ -148,8 +155,7 @@ def _by_paper(procedure: Procedure, null: Null | None, shape: float, log_statist
         size = nominal.size if applies else (0.0, 0.0)
     else:
         size = proportion(int(procedure.paper_rejects(null.shape, null.log_statistic).sum()), len(null))
-    reason = missing(_too_small(procedure, shape))
-    p_value = nominal.p_value if applies else (reason, reason)
+    p_value = nominal.p_value if applies else Missing(_too_small(procedure, shape))
     return _Decision(nominal.log_critical, applies and nominal.rejects, p_value, size)
 
 
@@ -157,13 +163,12 @@ def _by_calibration(procedure: Procedure, null: Null, log_statistic: float) -> _
     level = procedure.significance
     log_critical = null.log_critical(level)
     p_value = tail_probability(int((null.log_statistic >= log_statistic).sum()), len(null))
-    size = level, math.sqrt(level * (1 - level) / len(null))
+    size: tuple[float, float] | Missing = level, math.sqrt(level * (1 - level) / len(null))
     if not procedure.is_pivotal:
-        reason = missing(
+        size = Missing(
             "with diffusion it depends on the unknown shape. The test is calibrated at a lower confidence "
             "limit of the shape, which keeps it near or below the significance"
         )
-        size = reason, reason
     return _Decision(log_critical, log_statistic > log_critical, p_value, size)
 
 
@@ -172,20 +177,6 @@ def _too_small(procedure: Procedure, shape: float) -> str:
         f"the unbiased estimator of C_L needs more than 1/shape = {1 / shape:.4g} failures, "
         f"and there are {procedure.pooled}"
     )
-
-
-def _indices(procedure: Procedure, seen: _Observed, rate: float, log_critical: float) -> dict[str, float]:
-    def if_enough(formula: Any, *leading: float) -> float:
-        if procedure.pooled <= 1 / seen.shape:
-            return missing(_too_small(procedure, seen.shape))
-        return attempt(lambda: float(formula(*leading, seen.shape, float(procedure.pooled))))
-
-    return {
-        "target": attempt(lambda: float(formulas.target(rate, seen.shape))),
-        "estimate": if_enough(formulas.estimated_index, seen.log_total),
-        "estimated_conforming_rate": if_enough(formulas.estimated_conforming_rate, seen.log_total),
-        "critical_value": if_enough(formulas.critical_index, log_critical, rate),
-    }
 
 
 def performance_test(
@@ -236,6 +227,13 @@ def performance_test(
         decision = _by_chi_squared(procedure, log_statistic)
     else:
         decision = _by_calibration(procedure, null, log_statistic)
+
+    def if_enough(formula: Callable[..., float], *leading: float) -> float | Missing:
+        if procedure.pooled <= 1 / seen.shape:
+            return Missing(_too_small(procedure, seen.shape))
+        return attempt(lambda: float(formula(*leading, seen.shape, float(procedure.pooled))))
+
+    (p_value, p_value_stderr), (size, size_stderr) = both(decision.p_value), both(decision.size)
     return PerformanceTest(
         method=method,
         n=sample.n,
@@ -246,14 +244,17 @@ def performance_test(
         estimator=procedure.estimator if shape is None else "known",
         shape=seen.shape,
         virtual=seen.virtual,
-        **_indices(procedure, seen, rate, decision.log_critical),
+        target=attempt(lambda: float(formulas.target(rate, seen.shape))),
+        estimate=if_enough(formulas.estimated_index, seen.log_total),
+        estimated_conforming_rate=if_enough(formulas.estimated_conforming_rate, seen.log_total),
+        critical_value=if_enough(formulas.critical_index, decision.log_critical, rate),
         statistic=_exp(log_statistic),
         critical_statistic=_exp(decision.log_critical),
         rejects=decision.rejects,
-        p_value=decision.p_value[0],
-        p_value_stderr=decision.p_value[1],
-        size=decision.size[0],
-        size_stderr=decision.size[1],
+        p_value=p_value,
+        p_value_stderr=p_value_stderr,
+        size=size,
+        size_stderr=size_stderr,
         replications=0 if null is None else replications,
         failed_replications=0 if null is None else replications - len(null),
         seed=seed,

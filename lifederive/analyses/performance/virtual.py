@@ -1,6 +1,5 @@
 """Virtual samples: further lifetimes drawn from what a small sample suggests."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from lifederive.analyses.performance.shape import estimate_shape
 from lifederive.analyses.performance.shape_estimators import log_scale
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError
-from lifederive.core.results import Block, Result, format_cell
+from lifederive.core.results import Block, Result, format_cell, result_class
 from lifederive.core.types import Array
 from lifederive.data.ordered import OrderedFailures, ordered_failures
 from lifederive.models.distribution import family
@@ -25,7 +24,7 @@ _SOURCES = {
 }
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class VirtualSamples(Result):
     """The drawn `times`. `bounds` are those of mega-trend diffusion, and None for the other methods."""
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from lifederive.analyses.planning.simulation import PlanSimulation, Schedule, si
 from lifederive.analyses.planning.values import PlanningValues
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError
-from lifederive.core.results import Block, Result, Table
+from lifederive.core.results import Block, Result, Table, result_class
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +22,7 @@ _FEW_FAILURES = 5
 _MOST_UNITS = 10**9
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class AcceleratedPlan(Result):
     """A constant-stress plan, or a step-stress one if it has a `change_time`.
 

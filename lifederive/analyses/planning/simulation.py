@@ -10,7 +10,7 @@ import numpy as np
 from lifederive.analyses.accelerated.exposure import SteppedKernel
 from lifederive.analyses.planning.criteria import Criterion
 from lifederive.core.errors import InputError, NumericalError
-from lifederive.core.results import Block, Result, Table
+from lifederive.core.results import Block, Result, Table, result_class
 from lifederive.core.types import Array
 from lifederive.inference.batch import fit_batch
 from lifederive.inference.optimiser import Status
@@ -32,7 +32,7 @@ class Schedule:
     change_time: float | None = None
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class PlanSimulation(Result):
     """The plan's criterion over simulated tests, beside its large-sample value."""
 

@@ -1,7 +1,6 @@
 """What is assumed before the test: the life at the use stress, and how stress shortens it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,11 +9,11 @@ from lifederive.analyses.accelerated.fit import AltFit
 from lifederive.analyses.accelerated.relations import find_relation
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
-from lifederive.core.results import Block, Result
+from lifederive.core.results import Block, Result, result_class
 from lifederive.models.distribution import Distribution, NumericFamily, family
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class PlanningValues(Result):
     """Life at `use_stress` is `true`; its log scale is intercept + slope * x, with x from `relation`."""
 

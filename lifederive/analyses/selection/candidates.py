@@ -1,81 +1,93 @@
 """What a comparison says of each family, and of each rival to the selected one."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from lifederive.analyses.selection.criteria import penalty
 from lifederive.analyses.selection.pairs import Pair
 from lifederive.analyses.selection.resampling import Resampling
 from lifederive.analyses.selection.settings import Settings, quantile_label
 from lifederive.analyses.selection.simulated import SimulatedSelection
-from lifederive.core.results import Missing, Result, attempt, missing
+from lifederive.core.results import Maybe, Missing, Result, attempt, both, result_class
 from lifederive.inference.estimate import Estimate
 from lifederive.inference.fit import Fit
 from lifederive.simulation.goodness import GoodnessOfFit
 
+T = TypeVar("T")
 
-@dataclass(frozen=True, repr=False, eq=False)
+_NESTED = Missing("no sample size settles a nested pair; use the likelihood-ratio test")
+_NO_RIVAL = Missing("there is no selected family with a rival")
+
+
+@result_class
 class Candidate(Result):
     family: str
     score: float
     """The criterion: -2 loglik, plus the penalty. The lowest is best."""
     goodness_of_fit: GoodnessOfFit
-    estimates: dict[str, Estimate]
+    estimates: dict[str, Estimate | Missing]
     """The quantiles and the mean, with Wald intervals."""
-    simulated: SimulatedSelection
+    simulated: Maybe[SimulatedSelection]
     """With this fit as the truth, against all the other families at once."""
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Rival(Result):
-    """The choice between the selected family and this one, whichever of the two is true."""
+@result_class
+class Separation(Result):
+    """How surely two families are told apart, whichever is true, and the units that the target needs."""
+
+    guaranteed_pcs: Maybe[float]
+    simulated_guaranteed_pcs: Maybe[float]
+    simulated_guaranteed_pcs_stderr: Maybe[float]
+    sample_size: Maybe[int]
+    simulated_sample_size: Maybe[int]
+    simulated_sample_size_stderr: Maybe[float]
+    more_units: Maybe[int]
+    """To reach the simulated sample size or, failing that, the asymptotic one."""
+
+
+@result_class
+class Rival(Separation):
+    """The choice between the selected family and this one."""
 
     family: str
-    guaranteed_pcs: float
-    simulated_guaranteed_pcs: float
-    simulated_guaranteed_pcs_stderr: float
-    sample_size: int
-    simulated_sample_size: int
-    simulated_sample_size_stderr: float
-    more_units: int
-    """To reach the simulated sample size or, failing that, the asymptotic one."""
 
 
 def score(fit: Fit, criterion: str) -> float:
     return 2 * (penalty(criterion, fit.numeric_family, fit.n) - fit.loglik)
 
 
-def make_candidate(fit: Fit, settings: Settings, goodness: GoodnessOfFit, simulated: Any) -> Candidate:
+def make_candidate(
+    fit: Fit, settings: Settings, goodness: GoodnessOfFit, simulated: SimulatedSelection | Missing
+) -> Candidate:
     estimates = {quantile_label(p): attempt(partial(fit.quantile, p)) for p in settings.p}
     estimates["mean"] = attempt(fit.mean)
     return Candidate(fit.family, score(fit, settings.criterion), goodness, estimates, simulated)
 
 
 def make_rival(both_ways: Sequence[Pair], n: int, resampling: Resampling) -> Rival:
-    """The second of `both_ways` takes the rival as true."""
-    pcs, pcs_stderr = worst(min, [pair.peek("simulated") for pair in both_ways], "pcs", "pcs_stderr")
-    size = worst(max, both_ways, "sample_size")[0]
-    if both_ways[0].nested:
-        size = missing("no sample size settles a nested pair; use the likelihood-ratio test")
-        searched = stderr = size
-    else:
-        searches = (attempt(partial(resampling.sample_size, pair.true, pair.fitted)) for pair in both_ways)
-        searched, stderr = worst(max, searches, "n", "n_stderr")
+    """The second of `both_ways` takes the rival as true. If either lacks a figure, the worse is not known."""
+    guaranteed = attempt(lambda: min(pair.selection_pcs for pair in both_ways))
+    simulated = attempt(lambda: min((pair.simulated.pcs, pair.simulated.pcs_stderr) for pair in both_ways))
+    nested = both_ways[0].nested
+    size = _NESTED if nested else attempt(lambda: max(pair.sample_size for pair in both_ways))
+    searches = (resampling.sample_size(pair.true, pair.fitted) for pair in both_ways)
+    searched, stderr = both(_NESTED if nested else attempt(lambda: max((s.n, s.n_stderr) for s in searches)))
     needed = size if isinstance(searched, Missing) and not isinstance(size, Missing) else searched
-    more: Any = needed if isinstance(needed, Missing) else max(0, needed - n)
-    guaranteed = worst(min, both_ways, "selection_pcs")[0]
-    return Rival(both_ways[1].true, guaranteed, pcs, pcs_stderr, size, searched, stderr, more)
+    more = needed if isinstance(needed, Missing) else max(0, needed - n)
+    return Rival(guaranteed, *both(simulated), size, searched, stderr, more, both_ways[1].true)
 
 
-def worst(extreme: Any, results: Any, *names: str) -> Any:
-    """The named fields of the result whose first is most extreme. If one lacks it, the worst is not known."""
-    found = []
-    for result in results:
-        first = result if isinstance(result, Missing) else result.peek(names[0])
-        if isinstance(first, Missing):
-            return (first,) * len(names)
-        found.append(tuple(map(result.peek, names)))
-    nothing = (missing("there is no selected family with a rival"),) * len(names)
-    return extreme(found, key=lambda values: values[0], default=nothing)
+def hardest(rivals: Collection[Rival]) -> Separation:
+    """The worst of each figure over the rivals."""
+
+    def worst(extreme: Callable[[Iterable[Any]], Any], read: Callable[[Rival], T]) -> T | Missing:
+        return attempt(lambda: extreme(map(read, rivals))) if rivals else _NO_RIVAL
+
+    return Separation(
+        worst(min, lambda one: one.guaranteed_pcs),
+        *both(worst(min, lambda one: (one.simulated_guaranteed_pcs, one.simulated_guaranteed_pcs_stderr))),
+        worst(max, lambda one: one.sample_size),
+        *both(worst(max, lambda one: (one.simulated_sample_size, one.simulated_sample_size_stderr))),
+        worst(max, lambda one: one.more_units),
+    )

@@ -2,16 +2,16 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from lifederive.analyses.selection.candidates import (
     Candidate,
     Rival,
+    Separation,
+    hardest,
     make_candidate,
     make_rival,
     score,
-    worst,
 )
 from lifederive.analyses.selection.criteria import TIE, checked_criterion, distinct_families
 from lifederive.analyses.selection.pairs import Pair, make_pair
@@ -21,7 +21,7 @@ from lifederive.analyses.selection.tables import comparison_tables
 from lifederive.analyses.selection.verdict import verdict
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
-from lifederive.core.results import Block, Missing, Result, missing
+from lifederive.core.results import Block, Maybe, Missing, result_class
 from lifederive.data.life_data import LifeData
 from lifederive.data.reading import as_life_data
 from lifederive.inference.fit import Fit, fit
@@ -35,24 +35,17 @@ if TYPE_CHECKING:
 DEFAULT_FAMILIES = ("weibull", "lognormal", "gamma", "inverse_gaussian")
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Comparison(Result):
+@result_class
+class Comparison(Separation):
     """The guaranteed PCS and the sample sizes are those of the rival that is hardest to tell apart."""
 
     n: int
-    selected: str
+    selected: Maybe[str]
     """The best by the criterion, among the fits that are not limits."""
     criterion: str
-    Q: float
+    Q: Maybe[float]
     """Of two families, the second's log-likelihood less the first's."""
-    guaranteed_pcs: float
-    simulated_guaranteed_pcs: float
-    simulated_guaranteed_pcs_stderr: float
     target_pcs: float
-    sample_size: int
-    simulated_sample_size: int
-    simulated_sample_size_stderr: float
-    more_units: int
     censoring: str
     censor_time: float | None
     confidence: float
@@ -155,11 +148,11 @@ def _fit_each(
     return fits, {name: str(error) for name, error in errors.items()}
 
 
-def _select(fits: dict[str, Fit], criterion: str) -> str:
+def _select(fits: dict[str, Fit], criterion: str) -> str | Missing:
     """Of fits that tie, the one with the fewest parameters, and then the first named."""
     scores = {name: score(one, criterion) for name, one in fits.items() if one.boundary is None}
     tied = [name for name in scores if scores[name] <= min(scores.values()) + 2 * TIE]
-    nothing = missing("every family's best fit lies at a limit of its parameters")
+    nothing = Missing("every family's best fit lies at a limit of its parameters")
     return min(tied, key=lambda name: len(fits[name].params), default=nothing)
 
 
@@ -187,7 +180,7 @@ def _comparison(
         criterion=settings.criterion,
         Q=logliks[1] - logliks[0]
         if len(fits) == 2
-        else missing("Q is for two fits; see log_ratio in the pairs"),
+        else Missing("Q is for two fits; see log_ratio in the pairs"),
         target_pcs=settings.target_pcs,
         censoring=scheme.description,
         censor_time=scheme.censor_time if isinstance(scheme, TypeI) else None,
@@ -201,7 +194,7 @@ def _comparison(
         rivals=rivals,
         pairs=list(pairs.values()),
         _data=data,
-        **_hardest(list(rivals.values())),
+        **hardest(rivals.values()).json_fields(),
     )
 
 
@@ -213,18 +206,3 @@ def _cautions(data: LifeData, pairs: list[Pair]) -> Iterator[str]:
             "Against a family with more parameters, the asymptotic p-value and Cox's ignore what those "
             "gain by overfitting, and can be far too small. Rely on the simulated p-value."
         )
-
-
-def _hardest(rivals: list[Rival]) -> dict[str, Any]:
-    groups = (
-        (min, ("guaranteed_pcs",)),
-        (min, ("simulated_guaranteed_pcs", "simulated_guaranteed_pcs_stderr")),
-        (max, ("sample_size",)),
-        (max, ("simulated_sample_size", "simulated_sample_size_stderr")),
-        (max, ("more_units",)),
-    )
-    return {
-        name: value
-        for extreme, names in groups
-        for name, value in zip(names, worst(extreme, rivals, *names), strict=True)
-    }

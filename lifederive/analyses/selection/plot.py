@@ -39,10 +39,10 @@ class _Contest:
         if not isinstance(curve, Missing):
             axes.plot(sizes, curve, label=label, **self.style)
             label = None
-        if not isinstance(pcs := self.pair._simulated("pcs"), Missing):
-            colour, reach = self.style["color"], 2 * self.pair.simulated.pcs_stderr
+        if not isinstance(simulated := attempt(lambda: self.pair.simulated), Missing):
+            colour, reach = self.style["color"], 2 * simulated.pcs_stderr
             face = colour if self.style["linestyle"] == "-" else "white"
-            axes.errorbar(n, pcs, reach, fmt="o", color=colour, markerfacecolor=face, label=label)
+            axes.errorbar(n, simulated.pcs, reach, fmt="o", color=colour, markerfacecolor=face, label=label)
 
 
 class Panels:
@@ -89,7 +89,7 @@ class Panels:
         ]
 
     def selection(self) -> list[Panel]:
-        figures = [(item.pair.peek("selection_pcs"), item.pair._simulated("pcs")) for item in self._contests]
+        figures = [(item.pair.peek("selection_pcs"), item.pair.peek("simulated")) for item in self._contests]
         return (
             [self._draw_pcs] if any(not isinstance(one, Missing) for both in figures for one in both) else []
         )
@@ -98,9 +98,9 @@ class Panels:
         return [partial(self._draw_error, field) for field in ("bias", "mse") if self._errors[field]]
 
     def _draw_pcs(self, axes: Axes) -> None:
-        comparison, settling = self._comparison, self._comparison.peek("simulated_sample_size")
+        comparison, settling = self._comparison, attempt(lambda: self._comparison.simulated_sample_size)
         needed = [settling, *(item.pair.peek("sample_size") for item in self._contests)]
-        largest = max([comparison.n, *(min(size, 10**7) for size in needed if not isinstance(size, Missing))])
+        largest = max([comparison.n, *(min(size, 10**7) for size in needed if isinstance(size, int))])
         sizes = np.geomspace(min(3, comparison.n), 4 * largest, 80)
         for item in self._contests:
             item.draw_pcs(axes, sizes, comparison.n)
@@ -140,7 +140,7 @@ class Panels:
         error = attempt(lambda: pair._theory.wrong.quantile_error(p, self._comparison.n))
         if isinstance(error, Missing):
             return np.nan, np.nan
-        unit, mse = np.float64(error.true_value if self._relative else 1), error.peek("mse")
+        unit, mse = np.float64(error.true_value if self._relative else 1), attempt(lambda: error.mse)
         return float(error.bias / unit), np.nan if isinstance(mse, Missing) else float(mse / unit / unit)
 
     def _draw_error(self, field: str, axes: Axes) -> None:

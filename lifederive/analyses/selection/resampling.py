@@ -1,11 +1,11 @@
 """The simulations behind a comparison, kept within a fixed amount of work unless the user says otherwise."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from lifederive.analyses.selection.experiment import Experiment
 from lifederive.analyses.selection.sample_size import SimulatedSampleSize, fewest_replications, search
 from lifederive.analyses.selection.settings import Settings
+from lifederive.analyses.selection.simulated import SimulatedSelection
 from lifederive.analyses.selection.simulation import Tally, fill
 from lifederive.core.errors import NumericalError
 from lifederive.core.results import Missing, attempt
@@ -23,11 +23,15 @@ _SAMPLE_SIZE_BUDGET = 6e7
 _SELECTION_STREAM, _SAMPLE_SIZE_STREAM = 2, 3
 _REMEDY = "give the number of replications"
 
+_Simulated = SimulatedSelection | Missing
+
 
 class Resampling:
     """Simulates from each fit in turn, under the data's own censoring."""
 
-    def __init__(self, fits: Mapping[str, Fit], scheme: Scheme, settings: Settings, selected: object) -> None:
+    def __init__(
+        self, fits: Mapping[str, Fit], scheme: Scheme, settings: Settings, selected: str | Missing
+    ) -> None:
         self._fits, self._scheme, self._settings = fits, scheme, settings
         self._cuts: list[str] = []
         self.replications = settings.replications or 0
@@ -39,7 +43,7 @@ class Resampling:
             self._budget_selection(selected)
             self._budget_goodness()
 
-    def _budget_selection(self, selected: object) -> None:
+    def _budget_selection(self, selected: str | Missing) -> None:
         """A family that costs more than all the others is left out, rather than let it starve them."""
         costs = {name: work(self._scheme, [fit.numeric_family]) for name, fit in self._fits.items()}
         while True:
@@ -85,9 +89,9 @@ class Resampling:
         families = [self._fits[name].numeric_family for name in (true, *rivals)]
         return Experiment(self._fits[true].curve, families, self._scheme, self._settings.criterion)
 
-    def selection(self, true: str) -> tuple[Any, dict[str, Any]]:
+    def selection(self, true: str) -> tuple[_Simulated, dict[str, _Simulated]]:
         """With this fit as the truth: the result against all the others, and against each."""
-        against = {name: self._absent for name in self._fits if name != true}
+        against: dict[str, _Simulated] = {name: self._absent for name in self._fits if name != true}
         if not against:
             return Missing("there is no other fit to select"), {}
         if not self.replications or true not in self._simulated:

@@ -6,7 +6,6 @@ doubles or halves n in short runs, interpolates, and corrects the guess by one f
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from lifederive.analyses.selection.criteria import CRITERIA, checked_criterion
 from lifederive.analyses.selection.experiment import Experiment, contenders, wins
 from lifederive.core import arguments
 from lifederive.core.errors import InputError, NumericalError
-from lifederive.core.results import Block, Result
+from lifederive.core.results import Block, Result, result_class
 from lifederive.models.distribution import Distribution, NumericFamily
 from lifederive.simulation.replication import check_options
 from lifederive.simulation.schemes import chosen_scheme
@@ -26,7 +25,7 @@ _FEWEST_WRONG = 40
 """A run must expect this many wrong selections at the target, to say which side of it n lies."""
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class SimulatedSampleSize(Result):
     """A replication in which a family could not be fitted counts as a wrong selection."""
 

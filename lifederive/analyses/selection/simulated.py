@@ -1,15 +1,13 @@
 """What a simulation of selection reports."""
 
-from dataclasses import dataclass
-
 from lifederive.analyses.selection.criteria import CRITERIA
-from lifederive.core.results import Block, Missing, Result, Table
+from lifederive.core.results import Block, Maybe, Missing, Result, Table, result_class
 from lifederive.models.distribution import Distribution
 
 _FIGURES = ("pcs", "mean", "variance", "critical_value", "p_value")
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class SimulatedSelection(Result):
     """How often the true family is selected, and how its log ratio is distributed.
 
@@ -33,12 +31,12 @@ class SimulatedSelection(Result):
     mean_stderr: float
     variance: float
     variance_stderr: float
-    critical_value: float
+    critical_value: Maybe[float]
     """The log ratio falls below this with probability `significance`."""
-    critical_value_stderr: float
-    p_value: float
+    critical_value_stderr: Maybe[float]
+    p_value: Maybe[float]
     """The probability of a log ratio at or below the observed one."""
-    p_value_stderr: float
+    p_value_stderr: Maybe[float]
     selected: dict[str, float]
     """How often each family was selected."""
     against: dict[str, "SimulatedSelection"]

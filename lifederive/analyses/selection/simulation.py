@@ -11,7 +11,7 @@ from lifederive.analyses.selection.experiment import Experiment, contenders, win
 from lifederive.analyses.selection.simulated import SimulatedSelection
 from lifederive.core import arguments
 from lifederive.core.errors import InputError, NumericalError
-from lifederive.core.results import missing
+from lifederive.core.results import Missing, both
 from lifederive.core.types import Array, Mask
 from lifederive.data.reading import as_life_data
 from lifederive.models.distribution import Distribution, NumericFamily
@@ -19,6 +19,8 @@ from lifederive.simulation.schemes import chosen_scheme
 from lifederive.simulation.tallies import RunningMoments, RunningQuantiles, proportion, tail_probability
 
 _FEWEST_IN_TAIL = 5
+_UNRESOLVED_TAIL = Missing("too few replications to see so far into the tail")
+_NOT_OBSERVED = Missing("no observed log ratio was given")
 
 
 class Tally:
@@ -59,35 +61,20 @@ class Tally:
                 f"only {used} of {self._replications:,} simulated samples from {experiment.true!r}, "
                 f"{experiment.scheme.description}, could be fitted by each of {', '.join(names)}"
             )
-        critical: Any = map(float, self._quantiles.result())
-        if used * min(self._significance, 1 - self._significance) < _FEWEST_IN_TAIL:
-            critical = (missing("too few replications to see so far into the tail"),) * 2
-        p_value = (missing("no observed log ratio was given"),) * 2
-        if self._observed is not None:
-            p_value = tail_probability(self._below, used)
-        figures = {
-            "pcs": proportion(float(self._wins[0]), used),
-            "mean": (moments.mean, moments.mean_stderr),
-            "variance": (moments.variance, moments.variance_stderr),
-            "critical_value": critical,
-            "p_value": p_value,
-        }
-        fields: dict[str, Any] = {}
-        for name, (value, stderr) in figures.items():
-            fields |= {name: value, f"{name}_stderr": stderr}
+        quantile, quantile_stderr = map(float, self._quantiles.result())
+        resolved = used * min(self._significance, 1 - self._significance) >= _FEWEST_IN_TAIL
+        critical = both((quantile, quantile_stderr) if resolved else _UNRESOLVED_TAIL)
+        p_value = both(_NOT_OBSERVED if self._observed is None else tail_probability(self._below, used))
         return SimulatedSelection(
-            true=experiment.true,
-            rivals=tuple(names[1:]),
-            n=experiment.scheme.n,
-            censoring=experiment.scheme.description,
-            criterion=experiment.criterion,
-            significance=self._significance,
-            replications=self._replications,
-            failed_replications=self._replications - used,
-            limit_replications=self._limits,
+            *(experiment.true, tuple(names[1:]), experiment.scheme.n, experiment.scheme.description),
+            *(experiment.criterion, self._significance, self._replications, self._replications - used),
+            self._limits,
+            *proportion(float(self._wins[0]), used),
+            *(moments.mean, moments.mean_stderr, moments.variance, moments.variance_stderr),
+            *critical,
+            *p_value,
             selected=dict(zip(names, (self._wins / used).tolist(), strict=True)),
             against={},
-            **fields,
         )
 
 

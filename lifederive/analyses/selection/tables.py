@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from lifederive.analyses.selection.criteria import CRITERIA
 from lifederive.analyses.selection.pairs import ERROR_COLUMNS, Pair, error_cells
-from lifederive.core.results import Missing, Result, Table
+from lifederive.core.results import Missing, Result, Table, attempt, both, plain_number, with_stderr
+from lifederive.inference.estimate import Estimate
 
 if TYPE_CHECKING:
     from lifederive.analyses.selection.comparison import Comparison
@@ -15,7 +16,7 @@ _FAMILIES_ACROSS = 3
 
 
 def comparison_tables(comparison: "Comparison") -> list[Table]:
-    selected = comparison.peek("selected")
+    selected = attempt(lambda: comparison.selected)
     centre = next(iter(comparison.candidates)) if isinstance(selected, Missing) else selected
     others = [name for name in comparison.candidates if name != centre]
     pairs = [comparison.pair(*ends) for name in others for ends in ((name, centre), (centre, name))]
@@ -32,33 +33,20 @@ def comparison_tables(comparison: "Comparison") -> list[Table]:
     return [table for table in tables if table.rows]
 
 
-def plain_number(value: float, digits: int = 4) -> str:
-    """Rounded, but with no exponent below a million."""
-    return f"{float(f'{value:.{digits}g}'):.{max(digits, 6)}g}"
-
-
-def _rounded(value: Any) -> Any:
+def _rounded(value: object) -> object:
     return plain_number(value) if isinstance(value, float) else value
 
 
-def _with_stderr(result: Any, name: str) -> Any:
-    """A simulated figure, to the digits that its standard error warrants."""
-    value = result if isinstance(result, Missing) else result.peek(name)
-    if isinstance(value, Missing):
-        return value
-    stderr = result.peek(f"{name}_stderr")
-    places = (
-        0 if isinstance(value, int) or not stderr > 0 else min(6, max(0, 1 - math.floor(math.log10(stderr))))
-    )
-    return f"{value:.{places}f} ({stderr:.{places}f})" if stderr > 0 else _rounded(value)
+def _simulated(pair: Pair, name: str) -> object:
+    return with_stderr(attempt(lambda: pair.simulated), name)
 
 
-def _figures(result: Result, *names: str) -> list[Any]:
+def _figures(result: Result, *names: str) -> list[object]:
     return [_rounded(result.peek(name)) for name in names]
 
 
 def _fits(comparison: "Comparison") -> Table:
-    rows: list[list[Any]] = []
+    rows: list[list[object]] = []
     for name, candidate in comparison.candidates.items():
         fit, mark = comparison.fits[name], " *" if name == comparison.peek("selected") else ""
         rows.append([name + mark, f"{fit.loglik:.4f}", f"{candidate.score:.3f}", fit.boundary or fit.params])
@@ -73,7 +61,7 @@ def _goodness(comparison: "Comparison") -> Table:
     for name, candidate in comparison.candidates.items():
         test = candidate.goodness_of_fit
         distance, squares = _figures(test, "ks_distance", "anderson_darling")
-        ks_p, squares_p = (_with_stderr(test, f"{kind}_p_value") for kind in ("ks", "anderson_darling"))
+        ks_p, squares_p = (with_stderr(test, f"{kind}_p_value") for kind in ("ks", "anderson_darling"))
         rows.append([name, distance, ks_p, squares, squares_p])
     title = "Goodness of fit, with simulated p-values (standard errors in brackets)"
     return Table(title, ("family", "K-S distance", "p-value", "Anderson-Darling", "p-value"), rows)
@@ -84,9 +72,9 @@ def _rivals(comparison: "Comparison") -> Table:
         [
             name,
             _rounded(rival.peek("guaranteed_pcs")),
-            _with_stderr(rival, "simulated_guaranteed_pcs"),
+            with_stderr(rival, "simulated_guaranteed_pcs"),
             rival.peek("sample_size"),
-            _with_stderr(rival, "simulated_sample_size"),
+            with_stderr(rival, "simulated_sample_size"),
             rival.peek("more_units"),
         ]
         for name, rival in comparison.rivals.items()
@@ -102,7 +90,7 @@ def _selection(comparison: "Comparison", pairs: list[Pair]) -> Table:
             pair.true,
             pair.fitted,
             *_figures(pair, "kl", "log_ratio_variance", "selection_pcs"),
-            _with_stderr(pair.peek("simulated"), "pcs"),
+            _simulated(pair, "pcs"),
             pair.peek("sample_size"),
         ]
         for pair in pairs
@@ -118,9 +106,9 @@ def _tests(comparison: "Comparison", pairs: list[Pair]) -> Table:
             pair.true,
             pair.fitted,
             *_figures(pair, "log_ratio", "p_value"),
-            _with_stderr(pair.peek("simulated"), "p_value"),
+            _simulated(pair, "p_value"),
             *_figures(pair, "critical_value"),
-            _with_stderr(pair.peek("simulated"), "critical_value"),
+            _simulated(pair, "critical_value"),
         ]
         for pair in pairs
     ]
@@ -159,27 +147,26 @@ def _estimates(comparison: "Comparison") -> Iterator[Table]:
         yield Table(title, ("", *(one.family for one in group)), rows)
 
 
-def _interval(estimate: Any) -> Any:
+def _interval(estimate: Estimate | Missing) -> str | Missing:
     if isinstance(estimate, Missing):
         return estimate
-    lower, upper = estimate.peek("lower"), estimate.peek("upper")
+    lower, upper = both(attempt(lambda: (estimate.lower, estimate.upper)))
     if isinstance(lower, Missing) or isinstance(upper, Missing):
         return plain_number(estimate.value)
     # A narrow interval needs more digits for its ends to differ.
     narrowness = abs(estimate.value) / (upper - lower) if upper > lower else 1.0
     digits = max(4, 3 + math.floor(math.log10(max(narrowness, 1.0))))
-    value, lower, upper = (plain_number(end, digits) for end in (estimate.value, lower, upper))
-    return f"{value} ({lower}, {upper})"
+    return "{} ({}, {})".format(*(plain_number(end, digits) for end in (estimate.value, lower, upper)))
 
 
 def _errors(comparison: "Comparison", pairs: list[Pair]) -> Table:
     """With several rivals, only what the selected family gets wrong, in the lowest quantile and the mean."""
     several = len(pairs) > 2
-    rows: list[list[Any]] = []
+    rows: list[list[object]] = []
     for pair in pairs[::2] if several else pairs:
-        errors = pair.peek("errors")
-        if isinstance(errors, Missing):
+        if isinstance(pair.peek("errors"), Missing):
             continue
+        errors = pair.errors
         for label in (next(iter(errors)), "mean") if several else errors:
             if not (several and isinstance(errors[label], Missing)):
                 rows.append([pair.true, pair.fitted, label, *map(_rounded, error_cells(errors[label]))])

@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from lifederive.analyses.selection.criteria import CRITERIA, TIE
-from lifederive.analyses.selection.tables import plain_number
-from lifederive.core.results import Missing
+from lifederive.core.results import Missing, attempt, plain_number
 
 if TYPE_CHECKING:
     from lifederive.analyses.selection.comparison import Comparison
@@ -126,10 +125,8 @@ def _gap(comparison: "Comparison", rival: str) -> _Gap:
         theirs = comparison.candidates[rival].estimates[label]
         if isinstance(ours, Missing) or isinstance(theirs, Missing):
             continue
-        stderr = ours.peek("stderr")
-        small = max(
-            _SMALL_SHARE * abs(ours.value), 0 if isinstance(stderr, Missing) else _SMALL_IN_STDERRS * stderr
-        )
+        stderr = 0 if isinstance(ours.peek("stderr"), Missing) else ours.stderr
+        small = max(_SMALL_SHARE * abs(ours.value), _SMALL_IN_STDERRS * stderr)
         known.append(
             _Gap(abs(ours.value - theirs.value) / (small or 1.0), rival, label, ours.value, theirs.value)
         )
@@ -149,7 +146,10 @@ def _consequence(comparison: "Comparison", gap: _Gap) -> Iterator[str]:
 
 def _sureness(comparison: "Comparison", name: str) -> Iterator[str]:
     rival = comparison.rivals[name]
-    simulated, asymptotic = rival.peek("simulated_guaranteed_pcs"), rival.peek("guaranteed_pcs")
+    simulated, asymptotic = (
+        attempt(lambda: rival.simulated_guaranteed_pcs),
+        attempt(lambda: rival.guaranteed_pcs),
+    )
     pcs, source = (
         (asymptotic, "large-sample theory") if isinstance(simulated, Missing) else (simulated, "simulation")
     )
@@ -159,7 +159,7 @@ def _sureness(comparison: "Comparison", name: str) -> Iterator[str]:
             f"By {source}, a sample like this picks the right one of {comparison.selected} and {name} "
             f"{how_often} of the time."
         )
-    more = rival.peek("more_units")
+    more = attempt(lambda: rival.more_units)
     if isinstance(more, Missing):
         if comparison.replications and not comparison.pair(comparison.selected, name).nested:
             yield f"As for the units that would settle it, {more.reason}."
@@ -175,7 +175,7 @@ def _sureness(comparison: "Comparison", name: str) -> Iterator[str]:
 
 
 def _better_limits(comparison: "Comparison") -> list[str]:
-    selected = comparison.peek("selected")
+    selected = attempt(lambda: comparison.selected)
     bar = float("inf") if isinstance(selected, Missing) else comparison.candidates[selected].score - 2 * TIE
     return [
         name
@@ -202,8 +202,10 @@ def _not_fitted(comparison: "Comparison") -> Iterator[str]:
 
 
 def _failed_replications(comparison: "Comparison") -> Iterator[str]:
-    counts = [pair._simulated("failed_replications") for pair in comparison.pairs]
-    most = max((count for count in counts if not isinstance(count, Missing)), default=0)
+    simulated = [
+        pair.simulated for pair in comparison.pairs if not isinstance(pair.peek("simulated"), Missing)
+    ]
+    most = max((one.failed_replications for one in simulated), default=0)
     if most:
         warning = (
             ", so treat the simulated figures with care"

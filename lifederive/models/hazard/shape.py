@@ -1,12 +1,11 @@
 """The shape of a distribution's hazard, in words and by its turning points."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lifederive.core.errors import NumericalError
-from lifederive.core.results import Block, Missing, Result, Table
+from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, result_class
 from lifederive.core.types import Array
 from lifederive.models.distribution import Distribution
 from lifederive.models.hazard.turns import turns_by_quartic, turns_by_scan
@@ -18,7 +17,7 @@ _QUARTIC_FAMILIES = ("birnbaum_saunders", "generalized_birnbaum_saunders")
 _NAMES = {"up": "increasing", "down": "decreasing", "up-down": "upside-down", "down-up": "bathtub"}
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class HazardShape(Result):
     """`shape` is constant, increasing, decreasing, upside-down, bathtub, or a sequence like up-down-up.
 
@@ -29,9 +28,9 @@ class HazardShape(Result):
     shape: str
     route: str
     kinds: tuple[str, ...]
-    turning_points: tuple[float, ...]
-    hazards: tuple[float, ...]
-    fractions_failed: tuple[float, ...]
+    turning_points: Maybe[tuple[float, ...]]
+    hazards: Maybe[tuple[float, ...]]
+    fractions_failed: Maybe[tuple[float, ...]]
 
     def plot(self) -> "Figure":
         """The hazard, with its turning points marked."""
@@ -41,7 +40,7 @@ class HazardShape(Result):
 
     def blocks(self) -> list[Block]:
         sentence = f"The hazard of {self.distribution!r} is {self.shape}."
-        if isinstance(times := self.peek("turning_points"), Missing):
+        if isinstance(times := attempt(lambda: self.turning_points), Missing):
             return [sentence, f"But {times.reason}."]
         if not times:
             return [sentence]
@@ -59,7 +58,7 @@ def hazard_shape(distribution: Distribution) -> HazardShape:
     return HazardShape(distribution, shape, route, kinds, *_values_at(distribution, y))
 
 
-def _values_at(distribution: Distribution, y: Array) -> list[Any]:
+def _values_at(distribution: Distribution, y: Array) -> list[tuple[float, ...] | Missing]:
     """The times, the hazards and the fractions failed."""
     times = y
     if distribution.numeric_family.kernel.support == "positive":
