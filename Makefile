@@ -12,16 +12,20 @@ demo: $(VENV)/.installed
 $(VENV)/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit("lifederive needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.dev-installed: $(VENV)/.installed
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	@touch $@
 
-test: $(VENV)/.installed
+test: $(VENV)/.dev-installed
 	$(BIN)/pytest -n auto -m "not notebooks"
 
-notebooks: $(VENV)/.installed
+notebooks: $(VENV)/.dev-installed
 	$(BIN)/pytest -n auto -m notebooks
 
-lint: $(VENV)/.installed
+lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -35,10 +39,10 @@ verify: $(VENV)/.installed
 	$(BIN)/lifederive generate --check
 	$(BIN)/lifederive verify
 
-wheel: $(VENV)/.installed
+wheel: $(VENV)/.dev-installed
 	BIN=$(abspath $(BIN)) bash .ci/try-wheel
 
-benchmarks: $(VENV)/.installed
+benchmarks: $(VENV)/.dev-installed
 	$(BIN)/python -m pip install --quiet --editable ".[benchmarks]"
 	for script in benchmarks/[!_]*.py; do $(BIN)/python $$script || exit 1; done
 

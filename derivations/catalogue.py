@@ -2,7 +2,7 @@
 
 from sympy import Rational, exp, gamma, log, pi, sinh, sqrt, symbols
 
-from derivations.family import Family, normal_cdf, x
+from derivations.family import FamilyDefinition, normal_cdf, x
 
 scale, shape, power, mean, sigma = symbols("scale shape power mean sigma", positive=True)
 mu, location = symbols("mu location", real=True)
@@ -10,32 +10,34 @@ mu, location = symbols("mu location", real=True)
 _sinh_normal_cdf = normal_cdf(2 * sinh(power * log(x / scale)) / shape)
 _root = sqrt(shape / x)
 
-FAMILIES: dict[str, Family] = {
+FAMILIES: dict[str, FamilyDefinition] = {
     family.name: family
     for family in (
-        Family("exponential", parameters=(scale,), survival=exp(-x / scale)),
-        Family("weibull", parameters=(scale, shape), survival=exp(-((x / scale) ** shape))),
-        Family(
+        FamilyDefinition("exponential", parameters=(scale,), survival=exp(-x / scale)),
+        FamilyDefinition("weibull", parameters=(scale, shape), survival=exp(-((x / scale) ** shape))),
+        FamilyDefinition(
             "inverse_gaussian",
             parameters=(mean, shape),
             density=sqrt(shape / (2 * pi * x**3)) * exp(-shape * (x - mean) ** 2 / (2 * mean**2 * x)),
             cdf=normal_cdf(_root * (x / mean - 1))
             + exp(2 * shape / mean) * normal_cdf(-_root * (x / mean + 1)),
         ),
-        Family("lognormal", parameters=(mu, sigma), cdf=normal_cdf((log(x) - mu) / sigma)),
-        Family(
+        FamilyDefinition("lognormal", parameters=(mu, sigma), cdf=normal_cdf((log(x) - mu) / sigma)),
+        FamilyDefinition(
             "gamma",
             parameters=(scale, shape),
             density=(x / scale) ** (shape - 1) * exp(-x / scale) / (scale * gamma(shape)),
         ),
-        Family("loglogistic", parameters=(scale, shape), survival=1 / (1 + (x / scale) ** shape)),
-        Family("frechet", parameters=(scale, shape), cdf=exp(-((x / scale) ** -shape))),
-        Family(
+        FamilyDefinition("loglogistic", parameters=(scale, shape), survival=1 / (1 + (x / scale) ** shape)),
+        FamilyDefinition("frechet", parameters=(scale, shape), cdf=exp(-((x / scale) ** -shape))),
+        FamilyDefinition(
             "birnbaum_saunders", parameters=(scale, shape), cdf=_sinh_normal_cdf.subs(power, Rational(1, 2))
         ),
-        Family("generalized_birnbaum_saunders", parameters=(scale, shape, power), cdf=_sinh_normal_cdf),
-        Family("normal", parameters=(mu, sigma), cdf=normal_cdf((x - mu) / sigma), support="real"),
-        Family(
+        FamilyDefinition(
+            "generalized_birnbaum_saunders", parameters=(scale, shape, power), cdf=_sinh_normal_cdf
+        ),
+        FamilyDefinition("normal", parameters=(mu, sigma), cdf=normal_cdf((x - mu) / sigma), support="real"),
+        FamilyDefinition(
             "extreme_value",
             parameters=(location, scale),
             survival=exp(-exp((x - location) / scale)),

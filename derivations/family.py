@@ -35,7 +35,7 @@ def normal_cdf(z: sp.Expr) -> sp.Expr:
     return (1 + sp.erf(z / sp.sqrt(2))) / 2
 
 
-class Family:
+class FamilyDefinition:
     """A lifetime family, from any one of its `density`, `survival` function and `cdf` in `x`.
 
     Further forms are hints, as are `mellin` (E[X^s], in `s`), `quantile` (in `p`) and `start` (parameter
@@ -89,7 +89,7 @@ class Family:
 
     def reparametrised(
         self, name: str, parameters: Sequence[sp.Symbol], old: Mapping[sp.Symbol | str, sp.Expr]
-    ) -> "Family":
+    ) -> "FamilyDefinition":
         """The same family in new `parameters`; `old` gives each replaced parameter in terms of them."""
         by_name = {symbol.name: symbol for symbol in self.parameters}
         unknown = [str(key) for key in old if str(key) not in by_name]

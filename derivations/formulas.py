@@ -8,6 +8,8 @@ CLOSED = "closed form"
 IMPLICIT = "implicit"
 QUADRATURE = "quadrature"
 
+BASES = ("derived", "defined", "approximate")
+
 
 @dataclass(frozen=True)
 class Formula:
@@ -19,6 +21,9 @@ class Formula:
 
     A `guarded` function bounds its own rounding error and redoes in extended precision the elements
     that cancel or overflow. That costs about five times the plain arithmetic.
+
+    `basis` is "derived" for what follows from a family's definition. A formula that rests on more says
+    what, as "defined: PREMISE" or "approximate: PREMISE". Its reference shares that premise.
     """
 
     name: str
@@ -29,6 +34,12 @@ class Formula:
     conditions: tuple[sp.Rel, ...] = ()
     route: str = CLOSED
     guarded: bool = True
+    basis: str = "derived"
+
+    def __post_init__(self) -> None:
+        kind, _, premise = self.basis.partition(": ")
+        if kind not in BASES or bool(premise) == (kind == "derived"):
+            raise ValueError(f"{self.name}: a basis is derived, or defined or approximate with its premise")
 
     def pruned(self) -> "Formula":
         """Without the parts that the result does not use."""

@@ -5,7 +5,7 @@ from typing import Any
 import sympy as sp
 
 from derivations import family as authored
-from derivations.family import Family
+from derivations.family import FamilyDefinition
 
 _FORMS = ("density", "survival", "cdf", "mellin", "quantile")
 _CONSTANTS = {"pi": sp.pi, "E": sp.E, "EulerGamma": sp.EulerGamma}
@@ -23,7 +23,7 @@ _OPERATIONS = {
 }
 
 
-def to_plain(family: Family) -> dict[str, Any]:
+def to_plain(family: FamilyDefinition) -> dict[str, Any]:
     def tree(node: sp.Basic) -> Any:
         if node in family.parameters:
             return ["parameter", node.name]
@@ -43,7 +43,7 @@ def to_plain(family: Family) -> dict[str, Any]:
     }
 
 
-def from_plain(name: str, plain: dict[str, Any]) -> Family:
+def from_plain(name: str, plain: dict[str, Any]) -> FamilyDefinition:
     """Raises KeyError, TypeError or ValueError for anything that `to_plain` did not write."""
     parameters = {
         text: sp.Symbol(text, positive=True) if domain == "positive" else sp.Symbol(text, real=True)
@@ -63,4 +63,4 @@ def from_plain(name: str, plain: dict[str, Any]) -> Family:
 
     forms = {kind: node(plain[kind]) for kind in _FORMS if kind in plain}
     start = {parameters[text]: float(value) for text, value in plain["start"].items()}
-    return Family(name, tuple(parameters.values()), support=plain["support"], start=start, **forms)
+    return FamilyDefinition(name, tuple(parameters.values()), support=plain["support"], start=start, **forms)

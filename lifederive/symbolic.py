@@ -20,9 +20,9 @@ from lifederive.core.errors import InputError
 __all__ = ["Family", "check_formula", "definition", "derive", "generate", "normal_cdf", "p", "s", "x"]
 
 
-class Family(_authored.Family):
-    __doc__ = _authored.Family.__doc__
-    __signature__ = signature(_authored.Family)
+class Family(_authored.FamilyDefinition):
+    __doc__ = _authored.FamilyDefinition.__doc__
+    __signature__ = signature(_authored.FamilyDefinition)
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         try:

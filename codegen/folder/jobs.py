@@ -21,7 +21,7 @@ from derivations.catalogue import FAMILIES
 from derivations.families.derive import derive_family
 from derivations.families.nesting import nesting
 from derivations.families.standard import standardise
-from derivations.family import Family, ModelError
+from derivations.family import FamilyDefinition, ModelError
 from derivations.pairs.derive import derive_pair
 from derivations.serial import from_plain, to_plain
 
@@ -105,7 +105,7 @@ class Job:
 
 
 @cache
-def _family(name: str, definition: str) -> Family:
+def _family(name: str, definition: str) -> FamilyDefinition:
     return from_plain(name, json.loads(definition))
 
 
@@ -118,17 +118,17 @@ class Plan:
     """What the manifest says besides its files."""
 
 
-def _stored(families: Sequence[Family]) -> tuple[tuple[str, str], ...]:
+def _stored(families: Sequence[FamilyDefinition]) -> tuple[tuple[str, str], ...]:
     return tuple((family.name, json.dumps(to_plain(family))) for family in families)
 
 
-def _family_job(family: Family, source: str, others: Sequence[Family]) -> Job:
+def _family_job(family: FamilyDefinition, source: str, others: Sequence[FamilyDefinition]) -> Job:
     size = len(family.parameters)
     smaller = [other for other in others if len(other.parameters) < size and other.support == family.support]
     return Job(f"families/{family.name}.py", source, _stored([family, *smaller]))
 
 
-def _pair_jobs(pairs: Sequence[tuple[Family, Family]], source: str) -> Iterator[Job]:
+def _pair_jobs(pairs: Sequence[tuple[FamilyDefinition, FamilyDefinition]], source: str) -> Iterator[Job]:
     for true, fitted in pairs:
         if true.support == fitted.support:
             yield Job(f"pairs/{true.name}__{fitted.name}.py", source, _stored([true, fitted]))
@@ -165,7 +165,7 @@ def catalogue_plan() -> Plan:
     )
 
 
-def model_plan(own: Sequence[Family], against: Sequence[str], source: Mapping[str, str]) -> Plan:
+def model_plan(own: Sequence[FamilyDefinition], against: Sequence[str], source: Mapping[str, str]) -> Plan:
     """A user's families, paired among themselves and both ways with the built-in ones in `against`."""
     built_in = list(FAMILIES.values())
     rivals = [

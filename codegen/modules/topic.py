@@ -17,6 +17,6 @@ def _function(formula: Formula) -> str:
     documentation = docstring(
         f"{formula.summary.rstrip('.')}.",
         written(formula),
-        f"Route: {formula.route}. Conditions: {conditions}.",
+        f"Route: {formula.route}. Conditions: {conditions}.\nBasis: {formula.basis}.",
     )
     return function_source(formula, formula.name, documentation, public=True)

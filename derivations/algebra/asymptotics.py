@@ -102,7 +102,10 @@ _ASYMPTOTES: dict[type, tuple[_Asymptote, _Asymptote | None, _Asymptote]] = {
 def _of_sum(leads: list[Lead]) -> Lead:
     def outranks(a: Lead, b: Lead) -> bool:
         try:
-            return (_sign(a.rate - b.rate) if a.rate != b.rate else 0 or _sign(a.power - b.power)) > 0
+            if a.rate == b.rate and a.rate.is_infinite:
+                # No power of w settles the order of two double exponentials.
+                return _sign(a.rate) * _sign(a.inner_rate - b.inner_rate) > 0
+            return (_sign(a.rate - b.rate) or _sign(a.power - b.power)) > 0
         except Undecided:
             return False
 
@@ -147,7 +150,7 @@ def _of_larger(a: sp.Expr, b: sp.Expr) -> Lead:
     return first if _sign(lead(a - b).coefficient) > 0 else second
 
 
-class Tail(NamedTuple):
+class TailRates(NamedTuple):
     """What a log density does towards one end of the support."""
 
     decay: sp.Expr
@@ -158,18 +161,18 @@ class Tail(NamedTuple):
     """If `growth` is infinite, it grows like exp(c exp(inner_growth |w|))."""
 
 
-def tail_of(log_density: sp.Expr, side: int) -> Tail | None:
+def tail_of(log_density: sp.Expr, side: int) -> TailRates | None:
     """Towards w = side * infinity; None where the rules here cannot tell."""
     try:
         leading = lead(log_density.xreplace({w: side * w}))
         if _sign(leading.rate) > 0 or leading.power > 1:
-            return Tail(sp.oo, leading.rate, leading.inner_rate)
+            return TailRates(sp.oo, leading.rate, leading.inner_rate)
     except (Undecided, TypeError, ValueError):
         return None
     if leading.power < 1:
-        return Tail(sp.S.Zero, sp.S.Zero, sp.S.Zero)
+        return TailRates(sp.S.Zero, sp.S.Zero, sp.S.Zero)
     return (
         None
         if leading.coefficient.has(_POSITIVE, _UNKNOWN)
-        else Tail(-leading.coefficient, sp.S.Zero, sp.S.Zero)
+        else TailRates(-leading.coefficient, sp.S.Zero, sp.S.Zero)
     )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from derivations.algebra.asymptotics import Tail
+from derivations.algebra.asymptotics import TailRates
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Existence:
 
 
 def mean_exists(
-    tail: Tail | None, growth: sp.Expr, upper: bool, inner_growth: sp.Expr = sp.S.Zero
+    tail: TailRates | None, growth: sp.Expr, upper: bool, inner_growth: sp.Expr = sp.S.Zero
 ) -> Existence:
     """Of a function that grows like exp(growth |w|), times any power of w, under a density with this tail."""
     if tail is None or tail.decay == 0:

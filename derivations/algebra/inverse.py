@@ -1,4 +1,4 @@
-"""Inverts a log tail by peeling off one function at a time; `sympy.solve` need not end."""
+"""Solves equations by steps that always end, which `sympy.solve` need not."""
 
 from collections.abc import Callable
 
@@ -33,3 +33,12 @@ def solve_for_w(expression: sp.Expr, value: sp.Expr) -> sp.Expr | None:
         else:
             return None
     return value
+
+
+def linear_root(expression: sp.Expr, unknown: sp.Symbol) -> sp.Expr:
+    """The root of an expression whose numerator is linear in `unknown`, but for a power of it as a factor."""
+    polynomial = sp.Poly(sp.numer(sp.together(expression)), unknown)
+    coefficients = (polynomial.terms_gcd()[1] if polynomial.degree() > 1 else polynomial).all_coeffs()
+    if len(coefficients) != 2:
+        raise ArithmeticError(f"{expression} is not linear in {unknown}")
+    return sp.factor(-coefficients[1] / coefficients[0])

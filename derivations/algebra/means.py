@@ -5,7 +5,7 @@ import re
 import sympy as sp
 
 from derivations.algebra.symbols import Mean, w
-from derivations.algebra.terms import ONE, Statistic, Terms
+from derivations.algebra.terms import ONE, Expansion, Statistic
 from derivations.algebra.typeset import latex, word
 
 _U = sp.Symbol("U", positive=True)
@@ -18,7 +18,7 @@ class Means:
         self._positive = positive
         self.symbols: dict[Statistic, Mean] = {}
 
-    def of(self, terms: Terms) -> sp.Expr:
+    def of(self, terms: Expansion) -> sp.Expr:
         return sp.Add(*(coefficient * self.symbol(statistic) for statistic, coefficient in terms.items()))
 
     def symbol(self, statistic: Statistic) -> sp.Expr:

@@ -18,7 +18,7 @@ _MOST_COMPONENTS = 8
 
 
 @dataclass(frozen=True)
-class Integral:
+class KnownIntegral:
     """Of one component exp(C + a w + ...) of a density."""
 
     rule: str
@@ -48,7 +48,7 @@ def _components(log_density: sp.Expr) -> list[sp.Expr]:
     return [log_density]
 
 
-def _integral(component: sp.Expr) -> Integral | None:
+def _integral(component: sp.Expr) -> KnownIntegral | None:
     terms = {statistic: tidy(value) for statistic, value in terms_of(component).items()}
     constant, slope = terms.pop(ONE, sp.S.Zero), terms.pop(Statistic(power=1), sp.S.Zero)
     a = slope + order
@@ -59,7 +59,7 @@ def _integral(component: sp.Expr) -> Integral | None:
             return None
         z = 2 * sp.sqrt(c * d)
         factor = exponential(constant - z) * 2 / b * (d / c) ** (a / (2 * b))
-        return Integral("Bessel integral", factor * sf.scaled_besselk(sp.expand(a / b), z, 0))
+        return KnownIntegral("Bessel integral", factor * sf.scaled_besselk(sp.expand(a / b), z, 0))
     if len(terms) != 1:
         return None
 
@@ -68,21 +68,23 @@ def _integral(component: sp.Expr) -> Integral | None:
     if statistic == Statistic(power=2):
         z = sp.sqrt(2 * c) * (w - slope / (2 * c))
         transform = exponential(constant + sp.expand(a**2 / (4 * c))) * sp.sqrt(sp.pi / c)
-        return Integral("Gaussian integral", transform, sf.log_ndtr(z), sf.log_ndtr(-z))
+        return KnownIntegral("Gaussian integral", transform, sf.log_ndtr(z), sf.log_ndtr(-z))
     if statistic == Statistic(b := statistic.rate) and (side := sign_of(b)):
         arguments = tidy(slope / b), c * sp.exp(b * w)
         tails = sf.log_gamma_lower(*arguments), sf.log_gamma_upper(*arguments)
         transform = factor * sp.gamma(sp.expand(a / b)) * c ** sp.expand(-a / b) / (side * b)
-        return Integral("gamma integral", transform, *tails[::side])
+        return KnownIntegral("gamma integral", transform, *tails[::side])
     if statistic == Statistic(rest=statistic.rest) and isinstance(statistic.rest, sf.softplus):
         b, intercept = slope_and_intercept(*statistic.rest.args) or (sp.S.Zero, sp.S.Zero)
         if side := sign_of(b):
             beta = sp.gamma(sp.expand(a / b)) * sp.gamma(sp.expand(c - a / b)) / sp.gamma(c)
-            return Integral("beta integral", factor * exponential(-a * intercept / b) * beta / (side * b))
+            return KnownIntegral(
+                "beta integral", factor * exponential(-a * intercept / b) * beta / (side * b)
+            )
     return None
 
 
-def integrals(log_density: sp.Expr) -> list[Integral] | None:
+def integrals(log_density: sp.Expr) -> list[KnownIntegral] | None:
     """One for each component, or None if any has no known integral."""
     components = _components(log_density)
     found = [_integral(component) for component in components[:_MOST_COMPONENTS]]
@@ -90,7 +92,7 @@ def integrals(log_density: sp.Expr) -> list[Integral] | None:
     return matched if len(matched) == len(components) else None
 
 
-def transform_of(found: list[Integral]) -> sp.Expr:
+def transform_of(found: list[KnownIntegral]) -> sp.Expr:
     return sp.factor_terms(sp.Add(*(sp.powsimp(cancel_gammas(integral.transform)) for integral in found)))
 
 
@@ -116,7 +118,7 @@ def moment(transform: sp.Expr, rate: sp.Expr, power: int) -> sp.Expr:
     return tidy(cancel_gammas(transform.diff(order, power).subs(order, rate)))
 
 
-def log_tail_guesses(log_density: sp.Expr, found: list[Integral] | None) -> Iterator[sp.Expr]:
+def log_tail_guesses(log_density: sp.Expr, found: list[KnownIntegral] | None) -> Iterator[sp.Expr]:
     """Expressions that may be the log survival or the log cdf. The caller checks them."""
     # By the chain rule, a density often holds its own tail as a factor, or a power of it.
     for function, coefficient in linear_terms(log_density).items():

@@ -19,11 +19,17 @@ class Stable(sp.Function):
         return unfolded(self).evalf(precision // 3 + 5) if self.is_number else None
 
 
-def unfolded(expression: sp.Expr) -> sp.Expr:
-    """`expression` in SymPy's own functions alone."""
-    while expression.has(Stable):
-        expression = expression.replace(lambda node: isinstance(node, Stable), lambda node: node.definition())
-    return expression.replace(expm1, lambda u: sp.exp(u) - 1).replace(log1p, lambda u: sp.log(1 + u))
+def unfolded(expression: sp.Expr, keep: tuple[type, ...] = ()) -> sp.Expr:
+    """`expression` in SymPy's own functions, and those in `keep`."""
+
+    def folded(node: sp.Basic) -> bool:
+        return isinstance(node, Stable) and not isinstance(node, keep)
+
+    while expression.find(folded):
+        expression = expression.replace(folded, lambda node: node.definition())
+    for function, definition in ((expm1, lambda u: sp.exp(u) - 1), (log1p, lambda u: sp.log(1 + u))):
+        expression = expression if function in keep else expression.replace(function, definition)
+    return expression
 
 
 class Typeset(Stable):

@@ -27,7 +27,7 @@ class Statistic(NamedTuple):
 
 
 ONE = Statistic()
-Terms = dict[Statistic, sp.Expr]
+Expansion = dict[Statistic, sp.Expr]
 
 
 def tidy(expression: sp.Expr) -> sp.Expr:
@@ -53,23 +53,23 @@ def _sign_absorbed(expression: sp.Expr) -> sp.Expr:
     return expression
 
 
-def add(*summands: Terms) -> Terms:
-    total: Terms = {}
+def add(*summands: Expansion) -> Expansion:
+    total: Expansion = {}
     for terms in summands:
         for statistic, coefficient in terms.items():
             total[statistic] = total.get(statistic, sp.S.Zero) + coefficient
     return {statistic: value for statistic, value in total.items() if sp.expand_mul(value) != 0}
 
 
-def multiply(first: Terms, second: Terms) -> Terms:
+def multiply(first: Expansion, second: Expansion) -> Expansion:
     return add(*({a.times(b): c * d} for a, c in first.items() for b, d in second.items()))
 
 
-def scaled(terms: Terms, factor: sp.Expr) -> Terms:
+def scaled(terms: Expansion, factor: sp.Expr) -> Expansion:
     return {statistic: factor * coefficient for statistic, coefficient in terms.items()}
 
 
-def is_mellin(terms: Terms) -> bool:
+def is_mellin(terms: Expansion) -> bool:
     return all(statistic.rest == 1 for statistic in terms)
 
 
@@ -79,7 +79,7 @@ def slope_and_intercept(expression: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
     return None if slope.has(w) else (slope, expression.xreplace({w: sp.S.Zero}))
 
 
-def terms_of(expression: sp.Expr) -> Terms:
+def terms_of(expression: sp.Expr) -> Expansion:
     if not expression.has(w):
         return {ONE: expression} if expression != 0 else {}
     if expression == w:
@@ -88,7 +88,7 @@ def terms_of(expression: sp.Expr) -> Terms:
         return add(*map(terms_of, expression.args))
     power = expression.exp if expression.is_Pow and expression.exp.is_Integer else 0
     if expression.is_Mul or 0 < power <= _HIGHEST_EXPANDED_POWER:
-        product: Terms = {ONE: sp.S.One}
+        product: Expansion = {ONE: sp.S.One}
         for factor in expression.args if expression.is_Mul else [expression.base] * power:
             product = multiply(product, terms_of(factor))
         return product
@@ -103,7 +103,7 @@ def terms_of(expression: sp.Expr) -> Terms:
     return {Statistic(rest=expression): sp.S.One}
 
 
-def differentiated(terms: Terms, symbol: sp.Symbol) -> Terms:
+def differentiated(terms: Expansion, symbol: sp.Symbol) -> Expansion:
     """The derivative in a parameter, which may stand in coefficients, rates and rests."""
     pieces = []
     for statistic, coefficient in terms.items():

@@ -40,7 +40,7 @@ def ordered_terms(expression: sp.Expr) -> list[sp.Expr]:
     return [first, *(term for term in terms if term is not first)]
 
 
-class _Printer(LatexPrinter):
+class _SafeLatexPrinter(LatexPrinter):
     def _as_ordered_terms(self, expression: sp.Expr, order: str | None = None) -> list[sp.Expr]:
         return ordered_terms(expression)
 
@@ -74,4 +74,4 @@ class _Printer(LatexPrinter):
 
 
 def latex(expression: Any, inline: bool = False) -> str:
-    return _Printer({"mul_symbol": r"\,", "fold_short_frac": inline}).doprint(expression)
+    return _SafeLatexPrinter({"mul_symbol": r"\,", "fold_short_frac": inline}).doprint(expression)

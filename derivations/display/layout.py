@@ -16,13 +16,7 @@ _LINE = 76
 
 def readable(expression: sp.Expr) -> sp.Expr:
     """Stable functions written out, except those with a usual symbol."""
-
-    def hidden(node: sp.Basic) -> bool:
-        return isinstance(node, sf.Stable) and not isinstance(node, sf.Typeset)
-
-    while expression.find(hidden):
-        expression = expression.replace(hidden, lambda node: node.definition())
-    return expression
+    return sf.unfolded(expression, keep=(sf.Typeset, sf.expm1, sf.log1p))
 
 
 def width(expression: sp.Expr) -> float:

@@ -7,33 +7,33 @@ import sympy as sp
 from derivations import family as authored
 from derivations.algebra.stable import with_normal_cdf
 from derivations.algebra.symbols import w
-from derivations.families.numeric import Density, close, evaluator, mp, sample_points
-from derivations.family import SUPPORT_NOTE, Family, ModelError
+from derivations.families.numeric import QUADRATURE_ERROR, Density, close, evaluator, mp, sample_points
+from derivations.family import SUPPORT_NOTE, FamilyDefinition, ModelError
 
 
-def in_w(family: Family, form: sp.Expr) -> sp.Expr:
+def in_w(family: FamilyDefinition, form: sp.Expr) -> sp.Expr:
     """A function of x as a function of w = log x, or of w = x on the real line."""
     return with_normal_cdf(form.xreplace({authored.x: sp.exp(w) if family.support == "positive" else w}))
 
 
-def check_points(family: Family) -> list[list[Any]]:
+def check_points(family: FamilyDefinition) -> list[list[Any]]:
     first, *others = sample_points(len(family.parameters))
     start = zip(family.parameters, first, strict=True)
     return [[mp.mpf(float(family.start.get(name, value))) for name, value in start], *others]
 
 
-def _fault(family: Family, values: Any, text: str, note: str = "") -> ModelError:
+def _fault(family: FamilyDefinition, values: Any, text: str, note: str = "") -> ModelError:
     at = ", ".join(
         f"{name} = {float(value):g}" for name, value in zip(family.parameters, values, strict=True)
     )
     return ModelError(f"{family.name}: {text} when {at}{note and '. ' + note}")
 
 
-def _time(family: Family, y: Any) -> Any:
+def _time(family: FamilyDefinition, y: Any) -> Any:
     return mp.exp(y) if family.support == "positive" else y
 
 
-def check_real_and_positive(family: Family, density: sp.Expr) -> None:
+def check_real_and_positive(family: FamilyDefinition, density: sp.Expr) -> None:
     function = evaluator((w, *family.parameters), density)
     for point in check_points(family):
         for y in mp.arange(-6.1, 6.2, 0.5):
@@ -46,7 +46,7 @@ def check_real_and_positive(family: Family, density: sp.Expr) -> None:
                 raise _fault(family, point, text, note)
 
 
-def check_definition(family: Family, densities: list[Density]) -> None:
+def check_definition(family: FamilyDefinition, densities: list[Density]) -> None:
     for density in densities:
         mass = density.integral()
         if not mp.isfinite(mass):
@@ -60,7 +60,9 @@ def check_definition(family: Family, densities: list[Density]) -> None:
         below = density.integral(upper=point)
         for kind, expected in (("survival", 1 - below), ("cdf", below)):
             form = getattr(family, kind)
-            if form is not None and not close(density.bind(in_w(family, form))(point), expected, 1e-11):
+            if form is not None and not close(
+                density.bind(in_w(family, form))(point), expected, QUADRATURE_ERROR
+            ):
                 defining = kind == family.definition[0]
                 fault = "does not run between 0 and 1" if defining else "disagrees with the density"
                 raise _fault(family, density.values, f"the {kind} {fault}")
@@ -80,4 +82,4 @@ def transform_holds(transform: sp.Expr, order: sp.Symbol, densities: list[Densit
         for rate in (mp.mpf("0.11"), mp.mpf("-0.07"))
     ]
     finite = [pair for pair in pairs if mp.isfinite(pair[1])]
-    return bool(finite) and all(close(claimed, integral, 1e-11) for claimed, integral in finite)
+    return bool(finite) and all(close(claimed, integral, QUADRATURE_ERROR) for claimed, integral in finite)

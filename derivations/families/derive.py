@@ -12,12 +12,12 @@ from derivations.algebra.inverse import solve_for_w
 from derivations.algebra.means import Means
 from derivations.algebra.stable import collected
 from derivations.algebra.symbols import Internal, log_p, probability, w
-from derivations.algebra.terms import Statistic, Terms, is_mellin, multiply, terms_of, tidy
+from derivations.algebra.terms import Expansion, Statistic, is_mellin, multiply, terms_of, tidy
 from derivations.families.equations import Equations, estimating_equations
 from derivations.families.frame import LOCATION
 from derivations.families.nesting import working_derivative
 from derivations.families.standard import Standard, standardise
-from derivations.family import Family
+from derivations.family import FamilyDefinition
 from derivations.formulas import IMPLICIT, Formula
 
 MOMENT_ORDERS = {"mean": 1, "mean_gradient": 1, "variance": 2, "skewness": 3, "kurtosis": 4}
@@ -38,7 +38,7 @@ class FamilyDerivation:
 
 
 @cache
-def derive_family(family: Family) -> FamilyDerivation:
+def derive_family(family: FamilyDefinition) -> FamilyDerivation:
     standard = standardise(family)
     equations = estimating_equations(standard)
     formulas = (
@@ -197,7 +197,7 @@ def _information(standard: Standard) -> Iterator[Formula]:
     if standard.transform is None or not is_mellin(log_density):
         return
 
-    def mean(terms: Terms) -> sp.Expr:
+    def mean(terms: Expansion) -> sp.Expr:
         return tidy(
             sp.Add(*(c * frame.natural(standard.moment(each.rate, each.power)) for each, c in terms.items()))
         )

@@ -11,7 +11,7 @@ import sympy as sp
 
 from derivations.algebra.means import Means
 from derivations.algebra.symbols import named_like, w
-from derivations.algebra.terms import Terms, differentiated, is_mellin, terms_of, tidy
+from derivations.algebra.terms import Expansion, differentiated, is_mellin, terms_of, tidy
 from derivations.families.standard import Standard
 
 
@@ -20,8 +20,8 @@ class Equations:
     """In `unknowns`, which stand for the family's parameters; w is here log U, or U on the real line."""
 
     unknowns: tuple[sp.Symbol, ...]
-    log_density: Terms
-    scores: tuple[Terms, ...]
+    log_density: Expansion
+    scores: tuple[Expansion, ...]
     means: Means
     solved: tuple[tuple[sp.Symbol, sp.Expr], ...]
     """Each may use those before it, and the remaining unknowns."""
@@ -35,7 +35,7 @@ class Equations:
         """Whether at most one equation is left, and it needs only moments."""
         return is_mellin(self.log_density) and len(self.remaining) <= 1
 
-    def at_solution(self, terms: Terms) -> sp.Expr:
+    def at_solution(self, terms: Expansion) -> sp.Expr:
         """E[terms], shortened by the equations."""
         return tidy(self.means.of(terms).xreplace(self.relations))
 

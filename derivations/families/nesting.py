@@ -13,7 +13,8 @@ from derivations.families.standard import Standard
 INTERIOR = "interior"
 EDGE = "edge"
 
-_MATCHED = 1e-13
+_MATCHED, _STALLED, _MOVING = 1e-13, 0.99, 0.05
+"""A misfit that is zero; the share of it that a useless step leaves; a step that is not vanishing."""
 _LONGEST_STEP = 3
 _DAMPINGS = (1e-36, 1e-10, 1e-7, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1, 10)
 
@@ -71,7 +72,7 @@ def _misfit(outer: Standard, target: list[tuple[Any, Any]], eta: Any) -> tuple[A
         return None, None
     if not all(mp.isfinite(value) and mp.im(value) == 0 for row in rows for value in row):
         return None, None
-    residuals = mp.matrix([row[0] - height for row, (_, height) in zip(rows, target, strict=True)])
+    residuals = mp.matrix([row[0] - log_density for row, (_, log_density) in zip(rows, target, strict=True)])
     return residuals, mp.matrix([row[1:] for row in rows])
 
 
@@ -87,7 +88,9 @@ def _match(outer: Standard, target: list[tuple[Any, Any]]) -> Nesting | None:
             step = mp.lu_solve(normal + (mp.mnorm(normal) + 1) * damping * mp.eye(len(eta)), descent)
             longest = mp.norm(step, mp.inf)
             if size < _MATCHED:
-                direction = tuple(round(float(value / longest), 2) + 0.0 for value in step if longest > 0.05)
+                direction = tuple(
+                    round(float(value / longest), 2) + 0.0 for value in step if longest > _MOVING
+                )
                 return Nesting(EDGE if direction else INTERIOR, direction)
             if longest < _LONGEST_STEP:
                 residuals, jacobian = _misfit(outer, target, eta + step)
@@ -96,7 +99,7 @@ def _match(outer: Standard, target: list[tuple[Any, Any]]) -> Nesting | None:
         else:
             return None
         eta += step
-        stalls = stalls + 1 if mp.norm(residuals) > 0.99 * size else 0
+        stalls = stalls + 1 if mp.norm(residuals) > _STALLED * size else 0
         if stalls == 4:
             return None
     return None

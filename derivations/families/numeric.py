@@ -7,11 +7,15 @@ from typing import Any
 import sympy as sp
 from mpmath import MPContext
 from sympy.printing.pycode import MpmathPrinter
+from sympy.utilities.lambdify import MPMATH_TRANSLATIONS
 
 from derivations.algebra.symbols import w
 
 mp: Any = MPContext()
 mp.dps = 40
+
+QUADRATURE_ERROR = 1e-11
+"""How far a right formula may be from `Density.integral`."""
 
 # Irregular values on both sides of 1, so that no coincidence passes for an identity.
 _SAMPLES = ("1.37 2.71 1.83 0.62", "0.74 0.58 2.29 1.41", "2.9 5.3 0.67 3.1")
@@ -39,27 +43,34 @@ def _sev_log_cdf(u: Any, order: int) -> Any:
     return mp.diff(lambda v: _log1mexp(-_exp(v)), u, order)
 
 
+def function_table(context: Any) -> dict[str, Any]:
+    """The functions and constants of an mpmath context, by the names that SymPy gives them."""
+    table = {name: getattr(context, name) for name in dir(context) if name[0].islower()}
+    table |= {name: table[other] for name, other in MPMATH_TRANSLATIONS.items() if other in table}
+    return table | {
+        "Add": lambda *terms: context.fsum(terms),
+        "Mul": lambda *factors: context.fprod(factors),
+        "Pow": context.power,
+        "Min": min,
+        "Max": max,
+        "lowergamma": lambda a, z: context.gammainc(a, 0, z),
+        "uppergamma": context.gammainc,
+        "scaled_besselk": lambda nu, z, k: (
+            context.exp(z) * context.diff(lambda order: context.besselk(order, z), nu, int(k))
+        ),
+    }
+
+
 def _incomplete_gamma(a: Any, z: Any, upper: bool) -> Any:
     if z > 1e6:
         return mp.zero if upper else mp.gamma(a)
-    return mp.gammainc(a, z) if upper else mp.gammainc(a, 0, z)
+    return _PLAIN["uppergamma" if upper else "lowergamma"](a, z)
 
 
+_PLAIN = function_table(mp)
 _NAMESPACE: dict[str, Any] = {
-    **{
-        name: getattr(mp, name)
-        for name in ("mpf", "log", "log1p", "sqrt", "asinh", "atan", "gamma", "loggamma")
-    },
-    **{
-        name: getattr(mp, name)
-        for name in ("pi", "e", "euler", "besselk", "erfinv", "polygamma", "beta", "zeta")
-    },
-    **{
-        name: _saturating(getattr(mp, name))
-        for name in ("exp", "expm1", "sinh", "cosh", "tanh", "erf", "erfc")
-    },
-    **{name: getattr(mp, name) for name in ("sin", "cos", "tan")},
-    "LambertW": mp.lambertw,
+    **_PLAIN,
+    **{name: _saturating(_PLAIN[name]) for name in ("exp", "expm1", "sinh", "cosh", "tanh", "erf", "erfc")},
     "ndtr": lambda z: _exp(_log_ndtr(z)),
     "log_ndtr": _log_ndtr,
     "normal_hazard": lambda z: _exp(-z * z / 2 - _log_ndtr(-z)) / mp.sqrt(2 * mp.pi),
@@ -74,11 +85,10 @@ _NAMESPACE: dict[str, Any] = {
     "lowergamma": lambda a, z: _incomplete_gamma(a, z, upper=False),
     "log_gamma_upper": lambda a, z: mp.log(_incomplete_gamma(a, z, upper=True) / mp.gamma(a)),
     "log_gamma_lower": lambda a, z: mp.log(_incomplete_gamma(a, z, upper=False) / mp.gamma(a)),
-    "scaled_besselk": lambda nu, z, k: mp.exp(z) * mp.diff(lambda order: mp.besselk(order, z), nu, k),
 }
 
 
-class _Printer(MpmathPrinter):
+class _NamePrinter(MpmathPrinter):
     """Calls every function by its SymPy name, so that the versions above are the ones used."""
 
     def _print(self, expression: Any, **options: Any) -> str:
@@ -88,7 +98,7 @@ class _Printer(MpmathPrinter):
 
 
 def evaluator(arguments: Sequence[sp.Symbol], expression: Any) -> Callable[..., Any]:
-    printer = _Printer({"fully_qualified_modules": False})
+    printer = _NamePrinter({"fully_qualified_modules": False})
     return sp.lambdify(arguments, expression, modules=[_NAMESPACE], printer=printer, dummify=True)
 
 
@@ -121,24 +131,26 @@ class Density:
         function = evaluator((variable, *self.symbols), expression)
         return lambda value: real_value(function, mp.mpf(value), *self.values)
 
-    def _height(self, point: Any) -> Any:
-        height = self.log_density(point)
-        return -mp.inf if mp.isnan(height) else height
+    def _log_density_at(self, point: Any) -> Any:
+        value = self.log_density(point)
+        return -mp.inf if mp.isnan(value) else value
 
     @cached_property
     def peak(self) -> tuple[Any, Any]:
         """The mode and a width."""
         grid = [mp.sinh(mp.mpf(step) / 6) for step in range(-30, 31)]
         for _ in range(8):
-            heights = [self._height(point) for point in grid]
-            best = min(max(heights.index(max(heights)), 1), len(grid) - 2)
-            mode, top = grid[best], heights[best]
-            if not top - min(heights[best - 1], heights[best + 1]) > 0.2:
+            logs = [self._log_density_at(point) for point in grid]
+            best = min(max(logs.index(max(logs)), 1), len(grid) - 2)
+            mode, top = grid[best], logs[best]
+            if not top - min(logs[best - 1], logs[best + 1]) > 0.2:
                 break
             grid = mp.linspace(grid[best - 1], grid[best + 1], 13)
         widths = [mp.mpf(2) ** power for power in range(-20, 8)]
         fallen = (
-            step for step in widths if min(self._height(mode - step), self._height(mode + step)) < top - 0.5
+            step
+            for step in widths
+            if min(self._log_density_at(mode - step), self._log_density_at(mode + step)) < top - 0.5
         )
         return mode, next(fallen, widths[-1])
 
@@ -160,7 +172,7 @@ class Density:
             else:
                 distance = width * _exp(t - _exp(-t))
                 point, slope = upper - distance, distance * (1 + _exp(-t))
-            return _exp(self._height(point) + rate * point) * slope
+            return _exp(self._log_density_at(point) + rate * point) * slope
 
         step = mp.mpf(1) / 4
         terms = {mp.zero: term(mp.zero)}

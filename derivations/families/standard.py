@@ -1,5 +1,6 @@
 """A family in standard form: the unit taken out, stable logs, and every claim checked numerically."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -9,7 +10,7 @@ import sympy as sp
 from derivations import family as authored
 from derivations.algebra import mellin
 from derivations.algebra import special as sf
-from derivations.algebra.asymptotics import Tail, tail_of
+from derivations.algebra.asymptotics import TailRates, tail_of
 from derivations.algebra.stable import collected, complement, exponential, log_of, reflected, with_normal_cdf
 from derivations.algebra.symbols import order, w
 from derivations.families.checks import (
@@ -19,17 +20,17 @@ from derivations.families.checks import (
     in_w,
     transform_holds,
 )
-from derivations.families.frame import Frame, find_frame
-from derivations.families.numeric import Density, close, mp
-from derivations.family import Family, ModelError
+from derivations.families.frame import ParameterFrame, find_frame
+from derivations.families.numeric import QUADRATURE_ERROR, Density, close, mp
+from derivations.family import FamilyDefinition, ModelError
 
 
 @dataclass(frozen=True, eq=False)
 class Standard:
     """Expressions are in the standard variate `w` and the frame's shapes. None means no closed form."""
 
-    family: Family
-    frame: Frame
+    family: FamilyDefinition
+    frame: ParameterFrame
     log_density: sp.Expr
     """Of w."""
     log_survival: sp.Expr | None
@@ -37,8 +38,8 @@ class Standard:
     transform: sp.Expr | None
     """E[exp(s w)], in `derivations.algebra.symbols.order`: the Mellin transform of x / unit."""
     transform_rule: str
-    lower_tail: Tail | None
-    upper_tail: Tail | None
+    lower_tail: TailRates | None
+    upper_tail: TailRates | None
 
     @property
     def positive(self) -> bool:
@@ -67,10 +68,10 @@ class Standard:
         """The log density of the `relative_time`."""
         return collected(self.log_density - w) if self.positive else self.log_density
 
-    def tail(self, upper: bool, shapes: Mapping[sp.Symbol, sp.Expr]) -> Tail | None:
+    def tail(self, upper: bool, shapes: Mapping[sp.Symbol, sp.Expr]) -> TailRates | None:
         """One tail, with the shapes replaced."""
         tail = self.upper_tail if upper else self.lower_tail
-        return None if tail is None else Tail(*(value.xreplace(shapes) for value in tail))
+        return None if tail is None else TailRates(*(value.xreplace(shapes) for value in tail))
 
     def moment(self, rate: sp.Expr | int, power: int = 0) -> sp.Expr:
         """E[exp(rate w) w**power]: for a positive family, E[U**rate log(U)**power] with U = x / unit."""
@@ -82,14 +83,14 @@ class Standard:
 _moment = cache(mellin.moment)
 
 
-def _density_of_w(family: Family, kind: str, form: sp.Expr) -> sp.Expr:
+def _density_of_w(family: FamilyDefinition, kind: str, form: sp.Expr) -> sp.Expr:
     if kind == "density":
         return form * sp.exp(w) if family.support == "positive" else form
     return form.diff(w) if kind == "cdf" else -form.diff(w)
 
 
 @cache
-def standardise(family: Family) -> Standard:
+def standardise(family: FamilyDefinition) -> Standard:
     """Raises `ModelError` if the definition is not a distribution or a hint disagrees with it."""
     kind, form = family.definition
     form = in_w(family, form)
@@ -120,17 +121,25 @@ def standardise(family: Family) -> Standard:
 
 
 def _agreeing_log(expression: sp.Expr, densities: list[Density]) -> sp.Expr:
-    """The stable log of `expression`, or the plain one should the rules have changed its value."""
-    candidate = reflected(collected(log_of(expression)))
+    """The stable log of `expression`; or the plain one, with a warning, if the rules changed its value."""
+    plain, candidate = sp.log(expression), reflected(collected(log_of(expression)))
     for density in densities:
-        ours, theirs = density.bind(candidate), density.bind(sp.log(expression))
-        if not all(close(ours(point), theirs(point)) for point in density.bulk):
-            return sp.log(expression)
+        rewritten, original = density.bind(candidate), density.bind(plain)
+        differing = [point for point in density.bulk if not close(rewritten(point), original(point))]
+        # Where the plain log is not a number the definition is at fault, which its own checks report.
+        if any(mp.isfinite(original(point)) for point in differing):
+            message = f"the engine rewrote {plain} as {candidate}, which differs from it"
+            warnings.warn(f"{message}; the first is used, and may lose digits", RuntimeWarning, stacklevel=2)
+        if differing:
+            return plain
     return candidate
 
 
 def _transform(
-    family: Family, frame: Frame, found: list[mellin.Integral] | None, densities: list[Density]
+    family: FamilyDefinition,
+    frame: ParameterFrame,
+    found: list[mellin.KnownIntegral] | None,
+    densities: list[Density],
 ) -> tuple[sp.Expr | None, str]:
     if found and transform_holds(transform := mellin.transform_of(found), order, densities):
         return transform, "the " + " and ".join(sorted({integral.rule for integral in found}))
@@ -143,10 +152,10 @@ def _transform(
 
 
 def _log_tails(
-    family: Family,
-    frame: Frame,
+    family: FamilyDefinition,
+    frame: ParameterFrame,
     log_density: sp.Expr,
-    found: list[mellin.Integral] | None,
+    found: list[mellin.KnownIntegral] | None,
     densities: list[Density],
 ) -> tuple[sp.Expr | None, sp.Expr | None]:
     tails: dict[str, sp.Expr] = {}
@@ -164,9 +173,9 @@ def _log_tails(
         ]
         for guess in mellin.log_tail_guesses(log_density, found):
             values = [(mp.exp(each.bind(guess)(point)), below) for each, point, below in masses]
-            if all(close(value, below, 1e-11) for value, below in values):
+            if all(close(value, below, QUADRATURE_ERROR) for value, below in values):
                 tails.setdefault("cdf", guess)
-            elif all(close(value, 1 - below, 1e-11) for value, below in values):
+            elif all(close(value, 1 - below, QUADRATURE_ERROR) for value, below in values):
                 tails.setdefault("survival", guess)
             if tails and not guess.has(sf.logaddexp):
                 break

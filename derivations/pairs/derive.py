@@ -12,8 +12,8 @@ from derivations.algebra.stable import factored
 from derivations.algebra.symbols import Internal, Mean, named_like, w
 from derivations.algebra.terms import (
     ONE,
+    Expansion,
     Statistic,
-    Terms,
     add,
     differentiated,
     is_mellin,
@@ -25,7 +25,7 @@ from derivations.algebra.terms import (
 from derivations.families.equations import Equations, estimating_equations, solve_for
 from derivations.families.nesting import EDGE, Nesting, nesting
 from derivations.families.standard import Standard, standardise
-from derivations.family import Family
+from derivations.family import FamilyDefinition
 from derivations.formulas import CLOSED, IMPLICIT, QUADRATURE, Formula
 
 QUANTITIES = ("pseudo_true", "kl", "A", "B", "C", "log_ratio_variance")
@@ -74,7 +74,7 @@ class PairDerivation:
 
 
 @cache
-def derive_pair(true_family: Family, fitted_family: Family) -> PairDerivation:
+def derive_pair(true_family: FamilyDefinition, fitted_family: FamilyDefinition) -> PairDerivation:
     true, fitted = standardise(true_family), standardise(fitted_family)
     parameters = tuple(named_like(f"fitted_{symbol}", symbol) for symbol in fitted_family.parameters)
     inside = nesting(true, fitted)
@@ -188,14 +188,14 @@ class _Calculus:
             name, summary, (*frame.parameters, *self._left), result, every, route=self._route
         ).pruned()
 
-    def _mean(self, terms: Terms) -> sp.Expr:
+    def _mean(self, terms: Expansion) -> sp.Expr:
         in_means = self._equations.at_solution(terms)
         forms = [self._with_values(in_means, short_only=True)]
         if not self._left and all(sp.count_ops(value) <= 2 * _SHORT for _, value in self._solved):
             forms.insert(0, tidy(self._with_values(in_means).subs(self._solved[::-1])))
         return min(forms, key=sp.count_ops)
 
-    def _matrix(self, entries: list[list[Terms]]) -> sp.ImmutableMatrix:
+    def _matrix(self, entries: list[list[Expansion]]) -> sp.ImmutableMatrix:
         """E[entries], carried from the relative parameters to the fitted ones."""
         size = len(entries)
         lower = [[self._mean(entries[i][j]) for j in range(i + 1)] for i in range(size)]
@@ -231,7 +231,7 @@ class _Calculus:
             ratio = add(own, scaled(equations.log_density, -sp.S.One))
             yield self._formula("log_ratio_variance", "The variance of log f - log g", *self._variance(ratio))
 
-    def _variance(self, terms: Terms) -> tuple[sp.Expr, _Parts]:
+    def _variance(self, terms: Expansion) -> tuple[sp.Expr, _Parts]:
         """Var(sum c_i T_i) = sum c_i c_j Cov(T_i, T_j)."""
         means = self._equations.means
         statistics = sorted((each for each in terms if each != ONE), key=means.name)

@@ -4,8 +4,11 @@ A path moves by rate * t**exponent and fails after `distance`. X = -log(rate) is
 rate and extreme_value for a reciprocal-Weibull one; either is location + scale * Z.
 """
 
+from functools import partial
+
 import sympy as sp
 
+from derivations.algebra.inverse import linear_root
 from derivations.algebra.special import expm1
 from derivations.catalogue import FAMILIES
 from derivations.families.standard import standardise
@@ -15,6 +18,9 @@ location, log_bias, log_rate, z_p = sp.symbols("location log_bias log_rate z_p",
 scale, order, exponent, distance, n = sp.symbols("scale order exponent distance n", positive=True)
 rate_variance, log_variance = sp.symbols("rate_variance log_variance", positive=True)
 c11, c12, c22 = sp.symbols("c11 c12 c22", real=True)
+
+_LOG_FAMILIES = {"lognormal": "normal", "frechet": "extreme_value"}
+_PATH = "defined: a path moves by rate * t**exponent"
 
 
 def mgf(name: str, at: sp.Expr | int) -> sp.Expr:
@@ -47,11 +53,24 @@ def with_noise(name: str) -> tuple[sp.Expr, sp.Expr]:
     return match_moments(name, cumulant(name, 1), cumulant(name, 2) + added_variance(name))
 
 
+def to_log(name: str) -> tuple[sp.Expr, sp.Expr]:
+    """The location and scale of X, from the parameters of the rate's family."""
+    rate = standardise(FAMILIES[name])
+    first, second = (rate.frame.natural(rate.moment(0, k)) for k in (1, 2))
+    return match_moments(_LOG_FAMILIES[name], -rate.frame.location - first, sp.expand(second - first**2))
+
+
+def from_log(name: str) -> tuple[sp.Expr, ...]:
+    """The inverse of `to_log`. The location of X is minus that of log(rate), and its scale sets the shape."""
+    frame = standardise(FAMILIES[name]).frame
+    (shape,) = frame.shapes
+    return frame.at(-location, [linear_root(to_log(name)[1] - scale, shape)])
+
+
 def log_life() -> sp.Expr:
     """Log of the time at which a path with this `log_rate` has moved by `distance`."""
     log_time = sp.Dummy(real=True)
-    (root,) = sp.solve(log_rate + exponent * log_time - sp.log(distance), log_time)
-    return root
+    return linear_root(log_rate + exponent * log_time - sp.log(distance), log_time)
 
 
 def log_quantile() -> sp.Expr:
@@ -86,10 +105,21 @@ def relative_variance() -> sp.Expr:
     return square * _less_one(relative_moment(2) / square)
 
 
-def _noise_formula(name: str) -> Formula:
-    summary = f"Location and scale of a {name} X = -log(rate) when the rate is measured with `rate_variance`."
-    return Formula(
-        f"{name}_with_noise", summary, (location, scale, rate_variance), with_noise(name), guarded=False
+def _family_formulas(rates: str, name: str) -> tuple[Formula, ...]:
+    mean, variance = sp.Symbol("mean", real=True), sp.Symbol("variance", positive=True)
+    of_x, parameters = f"Location and scale of the {name} X = -log(rate)", FAMILIES[rates].parameters
+    plain = partial(Formula, guarded=False)
+    return (
+        plain(f"{rates}_to_log", f"{of_x}, for a {rates} rate.", parameters, to_log(rates)),
+        plain(f"{rates}_from_log", f"The inverse of `{rates}_to_log`.", (location, scale), from_log(rates)),
+        plain(f"{name}_matching", f"{of_x}.", (mean, variance), match_moments(name, mean, variance)),
+        plain(
+            f"{name}_with_noise",
+            f"{of_x} when the rate is measured with `rate_variance`.",
+            (location, scale, rate_variance),
+            with_noise(name),
+            basis="approximate: to first order in the error, and X keeps its family and its mean",
+        ),
     )
 
 
@@ -98,25 +128,27 @@ def derive() -> Topic:
     return Topic(
         "Degradation tests with lognormal or reciprocal-Weibull rates.",
         (
-            _noise_formula("normal"),
-            _noise_formula("extreme_value"),
+            *(formula for names in _LOG_FAMILIES.items() for formula in _family_formulas(*names)),
             Formula(
                 "log_life",
                 "Log of the time that a path takes to move by `distance`.",
                 (log_rate, distance, exponent),
                 log_life(),
+                basis=_PATH,
             ),
             Formula(
                 "log_quantile",
                 "Log of the life quantile; `z_p` is the quantile at location 0 and scale 1.",
                 (location, scale, z_p, distance, exponent),
                 log_quantile(),
+                basis=_PATH,
             ),
             Formula(
                 "log_quantile_variance",
                 "Variance of the estimated log quantile; c is the sandwich at scale 1.",
                 (scale, z_p, c11, c12, c22, exponent, n),
                 log_quantile_variance(),
+                basis="approximate: the estimates have their large-sample covariance",
                 guarded=False,
             ),
             Formula(
@@ -125,6 +157,7 @@ def derive() -> Topic:
                 (log_bias, log_variance),
                 (bias, variance, variance + bias**2),
                 parts=((bias, relative_bias()), (variance, relative_variance())),
+                basis="approximate: the estimate is lognormal",
                 guarded=False,
             ),
         ),

@@ -8,6 +8,9 @@ from functools import cache
 
 import sympy as sp
 
+from derivations.algebra import symbols
+from derivations.algebra.asymptotics import lead
+from derivations.algebra.inverse import linear_root
 from derivations.algebra.special import expm1, log1p
 from derivations.catalogue import FAMILIES, mean, shape
 from derivations.family import x
@@ -43,12 +46,11 @@ def joint_log_likelihood() -> sp.Expr:
 
 
 def _stationary(log_likelihood: sp.Expr, case: str, unknowns: list[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
-    scores = [sp.numer(sp.together(log_likelihood.diff(parameter))) for parameter in CASES[case]]
+    scores = [log_likelihood.diff(parameter) for parameter in CASES[case]]
     solution: dict[sp.Symbol, sp.Expr] = {}
     # The equations are triangular, and each has one positive root.
     for score, unknown in zip(scores, unknowns, strict=True):
-        (root,) = sp.solve(score.subs(solution), unknown, simplify=False)
-        solution[unknown] = sp.factor(root)
+        solution[unknown] = linear_root(score.subs(solution), unknown)
     return solution
 
 
@@ -153,8 +155,32 @@ def log_mode() -> sp.Expr:
     slope = (x * (log_density() + sp.log(x)).diff(x)).subs(mean, 1)
     # The slope is linear in sinh(log x), whose root does not cancel as that for x does.
     sinh = sp.Dummy(real=True)
-    (root,) = sp.solve(sp.expand(slope).xreplace({1 / x: x - 2 * sinh}), sinh)
-    return sp.asinh(root)
+    return sp.asinh(linear_root(sp.expand(sp.expand(slope).xreplace({1 / x: x - 2 * sinh})), sinh))
+
+
+def infinite_moments() -> Formula:
+    """A rate of order z^growth, with a probability of order z^-decay, has moments below decay/growth."""
+    estimated, power_at_zero = sp.symbols("estimated_means power_at_zero", nonnegative=True)
+    z = sp.exp(symbols.w)
+    # The rate is minus the slope of the log density far in a tail, and twice the density at the mean.
+    in_tail = -log_density().diff(x)
+    past_mean = lead(sp.expand(in_tail.subs({mean: 1, x: 2, shape: z}))).rate
+    tiny_times = lead(sp.expand(in_tail.subs({mean: 1 / z, x: 1, shape: 1 / z}))).rate
+    at_mean = lead(sp.expand(sp.exp(log_density().subs({mean: 1, x: 1, shape: z})))).rate
+    # The estimated shape is of order z when each free time is within z^-closeness of the mean.
+    closeness = sp.S.One / sp.roots(sp.numer(dispersion()), x)[mean]
+    decay = (n - estimated) * closeness
+    return Formula(
+        "infinite_moments",
+        "The orders from which the fitted failure rate has infinite moments, owing to: a narrow sample at t, "
+        "a narrow sample before t, and a sample of tiny times whose cdf starts like time^power_at_zero. "
+        "`estimated_means` is 1, or 0 for a known mean.",
+        (n, estimated, power_at_zero),
+        # An estimated mean must itself fall within the peak, which is as narrow as it is high.
+        (sp.expand(decay / at_mean + estimated), decay / past_mean, n * power_at_zero / tiny_times),
+        guarded=False,
+        basis="defined: no other kind of sample gives a heavier tail",
+    )
 
 
 def derive() -> Topic:
@@ -162,6 +188,7 @@ def derive() -> Topic:
         "Maximum likelihood predictive densities of the inverse Gaussian (Yang and Lee).",
         (
             *map(log_ratio, CASES),
+            infinite_moments(),
             Formula(
                 "dispersion",
                 "One time's share of the estimate of mean/shape, which is the average over the sample.",

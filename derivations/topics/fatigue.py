@@ -7,6 +7,7 @@ here is one over `Z`. `w` is log(x/scale).
 import sympy as sp
 from sympy.solvers.solveset import invert_real
 
+from derivations.algebra.inverse import linear_root
 from derivations.algebra.special import normal_hazard
 from derivations.catalogue import FAMILIES
 from derivations.family import x
@@ -17,6 +18,7 @@ PLAIN, GENERALISED = "birnbaum_saunders", "generalized_birnbaum_saunders"
 scale, shape, power = FAMILIES[GENERALISED].parameters
 Z, w, z = sp.symbols("Z w z", real=True)
 average, variation, excess, n = sp.symbols("average variation excess n", positive=True)
+mean_u, mean_v, mean_uu, mean_uv = sp.symbols("mean_u mean_v mean_uu mean_uv", real=True)
 
 X = sp.Symbol("X", positive=True)
 """The variable of the quartic: (x/scale)^(2 power)."""
@@ -115,18 +117,34 @@ def population_excess() -> sp.Expr:
 
 
 def largest_variation() -> sp.Expr:
-    return sp.limit(population_variation(), shape, sp.oo)
+    """Its limit for a large shape."""
+    top, bottom = sp.fraction(population_variation())
+    return sp.div(top, bottom, shape)[0]
 
 
 def matching_estimates(population: sp.Expr, statistic: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
     """The scale and shape at which `population` is `statistic` and the mean is `average`."""
     # Solved for 1/shape^2, the root is a sum that does not cancel in a tight sample.
     precision = sp.Dummy("precision")
-    roots = sp.solve((population - statistic).subs(shape**2, 1 / precision), precision)
+    quadratic = sp.numer(sp.together((population - statistic).subs(shape**2, 1 / precision)))
+    roots = sp.roots(quadratic, precision)
     (root,) = (root for root in roots if root.subs(statistic, 1).is_positive)
     estimate = sp.sqrt(sp.together(1 / root))
-    (matched_scale,) = sp.solve(raw_moment(1) - average, scale)
-    return matched_scale.subs(shape, estimate), estimate
+    return linear_root(raw_moment(1) - average, scale).subs(shape, estimate), estimate
+
+
+def sample_statistics() -> tuple[sp.Expr, sp.Expr]:
+    """The squared coefficient of variation and the excess, from means that do not cancel in a tight sample.
+
+    A time over any centre is 1 + u, and its inverse is 1 + v, so the mean of their product is 1.
+    """
+    u, v = sp.symbols("u v", real=True)
+
+    def mean(expression: sp.Expr) -> sp.Expr:
+        return sp.expand(expression).xreplace({u: mean_u, v: mean_v, u**2: mean_uu, u * v: mean_uv})
+
+    spread = sp.expand(mean((1 + u) ** 2) - mean(1 + u) ** 2)
+    return spread / mean(1 + u) ** 2, sp.expand(mean(1 + u) * mean(1 + v) - mean((1 + u) * (1 + v)))
 
 
 def bias_reduced_estimates() -> tuple[sp.Expr, sp.Expr]:
@@ -135,15 +153,14 @@ def bias_reduced_estimates() -> tuple[sp.Expr, sp.Expr]:
     Those expectations are the ones that Ng, Kundu and Balakrishnan (2003) fitted to simulations.
     """
     true_scale, true_shape = sp.symbols("true_scale true_shape", positive=True)
-    (reduced_shape,) = sp.solve(true_shape * (1 - 1 / n) - shape, true_shape)
-    (reduced_scale,) = sp.solve(true_scale * (1 + true_shape**2 / (4 * n)) - scale, true_scale)
+    reduced_shape = linear_root(true_shape * (1 - 1 / n) - shape, true_shape)
+    reduced_scale = linear_root(true_scale * (1 + true_shape**2 / (4 * n)) - scale, true_scale)
     return reduced_scale.subs(true_shape, reduced_shape), reduced_shape
 
 
 def shape_through() -> sp.Expr:
     """The shape at which the generalised family has the normal score `z` at `w`."""
-    (solution,) = sp.solve(normal_score(GENERALISED) - z, shape)
-    return solution
+    return linear_root(normal_score(GENERALISED) - z, shape)
 
 
 def glaser_slope() -> sp.Expr:
@@ -178,6 +195,20 @@ def _estimator_formulas() -> tuple[Formula, ...]:
     }
     return (
         Formula(
+            "sample_variation",
+            "A sample's squared coefficient of variation, from means of u = time/centre - 1 and of u^2.",
+            (mean_u, mean_uu),
+            sample_statistics()[0],
+            guarded=False,
+        ),
+        Formula(
+            "sample_excess",
+            "A sample's arithmetic over its harmonic mean, less 1; v is centre/time - 1.",
+            (mean_u, mean_v, mean_uv),
+            sample_statistics()[1],
+            guarded=False,
+        ),
+        Formula(
             "variation_margin",
             "How far a squared coefficient of variation is below the plain family's bound on it.",
             (variation,),
@@ -203,6 +234,7 @@ def _estimator_formulas() -> tuple[Formula, ...]:
             "Estimates of scale and shape from n failures, less their approximate bias.",
             (scale, shape, n),
             bias_reduced_estimates(),
+            basis="approximate: the biases are those that Ng, Kundu and Balakrishnan fitted to simulations",
             guarded=False,
         ),
         *(

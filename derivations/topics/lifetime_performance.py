@@ -6,7 +6,10 @@ conforming rate, or an unbiased estimate of it.
 
 import sympy as sp
 
+from derivations.algebra.inverse import linear_root, solve_for_w
 from derivations.algebra.special import expm1, log1p
+from derivations.algebra.stable import exponential
+from derivations.algebra.symbols import w
 from derivations.catalogue import FAMILIES, scale, shape
 from derivations.families.standard import standardise
 from derivations.family import s, x
@@ -20,6 +23,7 @@ performance = sp.Symbol("index", real=True)
 _SURVIVAL: sp.Expr = FAMILIES["weibull"].survival
 _log_total, _log_statistic = sp.symbols("log_total log_statistic", real=True)
 _log_mean, _variation = sp.symbols("log_mean variation", real=True)
+_PIVOT = "defined: Q/scale^shape is a gamma variable, as it is for a known shape"
 
 
 def mellin(name: str = "weibull") -> sp.Expr:
@@ -62,8 +66,8 @@ def conforming_rate() -> sp.Expr:
 def limit_at_rate() -> sp.Expr:
     """The lower limit that the fraction `conforming_rate` outlives."""
     hazard = sp.Dummy(positive=True)
-    (limit,) = sp.solve(cumulative_hazard(x) - hazard, x)
-    return limit.subs(hazard, -sp.log(rate))
+    log_limit = solve_for_w(cumulative_hazard(scale * sp.exp(w)), hazard)
+    return scale * exponential(log_limit).subs(hazard, -sp.log(rate))
 
 
 def target() -> sp.Expr:
@@ -91,7 +95,7 @@ def null_statistic() -> sp.Expr:
 def critical_value() -> sp.Expr:
     """The estimate of C_L at which the statistic is T. With T a chi-squared quantile, equation (11)."""
     # Both depend on Q only through Q/lower_limit^shape, so the limit may be the unit of time.
-    (critical_total,) = sp.solve(null_statistic().subs(lower_limit, 1) - statistic, total)
+    critical_total = linear_root(null_statistic().subs(lower_limit, 1) - statistic, total)
     return unbiased_estimator().subs({lower_limit: 1, total: critical_total})
 
 
@@ -104,8 +108,7 @@ def plotting_position(rank: sp.Expr, n: sp.Expr) -> sp.Expr:
 def diffusion_bound(extreme: sp.Expr, centre: sp.Expr, count: sp.Expr) -> sp.Expr:
     """The foot of a triangle of height 1 at `centre` and 1/count at `extreme`: equations (1) and (2)."""
     foot = sp.Dummy(real=True)
-    (solution,) = sp.solve(count * (extreme - foot) - (centre - foot), foot)
-    return solution
+    return linear_root(count * (extreme - foot) - (centre - foot), foot)
 
 
 def _log(product: sp.Expr) -> sp.Expr:
@@ -126,9 +129,9 @@ def _parts() -> tuple[tuple[sp.Symbol, sp.Expr], ...]:
 def _index_formula(name: str, summary: str, arguments: tuple[sp.Symbol, ...], value: sp.Expr) -> Formula:
     """`value` as (1 - limit/mean)/variation, with the quotient in logs."""
     limit = sp.factor_terms(moment(1) - scale * sp.expand(value * deviation()))
-    conditions = (failures > 1 / shape,) if failures in arguments else ()
+    conditions, basis = ((failures > 1 / shape,), _PIVOT) if failures in arguments else ((), "derived")
     result = -expm1(_log(limit / scale) - _log_mean) / _variation
-    return Formula(name, summary, arguments, result, _parts(), conditions)
+    return Formula(name, summary, arguments, result, _parts(), conditions, basis=basis)
 
 
 def _index_formulas() -> tuple[Formula, ...]:
@@ -169,6 +172,7 @@ def _rate_formulas() -> tuple[Formula, ...]:
             (_log_total, shape, failures),
             survival.subs(s, _log(lower_limit * unbiased_inverse_scale())),
             conditions=(failures > 1 / shape,),
+            basis=_PIVOT,
         ),
         Formula(
             "log_limit",
@@ -181,6 +185,7 @@ def _rate_formulas() -> tuple[Formula, ...]:
             "The log of the test statistic, which is chi-squared for a known shape.",
             (_log_total, rate),
             _log(null_statistic()),
+            basis=_PIVOT,
             guarded=False,
         ),
     )
@@ -196,6 +201,7 @@ def _sample_formulas() -> tuple[Formula, ...]:
             "The ordinate of the failure of this rank on Weibull paper.",
             (rank, n),
             plotting_position(rank, n),
+            basis="defined: the cdf at a failure is its mean rank",
             guarded=False,
         ),
         Formula(
@@ -210,6 +216,7 @@ def _sample_formulas() -> tuple[Formula, ...]:
             "A bound of mega-trend diffusion, from an extreme and the count on its side of the centre.",
             (extreme, centre, count),
             diffusion_bound(extreme, centre, count),
+            basis="defined: the foot of a triangle of height 1 at the centre and 1/count at the extreme",
             guarded=False,
         ),
     )

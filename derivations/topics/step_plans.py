@@ -44,23 +44,19 @@ def survivor_scores() -> tuple[sp.Expr, ...]:
 
 
 def derive() -> Topic:
-    arguments = (w, w_change, location_score)
-    return Topic(
-        "Scores in the second step of a step-stress test.",
-        (
-            Formula(
-                "failure_scores",
-                "Scores in the two log scales of a failure at log exposure `w`.",
-                arguments,
-                failure_scores(),
-                guarded=False,
-            ),
-            Formula(
-                "survivor_scores",
-                "Scores in the two log scales of a unit still running at log exposure `w`.",
-                arguments,
-                survivor_scores(),
-                guarded=False,
-            ),
-        ),
+    units = {
+        "failure_scores": ("a failure", failure_scores()),
+        "survivor_scores": ("a unit still running", survivor_scores()),
+    }
+    formulas = (
+        Formula(
+            name,
+            f"Scores in the two log scales of {unit} at log exposure `w`.",
+            (w, w_change, location_score),
+            scores,
+            guarded=False,
+            basis="defined: the steps add up by cumulative exposure",
+        )
+        for name, (unit, scores) in units.items()
     )
+    return Topic("Scores in the second step of a step-stress test.", tuple(formulas))

@@ -6,25 +6,103 @@ import numpy as np
 from ..runtime import Real, guarded, special
 
 
+def lognormal_to_log(mu: Real, sigma: Real) -> Real:
+    """Location and scale of the normal X = -log(rate), for a lognormal rate.
+
+        [0] = -mu
+        [1] = sigma
+
+    Route: closed form. Conditions: always exists.
+    Basis: derived.
+    """
+    return (-mu, sigma)
+
+
+def lognormal_from_log(location: Real, scale: Real) -> Real:
+    """The inverse of `lognormal_to_log`.
+
+        [0] = -location
+        [1] = scale
+
+    Route: closed form. Conditions: always exists.
+    Basis: derived.
+    """
+    return (-location, scale)
+
+
+def normal_matching(mean: Real, variance: Real) -> Real:
+    """Location and scale of the normal X = -log(rate).
+
+        [0] = mean
+        [1] = sqrt(variance)
+
+    Route: closed form. Conditions: always exists.
+    Basis: derived.
+    """
+    return (mean, np.sqrt(variance))
+
+
 def normal_with_noise(location: Real, scale: Real, rate_variance: Real) -> Real:
-    """Location and scale of a normal X = -log(rate) when the rate is measured with `rate_variance`.
+    """Location and scale of the normal X = -log(rate) when the rate is measured with `rate_variance`.
 
         [0] = location
         [1] = sqrt(rate_variance*exp(2*location + 2*scale**2) + scale**2)
 
     Route: closed form. Conditions: always exists.
+    Basis: approximate: to first order in the error, and X keeps its family and its mean.
     """
     return (location, np.sqrt(rate_variance*np.exp(2*location + 2*scale**2) + scale**2))
 
 
+def frechet_to_log(scale: Real, shape: Real) -> Real:
+    """Location and scale of the extreme_value X = -log(rate), for a frechet rate.
+
+        [0] = -log(scale)
+        [1] = 1/shape
+
+    Route: closed form. Conditions: always exists.
+    Basis: derived.
+    """
+    return (-np.log(scale), 1/shape)
+
+
+def frechet_from_log(location: Real, scale: Real) -> Real:
+    """The inverse of `frechet_to_log`.
+
+        [0] = exp(-location)
+        [1] = 1/scale
+
+    Route: closed form. Conditions: always exists.
+    Basis: derived.
+    """
+    return (np.exp(-location), 1/scale)
+
+
+def extreme_value_matching(mean: Real, variance: Real) -> Real:
+    """Location and scale of the extreme_value X = -log(rate).
+
+        [0] = mean + sqrt(6)*EulerGamma*sqrt(variance)/pi
+        [1] = sqrt(6)*sqrt(variance)/pi
+
+    Route: closed form. Conditions: always exists.
+    Basis: derived.
+    """
+    six = special.constant(6, mean)
+    pi = special.constant(special.PI, mean)
+    euler_gamma = special.constant(special.EULER_GAMMA, mean)
+    shared_product = np.sqrt(six)*np.sqrt(variance)/pi
+    return (euler_gamma*shared_product + mean, shared_product)
+
+
 def extreme_value_with_noise(location: Real, scale: Real, rate_variance: Real) -> Real:
-    """Location and scale of a extreme_value X = -log(rate) when the rate is measured with `rate_variance`.
+    """Location and scale of the extreme_value X = -log(rate) when the rate is measured with `rate_variance`.
 
         [0] = location - EulerGamma*scale + EulerGamma*sqrt(6*rate_variance*exp(2*location)*gamma(2*scale +
             1)/pi**2 + scale**2)
         [1] = sqrt(6*rate_variance*exp(2*location)*gamma(2*scale + 1)/pi**2 + scale**2)
 
     Route: closed form. Conditions: always exists.
+    Basis: approximate: to first order in the error, and X keeps its family and its mean.
     """
     pi = special.constant(special.PI, location)
     euler_gamma = special.constant(special.EULER_GAMMA, location)
@@ -39,6 +117,7 @@ def log_life(log_rate: Real, distance: Real, exponent: Real) -> Real:
         log_life = (-log_rate + log(distance))/exponent
 
     Route: closed form. Conditions: always exists.
+    Basis: defined: a path moves by rate * t**exponent.
     """
     return (-log_rate + np.log(distance))/exponent
 
@@ -50,6 +129,7 @@ def log_quantile(location: Real, scale: Real, z_p: Real, distance: Real, exponen
         log_quantile = (location + scale*z_p + log(distance))/exponent
 
     Route: closed form. Conditions: always exists.
+    Basis: defined: a path moves by rate * t**exponent.
     """
     return (location + scale*z_p + np.log(distance))/exponent
 
@@ -62,6 +142,7 @@ def log_quantile_variance(
         log_quantile_variance = scale**2*(c11 + 2*c12*z_p + c22*z_p**2)/(exponent**2*n)
 
     Route: closed form. Conditions: always exists.
+    Basis: approximate: the estimates have their large-sample covariance.
     """
     return scale**2*(c11 + 2*c12*z_p + c22*z_p**2)/(exponent**2*n)
 
@@ -76,6 +157,7 @@ def relative_error(log_bias: Real, log_variance: Real) -> Real:
         [2] = bias**2 + variance
 
     Route: closed form. Conditions: always exists.
+    Basis: approximate: the estimate is lognormal.
     """
     bias = np.expm1(log_bias + log_variance/2)
     variance = np.exp(2*log_bias + log_variance)*np.expm1(log_variance)

@@ -19,6 +19,7 @@ def log_ratio_both_unknown(y: Real, step: Real, n: Real, shape: Real) -> Real:
             start_excess*(n + 1))/((end + n)*(shape*start_excess**2 + start*(n + start))))/2
 
     Route: closed form. Conditions: always exists.
+    Basis: derived.
     """
     start = np.exp(y)
     end = start*np.exp(step)
@@ -43,6 +44,7 @@ def log_ratio_mean_known(y: Real, step: Real, n: Real, shape: Real) -> Real:
             + shape*start_excess**2))/2
 
     Route: closed form. Conditions: always exists.
+    Basis: derived.
     """
     start = np.exp(y)
     start_excess = np.expm1(y)
@@ -67,6 +69,7 @@ def log_ratio_shape_known(y: Real, step: Real, n: Real, shape: Real) -> Real:
             1))/(2*start*(end + n)*(n + start)) - step/2
 
     Route: closed form. Conditions: always exists.
+    Basis: derived.
     """
     start = np.exp(y)
     end = start*np.exp(step)
@@ -79,6 +82,21 @@ def log_ratio_shape_known(y: Real, step: Real, n: Real, shape: Real) -> Real:
     )
 
 
+def infinite_moments(n: Real, estimated_means: Real, power_at_zero: Real) -> Real:
+    """The orders from which the fitted failure rate has infinite moments, owing to: a narrow sample at t, a
+    narrow sample before t, and a sample of tiny times whose cdf starts like time^power_at_zero.
+    `estimated_means` is 1, or 0 for a known mean.
+
+        [0] = n
+        [1] = -estimated_means/2 + n/2
+        [2] = n*power_at_zero
+
+    Route: closed form. Conditions: always exists.
+    Basis: defined: no other kind of sample gives a heavier tail.
+    """
+    return (n, -estimated_means/2 + n/2, n*power_at_zero)
+
+
 @guarded
 def dispersion(x: Real, mean: Real) -> Real:
     """One time's share of the estimate of mean/shape, which is the average over the sample.
@@ -86,6 +104,7 @@ def dispersion(x: Real, mean: Real) -> Real:
         dispersion = (-mean + x)**2/(mean*x)
 
     Route: closed form. Conditions: always exists.
+    Basis: derived.
     """
     return (-mean + x)**2/(mean*x)
 
@@ -97,5 +116,6 @@ def log_mode(shape: Real) -> Real:
         log_mode = -asinh(1/(2*shape))
 
     Route: closed form. Conditions: always exists.
+    Basis: derived.
     """
     return -np.arcsinh(1/(2*shape))

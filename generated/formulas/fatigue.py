@@ -13,6 +13,7 @@ def mean(scale: Real, shape: Real) -> Real:
         mean = scale*(shape**2 + 2)/2
 
     Route: closed form. Conditions: always exists.
+    Basis: derived.
     """
     return scale*(shape**2 + 2)/2
 
@@ -24,6 +25,7 @@ def variance(scale: Real, shape: Real) -> Real:
         variance = scale**2*shape**2*(5*shape**2 + 4)/4
 
     Route: closed form. Conditions: always exists.
+    Basis: derived.
     """
     return scale**2*shape**2*(5*shape**2 + 4)/4
 
@@ -35,6 +37,7 @@ def skewness(shape: Real) -> Real:
         skewness = 4*shape*(11*shape**2 + 6)/(5*shape**2 + 4)**(3/2)
 
     Route: closed form. Conditions: always exists.
+    Basis: derived.
     """
     return 4*shape*(11*shape**2 + 6)/np.sqrt(5*shape**2 + 4)**3
 
@@ -46,8 +49,31 @@ def kurtosis(shape: Real) -> Real:
         kurtosis = 6*shape**2*(93*shape**2 + 40)/(5*shape**2 + 4)**2 + 3
 
     Route: closed form. Conditions: always exists.
+    Basis: derived.
     """
     return 6*shape**2*(93*shape**2 + 40)/(5*shape**2 + 4)**2 + 3
+
+
+def sample_variation(mean_u: Real, mean_uu: Real) -> Real:
+    """A sample's squared coefficient of variation, from means of u = time/centre - 1 and of u^2.
+
+        sample_variation = (-mean_u**2 + mean_uu)/(mean_u + 1)**2
+
+    Route: closed form. Conditions: always exists.
+    Basis: derived.
+    """
+    return (-mean_u**2 + mean_uu)/(mean_u + 1)**2
+
+
+def sample_excess(mean_u: Real, mean_v: Real, mean_uv: Real) -> Real:
+    """A sample's arithmetic over its harmonic mean, less 1; v is centre/time - 1.
+
+        sample_excess = mean_u*mean_v - mean_uv
+
+    Route: closed form. Conditions: always exists.
+    Basis: derived.
+    """
+    return mean_u*mean_v - mean_uv
 
 
 def variation_margin(variation: Real) -> Real:
@@ -56,6 +82,7 @@ def variation_margin(variation: Real) -> Real:
         variation_margin = 5 - variation
 
     Route: closed form. Conditions: always exists.
+    Basis: derived.
     """
     return 5 - variation
 
@@ -68,6 +95,7 @@ def moment_estimates(average: Real, variation: Real) -> Real:
         [1] = sqrt(2)*sqrt(variation)*sqrt(1/(-variation + sqrt(3*variation + 1) + 1))
 
     Route: closed form. Conditions: needs variation < 5.
+    Basis: derived.
     """
     two = special.constant(2, average)
     require("variation < 5", 5 - variation)
@@ -82,6 +110,7 @@ def modified_moment_estimates(average: Real, excess: Real) -> Real:
         [1] = sqrt(2)*sqrt(excess)/sqrt(sqrt(excess + 1) + 1)
 
     Route: closed form. Conditions: always exists.
+    Basis: derived.
     """
     two = special.constant(2, average)
     sqrt_excess_plus_1_plus_1 = np.sqrt(excess + 1) + 1
@@ -98,6 +127,7 @@ def bias_reduced_estimates(scale: Real, shape: Real, n: Real) -> Real:
         [1] = n*shape/(n - 1)
 
     Route: closed form. Conditions: always exists.
+    Basis: approximate: the biases are those that Ng, Kundu and Balakrishnan fitted to simulations.
     """
     return (4*n*scale/(n**2*shape**2/(n - 1)**2 + 4*n), n*shape/(n - 1))
 
@@ -110,6 +140,7 @@ def mle_variances(scale: Real, shape: Real) -> Real:
         [1] = shape**2/2
 
     Route: closed form. Conditions: always exists.
+    Basis: derived.
     """
     return (scale**2/(1/2 - 1/(2*shape*special.normal_hazard(2/shape)) + 1/shape**2), shape**2/2)
 
@@ -123,6 +154,7 @@ def moment_variances(scale: Real, shape: Real) -> Real:
             1)**2)
 
     Route: closed form. Conditions: always exists.
+    Basis: derived.
     """
     shared_product = shape**2/(2*shape**2 + 1)**2
     return (
@@ -139,6 +171,7 @@ def modified_moment_variances(scale: Real, shape: Real) -> Real:
         [1] = shape**2/2
 
     Route: closed form. Conditions: always exists.
+    Basis: derived.
     """
     return (scale**2*shape**2*(3*shape**2 + 4)/(shape**2 + 2)**2, shape**2/2)
 
@@ -153,6 +186,7 @@ def scores(w: Real, shape: Real, power: Real) -> Real:
         [2] = -4*cosine*power*sine*w/shape**2 + 1 + power*sine*w/cosine
 
     Route: closed form. Conditions: always exists.
+    Basis: derived.
     """
     power_w = power*w
     sine = np.sinh(power_w)
@@ -172,6 +206,7 @@ def shape_through(w: Real, z: Real, power: Real) -> Real:
         shape_through = 2*sinh(power*w)/z
 
     Route: closed form. Conditions: always exists.
+    Basis: derived.
     """
     return 2*np.sinh(power*w)/z
 
@@ -188,6 +223,7 @@ def hazard_quartic(shape: Real, power: Real) -> Real:
         [4] = power*(2*power + 1)
 
     Route: closed form. Conditions: always exists.
+    Basis: derived.
     """
     twice_power_minus_1 = 2*power - 1
     twice_power_plus_1 = 2*power + 1

@@ -15,6 +15,7 @@ def index(scale: Real, shape: Real, lower_limit: Real) -> Real:
         index = (-lower_limit*exp(-log_mean)/scale + 1)/variation
 
     Route: closed form. Conditions: always exists.
+    Basis: derived.
     """
     loggamma_term = special.gammaln(1 + 1/shape)
     log_mean = loggamma_term
@@ -31,6 +32,7 @@ def target(conforming_rate: Real, shape: Real) -> Real:
         target = -expm1(-log_mean + log(-log(conforming_rate))/shape)/variation
 
     Route: closed form. Conditions: always exists.
+    Basis: derived.
     """
     loggamma_term = special.gammaln(1 + 1/shape)
     log_mean = loggamma_term
@@ -48,6 +50,7 @@ def estimated_index(log_total: Real, shape: Real, failures: Real) -> Real:
             1/shape))/variation
 
     Route: closed form. Conditions: needs failures > 1/shape.
+    Basis: defined: Q/scale^shape is a gamma variable, as it is for a known shape.
     """
     require("failures > 1/shape", failures - 1/shape)
     loggamma_term = special.gammaln(1 + 1/shape)
@@ -69,6 +72,7 @@ def critical_index(log_statistic: Real, conforming_rate: Real, shape: Real, fail
             1/shape) + log(-log(conforming_rate))/shape + log(2)/shape)/variation
 
     Route: closed form. Conditions: needs failures > 1/shape.
+    Basis: defined: Q/scale^shape is a gamma variable, as it is for a known shape.
     """
     two = special.constant(2, log_statistic)
     require("failures > 1/shape", failures - 1/shape)
@@ -89,6 +93,7 @@ def largest_index(shape: Real) -> Real:
         largest_index = 1/variation
 
     Route: closed form. Conditions: always exists.
+    Basis: derived.
     """
     variation = np.sqrt(np.expm1(-2*special.gammaln(1 + 1/shape) + special.gammaln(1 + 2/shape)))
     return 1/variation
@@ -103,6 +108,7 @@ def conforming_rate(index: Real, shape: Real) -> Real:
         conforming_rate = exp(-exp(shape*(log_mean + log1p(-index*variation))))
 
     Route: closed form. Conditions: always exists.
+    Basis: derived.
     """
     loggamma_term = special.gammaln(1 + 1/shape)
     log_mean = loggamma_term
@@ -118,6 +124,7 @@ def estimated_conforming_rate(log_total: Real, shape: Real, failures: Real) -> R
             loggamma(failures - 1/shape))))
 
     Route: closed form. Conditions: needs failures > 1/shape.
+    Basis: defined: Q/scale^shape is a gamma variable, as it is for a known shape.
     """
     require("failures > 1/shape", failures - 1/shape)
     return (
@@ -133,6 +140,7 @@ def log_limit(conforming_rate: Real, shape: Real) -> Real:
         log_limit = log(-log(conforming_rate))/shape
 
     Route: closed form. Conditions: always exists.
+    Basis: derived.
     """
     return np.log(-np.log(conforming_rate))/shape
 
@@ -143,6 +151,7 @@ def log_statistic(log_total: Real, conforming_rate: Real) -> Real:
         log_statistic = log_total + log(-log(conforming_rate)) + log(2)
 
     Route: closed form. Conditions: always exists.
+    Basis: defined: Q/scale^shape is a gamma variable, as it is for a known shape.
     """
     two = special.constant(2, log_total)
     return log_total + np.log(two) + np.log(-np.log(conforming_rate))
@@ -154,6 +163,7 @@ def plotting_position(rank: Real, n: Real) -> Real:
         plotting_position = log(-log1p(-rank/(n + 1)))
 
     Route: closed form. Conditions: always exists.
+    Basis: defined: the cdf at a failure is its mean rank.
     """
     return np.log(-np.log1p(-rank/(n + 1)))
 
@@ -164,6 +174,7 @@ def power_spacing(y: Real, gap: Real, shape: Real) -> Real:
         power_spacing = -exp(shape*y)*expm1(-gap*shape)
 
     Route: closed form. Conditions: always exists.
+    Basis: derived.
     """
     return -np.exp(shape*y)*np.expm1(-gap*shape)
 
@@ -171,8 +182,9 @@ def power_spacing(y: Real, gap: Real, shape: Real) -> Real:
 def diffusion_bound(extreme: Real, centre: Real, count: Real) -> Real:
     """A bound of mega-trend diffusion, from an extreme and the count on its side of the centre.
 
-        diffusion_bound = (-centre + count*extreme)/(count - 1)
+        diffusion_bound = -(centre - count*extreme)/(count - 1)
 
     Route: closed form. Conditions: always exists.
+    Basis: defined: the foot of a triangle of height 1 at the centre and 1/count at the extreme.
     """
-    return (-centre + count*extreme)/(count - 1)
+    return -(centre - count*extreme)/(count - 1)

@@ -13,6 +13,7 @@ def failure_scores(w: Real, w_change: Real, location_score: Real) -> Real:
         [1] = location_score + (-location_score - 1)*exp(-w + w_change)
 
     Route: closed form. Conditions: always exists.
+    Basis: defined: the steps add up by cumulative exposure.
     """
     exp_minus_w_plus_w_change = np.exp(-w + w_change)
     return (
@@ -28,6 +29,7 @@ def survivor_scores(w: Real, w_change: Real, location_score: Real) -> Real:
         [1] = -location_score*exp(-w + w_change) + location_score
 
     Route: closed form. Conditions: always exists.
+    Basis: defined: the steps add up by cumulative exposure.
     """
     shared_product = location_score*np.exp(-w + w_change)
     return (shared_product, -shared_product + location_score)

@@ -10,7 +10,7 @@ _LONGEST_FORMULA = 300
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Entry(Result):
+class ComparedValue(Result):
     """A printed value beside ours."""
 
     at: str
@@ -26,7 +26,7 @@ class Entry(Result):
             return format_cell(self.ours)
         return f"{self.ours:.12g}"
 
-    def _sentence(self) -> str:
+    def sentence(self) -> str:
         error = "" if self.stderr is None else f" (standard error {self.stderr:.2g})"
         return f"{f'At {self.at}: p' if self.at else 'P'}rinted {self.printed}, ours {self._shown()}{error}."
 
@@ -38,7 +38,7 @@ class Check(Result):
     verdict: str
     detail: str
     """How it holds, how far it differs, or why it cannot be checked."""
-    entries: tuple[Entry, ...] = ()
+    entries: tuple[ComparedValue, ...] = ()
     """A table's entries or, for a formula, the values at one point."""
     printed: str | None = None
     derived: str | None = None
@@ -54,7 +54,7 @@ class Check(Result):
         """So that `assert check_formula(...)` can fail."""
         return self.holds
 
-    def _sentence(self) -> str:
+    def sentence(self) -> str:
         return f"{self.verdict.capitalize()}: {self.detail}." + (
             f" It holds {self.amendment}." if self.amendment else ""
         )
@@ -80,4 +80,4 @@ class Check(Result):
         return [table]
 
     def blocks(self) -> list[Block]:
-        return [self._sentence(), *self._evidence()]
+        return [self.sentence(), *self._evidence()]

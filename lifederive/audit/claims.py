@@ -30,7 +30,7 @@ class Claim:
 
 
 @dataclass(frozen=True)
-class Formula(Claim):
+class Identity(Claim):
     printed: Any
     derived: Callable[[], Any]
     """Gives the expression or, with `name`, the derivation that holds it."""

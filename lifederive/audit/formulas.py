@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 
 from lifederive.audit import operands, precise
-from lifederive.audit.checks import DIFFERS, HOLDS, UNCHECKED, Check, Entry
+from lifederive.audit.checks import DIFFERS, HOLDS, UNCHECKED, Check, ComparedValue
 from lifederive.audit.identities import proves_equal
 from lifederive.audit.operands import Operands
 from lifederive.audit.points import points
@@ -30,9 +30,9 @@ class _Outcome(Enum):
 
 
 @dataclass(frozen=True)
-class _Trial:
+class _Judgement:
     outcome: _Outcome
-    entry: Entry
+    entry: ComparedValue
     agreed_digits: int = 0
 
 
@@ -54,7 +54,7 @@ def _outcome(claimed: list[Any], derived: list[Any], digits: int, one_is_zero: b
     return _Outcome.DIFFERENT if _is_real(claimed[1]) else _Outcome.NOT_REAL
 
 
-def _trial(label: str, claimed: sp.Expr, derived: sp.Expr, point: Point, digits: int) -> _Trial:
+def _trial(label: str, claimed: sp.Expr, derived: sp.Expr, point: Point, digits: int) -> _Judgement:
     theirs, ours = precise.values(claimed, point), precise.values(derived, point)
     outcome = _outcome(theirs, ours, digits, one_is_zero=0 in (claimed, derived))
     at = ", ".join(
@@ -63,13 +63,13 @@ def _trial(label: str, claimed: sp.Expr, derived: sp.Expr, point: Point, digits:
     printed = mp.nstr(mp.re(theirs[1]), 12) if _is_real(theirs[1]) else "no real value"
     right = mp.re(ours[1])
     shown = float(right) if right == 0 or 1e-300 < abs(right) < 1e300 else mp.nstr(right, 12)
-    entry = Entry(at, printed, shown, None, outcome is _Outcome.SAME)
+    entry = ComparedValue(at, printed, shown, None, outcome is _Outcome.SAME)
     if outcome is not _Outcome.DIFFERENT or right == 0:
-        return _Trial(outcome, entry)
-    return _Trial(outcome, entry, int(-mp.log10(abs(theirs[1] - ours[1]) / abs(right))))
+        return _Judgement(outcome, entry)
+    return _Judgement(outcome, entry, int(-mp.log10(abs(theirs[1] - ours[1]) / abs(right))))
 
 
-def _trials(both: Operands, digits: int, seed: int) -> Iterator[list[_Trial]]:
+def _trials(both: Operands, digits: int, seed: int) -> Iterator[list[_Judgement]]:
     """Every entry, at each point where all of them can be judged or one is seen to differ."""
     symbols = sp.Tuple(both.claimed, both.derived, *both.conditions).free_symbols
     for point in islice(points(sorted(symbols, key=str), both.conditions, seed), _MOST_TRIES):
@@ -79,7 +79,7 @@ def _trials(both: Operands, digits: int, seed: int) -> Iterator[list[_Trial]]:
             yield [trial for trial in trials if trial.outcome is not _Outcome.UNKNOWN]
 
 
-def _has(trials: list[_Trial], outcome: _Outcome) -> bool:
+def _has(trials: list[_Judgement], outcome: _Outcome) -> bool:
     return any(trial.outcome is outcome for trial in trials)
 
 
@@ -87,7 +87,7 @@ def _names(side: sp.Tuple, other: sp.Tuple) -> str:
     return ", ".join(sorted(map(str, side.free_symbols - other.free_symbols)))
 
 
-def _difference(both: Operands, found: list[list[_Trial]]) -> tuple[str, str]:
+def _difference(both: Operands, found: list[list[_Judgement]]) -> tuple[str, str]:
     if both.root:
         return (
             UNCHECKED,
@@ -109,7 +109,7 @@ def _difference(both: Operands, found: list[list[_Trial]]) -> tuple[str, str]:
     return DIFFERS, detail
 
 
-def _judge(both: Operands, digits: int, seed: int) -> tuple[str, str, list[_Trial]]:
+def _judge(both: Operands, digits: int, seed: int) -> tuple[str, str, list[_Judgement]]:
     found = list(islice(_trials(both, digits, seed), _POINTS))
     different = [trials for trials in found if _has(trials, _Outcome.DIFFERENT)]
     complex_valued = [trials for trials in found if _has(trials, _Outcome.NOT_REAL)]

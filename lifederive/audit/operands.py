@@ -7,8 +7,8 @@ from typing import Any
 import sympy as sp
 from sympy.core.relational import _Inequality
 
+from derivations.algebra.special import scaled_besselk, unfolded
 from derivations.pairs.derive import PairDerivation
-from lifederive.audit.precise import written_out
 from lifederive.authoring.derivation import Derivation
 from lifederive.core.errors import InputError
 
@@ -36,9 +36,8 @@ def _scalar(role: str, value: Any) -> sp.Expr:
     if not isinstance(expression, sp.Expr) or expression.is_Matrix:
         kinds = "a SymPy expression, or a tuple or matrix of them"
         raise InputError(f"the {role} formula must be {kinds}, not {value!r}")
-    return written_out(
-        expression.replace(lambda node: node.is_Derivative, lambda node: node.doit(deep=False))
-    )
+    evaluated = expression.replace(lambda node: node.is_Derivative, lambda node: node.doit(deep=False))
+    return unfolded(evaluated, keep=(scaled_besselk,))
 
 
 def entries(role: str, value: Any) -> dict[str, sp.Expr]:
@@ -63,7 +62,7 @@ def _inequalities(conditions: Any) -> list[sp.Rel]:
 
 
 def _existence(derivation: Derivation, name: str) -> list[sp.Rel]:
-    derived = derivation._derived
+    derived = derivation.derived
     if isinstance(derived, PairDerivation):
         existence, frame = derived.existence(name), derived.true.frame
     elif name in derived.existence:
@@ -98,7 +97,7 @@ def read(claimed: Any, derived: Any, name: str | None, conditions: Any) -> Opera
     if name is not None:
         derivation, derived = derived, derived.expression(name)
         inequalities += _inequalities(_existence(derivation, name))
-        unknown = getattr(derivation._derived, "unknown", None)
+        unknown = getattr(derivation.derived, "unknown", None)
     ours, theirs = entries("derived", derived), entries("claimed", claimed)
     if list(ours) != list(theirs):
         raise InputError(f"the formulas differ in shape: {len(theirs)} claimed entries, {len(ours)} derived")

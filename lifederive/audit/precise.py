@@ -8,9 +8,8 @@ from typing import Any
 import sympy as sp
 from mpmath import MPContext
 from mpmath.libmp import NoConvergence
-from sympy.utilities.lambdify import MPMATH_TRANSLATIONS
 
-from derivations.algebra import special
+from derivations.families.numeric import function_table
 
 Point = Mapping[sp.Symbol, sp.Rational]
 
@@ -23,42 +22,19 @@ _LARGEST_ELEMENTARY, _LARGEST_SPECIAL = 1e12, 2e3
 _CHEAP = (sp.Pow, sp.exp, sp.sinh, sp.cosh, sp.tanh, sp.erf, sp.erfc, sp.gamma, sp.loggamma)
 _ANY_SIZE = (sp.Add, sp.Mul, sp.log, sp.asinh, sp.atan, sp.Abs, sp.Min, sp.Max)
 
-_OWN: dict[str, Any] = {
-    "Add": lambda *terms: mp.fsum(terms),
-    "Mul": lambda *factors: mp.fprod(factors),
-    "Pow": mp.power,
-    "Min": min,
-    "Max": max,
-    "lowergamma": lambda a, z: mp.gammainc(a, 0, z),
-    "uppergamma": mp.gammainc,
-    "scaled_besselk": lambda nu, z, k: mp.exp(z) * mp.diff(lambda order: mp.besselk(order, z), nu, int(k)),
-}
+_FUNCTIONS = function_table(mp)
 
 
 class Unsupported(Exception):
     """The expression holds something that has no safe numerical value; the message names it."""
 
 
-def written_out(expression: sp.Expr) -> sp.Expr:
-    """With the engine's stable functions replaced by their definitions."""
-
-    def stable(node: sp.Basic) -> bool:
-        return isinstance(node, special.Stable) and not isinstance(node, special.scaled_besselk)
-
-    while expression.find(stable):
-        expression = expression.replace(stable, lambda node: node.definition())
-    expression = expression.replace(special.expm1, lambda u: sp.exp(u) - 1)
-    return expression.replace(special.log1p, lambda u: sp.log(1 + u))
-
-
 def _function(node: sp.Basic) -> Any:
     name = type(node).__name__
-    if name in _OWN:
-        return _OWN[name]
-    function = getattr(mp, MPMATH_TRANSLATIONS.get(name, name), None)
-    if function is None or not isinstance(node, sp.core.function.DefinedFunction):
+    # A user's own Function("gamma") is not the gamma function.
+    if name not in _FUNCTIONS or isinstance(node, sp.core.function.AppliedUndef):
         raise Unsupported(name)
-    return function
+    return _FUNCTIONS[name]
 
 
 def _is_polynomial(node: sp.Basic) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
-from lifederive.audit.checks import DIFFERS, UNCHECKED, VERDICTS, Check, Entry
+from lifederive.audit.checks import DIFFERS, UNCHECKED, VERDICTS, Check, ComparedValue
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.progress import progress_bar
@@ -22,7 +22,7 @@ _FAIRNESS = (
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class Finding(Check):
+class ClaimCheck(Check):
     """The check of one claim of a paper."""
 
     paper: str
@@ -33,20 +33,20 @@ class Finding(Check):
     def json_fields(self) -> dict[str, Any]:
         return {"paper": self.paper, "where": self.where, "what": self.what} | super().json_fields()
 
-    def _sentence(self) -> str:
-        return f"{self.where}, {self.what}. {super()._sentence()}"
+    def sentence(self) -> str:
+        return f"{self.where}, {self.what}. {super().sentence()}"
 
     def _paragraph(self) -> str:
         """With the entry that shows the verdict best, in place of the table."""
         shown = [entry for entry in self.entries if entry.agrees != (self.verdict == DIFFERS)]
-        example = max(shown, key=_distance)._sentence() if shown else ""
-        return " ".join(filter(None, [self._sentence(), example, self.note]))
+        example = max(shown, key=_distance).sentence() if shown else ""
+        return " ".join(filter(None, [self.sentence(), example, self.note]))
 
     def blocks(self) -> list[Block]:
-        return [f"{self._sentence()} {self.note}".strip(), *self._evidence()]
+        return [f"{self.sentence()} {self.note}".strip(), *self._evidence()]
 
 
-def _distance(entry: Entry) -> float:
+def _distance(entry: ComparedValue) -> float:
     """Between the two values: in standard errors, or else relative to the larger."""
     try:
         printed, ours = float(entry.printed.lstrip("<>")), float(entry.ours)
@@ -62,7 +62,7 @@ class Audit(Result):
     sources: dict[str, str]
     counts: dict[str, int]
     """Of each verdict."""
-    findings: tuple[Finding, ...]
+    findings: tuple[ClaimCheck, ...]
     _in_full: bool
 
     def blocks(self) -> list[Block]:
@@ -80,7 +80,7 @@ class Audit(Result):
         return [_FAIRNESS] if self.counts[DIFFERS] else []
 
 
-def _counts(findings: Sequence[Finding]) -> dict[str, int]:
+def _counts(findings: Sequence[ClaimCheck]) -> dict[str, int]:
     counts = Counter(finding.verdict for finding in findings)
     return {verdict: counts[verdict] for verdict in VERDICTS}
 
@@ -105,12 +105,12 @@ def _at(claims: list[tuple[str, Any]], places: list[str]) -> list[tuple[str, Any
     return [(paper, claim) for paper, claim in claims if _place(claim.where) in map(_place, places)]
 
 
-def _finding(paper: str, claim: Any) -> Finding:
+def _finding(paper: str, claim: Any) -> ClaimCheck:
     try:
         check = claim.check()
     except (DoesNotExist, NumericalError) as error:
         check = Check(UNCHECKED, f"our own value could not be given: {error}")
-    return Finding(**vars(check), paper=paper, where=claim.where, what=claim.what, note=claim.note)
+    return ClaimCheck(**vars(check), paper=paper, where=claim.where, what=claim.what, note=claim.note)
 
 
 def audit_papers(

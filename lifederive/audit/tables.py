@@ -8,7 +8,7 @@ from decimal import Decimal, InvalidOperation
 from importlib.resources import files
 from typing import Any
 
-from lifederive.audit.checks import DIFFERS, HOLDS, Check, Entry
+from lifederive.audit.checks import DIFFERS, HOLDS, Check, ComparedValue
 
 STANDARD_ERRORS = 4
 """With some 800 simulated entries, a sound one is called wrong in about one audit in twenty."""
@@ -30,18 +30,18 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Simulated:
+class MonteCarlo:
     value: float
     stderr: float
     """Of its difference from the printed value."""
 
-    def times(self, factor: float) -> "Simulated":
-        return Simulated(self.value * factor, self.stderr * abs(factor))
+    def times(self, factor: float) -> "MonteCarlo":
+        return MonteCarlo(self.value * factor, self.stderr * abs(factor))
 
 
-def simulated(result: Any, name: str, ours: int = 1, theirs: float = math.inf) -> Simulated:
+def simulated(result: Any, name: str, ours: int = 1, theirs: float = math.inf) -> MonteCarlo:
     """A result's figure from `ours` replications, to be held against one from `theirs`."""
-    return Simulated(getattr(result, name), getattr(result, f"{name}_stderr") * math.sqrt(1 + ours / theirs))
+    return MonteCarlo(getattr(result, name), getattr(result, f"{name}_stderr") * math.sqrt(1 + ours / theirs))
 
 
 def _key_value(word: str) -> Any:
@@ -93,11 +93,13 @@ def _excess(printed: str, ours: float | str) -> float:
     return max(abs(gap) - last_place * (1 - 1e-9), 0)
 
 
-def _entry(cell: Cell, found: Any, slack: float) -> Entry:
-    value, stderr = (found.value, found.stderr) if isinstance(found, Simulated) else (found, None)
+def _entry(cell: Cell, found: Any, slack: float) -> ComparedValue:
+    value, stderr = (found.value, found.stderr) if isinstance(found, MonteCarlo) else (found, None)
     excess = _excess(cell.printed, value)
     allowed = (0 if isinstance(value, str) else slack * abs(value)) + STANDARD_ERRORS * (stderr or 0)
-    return Entry(cell.label, cell.printed, value, stderr, bool(excess <= allowed and excess < math.inf))
+    return ComparedValue(
+        cell.label, cell.printed, value, stderr, bool(excess <= allowed and excess < math.inf)
+    )
 
 
 def check_table(cells: Sequence[Cell], ours: Callable[..., Any], slack: float = 0) -> Check:

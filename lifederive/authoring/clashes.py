@@ -10,7 +10,7 @@ _ROOT = Path(__file__).resolve().parents[2]
 
 
 def require_own_packages(*names: str) -> None:
-    for name in names or ("derivations",):
+    for name in names:
         if name in sys.modules:
             found = getattr(sys.modules[name], "__file__", None)
         else:

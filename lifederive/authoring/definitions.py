@@ -2,23 +2,19 @@
 
 from functools import cache
 
-from lifederive.authoring.clashes import require_own_packages
-
-require_own_packages()
-
-from derivations.family import Family  # noqa: E402
-from derivations.serial import from_plain  # noqa: E402
-from lifederive.core.errors import InputError  # noqa: E402
-from lifederive.models import catalogue  # noqa: E402
+from derivations.family import FamilyDefinition
+from derivations.serial import from_plain
+from lifederive.core.errors import InputError
+from lifederive.models import catalogue
 
 
-def definition(name: str) -> Family:
+def definition(name: str) -> FamilyDefinition:
     """As its folder records it, so that a user's model file need not be run again."""
     return _read(catalogue.find(name))
 
 
 @cache
-def _read(entry: catalogue.Entry) -> Family:
+def _read(entry: catalogue.Entry) -> FamilyDefinition:
     try:
         return from_plain(entry.name, entry.folder.manifest["families"][entry.name])
     except (KeyError, TypeError, ValueError, IndexError):

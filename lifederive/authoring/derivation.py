@@ -17,7 +17,7 @@ from derivations.algebra.symbols import order, probability, w
 from derivations.display import steps
 from derivations.display.layout import Layout, readable
 from derivations.families.derive import MOMENT_ORDERS, FamilyDerivation, derive_family
-from derivations.family import Family, ModelError, x
+from derivations.family import FamilyDefinition, ModelError, x
 from derivations.pairs.derive import QUANTITIES, PairDerivation, derive_pair
 from lifederive.authoring.definitions import definition
 from lifederive.core.errors import DoesNotExist, InputError
@@ -141,7 +141,7 @@ class Derivation(Steps):
         self, title: str, own: Iterable[steps.Step], derived: FamilyDerivation | PairDerivation
     ) -> None:
         super().__init__(title, list(own))
-        self._derived = derived
+        self.derived = derived
 
     def steps(self, *names: str) -> Steps:
         """The named steps alone; `to_dict()` lists the names."""
@@ -156,7 +156,7 @@ class Derivation(Steps):
         For a family: "logpdf", "logsf", "logcdf", "score", "hessian", "mellin", "mean", "variance",
         "skewness", "kurtosis", "fisher_information", "mean_gradient" or "quantile_gradient".
         """
-        derived = self._derived
+        derived = self.derived
         found = (
             _pair_expression(derived, name)
             if isinstance(derived, PairDerivation)
@@ -169,7 +169,7 @@ class Derivation(Steps):
 
     def code(self, name: str) -> str:
         """The emitted function that holds the formula of this name."""
-        derived = self._derived
+        derived = self.derived
         text = (
             pair_source(derived, "")
             if isinstance(derived, PairDerivation)
@@ -218,13 +218,13 @@ def _family_expression(derived: FamilyDerivation, name: str) -> sp.Basic | None:
     return None if found is None else standard.frame.natural(found).xreplace(public)
 
 
-def _symbolic(family: str | Family | distribution.NumericFamily) -> Family:
-    return family if isinstance(family, Family) else definition(distribution.family(family).name)
+def _symbolic(family: str | FamilyDefinition | distribution.NumericFamily) -> FamilyDefinition:
+    return family if isinstance(family, FamilyDefinition) else definition(distribution.family(family).name)
 
 
 def derive(
-    true: str | Family | distribution.NumericFamily,
-    fitted: str | Family | distribution.NumericFamily | None = None,
+    true: str | FamilyDefinition | distribution.NumericFamily,
+    fitted: str | FamilyDefinition | distribution.NumericFamily | None = None,
 ) -> Derivation:
     """The derivation of a family, or of `fitted` on data from `true`. Each is a name or a definition."""
     own = _symbolic(true)

@@ -106,7 +106,7 @@ def _listed(names: Sequence[str]) -> list[str]:
 
 
 def _plan_of(model: Path, folder: Path, against: Sequence[str] | None) -> Plan:
-    rivals = (
+    paired = (
         list(FAMILIES) if against is None else [closest_name(name, FAMILIES) for name in _listed(against)]
     )
     families = read_families(model)
@@ -123,7 +123,7 @@ def _plan_of(model: Path, folder: Path, against: Sequence[str] | None) -> Plan:
     except ValueError:
         # On Windows, two drives have no relative path.
         path = model.resolve()
-    return model_plan(families, rivals, {"path": path.as_posix(), "digest": file_digest(model)})
+    return model_plan(families, paired, {"path": path.as_posix(), "digest": file_digest(model)})
 
 
 def _check_folder(folder: Path, model: Path | None) -> None:

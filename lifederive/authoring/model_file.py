@@ -7,12 +7,12 @@ from contextlib import redirect_stdout
 from pathlib import Path
 
 from derivations.catalogue import FAMILIES
-from derivations.family import Family, ModelError
+from derivations.family import FamilyDefinition, ModelError
 from lifederive.core.errors import InputError
 from lifederive.models.catalogue import spelling_key
 
 
-def read_families(path: Path) -> list[Family]:
+def read_families(path: Path) -> list[FamilyDefinition]:
     try:
         source = path.read_bytes()
     except OSError as error:
@@ -38,16 +38,11 @@ def read_families(path: Path) -> list[Family]:
     return families
 
 
-def _families_in(namespace: Mapping[str, object]) -> Iterator[Family]:
+def _families_in(namespace: Mapping[str, object]) -> Iterator[FamilyDefinition]:
     for value in namespace.values():
-        members = (
-            value.values()
-            if isinstance(value, dict)
-            else value
-            if isinstance(value, list | tuple)
-            else [value]
-        )
-        yield from (member for member in members if isinstance(member, Family))
+        held = list(value.values()) if isinstance(value, dict) else value
+        members = held if isinstance(held, list | tuple) else [held]
+        yield from (member for member in members if isinstance(member, FamilyDefinition))
 
 
 def _located(path: Path, error: BaseException) -> str:

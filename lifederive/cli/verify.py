@@ -24,6 +24,7 @@ def verify(
     workers: Annotated[
         int | None, typer.Option(help="Number of parallel workers; by default one a core.")
     ] = None,
+    table: Annotated[bool, typer.Option("--table", help="Show the worst error of each quantity.")] = False,
     models: Models = None,
     as_json: Json = False,
 ) -> None:
@@ -38,6 +39,6 @@ def verify(
         workers=cpu_count() if workers is None else workers,
         progress=True,
     )
-    emit(result, as_json)
+    emit(result.table() if table else result, as_json)
     if not result.passed:
         raise typer.Exit(1)

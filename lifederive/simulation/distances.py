@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lifederive._generated.formulas.goodness_of_fit import anderson_darling_end, anderson_darling_step
 from lifederive.core.errors import InputError, NumericalError
 from lifederive.core.types import Array, Mask
 from lifederive.data.life_data import LifeData
@@ -71,11 +72,11 @@ def _anderson_darling(logsf: Array, after: Array, logsf_at_end: Array) -> Array:
 
     The estimate of survival steps down to `after` where the model has `logsf`.
     """
-    before, last = _shifted(after, 1.0), after[..., -1:]
-    steps = ((1 - before) ** 2 - (1 - after) ** 2) * _logcdf(logsf) - (before**2 - after**2) * logsf
-    to_end = (1 - last) ** 2 * _logcdf(logsf_at_end) - last**2 * logsf_at_end + np.expm1(logsf_at_end)
+    steps = anderson_darling_step(_shifted(after, 1.0), after, _logcdf(logsf), logsf)
     # An estimate that has reached 0 is known for ever after.
-    return steps.sum(axis=-1) + np.where(last > 0, to_end, -1.0)[..., 0]
+    last = after[..., -1:]
+    end = np.where(last > 0, logsf_at_end, np.log(_TINY))
+    return steps.sum(axis=-1) + anderson_darling_end(last, _logcdf(end), end)[..., 0]
 
 
 def _logcdf(logsf: Array) -> Array:

@@ -1,93 +1,12 @@
 """Holds the emitted code against independent high-precision references."""
 
-import math
 import os
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
-from lifederive.core.results import Block, Result, Table
 from lifederive.models.catalogue import load_models
-
-_FAILURES_SHOWN = 30
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Finding(Result):
-    """The worst of the checks of one quantity."""
-
-    subject: str
-    """A family, a topic, or a pair as "true -> fitted"."""
-    quantity: str
-    checks: int
-    failures: int
-    error: float
-    """Scaled; infinite for a NaN, an exception or a false claim."""
-    tolerance: float
-    where: str
-    fault: str | None
-
-    def _severity(self) -> float:
-        return self.error / self.tolerance
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Verification(Result):
-    """What `verify` found."""
-
-    passed: bool
-    checks: int
-    failures: int
-    thorough: bool
-    seed: int
-    subjects: tuple[str, ...]
-    worst: tuple[Finding, ...]
-    """One for each quantity, over all subjects."""
-    failed: tuple[Finding, ...]
-    """One for each subject and quantity that failed."""
-
-    def blocks(self) -> list[Block]:
-        outcome = "All" if self.passed else f"FAILED: {self.failures:,} of"
-        summary = (
-            f"{outcome} {self.checks:,} checks {'passed ' * self.passed}against the references "
-            f"({'thorough' if self.thorough else 'quick'} pass, seed {self.seed}; "
-            f"families, pairs and topics: {len(self.subjects)})."
-        )
-        rows = [
-            (item.quantity, item.checks, f"{item.error:.1e}", f"{item.tolerance:.0e}", *_place(item))
-            for item in self.worst
-        ]
-        table = Table("Worst errors", ("quantity", "checks", "error", "tolerance", "in", "at"), rows)
-        faults = [_complaint(item) for item in self.failed[:_FAILURES_SHOWN]]
-        if len(self.failed) > _FAILURES_SHOWN:
-            faults.append(f"{len(self.failed) - _FAILURES_SHOWN} more are in `failed` and in the JSON.")
-        # The table is long, so the verdict comes last, where a terminal leaves it in view.
-        return [table, *faults, summary]
-
-
-def _place(finding: Finding) -> tuple[str, str]:
-    return (finding.subject, finding.where) if finding.error else ("", "")
-
-
-def _complaint(finding: Finding) -> str:
-    size = "" if math.isinf(finding.error) else f" (error {finding.error:.1e})"
-    place = f" at {finding.where}" if finding.where else ""
-    return f"{finding.subject}: {finding.quantity}{place}: {finding.fault}{size}"
-
-
-def _worst_by_quantity(findings: Iterable[Finding]) -> tuple[Finding, ...]:
-    groups: dict[str, list[Finding]] = {}
-    for finding in findings:
-        groups.setdefault(finding.quantity, []).append(finding)
-    return tuple(
-        replace(
-            max(group, key=Finding._severity),
-            checks=sum(finding.checks for finding in group),
-            failures=sum(finding.failures for finding in group),
-        )
-        for group in groups.values()
-    )
+from lifederive.verification.findings import Verification, worst_by_quantity
 
 
 def verify(
@@ -122,6 +41,6 @@ def verify(
         thorough=bool(thorough),
         seed=seed,
         subjects=tuple(subject.name for subject in subjects),
-        worst=_worst_by_quantity(findings),
+        worst=worst_by_quantity(findings),
         failed=failed,
     )

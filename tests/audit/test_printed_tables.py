@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from lifederive.audit.tables import Cell, Simulated, check_table, grid
+from lifederive.audit.tables import Cell, MonteCarlo, check_table, grid
 
 
 def test_a_grid_gives_each_cell_its_key():
@@ -25,8 +25,8 @@ def test_a_grid_gives_each_cell_its_key():
         ("<0.0001", 0.00005, 0, True),
         ("<0.0001", 0.00015, 0, False),
         (">20", 3.9, 0, False),
-        ("0.5000", Simulated(0.53, 0.01), 0, True),
-        ("0.5000", Simulated(0.55, 0.01), 0, False),
+        ("0.5000", MonteCarlo(0.53, 0.01), 0, True),
+        ("0.5000", MonteCarlo(0.55, 0.01), 0, False),
         ("increasing", "increasing", 0, True),
         ("increasing", 1.0, 0, False),
         ("1.0", math.nan, 0, False),

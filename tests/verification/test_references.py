@@ -8,17 +8,17 @@ import sympy as sp
 from mpmath import mp
 
 from derivations.catalogue import FAMILIES
-from derivations.family import Family, x
+from derivations.family import FamilyDefinition, x
 from lifederive.verification.references import pointwise
 from lifederive.verification.references.expected import Expected, Unproved, by_diagonal
 from lifederive.verification.references.expressions import DIGITS
-from lifederive.verification.references.law import Definition
+from lifederive.verification.references.law import ReferenceFamily
 from lifederive.verification.references.moments import moments
-from lifederive.verification.references.theory import Pair
+from lifederive.verification.references.theory import ReferencePair
 
 DATA = Path(__file__).parents[1] / "fixtures"
 scale, shape = sp.symbols("scale shape", positive=True)
-GOMPERTZ = Family("gompertz", (scale, shape), survival=sp.exp(-shape * (sp.exp(x / scale) - 1)))
+GOMPERTZ = FamilyDefinition("gompertz", (scale, shape), survival=sp.exp(-shape * (sp.exp(x / scale) - 1)))
 
 
 @pytest.fixture(autouse=True)
@@ -28,7 +28,7 @@ def digits():
 
 
 def built_in(name):
-    return Definition(FAMILIES[name])
+    return ReferenceFamily(FAMILIES[name])
 
 
 def test_narrow_and_singular_densities_are_integrated():
@@ -39,9 +39,11 @@ def test_narrow_and_singular_densities_are_integrated():
 
 
 def test_a_density_whose_mass_is_not_1_proves_nothing():
-    short = Family("short", (scale,), density=(1 - sp.Rational(1, 10**12)) * sp.exp(-x / scale) / scale)
+    short = FamilyDefinition(
+        "short", (scale,), density=(1 - sp.Rational(1, 10**12)) * sp.exp(-x / scale) / scale
+    )
     with pytest.raises(Unproved, match=r"integrates to 0\.999999999999"):
-        moments(Definition(short)(2))
+        moments(ReferenceFamily(short)(2))
 
 
 @pytest.mark.parametrize(("shape", "variance_exists"), [(1.9999, False), (2, False), (2.0001, True)])
@@ -55,12 +57,15 @@ def test_divergence_is_seen_at_the_very_edge(shape, variance_exists):
 
 def test_divergence_is_seen_beyond_a_stretch_where_the_integrand_vanishes():
     # E[exp(bX)] is infinite for every lognormal, though only far past all its mass.
-    assert Pair(built_in("lognormal")(0, 0.001), Definition(GOMPERTZ)).solve_from([]).quantities == {}
+    assert (
+        ReferencePair(built_in("lognormal")(0, 0.001), ReferenceFamily(GOMPERTZ)).solve_from([]).quantities
+        == {}
+    )
 
 
 def test_a_sum_that_cancels_gets_more_digits():
-    exponentiated = Family("exponentiated", (scale, shape), cdf=(1 - sp.exp(-x / scale)) ** shape)
-    values = pointwise.at_time(Definition(exponentiated)(1, 0.5), 1e-250)
+    exponentiated = FamilyDefinition("exponentiated", (scale, shape), cdf=(1 - sp.exp(-x / scale)) ** shape)
+    values = pointwise.at_time(ReferenceFamily(exponentiated)(1, 0.5), 1e-250)
     assert values["cdf"].error(mp.sqrt(1e-250)) < 1e-50
     assert values["pdf"].error(0.5 / mp.sqrt(1e-250)) < 1e-50
 
@@ -83,14 +88,14 @@ def test_pairs_match_values_computed_apart(name, every):
         true, fitted = built_in(row["true"])(*row["params"].values()), built_in(row["fitted"])
         row["pseudo_true"] = list(row["pseudo_true"].values())
         start = fitted(*(1.01 * value for value in row["pseudo_true"]))
-        found = Pair(true, fitted, row.get("censor_time")).solve_near(start).quantities
+        found = ReferencePair(true, fitted, row.get("censor_time")).solve_near(start).quantities
         assert max(found[name].error(row[name]) for name in found if name in row) < 1e-15, row
         assert ("B" in found) == (row.get("exists", "all") == "all")
 
 
 def test_a_best_fit_at_a_limit_is_that_of_the_limiting_family():
     fitted = built_in("generalized_birnbaum_saunders")
-    theory = Pair(built_in("weibull")(10, 5), fitted).solve_from([fitted(9, 0.3, 0.5)])
+    theory = ReferencePair(built_in("weibull")(10, 5), fitted).solve_from([fitted(9, 0.3, 0.5)])
     assert theory.at_limit
     assert "pseudo_true" not in theory.quantities
     # The lognormal's, for any Weibull.
@@ -98,8 +103,8 @@ def test_a_best_fit_at_a_limit_is_that_of_the_limiting_family():
 
 
 def test_a_maximum_hundreds_of_powers_of_e_away_is_reached():
-    fitted = Definition(GOMPERTZ)
-    theory = Pair(built_in("weibull")(1, 400), fitted).solve_from([fitted(0.01, 1e-43)])
+    fitted = ReferenceFamily(GOMPERTZ)
+    theory = ReferencePair(built_in("weibull")(1, 400), fitted).solve_from([fitted(0.01, 1e-43)])
     assert not theory.at_limit
     assert theory.quantities["pseudo_true"].value[1] < 1e-170
     assert theory.quantities["A"].out_of_range

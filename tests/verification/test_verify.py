@@ -118,12 +118,36 @@ def test_the_command_exits_1_for_a_fault_in_a_topic(copy_of, run, fault):
 
 
 def test_the_command_reports_the_worst_error_and_where(run):
-    outcome = run("verify", "Step-Plans", "--thorough")
+    outcome = run("verify", "Step-Plans", "--thorough", "--table")
     assert outcome.code == 0
     assert "checks passed" in outcome.stdout
     worst = max(ld.verify("step_plans", thorough=True).worst, key=lambda finding: finding.error)
     assert 0 < worst.error < 1e-10
     assert worst.where in outcome.stdout
+
+
+def test_the_table_is_shown_only_when_asked_for(run):
+    brief = run("verify", "step_plans").stdout
+    assert len(brief.splitlines()) <= 3
+    assert "failure_scores" not in brief
+    result = ld.verify("step_plans")
+    assert "failure_scores" in repr(result.table())
+    assert run("verify", "step_plans", "--table", "--json").json == result.to_dict()
+
+
+def test_a_few_failures_are_shown_and_the_table_has_them_all(copy_of):
+    copy = copy_of("formulas.step_plans")
+    exec("\n".join(f"def extra_{number}(): pass" for number in range(9)), vars(copy))
+    result = ld.verify("step_plans")
+    assert [repr(shown).count("no reference") for shown in (result, result.table())] == [5, 9]
+    assert "first 5 of 9" in " ".join(repr(result).split())
+
+
+def test_a_family_passes_the_thorough_checks():
+    (subject,) = (subject for subject in select(["loglogistic"], False) if subject.name == "loglogistic")
+    quick, thorough = (check_all([subject], each, 0, workers=1, progress=False) for each in (False, True))
+    assert [finding for finding in thorough if finding.failures] == []
+    assert sum(finding.checks for finding in thorough) > 4 * sum(finding.checks for finding in quick)
 
 
 def test_a_folder_of_users_models_is_checked_with_its_pairs(tmp_path, run, monkeypatch):

@@ -1,10 +1,8 @@
 """The two families of degradation rates, each as a location-scale family of X = -log(rate)."""
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
+from lifederive._generated.formulas import degradation as formulas
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
 from lifederive.models.distribution import Distribution, NumericFamily, family
@@ -16,8 +14,6 @@ class RateFamily:
     title: str
     log_name: str
     """The family of X."""
-    to_log: Callable[..., tuple[float, float]]
-    from_log: Callable[[float, float], dict[str, float]]
 
     @property
     def log_family(self) -> NumericFamily:
@@ -31,34 +27,26 @@ class RateFamily:
         """The distribution of X."""
         return self.log_family(**dict(zip(self.log_family.parameters, (location, scale), strict=True)))
 
+    def to_log(self, *parameters: float) -> tuple[float, float]:
+        """The location and scale of X, from the parameters of the rate."""
+        return self._formula(f"{self.name}_to_log", *parameters)
+
     def of_rate(self, location: float, scale: float) -> Distribution:
-        return family(self.name)(**self.from_log(location, scale))
+        rates, values = family(self.name), self._formula(f"{self.name}_from_log", location, scale)
+        return rates(**dict(zip(rates.parameters, values, strict=True)))
 
     def matching(self, x: Distribution) -> tuple[float, float]:
         """The location and scale at which this family's X has the mean and variance of `x`."""
-        standard = self.of_log()
-        scale = math.sqrt(x.var() / standard.var())
-        return float(x.mean() - scale * standard.mean()), scale
+        return self._formula(f"{self.log_name}_matching", x.mean(), x.var())
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return rate_family, (self.name,)
+    def _formula(self, name: str, *values: float) -> tuple[float, float]:
+        first, second = getattr(formulas, name)(*values)
+        return float(first), float(second)
 
 
 RATE_FAMILIES = {
-    "lognormal": RateFamily(
-        "lognormal",
-        "lognormal",
-        "normal",
-        lambda mu, sigma: (-mu, sigma),
-        lambda location, scale: {"mu": -location, "sigma": scale},
-    ),
-    "frechet": RateFamily(
-        "frechet",
-        "reciprocal Weibull",
-        "extreme_value",
-        lambda scale, shape: (-math.log(scale), 1 / shape),
-        lambda location, scale: {"scale": math.exp(-location), "shape": 1 / scale},
-    ),
+    "lognormal": RateFamily("lognormal", "lognormal", "normal"),
+    "frechet": RateFamily("frechet", "reciprocal Weibull", "extreme_value"),
 }
 
 

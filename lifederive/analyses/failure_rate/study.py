@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lifederive._generated.formulas.failure_rate import infinite_moments
 from lifederive.analyses.failure_rate.estimates import times_to_show
 from lifederive.analyses.failure_rate.predictive import METHODS, Fitted
 from lifederive.core import arguments
@@ -109,18 +110,16 @@ class _Sampling:
 
 
 def _moment_limits(true: Distribution, n: int, known: str | None, t: float) -> dict[str, float]:
-    """The order from which each estimate's moments are infinite.
-
-    The estimated shape exceeds z with probability of order z^(-freedom/2). Past the mean the MLE grows
-    like that shape. At the mean both estimates grow like its root, in a window as narrow as they are high.
-    """
-    if known == "shape":
+    """The order from which each estimate's moments are infinite. The MLPD's rate is large only at a peak."""
+    at_peak, past_peak, tiny_times = infinite_moments(n, int(known is None), _power_at_zero(true))
+    if known is None:
+        return {"mlpd": at_peak, "mle": min(past_peak, tiny_times)}
+    # A known shape keeps the fit from narrowing, and a known mean fixes where its peak is.
+    if known == "shape" or t < true.params["mean"]:
         return {"mlpd": math.inf, "mle": math.inf}
-    if known == "mean":
-        if t == true.params["mean"]:
-            return {"mlpd": n, "mle": n}
-        return {"mlpd": math.inf, "mle": n / 2 if t > true.params["mean"] else math.inf}
-    return {"mlpd": n, "mle": min((n - 1) / 2, n * _power_at_zero(true))}
+    if t == true.params["mean"]:
+        return {"mlpd": at_peak, "mle": at_peak}
+    return {"mlpd": math.inf, "mle": past_peak}
 
 
 def _power_at_zero(true: Distribution) -> float:

@@ -49,7 +49,7 @@ def moment_estimates(y: Array, average: Average) -> Array:
     median, logs = _about_median(y)
     offsets = np.expm1(logs)
     shift = average(offsets)
-    variation = (average(offsets**2) - shift**2) / (1 + shift) ** 2
+    variation = fatigue.sample_variation(shift, average(offsets**2))
     exists = (variation > 0) & (fatigue.variation_margin(variation) > 0)
     return _where(exists, fatigue.moment_estimates, median * (1 + shift), variation)
 
@@ -59,6 +59,5 @@ def modified_moment_estimates(y: Array, average: Average) -> Array:
     median, logs = _about_median(y)
     offsets, inverse_offsets = np.expm1(logs), np.expm1(-logs)
     shift = average(offsets)
-    # mean(t) mean(1/t) - 1, since each offset and its inverse have the sum of minus their product.
-    excess = shift * average(inverse_offsets) - average(offsets * inverse_offsets)
+    excess = fatigue.sample_excess(shift, average(inverse_offsets), average(offsets * inverse_offsets))
     return _where(excess > 0, fatigue.modified_moment_estimates, median * (1 + shift), excess)

@@ -2,3 +2,7 @@
 
 A module has `SOURCE` and `CLAIMS`. Its longer tables are in the TOML file of the same name.
 """
+
+from lifederive.authoring.clashes import require_own_packages
+
+require_own_packages("derivations")

@@ -16,7 +16,7 @@ from derivations.topics.fatigue import GENERALISED, PLAIN
 from lifederive.analyses.accelerated.holdout import hold_out
 from lifederive.analyses.accelerated.relations import find_relation
 from lifederive.audit.claims import Claim, Uncheckable, Values
-from lifederive.audit.tables import Cell, Simulated, grid, simulated, stored
+from lifederive.audit.tables import Cell, MonteCarlo, grid, simulated, stored
 
 _FAMILIES = {"weibull": "weibull", "SB-S": PLAIN, "GB-S": GENERALISED}
 _PARAMETERS = {"alpha": "shape", "beta": "scale", "lam": "power"}
@@ -109,10 +109,10 @@ def _study(n: int, alpha: float, lam: float, method: str) -> Any:
     return ld.estimator_study(_life(alpha, lam), method, n=n, replications=_OUR_REPLICATIONS).methods[method]
 
 
-def _study_figure(figure: str, column: str, **case: Any) -> Simulated:
+def _study_figure(figure: str, column: str, **case: Any) -> MonteCarlo:
     summary = _study(**case).parameters[_PARAMETERS[column]]
     found = simulated(summary, figure, _OUR_REPLICATIONS, _THEIR_REPLICATIONS)
-    return Simulated(summary.mean, found.stderr) if figure == "bias" else found
+    return MonteCarlo(summary.mean, found.stderr) if figure == "bias" else found
 
 
 @cache

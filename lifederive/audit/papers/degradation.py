@@ -7,8 +7,8 @@ from sympy import E, EulerGamma, Rational, exp, log, pi, sqrt
 
 from derivations.topics import degradation as topic
 from derivations.topics.degradation import distance, exponent, location, rate_variance, scale, z_p
-from lifederive.audit.claims import Claim, Formula, Uncheckable
-from lifederive.symbolic import derive
+from lifederive.audit.claims import Claim, Identity, Uncheckable
+from lifederive.authoring.derivation import derive
 
 SOURCE = (
     "A project report on the design of degradation tests when a lognormal rate is taken for a "
@@ -43,33 +43,35 @@ def _first_order_moments() -> tuple[sp.Expr, sp.Expr]:
 # Laid out by hand, a claim to a few lines.
 # fmt: off
 CLAIMS: tuple[Claim, ...] = (
-    Formula("(7)", "the variance that noise adds, by the delta method within each unit", _added,
-            lambda: topic.added_variance("normal")),
-    Formula("(7)", "the mean and variance of the measured X, to first order in the noise",
-            (location, scale**2 + _added), _first_order_moments, conditions=_added < Rational(1, 10),
-            note="The printed form is an approximation for small noise, and is the one that lifederive uses.",
-            amended=("with v/2 more in the mean and 2 v sigma^2 more in the variance, v being the added term",
-                     {"printed": (location + _added / 2, scale**2 + _added * (1 + 2 * scale**2))})),
+    Identity("(7)", "the variance that noise adds, by the delta method within each unit", _added,
+             lambda: topic.added_variance("normal")),
+    Identity("(7)", "the mean and variance of the measured X, to first order in the noise",
+             (location, scale**2 + _added), _first_order_moments, conditions=_added < Rational(1, 10),
+             note="The printed form is an approximation for small noise, and is the one that "
+                  "lifederive uses.",
+             amended=("with v/2 more in the mean and 2 v sigma^2 more in the variance, "
+                      "v being the added term",
+                      {"printed": (location + _added / 2, scale**2 + _added * (1 + 2 * scale**2))})),
     Uncheckable("(8)-(10)", "the reciprocal-Weibull case", "the page is missing from the text"),
-    Formula("Theorem 1(1)", "the pseudo-true extreme-value fit to normal data", (mu + sigma / 2, sigma),
-            _normal_true, "pseudo_true"),
-    Formula("Theorem 1(1)", "its sandwich matrix",
-            sigma**2 * sp.Matrix([[5 * E / 8 - Rational(9, 16), _cross], [_cross, E / 2 - Rational(1, 4)]]),
-            _normal_true, "C", note="The entries are pieced together from scattered fragments."),
-    Formula("Theorem 1(2)", "the pseudo-true normal fit to extreme-value data",
-            (location - EulerGamma * scale, sqrt(_variance)), _extreme_true, "pseudo_true"),
-    Formula("Theorem 1(2)", "the first entry of its sandwich", _variance,
-            lambda: _extreme_true().expression("C")[0, 0]),
-    Formula("Theorem 1(2)", "the off-diagonal entry of its sandwich", -_variance * _CONSTANT / 2,
-            lambda: _extreme_true().expression("C")[0, 1], digits=5,
-            note="The extraction has dropped root signs elsewhere.",
-            amended=("with the square root of 1.29857", {"printed": -_variance * sqrt(_CONSTANT) / 2})),
-    Formula("Theorem 1(2)", "the last entry of its sandwich", _variance,
-            lambda: _extreme_true().expression("C")[1, 1],
-            amended=("with 1.1 in place of 1", {"printed": _variance * Rational(11, 10)})),
-    Formula("(12)", "the quantile of life",
-            distance ** (1 / exponent) * exp((location + z_p * scale) / exponent),
-            lambda: exp(topic.log_quantile()), note="The signs in it are inferred."),
+    Identity("Theorem 1(1)", "the pseudo-true extreme-value fit to normal data", (mu + sigma / 2, sigma),
+             _normal_true, "pseudo_true"),
+    Identity("Theorem 1(1)", "its sandwich matrix",
+             sigma**2 * sp.Matrix([[5 * E / 8 - Rational(9, 16), _cross], [_cross, E / 2 - Rational(1, 4)]]),
+             _normal_true, "C", note="The entries are pieced together from scattered fragments."),
+    Identity("Theorem 1(2)", "the pseudo-true normal fit to extreme-value data",
+             (location - EulerGamma * scale, sqrt(_variance)), _extreme_true, "pseudo_true"),
+    Identity("Theorem 1(2)", "the first entry of its sandwich", _variance,
+             lambda: _extreme_true().expression("C")[0, 0]),
+    Identity("Theorem 1(2)", "the off-diagonal entry of its sandwich", -_variance * _CONSTANT / 2,
+             lambda: _extreme_true().expression("C")[0, 1], digits=5,
+             note="The extraction has dropped root signs elsewhere.",
+             amended=("with the square root of 1.29857", {"printed": -_variance * sqrt(_CONSTANT) / 2})),
+    Identity("Theorem 1(2)", "the last entry of its sandwich", _variance,
+             lambda: _extreme_true().expression("C")[1, 1],
+             amended=("with 1.1 in place of 1", {"printed": _variance * Rational(11, 10)})),
+    Identity("(12)", "the quantile of life",
+             distance ** (1 / exponent) * exp((location + z_p * scale) / exponent),
+             lambda: exp(topic.log_quantile()), note="The signs in it are inferred."),
     Uncheckable("Plans", "the optimal tests", "the legible text has no numerical example"),
 )
 # fmt: on

@@ -8,10 +8,12 @@ from scipy.special import kolmogorov, ndtri
 from sympy import EulerGamma, digamma, gamma, log, pi, polygamma
 
 import lifederive as ld
+from derivations.family import p, s, x
 from derivations.topics.failure_rate import dispersion
-from lifederive.audit.claims import Claim, Formula, Values
-from lifederive.audit.tables import Simulated, grid, simulated, stored
-from lifederive.symbolic import definition, derive, p, s, x
+from lifederive.audit.claims import Claim, Identity, Values
+from lifederive.audit.tables import MonteCarlo, grid, simulated, stored
+from lifederive.authoring.definitions import definition
+from lifederive.authoring.derivation import derive
 
 SOURCE = (
     "Kim and Bae, Drop fragility of the display of a smart mobile phone: weakest link failure or "
@@ -120,7 +122,7 @@ def _simulate(true: ld.Distribution, n: int) -> Any:
 _simulate_fitted = cache(lambda true, n: _simulate(_fitted(true), n))
 
 
-def _moment_of_q(true: str, moment: str, n: int) -> Simulated:
+def _moment_of_q(true: str, moment: str, n: int) -> MonteCarlo:
     whole = simulated(_simulate_fitted(true, n), moment, _REPLICATIONS, _REPLICATIONS)
     return whole.times((_SIGN_OF_Q[true] if moment == "mean" else 1) / n)
 
@@ -155,35 +157,35 @@ _LOOSE, _FROM_ROUNDED, _OF_P_VALUES = 0.001, 0.002, 0.005
 # Laid out by hand, a claim to a few lines.
 # fmt: off
 CLAIMS: tuple[Claim, ...] = (
-    Formula("Section 2.1", "the Weibull variance",
-            (gamma(1 + 2 / beta) - gamma(_above) ** 2) / lam**2, _weibull, "variance"),
-    Formula("Section 2.2", "E[log X], E[X] and E[1/X] under the Weibull",
-            (-log(lam) - EulerGamma / beta, _mu_star, lam * gamma(_below)), _weibull_moments,
-            conditions=beta > 1),
-    Formula("(10)", "the pseudo-true inverse Gaussian", (_mu_star, _kappa_star), _pair, "pseudo_true"),
-    Formula("(11)", "the equations of the pseudo-true Weibull",
-            (-beta / lam - beta * _power / lam,
-             -1 / beta - log(lam) + log(x) - _power * log(lam) - _power * log(x)),
-            lambda: [-score for score in _weibull().expression("score")], note=_PER_UNIT,
-            amended=("with the signs of the terms in x reversed", {"printed": (
-                -beta / lam + beta * _power / lam,
-                -1 / beta - log(lam) - log(x) + _power * log(lam) + _power * log(x))})),
-    Formula("Result 1", "the gradient of the Weibull mean",
-            (-gamma(_above) / lam**2, -gamma(_above) * digamma(_above) / (lam * beta**2)),
-            _weibull, "mean_gradient"),
-    Formula("Result 2", "the gradient of the Weibull quantile",
-            (-_hazard ** (1 / beta) / lam**2, -log(_hazard) / (lam * beta**2) * _hazard ** (1 / beta)),
-            _weibull, "quantile_gradient", p < 1),
-    Formula("(17)", "the log ratio Q",
-            _at_estimate(_power - (sp.S.Half + beta) * log(x) + log(sp.sqrt(kappa) / (beta * lam**beta))
-                         - (log(2 * pi) + 1) / 2),
-            lambda: _at_estimate(_log_ratio()), note="Taken for one observation."),
-    Formula("(18)", "the mean of the log ratio",
-            -((-log(_upsilon) + 1 - log(2 * pi) + EulerGamma * (2 + 1 / beta)) / 2 - log(beta)), _pair, "kl",
-            note="The sign is changed, since kl = -AM."),
-    Formula("(19)", "the variance of the log ratio",
-            _equation_19.subs({mu: _mu_star, kappa: _kappa_star}), _pair, "log_ratio_variance",
-            note="The paper does not give the condition."),
+    Identity("Section 2.1", "the Weibull variance",
+             (gamma(1 + 2 / beta) - gamma(_above) ** 2) / lam**2, _weibull, "variance"),
+    Identity("Section 2.2", "E[log X], E[X] and E[1/X] under the Weibull",
+             (-log(lam) - EulerGamma / beta, _mu_star, lam * gamma(_below)), _weibull_moments,
+             conditions=beta > 1),
+    Identity("(10)", "the pseudo-true inverse Gaussian", (_mu_star, _kappa_star), _pair, "pseudo_true"),
+    Identity("(11)", "the equations of the pseudo-true Weibull",
+             (-beta / lam - beta * _power / lam,
+              -1 / beta - log(lam) + log(x) - _power * log(lam) - _power * log(x)),
+             lambda: [-score for score in _weibull().expression("score")], note=_PER_UNIT,
+             amended=("with the signs of the terms in x reversed", {"printed": (
+                 -beta / lam + beta * _power / lam,
+                 -1 / beta - log(lam) - log(x) + _power * log(lam) + _power * log(x))})),
+    Identity("Result 1", "the gradient of the Weibull mean",
+             (-gamma(_above) / lam**2, -gamma(_above) * digamma(_above) / (lam * beta**2)),
+             _weibull, "mean_gradient"),
+    Identity("Result 2", "the gradient of the Weibull quantile",
+             (-_hazard ** (1 / beta) / lam**2, -log(_hazard) / (lam * beta**2) * _hazard ** (1 / beta)),
+             _weibull, "quantile_gradient", p < 1),
+    Identity("(17)", "the log ratio Q",
+             _at_estimate(_power - (sp.S.Half + beta) * log(x) + log(sp.sqrt(kappa) / (beta * lam**beta))
+                          - (log(2 * pi) + 1) / 2),
+             lambda: _at_estimate(_log_ratio()), note="Taken for one observation."),
+    Identity("(18)", "the mean of the log ratio",
+             -((-log(_upsilon) + 1 - log(2 * pi) + EulerGamma * (2 + 1 / beta)) / 2 - log(beta)), _pair, "kl",
+             note="The sign is changed, since kl = -AM."),
+    Identity("(19)", "the variance of the log ratio",
+             _equation_19.subs({mu: _mu_star, kappa: _kappa_star}), _pair, "log_ratio_variance",
+             note="The paper does not give the condition."),
     Values("Table 1", "the number of velocities", grid("| n \n | 14"), lambda column: len(_VELOCITIES),
            note="Ours counts the values listed. The later tables are checked with five of the seven 5.702s."),
     Values("Table 2", "the estimates and log-likelihoods", stored(__name__, "table_2"), _estimate, _LOOSE),
@@ -219,17 +221,17 @@ CLAIMS: tuple[Claim, ...] = (
     Values("Table 10", "the quantiles, means and their biases", stored(__name__, "table_10"),
            _table_10, _LOOSE),
     Values("Table 10", "the asymptotic variances", stored(__name__, "table_10_variances"), _table_10, _LOOSE),
-    Formula("Appendix A", "A for the inverse Gaussian under the Weibull",
-            (2 * kappa / mu**3 - 3 * kappa * _mu_star / mu**4, _mu_star / mu**3 - 1 / mu**2,
-             -1 / (2 * kappa**2)),
-            lambda: [sp.expand(_gaussian().expression("hessian")[i]).subs(x, _weibull().expression("mean"))
-                     for i in (0, 1, 3)]),
-    Formula("Appendix A", "the Weibull scores",
-            (beta / lam + beta * _power / lam, 1 / beta + log(lam) + log(x) - beta * _power / x),
-            _weibull, "score", note=_PER_UNIT),
-    Formula("Appendix A", "the Weibull second derivatives",
-            (-beta / lam**2 + beta * (beta - 1) * _power / lam**2, 1 / lam + (beta**2 + 1) * _power / lam,
-             -1 / beta**2 - _power * (log(lam) ** 2 + 2 * log(lam) * log(x) + log(x) ** 2)),
-            lambda: [_weibull().expression("hessian")[i] for i in (0, 1, 3)], note=_PER_UNIT),
+    Identity("Appendix A", "A for the inverse Gaussian under the Weibull",
+             (2 * kappa / mu**3 - 3 * kappa * _mu_star / mu**4, _mu_star / mu**3 - 1 / mu**2,
+              -1 / (2 * kappa**2)),
+             lambda: [sp.expand(_gaussian().expression("hessian")[i]).subs(x, _weibull().expression("mean"))
+                      for i in (0, 1, 3)]),
+    Identity("Appendix A", "the Weibull scores",
+             (beta / lam + beta * _power / lam, 1 / beta + log(lam) + log(x) - beta * _power / x),
+             _weibull, "score", note=_PER_UNIT),
+    Identity("Appendix A", "the Weibull second derivatives",
+             (-beta / lam**2 + beta * (beta - 1) * _power / lam**2, 1 / lam + (beta**2 + 1) * _power / lam,
+              -1 / beta**2 - _power * (log(lam) ** 2 + 2 * log(lam) * log(x) + log(x) ** 2)),
+             lambda: [_weibull().expression("hessian")[i] for i in (0, 1, 3)], note=_PER_UNIT),
 )
 # fmt: on

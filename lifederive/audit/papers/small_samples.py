@@ -13,12 +13,12 @@ from sympy import exp, gamma, log, sqrt
 
 import lifederive as ld
 from derivations.catalogue import scale, shape
+from derivations.family import s
 from derivations.topics import lifetime_performance as topic
 from derivations.topics.lifetime_performance import lower_limit, performance, rate, statistic, total
 from lifederive.analyses.performance import uniform_mean
-from lifederive.audit.claims import Claim, Formula, Uncheckable, Values
+from lifederive.audit.claims import Claim, Identity, Uncheckable, Values
 from lifederive.audit.tables import Cell, grid, simulated
-from lifederive.symbolic import s
 
 SOURCE = "A new approach to assess product lifetime performance for small data sets."
 
@@ -99,23 +99,23 @@ def _unbiasing_factor(r: int, beta: float) -> float:
 # Laid out by hand, a claim to a few lines.
 # fmt: off
 CLAIMS: tuple[Claim, ...] = (
-    Formula("(1)", "the bounds of mega-trend diffusion, here and in (2)",
-            (_extreme - _centre / _count) / (1 - 1 / _count),
-            lambda: topic.diffusion_bound(_extreme, _centre, _count), conditions=_count > 1,
-            note="The fraction bars are inferred."),
-    Formula("(7)", "the index C_L", (scale * _mean - lower_limit) / (scale * _square), topic.index,
-            note="The extraction keeps no root signs.",
-            amended=("with a square root in M", {"printed": (scale * _mean - lower_limit) / (scale * _M)})),
-    Formula("(8)", "the conforming rate", exp(-((_mean - _M * performance) ** shape)), topic.conforming_rate,
-            conditions=performance < _mean / _M, note=_WITH_ROOT),
-    Formula("(9)", "the index at a conforming rate", _target, topic.target, conditions=rate < 1,
-            note=_WITH_ROOT),
-    Formula("(10)", "the unbiased estimator at a known shape",
-            (_mean - _ratio * lower_limit / total ** (1 / shape)) / _M, topic.unbiased_estimator,
-            conditions=_ENOUGH, note=_WITH_ROOT),
-    Formula("(11)", "the critical value at a known shape",
-            _mean / _M - _ratio * (_mean / _M - _target) / (statistic / 2) ** (1 / shape),
-            topic.critical_value, conditions=(_ENOUGH, rate < 1), note=_WITH_ROOT),
+    Identity("(1)", "the bounds of mega-trend diffusion, here and in (2)",
+             (_extreme - _centre / _count) / (1 - 1 / _count),
+             lambda: topic.diffusion_bound(_extreme, _centre, _count), conditions=_count > 1,
+             note="The fraction bars are inferred."),
+    Identity("(7)", "the index C_L", (scale * _mean - lower_limit) / (scale * _square), topic.index,
+             note="The extraction keeps no root signs.",
+             amended=("with a square root in M", {"printed": (scale * _mean - lower_limit) / (scale * _M)})),
+    Identity("(8)", "the conforming rate", exp(-((_mean - _M * performance) ** shape)), topic.conforming_rate,
+             conditions=performance < _mean / _M, note=_WITH_ROOT),
+    Identity("(9)", "the index at a conforming rate", _target, topic.target, conditions=rate < 1,
+             note=_WITH_ROOT),
+    Identity("(10)", "the unbiased estimator at a known shape",
+             (_mean - _ratio * lower_limit / total ** (1 / shape)) / _M, topic.unbiased_estimator,
+             conditions=_ENOUGH, note=_WITH_ROOT),
+    Identity("(11)", "the critical value at a known shape",
+             _mean / _M - _ratio * (_mean / _M - _target) / (statistic / 2) ** (1 / shape),
+             topic.critical_value, conditions=(_ENOUGH, rate < 1), note=_WITH_ROOT),
     Values("(11)", "the size of the test at a known shape",
            grid("procedure | r=3 r=5 r=10 \n known | 0.0500 0.0500 0.0500"), _size),
     Values("(11)", "the size of the test as Section 4 uses it", grid("""
@@ -139,8 +139,9 @@ CLAIMS: tuple[Claim, ...] = (
            lambda column: ld.dataset("grinders").n,
            note="Ours counts the values listed. They may be the first 12 failures of 20 units."),
     Uncheckable("Tables 1-8", "the estimation accuracies", "the tables are not in the text"),
-    Formula("Appendix B", "the mean of Q^(1/shape) at scale 1", gamma(failures + 1 / shape) / gamma(failures),
-            lambda: topic.mellin("gamma").subs({scale: 1, shape: failures, s: 1 / shape}, simultaneous=True)),
+    Identity("Appendix B", "the mean of Q^(1/shape) at scale 1",
+             gamma(failures + 1 / shape) / gamma(failures),
+             lambda: topic.mellin("gamma").subs({scale: 1, shape: failures}).subs(s, 1 / shape)),
     Values("Appendix B", "the limit of Gamma(r)/Gamma(r - 1/beta)",
            grid("beta | r=100 r=1000 \n 2 | 1 1"), _unbiasing_factor,
            note="The ratio grows like r^(1/beta), as Q^(1/beta) does, so the estimator is still consistent."),

@@ -11,13 +11,15 @@ from sympy import exp, log, pi, sqrt
 
 import lifederive as ld
 from derivations.catalogue import mean, mu, scale, shape, sigma
+from derivations.family import normal_cdf, x
 from derivations.topics import failure_rate as topic
 from derivations.topics.failure_rate import arithmetic as a
 from derivations.topics.failure_rate import harmonic as h
 from derivations.topics.failure_rate import t
-from lifederive.audit.claims import Claim, Formula, Values
+from lifederive.audit.claims import Claim, Identity, Values
 from lifederive.audit.tables import Cell, grid, simulated, stored
-from lifederive.symbolic import definition, derive, normal_cdf, x
+from lifederive.authoring.definitions import definition
+from lifederive.authoring.derivation import derive
 
 SOURCE = "Yang and Lee, On the failure rate estimation of the inverse Gaussian distribution."
 
@@ -120,26 +122,26 @@ def _largest_mse(column: str) -> Any:
 # Laid out by hand, a claim to a few lines.
 # fmt: off
 CLAIMS: tuple[Claim, ...] = (
-    Formula("Section 1", "the mean, variance and skewness", (mean, mean**3 / shape, 3 * sqrt(mean / shape)),
-            lambda: [_family().expression(name) for name in ("mean", "variance", "skewness")]),
-    Formula("Section 1", "the kurtosis", 15 * mean / shape, _family, "kurtosis",
-            amended=("as the excess kurtosis", {"printed": 3 + 15 * mean / shape})),
-    Formula("(3)", "the failure rate", _density / _survival,
-            lambda: exp(_family().expression("logpdf") - _family().expression("logsf"))),
-    Formula("(5)", "the predictive density with both parameters unknown", _slope(_spread ** (-(n + 1) / 2)),
-            lambda: _derived_slope("both_unknown"), conditions=a > h, note=_AS_SLOPE),
-    Formula("(6)", "the predictive density with the mean known", _equation_6(_printed_q),
-            lambda: _derived_slope("mean_known"), conditions=a > h, note=_AS_SLOPE,
-            amended=(_AMENDMENT, {"printed": _equation_6(_amended_q)})),
+    Identity("Section 1", "the mean, variance and skewness", (mean, mean**3 / shape, 3 * sqrt(mean / shape)),
+             lambda: [_family().expression(name) for name in ("mean", "variance", "skewness")]),
+    Identity("Section 1", "the kurtosis", 15 * mean / shape, _family, "kurtosis",
+             amended=("as the excess kurtosis", {"printed": 3 + 15 * mean / shape})),
+    Identity("(3)", "the failure rate", _density / _survival,
+             lambda: exp(_family().expression("logpdf") - _family().expression("logsf"))),
+    Identity("(5)", "the predictive density with both parameters unknown", _slope(_spread ** (-(n + 1) / 2)),
+             lambda: _derived_slope("both_unknown"), conditions=a > h, note=_AS_SLOPE),
+    Identity("(6)", "the predictive density with the mean known", _equation_6(_printed_q),
+             lambda: _derived_slope("mean_known"), conditions=a > h, note=_AS_SLOPE,
+             amended=(_AMENDMENT, {"printed": _equation_6(_amended_q)})),
     Values("(6)", "its constant", _printed_constants, _constant,
            note="Read with the beta function in the denominator, and q with mean^2/h in place of h."),
-    Formula("(7)", "the predictive density with the shape known", _slope(exp(-shape * _spread / 2)),
-            lambda: _derived_slope("shape_known"), note=_AS_SLOPE),
-    Formula("Section 3", "the estimates of both parameters", (a, 1 / (1 / h - 1 / a)),
-            lambda: list(topic.estimates("both_unknown").values()), conditions=a > h),
-    Formula("Section 3", "the estimate of the shape with the mean known", n * mean**2 / _printed_q,
-            lambda: topic.estimates("mean_known")[shape], conditions=a > h,
-            amended=(_AMENDMENT, {"printed": n * mean**2 / _amended_q})),
+    Identity("(7)", "the predictive density with the shape known", _slope(exp(-shape * _spread / 2)),
+             lambda: _derived_slope("shape_known"), note=_AS_SLOPE),
+    Identity("Section 3", "the estimates of both parameters", (a, 1 / (1 / h - 1 / a)),
+             lambda: list(topic.estimates("both_unknown").values()), conditions=a > h),
+    Identity("Section 3", "the estimate of the shape with the mean known", n * mean**2 / _printed_q,
+             lambda: topic.estimates("mean_known")[shape], conditions=a > h,
+             amended=(_AMENDMENT, {"printed": n * mean**2 / _amended_q})),
     Values("Section 3", "the MSE of the MLE at n = 10, shape = 0.25, t = 2.5", grid("| MSE \n | 73.19"),
            _largest_mse),
     _table(1, "the true reliability and rate", {}, column=_EXACT,
@@ -151,13 +153,13 @@ CLAIMS: tuple[Claim, ...] = (
     _table(2, "larger parameters", {"n": 30}),
     _table(3, "contaminated samples", {"n": 40, "mean": 10}, note="Read as fixed numbers of stray units."),
     _table(4, "samples from other families", {"n": 30}),
-    Formula("Section 4", "the lognormal density", _lognormal_kernel / sqrt(2 * pi * sigma * x),
-            lambda: definition("lognormal").pdf,
-            amended=("with the root over 2 pi alone",
-                     {"printed": _lognormal_kernel / (sqrt(2 * pi) * sigma * x)})),
-    Formula("Section 4", "the gamma and Weibull densities", (_weibull_density, _gamma_density),
-            lambda: [definition(name).pdf for name in ("gamma", "weibull")],
-            amended=("in the other order", {"printed": (_gamma_density, _weibull_density)})),
+    Identity("Section 4", "the lognormal density", _lognormal_kernel / sqrt(2 * pi * sigma * x),
+             lambda: definition("lognormal").pdf,
+             amended=("with the root over 2 pi alone",
+                      {"printed": _lognormal_kernel / (sqrt(2 * pi) * sigma * x)})),
+    Identity("Section 4", "the gamma and Weibull densities", (_weibull_density, _gamma_density),
+             lambda: [definition(name).pdf for name in ("gamma", "weibull")],
+             amended=("in the other order", {"printed": (_gamma_density, _weibull_density)})),
     Values("Example 1", "the estimates", grid("data | mean shape \n bearings | 220.48 2708.86"), _summary,
            amended=("with 193.0 in place of the listed 193.3",
                     {"ours": partial(_summary, mend=lambda times: np.where(times == 193.3, 193.0, times))})),

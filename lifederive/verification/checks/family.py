@@ -14,7 +14,7 @@ from lifederive.verification.checks.members import ROUND_VALUES, Members, Parame
 from lifederive.verification.references import pointwise
 from lifederive.verification.references.expected import Expected, by_diagonal
 from lifederive.verification.references.expressions import OutOfReach
-from lifederive.verification.references.law import Definition
+from lifederive.verification.references.law import ReferenceFamily
 from lifederive.verification.references.moments import information, moments
 
 _MOMENTS = ("mean", "variance", "skewness", "kurtosis", "mean_gradient")
@@ -23,7 +23,11 @@ _SMALLEST, _LARGEST = sys.float_info.min, sys.float_info.max
 
 
 def check_family(
-    ledger: Ledger, module: ModuleType, definition: Definition, generator: np.random.Generator, thorough: bool
+    ledger: Ledger,
+    module: ModuleType,
+    definition: ReferenceFamily,
+    generator: np.random.Generator,
+    thorough: bool,
 ) -> None:
     ledger.require_references(module, (*pointwise.FUNCTIONS_OF_TIME, *_MOMENTS, *_OTHERS))
     members = Members(module.KERNEL, generator)
@@ -36,13 +40,15 @@ def check_family(
     for parameters in ordinary:
         check_kernel(ledger, module.KERNEL, definition, parameters, generator)
     for parameters in dict.fromkeys(ordinary + others):
-        _Member(ledger, module, definition, parameters).check(members, thorough)
+        _FunctionChecks(ledger, module, definition, parameters).check(members, thorough)
     for parameters in dict.fromkeys(edges):
-        _Member(ledger, module, definition, parameters).check_moments()
+        _FunctionChecks(ledger, module, definition, parameters).check_moments()
 
 
-class _Member:
-    def __init__(self, ledger: Ledger, module: ModuleType, definition: Definition, parameters: Parameters):
+class _FunctionChecks:
+    def __init__(
+        self, ledger: Ledger, module: ModuleType, definition: ReferenceFamily, parameters: Parameters
+    ):
         self._ledger, self._module, self._parameters = ledger, module, parameters
         self._law = definition(*parameters)
         self._positive = definition.on_log_scale

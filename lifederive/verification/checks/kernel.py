@@ -15,10 +15,11 @@ from lifederive.verification.checks.members import Parameters, describe
 from lifederive.verification.references import pointwise
 from lifederive.verification.references.differences import Stencil, symmetric
 from lifederive.verification.references.expected import Expected, by_diagonal
-from lifederive.verification.references.expressions import Number, Point
-from lifederive.verification.references.law import Definition, Law
+from lifederive.verification.references.expressions import Point
+from lifederive.verification.references.law import Law, ReferenceFamily
 from lifederive.verification.references.moments import information
-from lifederive.verification.references.optimise import climb
+from lifederive.verification.references.number import Number
+from lifederive.verification.references.optimise import maximise
 
 _DRAWS = 200_000
 _SAMPLING_TOLERANCE = math.sqrt(math.log(2e9) / (2 * _DRAWS))
@@ -31,7 +32,7 @@ _STEP = 2.0**-6
 def check_kernel(
     ledger: Ledger,
     kernel: Kernel,
-    definition: Definition,
+    definition: ReferenceFamily,
     parameters: Parameters,
     generator: np.random.Generator,
 ) -> None:
@@ -66,7 +67,7 @@ def _by_largest(entries: Any) -> Expected:
 
 class _Member:
     def __init__(
-        self, ledger: Ledger, kernel: Kernel, definition: Definition, parameters: Parameters
+        self, ledger: Ledger, kernel: Kernel, definition: ReferenceFamily, parameters: Parameters
     ) -> None:
         self._ledger, self._kernel, self._definition = ledger, kernel, definition
         self._parameters = parameters
@@ -200,7 +201,7 @@ class _Member:
         def log_likelihood(law: Law) -> Number:
             return mp.fsum(law.log_density(point) for point in points)
 
-        best, step = climb(lambda _: log_likelihood, self._law)
+        best, step = maximise(lambda _: log_likelihood, self._law)
         if step.at_limit:
             fault = "gives an estimate where the supremum is a limit"
             self._ledger.require("kernel.estimate", self._where(), bool(np.isnan(loglik)), fault)

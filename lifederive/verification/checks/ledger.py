@@ -4,14 +4,13 @@ import math
 import warnings
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from inspect import isfunction
 from types import ModuleType
 from typing import Any
 
 from lifederive.core.errors import DoesNotExist, NumericalError
+from lifederive.verification.findings import Finding, merged
 from lifederive.verification.references.expected import Expected, Unproved
-from lifederive.verification.verify import Finding
 
 TOLERANCE = 1e-10
 POINTWISE_TOLERANCE = 1e-11
@@ -31,10 +30,7 @@ class Ledger:
     ) -> None:
         new = Finding(self._subject, quantity, 1, int(not error <= tolerance), error, tolerance, where, fault)
         old = self._worst.get(quantity)
-        if old is not None:
-            worse = max(old, new, key=Finding._severity)
-            new = replace(worse, checks=old.checks + 1, failures=old.failures + new.failures)
-        self._worst[quantity] = new
+        self._worst[quantity] = new if old is None else merged(old, new)
 
     def require(self, quantity: str, where: str, holds: bool, fault: str) -> None:
         self.record(quantity, where, 0.0 if holds else math.inf, fault=None if holds else fault)

@@ -19,7 +19,7 @@ SPREADS = (0.001, 0.004, 0.015, 0.06, 0.2, 0.5, 1.0, 1.8, 3.0)
 
 _DECADES = 12
 _LARGEST_LOG_SHAPE = 18
-"""A narrower Gompertz has a tail too faint for the references to find, though it decides what exists."""
+"""A narrower Gompertz has a tail that decides what exists, too light for the references to find."""
 _QUARTILES_PER_SPREAD = 1.35
 _EDGE_DISTANCES = (-0.03, -0.001, 0.001, 0.03)
 
@@ -48,13 +48,13 @@ class Members:
 
     def ordinary(self, low: float = 0.15, high: float = 0.35) -> Parameters:
         """A scale near 1, and a spread from `low` to `high`."""
-        return self._rounded(self._shaken(self._draw(self.between(0.3, 30), self.between(low, high))))
+        return self._rounded(self._perturbed(self._draw(self.between(0.3, 30), self.between(low, high))))
 
     def extreme(self, spread: float | None = None, decades: float | None = None) -> Parameters:
         """From anywhere in the promised range, unless the spread or the scale's power of ten is given."""
         scale = 10.0 ** (self.generator.uniform(-_DECADES, _DECADES) if decades is None else decades)
         eta = self._draw(scale, spread or self.between(SPREADS[0], SPREADS[-1]))
-        return self._rounded(self._shaken(eta))
+        return self._rounded(self._perturbed(eta))
 
     def sweep(self) -> list[Parameters]:
         """Every spread, at scales that include the least and the greatest."""
@@ -98,7 +98,7 @@ class Members:
             candidates = starts(self._kernel, scale * self.generator.uniform(-3, 3), scale * spread)
         return self.generator.choice(candidates)
 
-    def _shaken(self, eta: Array) -> Array:
+    def _perturbed(self, eta: Array) -> Array:
         """Starting shapes may come from a grid; the members checked should not."""
         return eta + np.append(0, self.generator.uniform(-0.2, 0.2, len(eta) - 1))
 

@@ -12,8 +12,8 @@ from lifederive.models.kernel import Kernel
 from lifederive.verification.checks.ledger import TOLERANCE, Ledger
 from lifederive.verification.checks.members import ROUND_VALUES, Members, Parameters, describe, starts
 from lifederive.verification.references.expected import Expected, Unproved
-from lifederive.verification.references.law import Definition, Law
-from lifederive.verification.references.theory import Pair, Theory
+from lifederive.verification.references.law import Law, ReferenceFamily
+from lifederive.verification.references.theory import ReferencePair, Theory
 
 QUANTITIES = ("pseudo_true", "kl", "log_ratio_variance", "cox_variance", "A", "B", "C")
 
@@ -25,7 +25,7 @@ _USELESS_BOUND = 1e-3
 
 class Side(NamedTuple):
     kernel: Kernel
-    definition: Definition
+    definition: ReferenceFamily
 
 
 def check_pair(
@@ -133,7 +133,7 @@ class _Case:
 
     def _theory(self, search: bool) -> Theory:
         """Newton's method from the emitted minimiser; from afar if that fails, or may be only a local one."""
-        pair, starting = Pair(self._true, self._fitted.definition, self._censor_time), self._starts()
+        pair, starting = ReferencePair(self._true, self._fitted.definition, self._censor_time), self._starts()
         near = None
         with suppress(DoesNotExist, NumericalError, Unproved):
             approach = self._solution.approach

@@ -18,9 +18,9 @@ from lifederive.verification.checks.family import check_family
 from lifederive.verification.checks.ledger import Ledger
 from lifederive.verification.checks.pair import Side, check_pair
 from lifederive.verification.checks.topic import check_topic, topic_names
+from lifederive.verification.findings import Finding
 from lifederive.verification.references.expressions import DIGITS
-from lifederive.verification.references.law import Definition
-from lifederive.verification.verify import Finding
+from lifederive.verification.references.law import ReferenceFamily
 
 
 @dataclass(frozen=True)
@@ -91,4 +91,4 @@ def _side(entry: catalogue.Entry) -> Side:
     if not entry.folder.built_in:
         # A worker process starts without the user's families.
         catalogue.load_models(entry.folder.path)
-    return Side(entry.module().KERNEL, Definition(definition(entry.name)))
+    return Side(entry.module().KERNEL, ReferenceFamily(definition(entry.name)))

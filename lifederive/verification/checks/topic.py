@@ -6,7 +6,6 @@ from importlib import import_module
 from mpmath import mp
 
 from lifederive import _generated
-from lifederive.core.errors import DoesNotExist
 from lifederive.verification.checks.ledger import Ledger
 from lifederive.verification.references import topics
 from lifederive.verification.references.expected import Expected
@@ -32,8 +31,7 @@ def check_topic(ledger: Ledger, name: str, thorough: bool) -> None:
 
 
 def _expected(reference: topics.Reference, point: tuple[float, ...]) -> Expected | None:
-    try:
-        value = reference.value(*map(mp.mpf, point))
-    except DoesNotExist:
+    value = reference.value(*map(mp.mpf, point))
+    if value is None:
         return None
     return Expected(value.tolist() if isinstance(value, mp.matrix) else value, reference.floor)

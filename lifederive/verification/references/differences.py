@@ -6,7 +6,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from mpmath import mp
 
-from lifederive.verification.references.expressions import Number
+from lifederive.verification.references.number import Matrix, Number
 
 T = TypeVar("T")
 
@@ -17,7 +17,7 @@ _OVER_STEP_SQUARED = mp.ldexp(1, 2 * _STEP_BITS)
 _OVER_TWO_STEPS_SQUARED = mp.ldexp(1, 2 * _STEP_BITS - 1)
 
 
-class Terms(NamedTuple):
+class Differences(NamedTuple):
     value: Number
     gradient: list[Number]
     hessian: list[Number]
@@ -39,27 +39,27 @@ class Stencil(Generic[T]):
     def gradient(self, function: Callable[[T], Number]) -> list[Number]:
         return [(function(up) - function(down)) * _OVER_TWO_STEPS for up, down in self._sides[: self._size]]
 
-    def terms(self, function: Callable[[T], Number]) -> Terms:
+    def terms(self, function: Callable[[T], Number]) -> Differences:
         value = function(self._centre)
         twice = value + value
         sides = [(function(up), function(down)) for up, down in self._sides]
-        bends = [up + down - twice for up, down in sides]
+        seconds = [up + down - twice for up, down in sides]
         gradient = [(up - down) * _OVER_TWO_STEPS for up, down in sides[: self._size]]
-        diagonal = [bend * _OVER_STEP_SQUARED for bend in bends[: self._size]]
+        diagonal = [second * _OVER_STEP_SQUARED for second in seconds[: self._size]]
         mixed = [
-            (bend - bends[i] - bends[j]) * _OVER_TWO_STEPS_SQUARED
-            for (i, j), bend in zip(self._pairs, bends[self._size :], strict=True)
+            (second - seconds[i] - seconds[j]) * _OVER_TWO_STEPS_SQUARED
+            for (i, j), second in zip(self._pairs, seconds[self._size :], strict=True)
         ]
-        return Terms(value, gradient, diagonal + mixed)
+        return Differences(value, gradient, diagonal + mixed)
 
 
 def products(vector: Sequence[Number]) -> list[Number]:
-    """The outer product of a vector with itself, in the order of `Terms.hessian`."""
+    """The outer product of a vector with itself, in the order of `Differences.hessian`."""
     return [entry * entry for entry in vector] + [first * second for first, second in combinations(vector, 2)]
 
 
-def symmetric(entries: Sequence[Number]) -> Number:
-    """The matrix whose entries are in the order of `Terms.hessian`."""
+def symmetric(entries: Sequence[Number]) -> Matrix:
+    """The matrix whose entries are in the order of `Differences.hessian`."""
     size = int((2 * len(entries)) ** 0.5)
     matrix = mp.diag(entries[:size])
     for (i, j), entry in zip(combinations(range(size), 2), entries[size:], strict=True):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from mpmath import mp
 
-from lifederive.verification.references.expressions import Number
+from lifederive.verification.references.number import Matrix, Number
 
 
 class Unproved(ArithmeticError):
@@ -35,7 +35,7 @@ class Expected(NamedTuple):
         return max(map(_entry_error, given.flat, value.flat, floor.flat))
 
 
-def by_diagonal(matrix: Any) -> Expected:
+def by_diagonal(matrix: Matrix) -> Expected:
     """A matrix whose errors are relative to its diagonal."""
     entries = np.array(mp.matrix(matrix).tolist(), dtype=object)
     roots = [mp.sqrt(abs(entry)) for entry in entries.diagonal()]

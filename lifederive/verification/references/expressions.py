@@ -7,9 +7,7 @@ import sympy as sp
 from mpmath import mp
 
 from derivations.family import x
-
-Number = Any
-"""An mpmath real."""
+from lifederive.verification.references.number import Number
 
 DIGITS = 100
 """Second differences use up half of these."""

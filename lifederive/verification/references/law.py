@@ -7,13 +7,14 @@ from typing import NamedTuple
 from mpmath import mp
 from mpmath.libmp import NoConvergence
 
-from derivations.family import Family, x
+from derivations.family import FamilyDefinition, x
 from lifederive.verification.references.differences import STEP, Stencil
 from lifederive.verification.references.expected import Expected, Unproved
-from lifederive.verification.references.expressions import Arguments, Compiler, Number, OutOfReach, Point, exp
-from lifederive.verification.references.quadrature import Measure, half_line, whole_line
+from lifederive.verification.references.expressions import Arguments, Compiler, OutOfReach, Point, exp
+from lifederive.verification.references.number import Number
+from lifederive.verification.references.quadrature import ReferenceMeasure, half_line, whole_line
 
-_STEEP = 1e25
+_ASYMPTOTIC = 1e25
 """Past this size of log density, a tail is the density over its log slope to as many digits."""
 
 
@@ -30,10 +31,10 @@ class Bulk(NamedTuple):
     above: Number
 
 
-class Definition:
+class ReferenceFamily:
     """A family's defining expression, ready to evaluate."""
 
-    def __init__(self, family: Family) -> None:
+    def __init__(self, family: FamilyDefinition) -> None:
         self.name = family.name
         self.parameters = tuple(symbol.name for symbol in family.parameters)
         self.positive = tuple(bool(symbol.is_positive) for symbol in family.parameters)
@@ -61,7 +62,7 @@ class Definition:
 class Law:
     """One distribution. Densities are those of y; coordinates are logs of the positive parameters."""
 
-    def __init__(self, definition: Definition, parameters: Sequence[Number]) -> None:
+    def __init__(self, definition: ReferenceFamily, parameters: Sequence[Number]) -> None:
         self.definition = definition
         self.parameters = tuple(parameters)
         self._arguments = Arguments(parameters)
@@ -83,7 +84,7 @@ class Law:
     def log_density(self, point: Point) -> Number:
         return self.definition.log_density(point, self._arguments)
 
-    def _height(self, y: Number) -> Number:
+    def _log_density_at(self, y: Number) -> Number:
         try:
             return self.log_density(self.definition.at_y(y))
         except OutOfReach:
@@ -96,11 +97,11 @@ class Law:
 
     def _fall(self, y: Number, direction: int) -> Number:
         """The distance, within a fifth, at which the log density has fallen by 2."""
-        level = self._height(y) - 2
+        level = self._log_density_at(y) - 2
         near, far = -160.0, 10.0 if self.definition.on_log_scale else 160.0
         while far - near > 0.25:
             middle = (near + far) / 2
-            inside = self._height(y + direction * mp.mpf(2**middle)) > level
+            inside = self._log_density_at(y + direction * mp.mpf(2**middle)) > level
             near, far = (middle, far) if inside else (near, middle)
         return mp.mpf(2**far)
 
@@ -109,10 +110,10 @@ class Law:
         orders = range(-2, 10) if self.definition.on_log_scale else range(-70, 70, 2)
         places = sorted(sign * mp.ldexp(1, order) for order in orders for sign in (-1, 1))
         for _ in range(200):
-            heights = [self._height(y) for y in places]
-            best = heights.index(max(heights))
+            logs = [self._log_density_at(y) for y in places]
+            best = logs.index(max(logs))
             beside = (max(best - 1, 0), min(best + 1, len(places) - 1))
-            if all(heights[best] - heights[index] < 0.01 for index in beside):
+            if all(logs[best] - logs[index] < 0.01 for index in beside):
                 mode = places[best]
                 return Bulk(mode, self._fall(mode, -1), self._fall(mode, 1))
             places = mp.linspace(places[beside[0]], places[beside[1]], 7)
@@ -123,7 +124,7 @@ class Law:
         """About the standard deviation of y."""
         return (self.bulk.below + self.bulk.above) / 4
 
-    def measure(self, upper: Point | None = None) -> Measure:
+    def measure(self, upper: Point | None = None) -> ReferenceMeasure:
         """The distribution of y, or the part of it below `upper`."""
         mode, below, above = self.bulk
         if upper is None:
@@ -132,21 +133,25 @@ class Law:
             axis = half_line(upper.y, mode - upper.y - below)
         else:
             axis = half_line(upper.y, -self._fall(upper.y, -1))
-        return Measure(axis, self.definition.at_y, self.log_density)
+        return ReferenceMeasure(axis, self.definition.at_y, self.log_density)
+
+    def expectations(self, terms: Callable[[Point], Sequence[Number]]) -> list[Number]:
+        integral = self.measure().integral(lambda point: {"terms": terms(point)})
+        return integral.converged(lambda sums: {"terms": Expected(sums["terms"])})["terms"].value
 
     def tails(self, point: Point) -> Tails:
         return self.tails_nearby(point)(self)
 
     def log_hazard(self, point: Point) -> Number:
         log_density = self.log_density(point)
-        if log_density < -_STEEP and (slope := self.slope(point.y)) < 0:
+        if log_density < -_ASYMPTOTIC and (slope := self.slope(point.y)) < 0:
             return mp.ln(-slope)
         return log_density - self.tails(point).log_survival
 
     def tails_nearby(self, point: Point) -> Callable[["Law"], Tails]:
         """The tails at `point` of this law and its neighbours, all by one rule so that they difference."""
-        if self.log_density(point) < -_STEEP:
-            return lambda law: law._steep_tails(point)
+        if self.log_density(point) < -_ASYMPTOTIC:
+            return lambda law: law._asymptotic_tails(point)
         if self.definition.kind != "density":
             try:
                 self._defined_tails(point)
@@ -155,7 +160,7 @@ class Law:
                 pass
         return self._integrated_tails(point)
 
-    def _steep_tails(self, point: Point) -> Tails:
+    def _asymptotic_tails(self, point: Point) -> Tails:
         slope = self.slope(point.y)
         return _from_smaller(self.log_density(point) - mp.ln(abs(slope)), upper=slope < 0)
 
@@ -169,18 +174,20 @@ class Law:
     def _integrated_tails(self, point: Point) -> Callable[["Law"], Tails]:
         direction = 1 if self.slope(point.y) < 0 else -1
         axis = half_line(point.y, direction * self._fall(point.y, direction))
-        integral = Measure(axis, self.definition.at_y, self.log_density).integral(lambda _: {"tail": [1]})
+        integral = ReferenceMeasure(axis, self.definition.at_y, self.log_density).integral(
+            lambda _: {"tail": [1]}
+        )
         if not integral.finite:
             raise Unproved("a tail of the density diverges")
         # Scaled to about 1, as a tail may be far smaller than any double.
-        height = exp(self.log_density(point))
-        own = integral.converged(lambda sums: {"tail": Expected(sums["tail"][0] / height)})["tail"].value
+        density = exp(self.log_density(point))
+        own = integral.converged(lambda sums: {"tail": Expected(sums["tail"][0] / density)})["tail"].value
         points, weights = integral.nodes()
         lengths = [weight / exp(self.log_density(node)) for node, weight in zip(points, weights, strict=True)]
 
         def tails(law: Law) -> Tails:
             total = (
-                own * height if law is self else mp.fdot(lengths, [exp(law.log_density(p)) for p in points])
+                own * density if law is self else mp.fdot(lengths, [exp(law.log_density(p)) for p in points])
             )
             return _from_smaller(mp.ln(total), upper=direction > 0)
 

@@ -6,12 +6,13 @@ from mpmath import mp
 
 from lifederive.verification.references.differences import Stencil, products, symmetric
 from lifederive.verification.references.expected import Expected, by_diagonal
-from lifederive.verification.references.expressions import Number, Point
+from lifederive.verification.references.expressions import Point
 from lifederive.verification.references.law import Law
+from lifederive.verification.references.number import Matrix, Number
 from lifederive.verification.references.quadrature import Groups, require_unit_mass
 
 
-def information(law: Law, stencil: Stencil[Law], upper: Point | None = None) -> Number | None:
+def information(law: Law, stencil: Stencil[Law], upper: Point | None = None) -> Matrix | None:
     """Fisher information in the coordinates of `stencil`, censored at `upper`; None if it is infinite."""
 
     def outer(log_likelihood: Callable[[Law], Number]) -> list[Number]:

@@ -5,20 +5,22 @@ from typing import NamedTuple
 
 from mpmath import mp
 
-from lifederive.verification.references.differences import Terms, symmetric
+from lifederive.verification.references.differences import Differences, symmetric
 from lifederive.verification.references.expected import Unproved
-from lifederive.verification.references.expressions import Number, OutOfReach
+from lifederive.verification.references.expressions import OutOfReach
 from lifederive.verification.references.law import Law
+from lifederive.verification.references.number import Number
 
 Objective = Callable[[Law], Callable[[Law], Number]]
 """Given a law, a smooth function of that law and its neighbours."""
 
-_NO_GAIN = 4e-24
-_LONGEST_STEP = 6
-_NOISE = 1e-20
+# Of a step's length: converged; still moving; the most that one line search may take.
+_CONVERGED, _MOVING, _LONGEST_STEP = 1e-16, 1e-3, 6
+# Of a rise in the objective: none left; rounding and quadrature noise; enough to widen the trust radius.
+_NO_GAIN, _NOISE, _LARGE_GAIN = 4e-24, 1e-20, 1e-6
 
 
-class Step(NamedTuple):
+class NewtonStep(NamedTuple):
     offsets: list[Number]
     length: Number
     """The largest change in the log of a positive parameter."""
@@ -29,11 +31,11 @@ class Step(NamedTuple):
 
     @property
     def at_maximum(self) -> bool:
-        return self.concave and self.length < 1e-16 and mp.sqrt(self.gain) * self.condition < 1e-16
+        return self.concave and max(self.length, mp.sqrt(self.gain) * self.condition) < _CONVERGED
 
     @property
     def long(self) -> bool:
-        return self.length > 1e-3
+        return self.length > _MOVING
 
     @property
     def at_limit(self) -> bool:
@@ -41,21 +43,21 @@ class Step(NamedTuple):
         return self.concave and self.long and self.gain < _NO_GAIN
 
 
-def newton_step(law: Law, terms: Terms) -> Step:
-    """Newton's step, turned uphill in the directions where the surface is convex."""
+def newton_step(law: Law, terms: Differences) -> NewtonStep:
+    """Newton's step, reversed in the directions where the objective is convex."""
     size = len(terms.gradient)
     scaling = mp.diag([1 / mp.sqrt(abs(entry) or 1) for entry in terms.hessian[:size]])
-    bends, directions = mp.eigsy(-scaling * symmetric(terms.hessian) * scaling)
-    inverses = [1 / max(abs(bend), mp.eps) for bend in bends]
+    curvatures, directions = mp.eigsy(-scaling * symmetric(terms.hessian) * scaling)
+    inverses = [1 / max(abs(curvature), mp.eps) for curvature in curvatures]
     basis, gradient = scaling * directions, mp.matrix(terms.gradient)
     offsets = list(basis * mp.diag(inverses) * basis.T * gradient)
     logs = [abs(step) for step, positive in zip(offsets, law.definition.positive, strict=True) if positive]
     gain = abs(mp.fdot(offsets, terms.gradient))
-    return Step(offsets, max(logs, default=mp.zero), gain, min(bends) > 0, max(inverses))
+    return NewtonStep(offsets, max(logs, default=mp.zero), gain, min(curvatures) > 0, max(inverses))
 
 
-def climb(objective: Objective, law: Law) -> tuple[Law, Step]:
-    """Goes uphill from `law` to a maximum, or towards a limit until nothing is left to gain."""
+def maximise(objective: Objective, law: Law) -> tuple[Law, NewtonStep]:
+    """Iterates from `law` to a maximum, or towards a limit until nothing is left to gain."""
     radius = mp.one
     for _ in range(300):
         terms = law.stencil.terms(objective(law))
@@ -64,12 +66,12 @@ def climb(objective: Objective, law: Law) -> tuple[Law, Step]:
             return law, step
         law, length = _search_line(objective, law, terms.value, step, radius)
         # A maximum may lie hundreds of powers of e away, but a limit must not be overshot.
-        radius = max(1, 2 * length) if step.gain > 1e-6 else mp.one
+        radius = max(1, 2 * length) if step.gain > _LARGE_GAIN else mp.one
     raise Unproved("Newton's method reached neither a maximum nor a limit")
 
 
 def _search_line(
-    objective: Objective, law: Law, height: Number, step: Step, radius: Number
+    objective: Objective, law: Law, value: Number, step: NewtonStep, radius: Number
 ) -> tuple[Law, Number]:
     """A higher point along `step`, and about how far away it is."""
 
@@ -81,17 +83,17 @@ def _search_line(
             return moved, mp.ninf
 
     multiple = radius / max(step.length, radius)
-    best, best_height = trial(multiple)
-    while best_height < height - _NOISE:
+    best, best_value = trial(multiple)
+    while best_value < value - _NOISE:
         multiple /= 2
         if multiple < mp.eps:
-            raise Unproved("Newton's method found no way uphill")
-        best, best_height = trial(multiple)
+            raise Unproved("Newton's method found no direction of ascent")
+        best, best_value = trial(multiple)
     # Towards a limit each step gains a fixed share of what is left, so longer ones pay.
     while step.long and 2 * multiple * step.length <= _LONGEST_STEP:
         multiple *= 2
-        further, further_height = trial(multiple)
-        if further_height < best_height + (_NO_GAIN / 100 if step.concave else 0):
+        further, further_value = trial(multiple)
+        if further_value < best_value + (_NO_GAIN / 100 if step.concave else 0):
             break
-        best, best_height = further, further_height
+        best, best_value = further, further_value
     return best, multiple * step.length

@@ -7,11 +7,15 @@ from mpmath import mp
 
 from lifederive.verification.references.differences import symmetric
 from lifederive.verification.references.expected import Expected
-from lifederive.verification.references.expressions import Number, OutOfReach, Point, exp
+from lifederive.verification.references.expressions import OutOfReach, Point, exp
 from lifederive.verification.references.law import Law, Tails
 from lifederive.verification.references.moments import gradient_of_time
+from lifederive.verification.references.number import Number
 
 FUNCTIONS_OF_TIME = ("logpdf", "pdf", "logcdf", "cdf", "logsf", "sf", "hazard")
+
+# A change in a log between far points that counts as none; a residual after which one step is enough.
+_NO_CHANGE, _LAST_RESIDUAL = 1e-6, 1e-9
 
 
 def at_time(law: Law, time: float) -> dict[str, Expected]:
@@ -58,10 +62,10 @@ def _limit(law: Law, log_rate: Callable[[Point], Number], direction: int, out_of
         far, further = (_per_time(law, log_rate, point) for point in points)
     except OutOfReach:
         return out_of_reach
-    return further if abs(further - far) < 1e-6 else mp.inf * mp.sign(further - far)
+    return further if abs(further - far) < _NO_CHANGE else mp.inf * mp.sign(further - far)
 
 
-def quantile(law: Law, p: float, guess: float, upper: bool = False) -> Number:
+def quantile(law: Law, p: float, guess: Number, upper: bool = False) -> Number:
     """The time with probability `p` below it (above, if `upper`), by Newton's method from `guess`."""
     if p > 0.5:
         return quantile(law, 1 - p, guess, not upper)
@@ -69,11 +73,10 @@ def quantile(law: Law, p: float, guess: float, upper: bool = False) -> Number:
     for _ in range(30):
         point = law.definition.at_y(y)
         log_tail = law.tails(point)[upper]
-        reach = exp(log_tail - law.log_density(point))
-        miss = log_tail - mp.ln(p)
-        y += miss * reach if upper else -miss * reach
-        # What is left after a step is of the order of the square of this.
-        if abs(miss) < 1e-9:
+        mills_ratio = exp(log_tail - law.log_density(point))
+        residual = log_tail - mp.ln(p)
+        y += residual * mills_ratio if upper else -residual * mills_ratio
+        if abs(residual) < _LAST_RESIDUAL:
             return law.definition.at_y(y).x
     raise OutOfReach("the quantile is too far from the time given")
 
@@ -84,9 +87,9 @@ def quantile_gradient(law: Law, time: Number) -> Expected:
     tails = law.tails_nearby(point)
     upper = tails(law).log_survival < -1
     stretch = time if law.definition.on_log_scale else 1
-    reach = stretch * exp(tails(law)[upper] - law.log_density(point))
+    mills_ratio = stretch * exp(tails(law)[upper] - law.log_density(point))
     gradient = law.stencil.gradient(lambda member: tails(member)[upper])
-    moves = [entry * (reach if upper else -reach) for entry in gradient]
+    moves = [entry * (mills_ratio if upper else -mills_ratio) for entry in gradient]
     return gradient_of_time(law, moves, stretch * law.spread)
 
 
@@ -102,8 +105,10 @@ def score_and_hessian(law: Law, time: float, information: Expected) -> dict[str,
     point = law.definition.at_x(time)
     terms = law.stencil.terms(lambda member: member.log_density(point))
     per_unit = mp.diag([1 / unit for unit in law.units])
-    bend_of_logs = mp.diag([g * log for g, log in zip(terms.gradient, law.definition.positive, strict=True)])
-    hessian = per_unit * (symmetric(terms.hessian) - bend_of_logs) * per_unit
+    from_log_coordinates = mp.diag(
+        [g * log for g, log in zip(terms.gradient, law.definition.positive, strict=True)]
+    )
+    hessian = per_unit * (symmetric(terms.hessian) - from_log_coordinates) * per_unit
     sizes = [mp.sqrt(entry) for entry in information.value.diagonal()]
     return {
         "score": Expected(list(per_unit * mp.matrix(terms.gradient)), sizes),

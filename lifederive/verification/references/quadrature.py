@@ -7,7 +7,8 @@ from typing import NamedTuple
 from mpmath import mp
 
 from lifederive.verification.references.expected import Expected, Unproved
-from lifederive.verification.references.expressions import Number, OutOfReach, Point, exp
+from lifederive.verification.references.expressions import OutOfReach, Point, exp
+from lifederive.verification.references.number import Number
 
 AGREEMENT = 1e-14
 """Between one step and half of it. Halving about squares the error, so the finer answer is far better."""
@@ -16,9 +17,9 @@ _FIRST_STEP = 0.5
 _MOST_HALVINGS = 10
 _NEGLIGIBLE = 85
 """A term this far below the largest, in logs, is left out."""
-_REACH = 16
+_LEAST_RANGE = 16
 """Tails are followed to this `t`, some ten million widths, however small they have become."""
-_LONGEST_REACH = 120
+_GREATEST_RANGE = 120
 
 Groups = Mapping[str, Sequence[Number]]
 """Integrands, or their integrals, in groups that converge or diverge together."""
@@ -31,7 +32,7 @@ class Axis(NamedTuple):
 
 
 def whole_line(centre: Number, width: Number) -> Axis:
-    return Axis(lambda t: (centre + width * mp.sinh(t), mp.ln(width * mp.cosh(t))), -_LONGEST_REACH)
+    return Axis(lambda t: (centre + width * mp.sinh(t), mp.ln(width * mp.cosh(t))), -_GREATEST_RANGE)
 
 
 def half_line(end: Number, width: Number) -> Axis:
@@ -45,7 +46,7 @@ def half_line(end: Number, width: Number) -> Axis:
     return Axis(place, -5)
 
 
-class Measure:
+class ReferenceMeasure:
     """A density in y along an axis. Its nodes are shared by all that is integrated against it."""
 
     def __init__(self, axis: Axis, point: Callable[[Number], Point], log_density: Callable[[Point], Number]):
@@ -73,12 +74,14 @@ class Measure:
 class Integral:
     """Groups of integrands against a measure. `finite` names those whose tails die away."""
 
-    def __init__(self, measure: Measure, integrand: Callable[[Point], Groups], lowest: float) -> None:
+    def __init__(
+        self, measure: ReferenceMeasure, integrand: Callable[[Point], Groups], lowest: float
+    ) -> None:
         self._measure, self._integrand = measure, integrand
         self._values: dict[float, Groups] = {}
         self._sizes = {0.0: self._log_sizes(0.0)}
         self._peaks = dict(self._sizes[0.0])
-        tails = [self._follow(-1, -lowest), self._follow(1, _LONGEST_REACH)]
+        tails = [self._follow(-1, -lowest), self._follow(1, _GREATEST_RANGE)]
         self.finite = [name for name in self._peaks if not any(self._rises(name, tail) for tail in tails)]
         self._low, self._high = map(self._end, tails)
         self._step = _FIRST_STEP
@@ -106,7 +109,7 @@ class Integral:
         tail = [0.0]
         while abs(t := tail[-1]) < longest:
             open_groups = [name for name in self._peaks if self._matters(name, t)]
-            if abs(t) >= _REACH and all(self._rises(name, tail) for name in open_groups):
+            if abs(t) >= _LEAST_RANGE and all(self._rises(name, tail) for name in open_groups):
                 break
             t = direction * min(abs(t) + _FIRST_STEP * (1 if open_groups else 5), longest)
             try:

@@ -6,17 +6,20 @@ from typing import NamedTuple
 
 from mpmath import mp
 
-from lifederive.verification.references.differences import Terms, products, symmetric
+from lifederive.verification.references.differences import Differences, products, symmetric
 from lifederive.verification.references.expected import Expected, Unproved, by_diagonal
-from lifederive.verification.references.expressions import Number, OutOfReach, Point
-from lifederive.verification.references.law import Definition, Law
-from lifederive.verification.references.optimise import Objective, climb, newton_step
+from lifederive.verification.references.expressions import OutOfReach, Point
+from lifederive.verification.references.law import Law, ReferenceFamily
+from lifederive.verification.references.number import Number
+from lifederive.verification.references.optimise import Objective, maximise, newton_step
 from lifederive.verification.references.quadrature import Groups, Integral, require_unit_mass
 
 FLOOR = 1e-5
 """For kl and the variances: with a tolerance of 1e-10, an absolute error of 1e-15 is allowed."""
 
 _COARSE_STEP = 0.25
+_SHORT_STEP = 1e-6
+"""A step this short, whose gain is below its square, needs no line search."""
 _TRIAL_VALUES = (1e-9, 1e-3, 1, 1e3, 1e9)
 
 
@@ -26,36 +29,36 @@ class Theory(NamedTuple):
     at_limit: bool = False
 
 
-class Pair:
+class ReferencePair:
     """The family `fitted` on data from `true`, which may be censored at `censor_time`."""
 
-    def __init__(self, true: Law, fitted: Definition, censor_time: float | None = None) -> None:
+    def __init__(self, true: Law, fitted: ReferenceFamily, censor_time: float | None = None) -> None:
         self._true, self._fitted = true, fitted
         self._stop = None if censor_time is None else fitted.at_x(censor_time)
         self._measure = true.measure(self._stop)
         self._true_terms: dict[Number, tuple[Number, list[Number]]] = {}
 
     def solve_near(self, law: Law) -> Theory:
-        """The theory at the maximum, or limit, that lies uphill from `law`."""
+        """The theory at the maximum, or limit, that Newton's method finds from `law`."""
         for _ in range(8):
             integral, results, terms = self._integrate(law)
             step = newton_step(law, terms)
             if step.at_maximum or step.at_limit:
                 require_unit_mass(results.pop("mass"))
                 return Theory(results, step.at_limit)
-            if step.concave and step.length < 1e-6 and step.gain < 1e-12:
+            if step.concave and step.length < _SHORT_STEP and step.gain < _SHORT_STEP**2:
                 law = law.moved(step.offsets)
             else:
-                law, _ = climb(self._objective(*integral.nodes()), law)
+                law, _ = maximise(self._objective(*integral.nodes()), law)
         raise Unproved("the minimiser keeps moving as the integrals are refined")
 
     def solve_from(self, starts: Iterable[Law]) -> Theory:
-        """The theory uphill from the best of `starts`; empty if no member of the family has a finite fit."""
+        """The theory found from the best of `starts`; empty if no member of the family has a finite fit."""
         start = self._best(starts) or self._best(self._trial_laws())
         if start is None:
             return Theory({})
         law, objective = start
-        return self.solve_near(climb(objective, law)[0])
+        return self.solve_near(maximise(objective, law)[0])
 
     def _trial_laws(self) -> Iterable[Law]:
         values = [_TRIAL_VALUES if positive else (-10, 0, 10) for positive in self._fitted.positive]
@@ -106,24 +109,24 @@ class Pair:
         groups = _integrands(log_survival, score, fitted)
         return {name: [survival * value for value in values] for name, values in groups.items()}
 
-    def _integrate(self, law: Law) -> tuple[Integral, dict[str, Expected], Terms]:
+    def _integrate(self, law: Law) -> tuple[Integral, dict[str, Expected], Differences]:
         integral = self._measure.integral(lambda point: self._failure(law, point))
         if not {"fit", "hessian"} <= set(integral.finite):
             raise Unproved(f"the expected log-likelihood diverges at {mp.nstr(list(law.parameters), 8)}")
         survivor = None if self._stop is None else self._survivor(law, self._stop)
-        terms: list[Terms] = []
+        terms: list[Differences] = []
 
         def finish(sums: Groups) -> dict[str, Expected]:
             if survivor is not None:
                 sums = {name: list(map(mp.fadd, sums[name], survivor[name])) for name in sums}
             mass, kl, *gradient = sums["fit"]
-            terms.append(Terms(-kl, gradient, list(sums["hessian"])))
+            terms.append(Differences(-kl, gradient, list(sums["hessian"])))
             return {"mass": Expected(mass)} | _log_ratio(sums) | _estimates(law, terms[-1], sums)
 
         return integral, integral.converged(finish), terms[-1]
 
 
-def _integrands(true_value: Number, true_score: list[Number], fitted: Terms) -> Groups:
+def _integrands(true_value: Number, true_score: list[Number], fitted: Differences) -> Groups:
     ratio = true_value - fitted.value
     return {
         "fit": [mp.one, ratio, *fitted.gradient],
@@ -145,7 +148,7 @@ def _log_ratio(sums: Groups) -> dict[str, Expected]:
     return {name: Expected(value, FLOOR) for name, value in results.items()}
 
 
-def _estimates(law: Law, terms: Terms, sums: Groups) -> dict[str, Expected]:
+def _estimates(law: Law, terms: Differences, sums: Groups) -> dict[str, Expected]:
     step = newton_step(law, terms)
     if step.long or not step.concave:
         return {}

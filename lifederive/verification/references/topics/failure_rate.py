@@ -8,8 +8,8 @@ from sympy import lambdify
 
 from derivations.catalogue import FAMILIES
 from derivations.family import x
-from lifederive.verification.references.expressions import Number
-from lifederive.verification.references.topics import Reference
+from lifederive.verification.references.number import Number
+from lifederive.verification.references.topics import Reference, built_in
 
 _FAMILY = FAMILIES["inverse_gaussian"]
 _density = lambdify((x, *_FAMILY.parameters), _FAMILY.pdf, "mpmath")
@@ -18,15 +18,15 @@ Sample = Sequence[tuple[Number, Number]]
 """Times with their weights."""
 
 
-def _log_of_best(height: Callable[[Number], Number], steps: int = 150) -> Number:
+def _log_of_best(objective: Callable[[Number], Number], steps: int = 150) -> Number:
     """Golden-section search over the log of a positive argument."""
     shrink = (mp.sqrt(5) - 1) / 2
     low, high = mp.mpf(-400), mp.mpf(400)
     inner = low + shrink * (high - low)
-    best = height(mp.exp(inner))
+    best = objective(mp.exp(inner))
     for _ in range(steps):
         probe = low + high - inner
-        value = height(mp.exp(probe))
+        value = objective(mp.exp(probe))
         if value > best:
             inner, probe, best = probe, inner, value
         low, high = (probe, high) if probe < inner else (low, probe)
@@ -65,6 +65,25 @@ def _log_mode(shape: Number) -> Number:
         return _log_of_best(lambda time: time * _density(time, 1, shape), steps=200)
 
 
+def _infinite_moments(n: Number, estimated_means: Number, power_at_zero: Number) -> list[Number]:
+    """Measures each power of z between two huge values. The estimated shape is n shape / chi-squared."""
+
+    def power(log: Callable[[Number], Number]) -> Number:
+        return (log(mp.mpf(1e30)) - log(mp.mpf(1e28))) / mp.ln(100)
+
+    def log_rate(mean: Number, shape: Number, time: Number) -> Number:
+        family = built_in("inverse_gaussian")
+        return family(mean, shape).log_hazard(family.at_x(time))
+
+    rarity = -power(lambda z: mp.ln(mp.gammainc((n - estimated_means) / 2, 0, 1 / z)))
+    width = -power(lambda z: mp.ln(_density(1, 1, z)))
+    return [
+        (rarity - estimated_means * width) / power(lambda z: log_rate(1, z, 1)),
+        rarity / power(lambda z: log_rate(1, z, 2)),
+        n * power_at_zero / power(lambda z: log_rate(1 / z, 1 / z, 1)),
+    ]
+
+
 _STEPS = (
     (0.3, 0.5, 10, 12.0),
     (2.0, 1e-9, 1000, 1e10),
@@ -83,5 +102,6 @@ REFERENCES = {
     "dispersion": Reference(
         _dispersion, ((152.7, 220.0), (1 + 1e-12, 1.0), (3e200, 1e190), (1e-210, 3e-200))
     ),
+    "infinite_moments": Reference(_infinite_moments, ((10, 1, 1.5), (7, 0, 0.3), (2, 1, 40.0))),
     "log_mode": Reference(_log_mode, ((1.0,), (1e12,), (1e-12,), (0.25,))),
 }

@@ -1,36 +1,30 @@
 """References for the Birnbaum-Saunders formulas, by numerical calculus on the defining cdf."""
 
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from functools import cache, partial
+from statistics import mean
 
 from mpmath import mp
 
-from derivations.catalogue import FAMILIES
-from lifederive.verification.references.expected import Expected
-from lifederive.verification.references.expressions import Number, Point
-from lifederive.verification.references.law import Definition, Law
-from lifederive.verification.references.topics import Reference
+from lifederive.verification.references.expressions import Point
+from lifederive.verification.references.law import Law
+from lifederive.verification.references.number import Number
+from lifederive.verification.references.topics import Reference, built_in
 
-_PLAIN = Definition(FAMILIES["birnbaum_saunders"])
-_GENERALISED = Definition(FAMILIES["generalized_birnbaum_saunders"])
-
-
-def _expectations(law: Law, terms: Callable[[Point], Sequence[Number]]) -> list[Number]:
-    integral = law.measure().integral(lambda point: {"terms": terms(point)})
-    means = integral.converged(lambda sums: {str(i): Expected(term) for i, term in enumerate(sums["terms"])})
-    return [mean.value for mean in means.values()]
+_PLAIN, _GENERALISED = built_in("birnbaum_saunders"), built_in("generalized_birnbaum_saunders")
 
 
 @cache
 def _unit_moments(shape: Number) -> dict[int, Number]:
     orders = range(-2, 5)
-    moments = _expectations(_PLAIN(1, shape), lambda point: [point.x**order for order in orders])
+    moments = _PLAIN(1, shape).expectations(lambda point: [point.x**order for order in orders])
     return dict(zip(orders, moments, strict=True))
 
 
 def _central(order: int, shape: Number) -> Number:
-    mean = _unit_moments(shape)[1]
-    return _expectations(_PLAIN(1, shape), lambda point: [(point.x - mean) ** order])[0]
+    centre = _unit_moments(shape)[1]
+    return _PLAIN(1, shape).expectations(lambda point: [(point.x - centre) ** order])[0]
 
 
 def _standardised(order: int, shape: Number) -> Number:
@@ -78,7 +72,7 @@ def _sandwich(
         products = [a * b for others in (scores, statistics) for a in statistics for b in others]
         return [term + 1 for term in (*statistics, *products)]
 
-    first, second, *products = (mean - 1 for mean in _expectations(law, terms))
+    first, second, *products = (value - 1 for value in law.expectations(terms))
     means, slopes = mp.matrix([first, second]), mp.matrix([products[:2], products[2:4]])
     spread = mp.matrix([products[4:6], products[6:]]) - means * means.T
     covariance = slopes**-1 * spread * slopes.T**-1
@@ -123,6 +117,16 @@ def _power_statistics(orders: tuple[int, int], law: Law, point: Point) -> list[N
     return [point.x**order for order in orders]
 
 
+def _of_samples(statistic: Callable[..., Fraction], *powers: tuple[int, int]) -> Reference:
+    """`statistic` of a sample's raw moments, at that sample's means of (t - 1)^i (1/t - 1)^j, exactly."""
+    samples = {
+        tuple(float(mean((t - 1) ** i * (1 / t - 1) ** j for t in times)) for i, j in powers): times
+        for times in (list(map(Fraction, sample)) for sample in _SAMPLES)
+    }
+    return Reference(lambda *at: float(statistic(lambda k: mean(t**k for t in samples[at]))), list(samples))
+
+
+_SAMPLES = [(0.4, 1, 1.3, 7), (1 - 3e-12, 1, 1 + 1e-12), (1e-9, 1, 1e12)]
 _DISTRIBUTIONS = [(1.0, 0.5), (3e-9, 2e-5), (4e7, 25.0), (130.0, 0.17), (2.0, 1.0), (0.1, 3.0)]
 _SHAPES = [(shape,) for _, shape in _DISTRIBUTIONS]
 
@@ -131,6 +135,8 @@ REFERENCES = {
     "variance": Reference(lambda scale, shape: scale**2 * _central(2, shape), _DISTRIBUTIONS),
     "skewness": Reference(partial(_standardised, 3), _SHAPES),
     "kurtosis": Reference(partial(_standardised, 4), _SHAPES),
+    "sample_variation": _of_samples(lambda moment: moment(2) / moment(1) ** 2 - 1, (1, 0), (2, 0)),
+    "sample_excess": _of_samples(lambda moment: moment(1) * moment(-1) - 1, (1, 0), (0, 1), (1, 1)),
     "variation_margin": Reference(lambda variation: _largest_variation() - variation, [(0.3,), (9.0,)]),
     "moment_estimates": Reference(partial(_matched, _variation), [(2.0, 0.3), (1e9, 1e-8), (0.1, 4.5)]),
     "modified_moment_estimates": Reference(

@@ -1,36 +1,22 @@
 """The performance index from the Weibull's definition, by quadrature and root finding."""
 
-from collections.abc import Callable
 from functools import cache
 
 from mpmath import mp
 
-from derivations.catalogue import FAMILIES
-from lifederive.verification.references.expected import Expected
-from lifederive.verification.references.expressions import Number
-from lifederive.verification.references.law import Definition, Law
-from lifederive.verification.references.topics import Reference
-
-
-@cache
-def _definition(name: str) -> Definition:
-    return Definition(FAMILIES[name])
-
-
-def _expect(law: Law, function: Callable[[Number], Number]) -> Number:
-    integral = law.measure().integral(lambda point: {"value": [function(mp.exp(point.y))]})
-    return integral.converged(lambda sums: {"value": Expected(sums["value"][0])})["value"].value
+from lifederive.verification.references.number import Number
+from lifederive.verification.references.topics import Reference, built_in
 
 
 @cache
 def _mean_and_deviation(shape: Number) -> tuple[Number, Number]:
-    law = _definition("weibull")(1, shape)
-    mean = _expect(law, lambda time: time)
-    return mean, mp.sqrt(_expect(law, lambda time: (time - mean) ** 2))
+    law = built_in("weibull")(1, shape)
+    (mean,) = law.expectations(lambda point: [point.x])
+    return mean, mp.sqrt(*law.expectations(lambda point: [(point.x - mean) ** 2]))
 
 
 def _cumulative_hazard(y: Number, shape: Number) -> Number:
-    weibull = _definition("weibull")
+    weibull = built_in("weibull")
     return -weibull(1, shape).tails(weibull.at_y(y)).log_survival
 
 
@@ -45,7 +31,7 @@ def _index(scale: Number, shape: Number, lower_limit: Number) -> Number:
 
 def _estimated_limit(log_total: Number, shape: Number, failures: Number) -> Number:
     """The multiple of Q^(-1/shape) whose mean is limit/scale; Q/scale^shape is a gamma variable."""
-    bias = _expect(_definition("gamma")(1, failures), lambda total: total ** (-1 / shape))
+    (bias,) = built_in("gamma")(1, failures).expectations(lambda point: [point.x ** (-1 / shape)])
     return mp.exp(-log_total / shape) / bias
 
 
