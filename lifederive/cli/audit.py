@@ -5,9 +5,13 @@ from typing import Annotated
 import typer
 
 from lifederive.audit.run import PAPERS, audit_papers
-from lifederive.cli.options import Json, emit
+from lifederive.cli.options import (
+    command,
+)
+from lifederive.core.results import Result
 
 
+@command()
 def audit(
     papers: Annotated[
         list[str] | None,
@@ -17,7 +21,6 @@ def audit(
         list[str] | None,
         typer.Option(metavar="PLACE", help='Only the claims there, with every entry: 19, or "Table 8".'),
     ] = None,
-    as_json: Json = False,
-) -> None:
+) -> Result:
     """Hold the papers' formulas and tables against the derived ones. A difference still exits 0."""
-    emit(audit_papers(papers or (), where=where or (), progress=True), as_json)
+    return audit_papers(papers or (), where=where or (), progress=True)

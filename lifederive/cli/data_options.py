@@ -1,6 +1,5 @@
 """The FILE argument and the options that say how to read it, for every command that takes life data."""
 
-import functools
 import inspect
 import os
 import sys
@@ -9,13 +8,12 @@ from typing import Annotated, Any
 
 import typer
 
+from lifederive.cli.options import Command, with_signature
 from lifederive.core.arguments import normalise
 from lifederive.core.errors import InputError
 from lifederive.data.datasets import bundled_files
 from lifederive.data.life_data import LifeData
 from lifederive.data.reading import read_data
-
-Command = Callable[..., None]
 
 _FILE_HELP = "A CSV, text or Excel file, or the name of a bundled data set such as shock_acceleration."
 
@@ -98,10 +96,7 @@ def _extended(
     added: tuple[inspect.Parameter, ...],
     run: Callable[[dict[str, Any], dict[str, Any]], None],
 ) -> Command:
-    @functools.wraps(command)
     def extended(**given: Any) -> None:
         run({option.name: given.pop(option.name) for option in added}, given)
 
-    extended.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
-    extended.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
-    return extended
+    return with_signature(command, extended, [*own, *added])

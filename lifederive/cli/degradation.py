@@ -7,8 +7,16 @@ import typer
 from lifederive.analyses.degradation import design
 from lifederive.analyses.degradation.analysis import fit_degradation
 from lifederive.cli.data_options import locate, reads_table
-from lifederive.cli.options import Confidence, Json, Plot, Seed, Workers, emit, parse_distribution, save_plot
-from lifederive.cli.plan_options import parse_numbers
+from lifederive.cli.options import (
+    Confidence,
+    Seed,
+    Workers,
+    command,
+    others,
+    parse_distribution,
+    parse_numbers,
+)
+from lifederive.core.results import Result
 
 Exponent = Annotated[float, typer.Option(help="A path moves by rate * time**exponent.")]
 Probability = Annotated[float, typer.Option(help="Which quantile of life.")]
@@ -21,6 +29,7 @@ Column = Annotated[
 
 
 @reads_table
+@command(plot=True)
 def degradation(
     file: Annotated[
         str, typer.Argument(help="A CSV, text or Excel file with the columns unit, time and value.")
@@ -39,30 +48,14 @@ def degradation(
     unit_column: Column = None,
     time_column: Column = None,
     value_column: Column = None,
-    plot: Plot = None,
-    as_json: Json = False,
     *,
     reading: dict[str, Any],
-) -> None:
+) -> Result:
     """Rates and a life quantile from measured degradation paths."""
-    result = fit_degradation(
-        locate(file),
-        family,
-        threshold=threshold,
-        exponent=exponent,
-        initial=initial,
-        transform=transform,
-        p=p,
-        confidence=confidence,
-        unit_column=unit_column,
-        time_column=time_column,
-        value_column=value_column,
-        **reading,
-    )
-    save_plot(plot, result)
-    emit(result, as_json)
+    return fit_degradation(locate(file), **others(locals(), "file", "reading"), **reading)
 
 
+@command(plot=True)
 def plan_degradation(
     rates: Annotated[
         str,
@@ -88,26 +81,7 @@ def plan_degradation(
     ] = None,
     seed: Seed = 0,
     workers: Workers = 1,
-    plot: Plot = None,
-    as_json: Json = False,
-) -> None:
+) -> Result:
     """The best degradation test within a budget, and the price of mistaking the family of the rates."""
-    result = design.plan_degradation(
-        parse_distribution(rates),
-        distance=distance,
-        noise=noise,
-        operating_cost=operating_cost,
-        reading_cost=reading_cost,
-        unit_cost=unit_cost,
-        budget=budget,
-        plan=parse_numbers("--plan", plan),
-        exponent=exponent,
-        period=period,
-        p=p,
-        replications=replications,
-        seed=seed,
-        workers=workers,
-        progress=True,
-    )
-    save_plot(plot, result)
-    emit(result, as_json)
+    options = others(locals(), "rates") | {"plan": parse_numbers("--plan", plan)}
+    return design.plan_degradation(parse_distribution(rates), **options, progress=True)

@@ -4,17 +4,15 @@ from typing import Annotated
 
 import typer
 
-from lifederive.cli import options
+from lifederive.cli.options import (
+    DISTRIBUTION_HELP,
+    command,
+    parse_distribution,
+)
+from lifederive.core.results import Result
 
 
-def hazard(
-    distribution: Annotated[str, typer.Argument(help=options.DISTRIBUTION_HELP)],
-    plot: options.Plot = None,
-    models: options.Models = None,
-    as_json: options.Json = False,
-) -> None:
+@command(plot=True, models=True)
+def hazard(distribution: Annotated[str, typer.Argument(help=DISTRIBUTION_HELP)]) -> Result:
     """The shape of a distribution's hazard, and the times at which it turns."""
-    options.load(models)
-    result = options.parse_distribution(distribution).hazard_shape()
-    options.save_plot(plot, result)
-    options.emit(result, as_json)
+    return parse_distribution(distribution).hazard_shape()

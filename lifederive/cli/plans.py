@@ -1,55 +1,41 @@
 """The commands `plan-alt` and `plan-step-stress`."""
 
+from collections.abc import Callable
 from typing import Annotated, Any
+
+import typer
 
 from lifederive.analyses.planning.optimal import plan_alt, plan_step_stress
 from lifederive.analyses.planning.plan import AcceleratedPlan, evaluate_plan
 from lifederive.analyses.planning.simulation import PlanSimulation
 from lifederive.analyses.planning.values import PlanningValues, planning_values
 from lifederive.cli.options import (
-    Json,
-    Models,
-    Plot,
+    Group,
     Seed,
     Workers,
-    emit,
-    load,
+    command,
+    others,
     parse_assignments,
     parse_distribution,
-    save_plot,
-)
-from lifederive.cli.plan_options import (
-    GIVEN,
-    TEST,
-    CensorTime,
-    Criterion,
-    FailureProbability,
-    GroupSize,
-    Horizon,
-    Intercept,
-    LowStress,
-    MaxStress,
-    MinFailures,
-    Model,
-    Probability,
-    Relation,
-    Replications,
-    Slope,
-    Stress,
-    StressMultiple,
-    Time,
-    UseStress,
-    option,
     parse_numbers,
 )
 from lifederive.core.errors import InputError
 from lifederive.core.results import Block, Result, result_class
 
+_VALUES, _TEST, _GOAL, _GIVEN = "Planning values", "The test", "Criterion", "Evaluating a given plan"
+
+
+def _option(panel: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, rich_help_panel=panel, metavar=metavar)
+
 
 @result_class
-class _Checked(Result):
+class _SimulatedPlan(Result):
     plan: AcceleratedPlan
     simulation: PlanSimulation | None
+
+    def plot(self) -> Any:
+        return self.plan.plot()
 
     def json_fields(self) -> dict[str, Any]:
         return self.plan.json_fields() | {"simulation": self.simulation}
@@ -58,11 +44,74 @@ class _Checked(Result):
         return self.plan.blocks() + (self.simulation.blocks() if self.simulation else [])
 
 
-def _values(model: str, **options: Any) -> PlanningValues:
-    if all(options[name] is None for name in ("intercept", "failure_probability", "t")):
+def _values(
+    model: Annotated[
+        str,
+        typer.Argument(
+            help="Life at the use stress, such as weibull:scale=11500,shape=1.667. "
+            "With --intercept or --failure-probability, only its shapes: weibull:shape=1.667."
+        ),
+    ],
+    relation: Annotated[
+        str, _option(_VALUES, "arrhenius (Celsius), arrhenius_kelvin, inverse_power or log_linear.")
+    ],
+    slope: Annotated[
+        float, _option(_VALUES, "Of the log scale. For Arrhenius, the activation energy in eV.")
+    ],
+    use_stress: Annotated[float, _option(_VALUES, "The stress in service.")],
+    intercept: Annotated[float | None, _option(_VALUES, "Of the log scale.")] = None,
+    failure_probability: Annotated[
+        float | None, _option(_VALUES, "Of failing by time --t at the use stress.")
+    ] = None,
+    t: Annotated[float | None, _option(_VALUES, "The time that --failure-probability refers to.")] = None,
+) -> PlanningValues:
+    options = others(locals(), "model")
+    if (intercept, failure_probability, t) == (None, None, None):
         return planning_values(parse_distribution(model), **options)
     name, _, shapes = model.partition(":")
     return planning_values(name, shapes=parse_assignments(shapes), **options)
+
+
+def _test(
+    censor_time: Annotated[float, _option(_TEST, "When the test stops; inf runs it until all have failed.")],
+    criterion: Annotated[str, _option(_GOAL, "quantile, reliability or first_failure.")] = "quantile",
+    p: Annotated[float | None, _option(_GOAL, "Which quantile. 0.1 by default.")] = None,
+    horizon: Annotated[
+        float | None, _option(_GOAL, "For reliability: integrate its variance up to this time.")
+    ] = None,
+    group_size: Annotated[int | None, _option(_GOAL, "For first_failure: among this many units.")] = None,
+) -> dict[str, Any]:
+    return locals()
+
+
+def _search(
+    max_stress: Annotated[float | None, _option(_TEST, "The highest stress allowed.")] = None,
+    min_failures: Annotated[
+        str | None, _option(_TEST, "Expected at each stress: one number, or one each. 1 by default.", "LIST")
+    ] = None,
+    low_stress: Annotated[float | None, _option(_TEST, "Fix the low stress.")] = None,
+    stress_multiple: Annotated[
+        float | None, _option(_TEST, "Choose the low stress among multiples of this.")
+    ] = None,
+) -> dict[str, Any]:
+    return locals() | {"min_failures": parse_numbers("--min-failures", min_failures)}
+
+
+def _simulation(
+    replications: Annotated[int, typer.Option(help="Check the plan on this many simulated tests.")] = 0,
+    seed: Seed = 0,
+    workers: Workers = 1,
+) -> Callable[[AcceleratedPlan], Result]:
+    return lambda plan: _SimulatedPlan(
+        plan, plan.simulate(replications, seed=seed, workers=workers, progress=True) if replications else None
+    )
+
+
+_Values = Annotated[PlanningValues, Group(_values)]
+_Test = Annotated[dict[str, Any], Group(_test)]
+_Search = Annotated[dict[str, Any], Group(_search)]
+_Simulation = Annotated[Callable[[AcceleratedPlan], Result], Group(_simulation)]
+_Stress = Annotated[str | None, _option(_GIVEN, "Its stresses, such as 95,120.", "LIST")]
 
 
 def _evaluating(stress: str | None, search: dict[str, Any]) -> bool:
@@ -74,115 +123,44 @@ def _evaluating(stress: str | None, search: dict[str, Any]) -> bool:
     return stress is not None
 
 
-def _show(
-    found: AcceleratedPlan, replications: int, seed: int, workers: int, plot: Any, as_json: bool
-) -> None:
-    simulation = (
-        found.simulate(replications, seed=seed, workers=workers, progress=True) if replications else None
-    )
-    save_plot(plot, found)
-    emit(_Checked(found, simulation), as_json)
-
-
+@command(plot=True, models=True)
 def plan(
-    model: Model,
-    relation: Relation,
-    slope: Slope,
-    use_stress: UseStress,
-    n: Annotated[str, option(TEST, "Units; with --stress, those at each level, such as 212,88.", "LIST")],
-    censor_time: CensorTime,
-    intercept: Intercept = None,
-    failure_probability: FailureProbability = None,
-    t: Time = None,
-    max_stress: MaxStress = None,
-    levels: Annotated[int | None, option(TEST, "2, the default, or 3.")] = None,
-    min_failures: MinFailures = None,
-    middle_share: Annotated[float | None, option(TEST, "Fix the share of units at the middle level.")] = None,
-    low_stress: LowStress = None,
-    stress_multiple: StressMultiple = None,
-    criterion: Criterion = "quantile",
-    p: Probability = None,
-    horizon: Horizon = None,
-    group_size: GroupSize = None,
-    stress: Stress = None,
-    replications: Replications = 0,
-    seed: Seed = 0,
-    workers: Workers = 1,
-    plot: Plot = None,
-    models: Models = None,
-    as_json: Json = False,
-) -> None:
+    values: _Values,
+    n: Annotated[str, _option(_TEST, "Units; with --stress, those at each level, such as 212,88.", "LIST")],
+    test: _Test,
+    search: _Search,
+    simulated: _Simulation,
+    levels: Annotated[int | None, _option(_TEST, "2, the default, or 3.")] = None,
+    middle_share: Annotated[
+        float | None, _option(_TEST, "Fix the share of units at the middle level.")
+    ] = None,
+    stress: _Stress = None,
+) -> Result:
     """The best constant-stress accelerated test, or the precision of a given one."""
-    load(models)
-    scale = {"intercept": intercept, "failure_probability": failure_probability, "t": t}
-    values = _values(model, relation=relation, slope=slope, use_stress=use_stress, **scale)
-    goal: dict[str, Any] = {"criterion": criterion, "p": p, "horizon": horizon, "group_size": group_size}
-    search: dict[str, Any] = {
-        "max_stress": max_stress,
-        "levels": levels,
-        "min_failures": parse_numbers("--min-failures", min_failures),
-        "middle_share": middle_share,
-        "low_stress": low_stress,
-        "stress_multiple": stress_multiple,
-    }
+    search |= {"levels": levels, "middle_share": middle_share}
     units = parse_numbers("--n", n)
     if _evaluating(stress, search):
-        found = evaluate_plan(
-            values, stress=parse_numbers("--stress", stress), n=units, censor_time=censor_time, **goal
-        )
-    elif len(units) > 1:
+        return simulated(evaluate_plan(values, stress=parse_numbers("--stress", stress), n=units, **test))
+    if len(units) > 1:
         raise InputError(f"--n is the total number of units unless --stress is given, not {n!r}")
-    else:
-        search["levels"] = 2 if levels is None else levels
-        found = plan_alt(values, n=units[0], censor_time=censor_time, **goal, **search)
-    _show(found, replications, seed, workers, plot, as_json)
+    search["levels"] = 2 if levels is None else levels
+    return simulated(plan_alt(values, n=units[0], **test, **search))
 
 
+@command(plot=True, models=True)
 def plan_step(
-    model: Model,
-    relation: Relation,
-    slope: Slope,
-    use_stress: UseStress,
-    n: Annotated[int, option(TEST, "Units.")],
-    censor_time: CensorTime,
-    intercept: Intercept = None,
-    failure_probability: FailureProbability = None,
-    t: Time = None,
-    max_stress: MaxStress = None,
-    min_failures: MinFailures = None,
-    low_stress: LowStress = None,
-    stress_multiple: StressMultiple = None,
-    criterion: Criterion = "quantile",
-    p: Probability = None,
-    horizon: Horizon = None,
-    group_size: GroupSize = None,
-    stress: Stress = None,
-    change_time: Annotated[float | None, option(GIVEN, "When its stress changes.")] = None,
-    replications: Replications = 0,
-    seed: Seed = 0,
-    workers: Workers = 1,
-    plot: Plot = None,
-    models: Models = None,
-    as_json: Json = False,
-) -> None:
+    values: _Values,
+    n: Annotated[int, _option(_TEST, "Units.")],
+    test: _Test,
+    search: _Search,
+    simulated: _Simulation,
+    stress: _Stress = None,
+    change_time: Annotated[float | None, _option(_GIVEN, "When its stress changes.")] = None,
+) -> Result:
     """The best simple step-stress test, or the precision of a given one."""
-    load(models)
-    scale = {"intercept": intercept, "failure_probability": failure_probability, "t": t}
-    values = _values(model, relation=relation, slope=slope, use_stress=use_stress, **scale)
-    test: dict[str, Any] = {"n": n, "censor_time": censor_time}
-    test |= {"criterion": criterion, "p": p, "horizon": horizon, "group_size": group_size}
-    search: dict[str, Any] = {
-        "max_stress": max_stress,
-        "min_failures": parse_numbers("--min-failures", min_failures),
-        "low_stress": low_stress,
-        "stress_multiple": stress_multiple,
-    }
     if (stress is None) != (change_time is None):
         raise InputError("to evaluate a given plan, give both --stress and --change-time")
     if _evaluating(stress, search):
-        found = evaluate_plan(
-            values, stress=parse_numbers("--stress", stress), change_time=change_time, **test
-        )
-    else:
-        found = plan_step_stress(values, **test, **search)
-    _show(found, replications, seed, workers, plot, as_json)
+        stresses = parse_numbers("--stress", stress)
+        return simulated(evaluate_plan(values, stress=stresses, n=n, change_time=change_time, **test))
+    return simulated(plan_step_stress(values, n=n, **test, **search))

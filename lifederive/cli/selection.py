@@ -9,17 +9,26 @@ from lifederive.analyses.selection import comparison
 from lifederive.analyses.selection.sample_size import simulate_sample_size
 from lifederive.analyses.selection.settings import QUANTILES
 from lifederive.analyses.selection.simulation import simulate_selection
-from lifederive.cli import options
 from lifederive.cli.consequences import consequences
 from lifederive.cli.data_options import locate, print_notes, reads_data
-from lifederive.cli.options import Confidence, Json, Models, Plot, Replications, Seed, Workers
+from lifederive.cli.options import (
+    Confidence,
+    Replications,
+    Seed,
+    Significance,
+    TrueDistribution,
+    Units,
+    Workers,
+    command,
+    others,
+)
 from lifederive.core.errors import InputError
+from lifederive.core.results import Result
 from lifederive.data.life_data import LifeData
 from lifederive.data.reading import read_data
 from lifederive.models import misspecification
 from lifederive.simulation.replication import workers_or_cluster
 
-_True = Annotated[str, typer.Argument(metavar="TRUE", help=options.DISTRIBUTION_HELP)]
 _Criterion = Annotated[str, typer.Option(help="The rule that selects: aic, bic or likelihood.")]
 _TargetPcs = Annotated[
     float, typer.Option(help="The probability of correct selection that a sample size aims at.")
@@ -27,7 +36,6 @@ _TargetPcs = Annotated[
 _Quantiles = Annotated[
     list[float] | None, typer.Option("--p", help="A quantile's probability. May be repeated.")
 ]
-_Significance = Annotated[float, typer.Option(help="Significance level of tests.")]
 _CensorTime = Annotated[float | None, typer.Option(help="The test stops at this time (Type I).")]
 _Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Simulate on the Dask cluster with this scheduler.")
@@ -35,6 +43,7 @@ _Scheduler = Annotated[
 
 
 @reads_data
+@command(plot=True, models=True)
 def compare(
     data: LifeData,
     families: Annotated[
@@ -45,7 +54,7 @@ def compare(
     pcs: _TargetPcs = 0.9,
     p: _Quantiles = None,
     confidence: Confidence = 0.95,
-    significance: _Significance = 0.05,
+    significance: Significance = 0.05,
     replications: Annotated[
         int | None, typer.Option(help="Simulated samples: 0 for none; by default, a few seconds' worth.")
     ] = None,
@@ -55,34 +64,20 @@ def compare(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a self-contained HTML page.")
     ] = None,
-    plot: Plot = None,
-    models: Models = None,
-    as_json: Json = False,
-) -> None:
+) -> Result:
     """Which model, how surely, how many units would settle it, and what the wrong one costs."""
-    options.load(models)
+    options = others(locals(), "families", "p", "workers", "scheduler", "report")
     with workers_or_cluster(workers, scheduler) as pool:
-        result = comparison.compare(
-            data,
-            families or comparison.DEFAULT_FAMILIES,
-            criterion=criterion,
-            pcs=pcs,
-            p=p or QUANTILES,
-            confidence=confidence,
-            significance=significance,
-            replications=replications,
-            seed=seed,
-            workers=pool,
-            progress=True,
-        )
+        chosen = families or comparison.DEFAULT_FAMILIES
+        result = comparison.compare(families=chosen, p=p or QUANTILES, workers=pool, progress=True, **options)
     if report is not None:
         result.report(report)
-    options.save_plot(plot, result)
-    options.emit(result, as_json)
+    return result
 
 
+@command(models=True)
 def simulate(
-    true: _True,
+    true: TrueDistribution,
     rivals: Annotated[
         list[str], typer.Argument(metavar="RIVAL...", help="The families that compete with it.")
     ],
@@ -108,17 +103,13 @@ def simulate(
         int | None, typer.Option(help="With --pcs, give up beyond so many units (10000).")
     ] = None,
     criterion: _Criterion = "aic",
-    significance: _Significance = 0.05,
+    significance: Significance = 0.05,
     replications: Replications = 10_000,
     seed: Seed = 0,
     workers: Workers = 1,
     scheduler: _Scheduler = None,
-    models: Models = None,
-    as_json: Json = False,
-) -> None:
+) -> Result:
     """Simulate how often the true family is selected, or how many units that takes."""
-    options.load(models)
-    distribution = options.parse_distribution(true)
     at_size = _given(n=n, failures=failures, observed=observed)
     for_size = _given(pcs=pcs, failure_fraction=failure_fraction, max_n=max_n)
     if pcs is None and n is None and censoring is None:
@@ -134,30 +125,24 @@ def simulate(
     with workers_or_cluster(workers, scheduler) as pool:
         shared |= {"workers": pool, "progress": True}
         if pcs is None:
-            options.emit(
-                simulate_selection(distribution, rivals, significance=significance, **at_size, **shared),
-                as_json,
-            )
-        else:
-            options.emit(simulate_sample_size(distribution, rivals, **for_size, **shared), as_json)
+            return simulate_selection(true, rivals, significance=significance, **at_size, **shared)
+        return simulate_sample_size(true, rivals, **for_size, **shared)
 
 
 def _given(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
+@command(models=True)
 def misspecify(
-    true: _True,
+    true: TrueDistribution,
     fitted: Annotated[str, typer.Argument(metavar="FITTED", help="The family that is fitted instead.")],
-    n: Annotated[int, typer.Option("--n", help="Units in a sample.")] = 100,
+    n: Units = 100,
     pcs: _TargetPcs = 0.9,
     p: _Quantiles = None,
     censor_time: _CensorTime = None,
     confidence: Confidence = 0.95,
-    models: Models = None,
-    as_json: Json = False,
-) -> None:
+) -> Result:
     """Large-sample theory of fitting the wrong family: PCS, sample size, bias and coverage."""
-    options.load(models)
-    wrong = misspecification.misspecify(options.parse_distribution(true), fitted, censor_time)
-    options.emit(consequences(wrong, n, pcs, p or QUANTILES, confidence), as_json)
+    wrong = misspecification.misspecify(true, fitted, censor_time)
+    return consequences(wrong, n, pcs, p or QUANTILES, confidence)

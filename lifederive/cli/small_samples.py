@@ -7,49 +7,43 @@ import typer
 from lifederive.analyses.failure_rate import study as rate_study
 from lifederive.analyses.failure_rate.estimates import failure_rate_estimates
 from lifederive.analyses.performance import power_study
-from lifederive.analyses.performance import testing as performance_module
 from lifederive.analyses.performance.shape import weibull_shape
-from lifederive.cli import options
+from lifederive.analyses.performance.testing import performance_test
 from lifederive.cli.data_options import reads_data
 from lifederive.cli.options import (
     Confidence,
-    Json,
-    Models,
-    Plot,
     Replications,
     Seed,
+    Significance,
+    TrueDistribution,
     Workers,
-    emit,
-    save_plot,
+    command,
 )
+from lifederive.core.results import Result
 from lifederive.data.life_data import LifeData
 
-True_ = Annotated[str, typer.Argument(metavar="TRUE", help=options.DISTRIBUTION_HELP)]
 Units = Annotated[int, typer.Option("--n", "-n", help="Units in a sample.")]
 Times = Annotated[
     list[float] | None, typer.Option("--t", "-t", help="A time. May be repeated; by default five quantiles.")
 ]
 ConformingRate = Annotated[float, typer.Option(help="The fraction that must outlive the lower limit.")]
-Significance = Annotated[float, typer.Option(help="Significance level of the test.")]
 
 
 @reads_data
+@command(plot=True)
 def failure_rate(
     data: LifeData,
     t: Times = None,
     mean: Annotated[float | None, typer.Option(help="The mean, if it is known.")] = None,
     shape: Annotated[float | None, typer.Option(help="The shape, if it is known.")] = None,
-    plot: Plot = None,
-    as_json: Json = False,
-) -> None:
+) -> Result:
     """Inverse Gaussian failure rate and reliability, by predictive density and by maximum likelihood."""
-    estimates = failure_rate_estimates(data, t, mean=mean, shape=shape)
-    save_plot(plot, estimates)
-    emit(estimates, as_json)
+    return failure_rate_estimates(**locals())
 
 
+@command(models=True)
 def failure_rate_study(
-    true: True_,
+    true: TrueDistribution,
     n: Units,
     t: Times = None,
     known: Annotated[str | None, typer.Option(help="A parameter taken as known: mean or shape.")] = None,
@@ -59,37 +53,24 @@ def failure_rate_study(
     replications: Replications = 10_000,
     seed: Seed = 0,
     workers: Workers = 1,
-    models: Models = None,
-    as_json: Json = False,
-) -> None:
+) -> Result:
     """Bias, MSE and relative efficiency of the two failure rate estimates, by simulation."""
-    options.load(models)
-    study = rate_study.failure_rate_study(
-        options.parse_distribution(true),
-        n,
-        t,
-        known=known,
-        contamination=contamination,
-        replications=replications,
-        seed=seed,
-        workers=workers,
-        progress=True,
-    )
-    emit(study, as_json)
+    return rate_study.failure_rate_study(**locals(), progress=True)
 
 
 @reads_data
+@command()
 def shape(
     data: LifeData,
     confidence: Confidence = 0.95,
     null_shape: Annotated[float, typer.Option(help="The shape to test; 1 is the exponential.")] = 1.0,
-    as_json: Json = False,
-) -> None:
+) -> Result:
     """The Weibull shape from a few failures, with an exact interval."""
-    emit(weibull_shape(data, confidence=confidence, null_shape=null_shape), as_json)
+    return weibull_shape(**locals())
 
 
 @reads_data
+@command()
 def performance(
     data: LifeData,
     lower_limit: Annotated[float, typer.Option(help="The life that a conforming unit reaches.")],
@@ -105,29 +86,14 @@ def performance(
     replications: Replications = 20_000,
     seed: Seed = 0,
     workers: Workers = 1,
-    as_json: Json = False,
-) -> None:
+) -> Result:
     """Test whether enough units outlive a lower limit, by the lifetime performance index."""
-    test = performance_module.performance_test(
-        data,
-        lower_limit,
-        conforming_rate=conforming_rate,
-        significance=significance,
-        method=method,
-        shape=shape,
-        estimator=estimator,
-        virtual=virtual,
-        virtual_method=virtual_method,
-        replications=replications,
-        seed=seed,
-        workers=workers,
-        progress=True,
-    )
-    emit(test, as_json)
+    return performance_test(**locals(), progress=True)
 
 
+@command(models=True)
 def performance_study(
-    true: True_,
+    true: TrueDistribution,
     n: Units,
     failures: Annotated[int | None, typer.Option(help="Stop each test at this failure.")] = None,
     conforming_rate: ConformingRate = 0.9,
@@ -142,22 +108,6 @@ def performance_study(
     replications: Replications = 10_000,
     seed: Seed = 0,
     workers: Workers = 1,
-    models: Models = None,
-    as_json: Json = False,
-) -> None:
+) -> Result:
     """Size and power of the performance test, with and without virtual samples."""
-    options.load(models)
-    study = power_study.performance_study(
-        options.parse_distribution(true),
-        n,
-        failures=failures,
-        conforming_rate=conforming_rate,
-        true_conforming_rate=true_conforming_rate,
-        significance=significance,
-        virtual=virtual,
-        replications=replications,
-        seed=seed,
-        workers=workers,
-        progress=True,
-    )
-    emit(study, as_json)
+    return power_study.performance_study(**locals(), progress=True)
