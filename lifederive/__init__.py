@@ -3,16 +3,16 @@
 from lifederive.analyses.accelerated.comparison import compare_alt
 from lifederive.analyses.accelerated.fit import fit_alt
 from lifederive.analyses.damage.boundary import damage_boundary
-from lifederive.analyses.degradation.analysis import fit_degradation
 from lifederive.analyses.degradation.design import plan_degradation
+from lifederive.analyses.degradation.fit import fit_degradation
+from lifederive.analyses.estimators.estimation import estimate
+from lifederive.analyses.estimators.study import estimator_study
 from lifederive.analyses.failure_rate.estimates import failure_rate, failure_rate_estimates, reliability
 from lifederive.analyses.failure_rate.study import failure_rate_study
-from lifederive.analyses.fatigue.estimation import estimate
-from lifederive.analyses.fatigue.study import estimator_study
 from lifederive.analyses.performance.index import conforming_rate, performance_index
+from lifederive.analyses.performance.index_test import performance_test
 from lifederive.analyses.performance.power_study import performance_study
 from lifederive.analyses.performance.shape import max_p_value_shape, weibull_shape
-from lifederive.analyses.performance.testing import performance_test
 from lifederive.analyses.performance.virtual import virtual_samples
 from lifederive.analyses.planning.optimal import plan_alt, plan_step_stress
 from lifederive.analyses.planning.plan import evaluate_plan
@@ -22,6 +22,7 @@ from lifederive.analyses.selection.sample_size import simulate_sample_size
 from lifederive.analyses.selection.simulation import simulate_selection
 from lifederive.audit.run import audit_papers
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
+from lifederive.core.version import __version__ as __version__
 from lifederive.data.datasets import dataset
 from lifederive.data.life_data import LifeData
 from lifederive.data.reading import read_data
@@ -30,8 +31,6 @@ from lifederive.models.catalogue import families, load_models
 from lifederive.models.distribution import Distribution, family
 from lifederive.models.misspecification import misspecify
 from lifederive.verification.verify import verify
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Distribution",

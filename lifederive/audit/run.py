@@ -9,6 +9,7 @@ from typing import Any
 
 from lifederive.audit.checks import DIFFERS, UNCHECKED, VERDICTS, Check, ComparedValue
 from lifederive.core import arguments
+from lifederive.core.arguments import one_or_many
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.progress import progress_bar
 from lifederive.core.results import Block, Result, Table
@@ -86,8 +87,8 @@ def _counts(findings: Sequence[ClaimCheck]) -> dict[str, int]:
 
 
 def _listed(name: str, value: Any) -> list[str]:
-    items = [value] if isinstance(value, str) else value
-    if not isinstance(items, Sequence) or not all(isinstance(item, str) for item in items):
+    items = one_or_many(value)
+    if not all(isinstance(item, str) for item in items):
         raise InputError(f"{name} must be a string or a list of strings, not {value!r}")
     return list(items)
 

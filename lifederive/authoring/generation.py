@@ -15,6 +15,7 @@ from derivations.family import ModelError
 from lifederive import _generated
 from lifederive.authoring.model_file import read_families
 from lifederive.core import arguments
+from lifederive.core.arguments import one_or_many
 from lifederive.core.errors import InputError
 from lifederive.core.progress import progress_bar
 from lifederive.core.results import Block, Result
@@ -100,9 +101,7 @@ def generate(
 
 
 def _listed(names: Sequence[str]) -> list[str]:
-    return [
-        name.strip() for item in ([names] if isinstance(names, str) else names) for name in item.split(",")
-    ]
+    return [name.strip() for item in one_or_many(names, any_order=True) for name in item.split(",")]
 
 
 def _plan_of(model: Path, folder: Path, against: Sequence[str] | None) -> Plan:

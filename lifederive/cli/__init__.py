@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from lifederive import __version__
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
+from lifederive.core.version import __version__
 
 # Help panel -> {command: "module:function"}, in the order that --help lists them.
 # An analysis has the name of its Python function, with hyphens.
@@ -29,8 +29,8 @@ _COMMANDS: dict[str, dict[str, str]] = {
     },
     "Fatigue and small samples": {
         "hazard-shape": "hazard:hazard",
-        "estimate": "fatigue:estimate",
-        "estimator-study": "fatigue:estimator_study",
+        "estimate": "estimators:estimate",
+        "estimator-study": "estimators:estimator_study",
         "failure-rate": "small_samples:failure_rate",
         "failure-rate-study": "small_samples:failure_rate_study",
         "weibull-shape": "small_samples:shape",

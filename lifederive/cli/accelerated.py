@@ -6,7 +6,6 @@ import typer
 
 from lifederive.analyses.accelerated import comparison
 from lifederive.analyses.accelerated.fit import fit_alt as fit_accelerated
-from lifederive.analyses.accelerated.relations import RELATIONS
 from lifederive.cli.data_options import reads_data
 from lifederive.cli.fit import Covariance, FamilyName, Method, Probabilities, Times
 from lifederive.cli.fit_report import Report, predictions
@@ -14,6 +13,7 @@ from lifederive.cli.options import Confidence, Json, Models, Plot, emit, load, s
 from lifederive.core.errors import InputError
 from lifederive.core.results import attempt
 from lifederive.data.life_data import LifeData
+from lifederive.models.relations import RELATIONS
 
 Relations = Annotated[
     list[str],

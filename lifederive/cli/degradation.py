@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from lifederive.analyses.degradation import design
-from lifederive.analyses.degradation.analysis import fit_degradation
+from lifederive.analyses.degradation.fit import fit_degradation
 from lifederive.cli.data_options import locate, reads_table
 from lifederive.cli.options import (
     Confidence,

@@ -7,8 +7,8 @@ import typer
 from lifederive.analyses.failure_rate import study as rate_study
 from lifederive.analyses.failure_rate.estimates import failure_rate_estimates
 from lifederive.analyses.performance import power_study
+from lifederive.analyses.performance.index_test import performance_test
 from lifederive.analyses.performance.shape import weibull_shape
-from lifederive.analyses.performance.testing import performance_test
 from lifederive.cli.data_options import reads_data
 from lifederive.cli.options import (
     Confidence,

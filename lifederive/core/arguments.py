@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping, Set
 from typing import Any
 
 from lifederive.core.errors import InputError
@@ -26,10 +26,28 @@ def probability(name: str, value: Any) -> float:
     return float(value)
 
 
-def whole(name: str, value: Any, minimum: int = 1) -> int:
+def not_negative(name: str, value: Any) -> float:
+    if finite(name, value) < 0:
+        raise InputError(f"{name} must not be negative, not {value}")
+    return float(value)
+
+
+def whole(name: str, value: Any, minimum: int = 1, maximum: float = math.inf) -> int:
     if finite(name, value) != int(value) or value < minimum:
         raise InputError(f"{name} must be a whole number of at least {minimum}, not {value}")
+    if value > maximum:
+        raise InputError(f"{name} must be at most {maximum:,}, not {value}")
     return int(value)
+
+
+def one_or_many(value: Any, any_order: bool = False) -> tuple[Any, ...]:
+    """The items of an argument that takes one or several. A set is several only if `any_order` will do."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    several = isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    if not several or (isinstance(value, Set | Mapping) and not any_order):
+        return (value,)
+    # The order of a set changes from run to run, and results must not.
+    return tuple(sorted(value, key=str) if isinstance(value, set | frozenset) else value)
 
 
 def normalise(word: str) -> str:

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
@@ -66,14 +68,22 @@ def _largest_linked_group(data: LifeData) -> LifeData:
     return data.subset(order[group == failures.argmax()])
 
 
+def product_limit(events: NDArray[Any], leaving: NDArray[Any], not_at_risk: ArrayLike = 0.0) -> Array:
+    """Survival after each of the ordered times along the last axis.
+
+    Of the units `leaving` at a time, `events` do so by the event. All that have not left are at risk, but
+    for those `not_at_risk`.
+    """
+    at_risk = np.cumsum(leaving[::-1])[::-1] - not_at_risk
+    return np.cumprod(1 - events / np.where(at_risk > 0, at_risk, 1), axis=-1, dtype=float)
+
+
 def _kaplan_meier(data: LifeData) -> tuple[Array, Array]:
     times, position = np.unique(data.lower, return_inverse=True)
     failed = np.bincount(position, data.count * data.exact)
-    at_risk = np.cumsum(np.bincount(position, data.count)[::-1])[::-1]
+    waiting = np.zeros(len(times))
     if data.truncated.any():
         # A unit is at risk only after its entry, unless it fails at that very time.
         first = np.minimum(np.searchsorted(times, data.entry, side="right"), position + ~data.exact)
-        entered = np.cumsum(np.bincount(first, data.count, minlength=len(times) + 1))[:-1]
-        at_risk -= data.n - entered
-    steps = failed > 0
-    return times[steps], np.cumprod(1 - failed[steps] / at_risk[steps], dtype=float)
+        waiting += data.n - np.cumsum(np.bincount(first, data.count, minlength=len(times) + 1))[:-1]
+    return times[failed > 0], product_limit(failed, np.bincount(position, data.count), waiting)[failed > 0]

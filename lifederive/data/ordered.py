@@ -13,6 +13,13 @@ from lifederive.data.reading import as_life_data
 _MOST_FAILURES = 10**6
 
 
+def log_ratio(time: Any, unit: float) -> Any:
+    """log(time/unit), with all the digits in which the times of a narrow sample differ."""
+    with np.errstate(all="ignore"):
+        near = np.log1p((time - unit) / unit)
+        return np.where(np.abs(near) < 1, near, np.log(time) - np.log(unit))[()]
+
+
 @dataclass(frozen=True)
 class OrderedFailures:
     """The sorted `times` of the first failures of `n` units."""
@@ -30,13 +37,7 @@ class OrderedFailures:
 
     @property
     def logs(self) -> Array:
-        return self.log_of(self.times)
-
-    def log_of(self, time: Any) -> Any:
-        """log(time/last): free of the unit, with all the digits of a narrow sample."""
-        with np.errstate(all="ignore"):
-            near = np.log1p((time - self.last) / self.last)
-            return np.where(np.abs(near) < 1, near, np.log(time) - np.log(self.last))[()]
+        return log_ratio(self.times, self.last)
 
     def time_of(self, log: Any) -> Any:
         with np.errstate(over="ignore"):

@@ -31,8 +31,8 @@ def turnbull(data: LifeData) -> tuple[Array, Array, Array]:
     bounded = (stop <= size) & ~data.right_censored
     spans, row_span = np.unique(first[bounded] * (size + 1) + stop[bounded], return_inverse=True)
     count = np.bincount(row_span, data.count[bounded]).astype(float)
-    problem = _Problem(survivors, spans // (size + 1), spans % (size + 1), count)
-    jumps = np.append(problem.solve() if spans.size else np.zeros(size), np.inf)[: len(ends)]
+    likelihood = _JumpLikelihood(survivors, spans // (size + 1), spans % (size + 1), count)
+    jumps = np.append(likelihood.solve() if spans.size else np.zeros(size), np.inf)[: len(ends)]
     held = np.flatnonzero(jumps > 0)
     starts = np.where(np.nextafter(ends, -np.inf) == starts, ends, starts)
     return starts[held], ends[held], np.exp(-np.cumsum(jumps[held]))
@@ -57,7 +57,7 @@ def _spread(first: NDArray[np.intp], stop: NDArray[np.intp], weight: Array, size
 
 
 @dataclass(frozen=True)
-class _Problem:
+class _JumpLikelihood:
     """`survivors[j]` units outlived interval j, and `count` units failed in intervals `first:stop`."""
 
     survivors: Array
@@ -82,12 +82,12 @@ class _Problem:
         total = np.concatenate([[0], np.cumsum(jumps)])
         return total[self.stop] - total[self.first]
 
-    def _pull(self, jumps: Array) -> Array:
+    def _failure_gradient(self, jumps: Array) -> Array:
         """The gradient is this less `survivors`."""
         return self._over_intervals(self.count / np.expm1(self._hazards(jumps)))
 
     def _is_maximum(self, jumps: Array) -> bool:
-        slope = self._pull(jumps) / self.survivors - 1
+        slope = self._failure_gradient(jumps) / self.survivors - 1
         # Differences of the cumulative hazard lose digits when its jumps are very small.
         tolerance = _TOLERANCE + 1e-14 * jumps.sum() / self._hazards(jumps).min()
         return bool(slope.max() < tolerance and (jumps * np.abs(slope)).max() < _TOLERANCE)
@@ -109,7 +109,7 @@ class _Problem:
         bend = self.count / (np.expm1(hazards) * -np.expm1(-hazards))
         curvature = (np.bincount(self.first, bend, size) + np.bincount(self.stop, bend, size))[1:]
         curvature = np.maximum(curvature, 1e-3 * self.survivors)
-        slope = -np.diff(self._pull(jumps) - self.survivors, append=0)
+        slope = -np.diff(self._failure_gradient(jumps) - self.survivors, append=0)
         target = isotonic_regression(np.cumsum(jumps) + slope / curvature, weights=curvature).x
         direction = np.diff(np.maximum(target, 0), prepend=0) - jumps
         for step in 0.5 ** np.arange(30):

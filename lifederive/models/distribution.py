@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +12,8 @@ from lifederive.core.errors import InputError
 from lifederive.core.results import Block, Result
 from lifederive.core.types import Array
 from lifederive.models import catalogue
+from lifederive.models.hazard.shape import HazardShape, hazard_shape
 from lifederive.models.kernel import Kernel
-
-if TYPE_CHECKING:
-    from lifederive.models.hazard.shape import HazardShape
 
 
 class NumericFamily:
@@ -46,7 +44,7 @@ def family(name: str | NumericFamily) -> NumericFamily:
     return name if isinstance(name, NumericFamily) else NumericFamily(catalogue.find(name))
 
 
-def _numbers(name: str, value: ArrayLike) -> Any:
+def as_numbers(name: str, value: ArrayLike) -> Any:
     try:
         numbers = np.asarray(value)
         if numbers.dtype.kind not in "iufO" or value is None:
@@ -67,7 +65,7 @@ class Distribution(Result):
                 f"{family.name} takes the parameters {', '.join(family.parameters)}; "
                 f"got {', '.join(params) or 'none'}"
             )
-        values = family.module.MODEL.checked(*(_numbers(name, given[name]) for name in family.parameters))
+        values = family.module.MODEL.checked(*(as_numbers(name, given[name]) for name in family.parameters))
         self.numeric_family = family
         self.family: str = family.name
         self.params: dict[str, Any] = {
@@ -76,7 +74,7 @@ class Distribution(Result):
         }
 
     def _call(self, function: str, *leading: ArrayLike, **options: Any) -> Any:
-        numbers = (_numbers(f"the argument of {function}", value) for value in leading)
+        numbers = (as_numbers(f"the argument of {function}", value) for value in leading)
         return getattr(self.numeric_family.module, function)(*numbers, *self.params.values(), **options)
 
     def working(self) -> tuple[float, ...]:
@@ -113,10 +111,8 @@ class Distribution(Result):
         """Failure rate: density over survival."""
         return self._call("hazard", x)
 
-    def hazard_shape(self) -> "HazardShape":
+    def hazard_shape(self) -> HazardShape:
         """Whether the hazard is increasing, a bathtub and so on, with its maxima and minima."""
-        from lifederive.models.hazard.shape import hazard_shape
-
         return hazard_shape(self)
 
     def hazard_turning_points(self) -> tuple[float, ...]:
@@ -149,7 +145,7 @@ class Distribution(Result):
 
     def fisher_information(self, censor_time: float | None = None) -> Array:
         """Information in one unit, in the order of the parameters; the test may stop at `censor_time`."""
-        time = None if censor_time is None else _numbers("censor_time", censor_time)
+        time = None if censor_time is None else as_numbers("censor_time", censor_time)
         return self._call("fisher_information", censor_time=time)
 
     def rvs(

@@ -95,7 +95,8 @@ class Misspecification(Result):
         """None, or in words the limit at which the best fit lies."""
         return self._solution.boundary
 
-    def _signal_to_noise(self) -> float:
+    def signal_to_noise(self) -> float:
+        """The mean of log f - log g over its standard deviation."""
         if self.nested:
             raise DoesNotExist(
                 f"the pair is nested: {self.fitted} holds {self.true!r}, so the log ratio is 0 and "
@@ -105,12 +106,12 @@ class Misspecification(Result):
 
     def pcs(self, n: int) -> float:
         """Asymptotic probability that the true family has the higher likelihood in a sample of `n`."""
-        return float(ndtr(math.sqrt(arguments.positive("n", n)) * self._signal_to_noise()))
+        return float(ndtr(math.sqrt(arguments.positive("n", n)) * self.signal_to_noise()))
 
     def sample_size(self, pcs: float) -> int:
         """The fewest units at which the asymptotic probability of correct selection reaches `pcs`."""
         z = max(float(ndtri(arguments.probability("pcs", pcs))), 0.0)
-        return max(1, math.ceil((z / self._signal_to_noise()) ** 2))
+        return max(1, math.ceil((z / self.signal_to_noise()) ** 2))
 
     def quantile_error(self, p: float, n: int, confidence: float = 0.95) -> EstimateError:
         """Bias, variance, MSE and interval coverage of the estimated `p` quantile."""

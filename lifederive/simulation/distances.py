@@ -6,7 +6,7 @@ from lifederive._generated.formulas.goodness_of_fit import anderson_darling_end,
 from lifederive.core.errors import InputError, NumericalError
 from lifederive.core.types import Array, Mask
 from lifederive.data.life_data import LifeData
-from lifederive.data.nonparametric import estimate_survival
+from lifederive.data.nonparametric import estimate_survival, product_limit
 from lifederive.inference.samples import Samples
 from lifederive.models.kernel import Kernel
 from lifederive.simulation.scales import to_y
@@ -54,7 +54,7 @@ def _right_censored_distances(kernel: Kernel, eta: Array, y: Array, running: Mas
     if running.any():
         order = np.lexsort((running, y))
         y, running = np.take_along_axis(y, order, 1), np.take_along_axis(running, order, 1)
-        after = np.cumprod(1 - ~running / np.arange(n, 0.0, -1), axis=1)
+        after = product_limit(~running, np.ones(n))
     else:
         y, after = np.sort(y), np.arange(n - 1.0, -1, -1) / n
     logsf = kernel.log_survival(y, *eta.T[:, :, None])

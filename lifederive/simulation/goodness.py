@@ -1,6 +1,7 @@
 """Goodness of fit, with p-values that allow for estimation and for the data's own censoring."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,7 +16,11 @@ from lifederive.models.distribution import Distribution, NumericFamily
 from lifederive.simulation.cost import affordable, work
 from lifederive.simulation.distances import data_distances, sample_distances
 from lifederive.simulation.refitting import refit
-from lifederive.simulation.replication import check_options, replicate
+from lifederive.simulation.replication import (
+    SimulationOptions,
+    optional_replications,
+    replicate,
+)
 from lifederive.simulation.schemes import Scheme, scheme_of
 from lifederive.simulation.tallies import tail_probability
 
@@ -25,6 +30,7 @@ _TIE = 1e-6
 _TURNBULL_COST = 40_000
 _KAPLAN_MEIER_COST = 5_000
 _STREAM = 1
+_MOST_FOR_EXACT_KS = 10_000
 
 
 @result_class
@@ -42,7 +48,7 @@ class GoodnessOfFit(Result):
     replications: int
     failed_replications: int
 
-    def _smallest_p_value(self) -> float | None:
+    def smallest_p_value(self) -> float | None:
         """The evidence against the fit, doubled where there are two tests to choose from."""
         tests = [attempt(lambda: self.ks_p_value), attempt(lambda: self.anderson_darling_p_value)]
         if known := [p for p in tests if not isinstance(p, Missing)]:
@@ -67,18 +73,15 @@ def goodness_of_fit(
 ) -> GoodnessOfFit:
     """Tests a fit against its own data. By default, as many replications as take about a second."""
     scheme, why_not = scheme_of(fit.data), "the simulation was turned off"
-    if replications is None:
-        replications = affordable(REPLICATIONS, goodness_work(fit.data, scheme, fit.numeric_family), _BUDGET)
+    options, count = SimulationOptions(seed, workers, progress), optional_replications(replications)
+    if count is None:
+        count = affordable(REPLICATIONS, goodness_work(fit.data, scheme, fit.numeric_family), _BUDGET)
         why_not = "the simulation was skipped as too slow; give the number of replications to run it"
-    else:
-        replications, seed = check_options(replications, seed, workers, minimum=0 if replications == 0 else 2)
-    return simulate_goodness(
-        fit, scheme, replications, Missing(why_not), seed=seed, workers=workers, progress=progress
-    )
+    return simulate_goodness(fit, scheme, count, Missing(why_not), options)
 
 
 def simulate_goodness(
-    fit: Fit, scheme: Scheme, replications: int, why_none: Missing, **options: Any
+    fit: Fit, scheme: Scheme, replications: int, why_none: Missing, options: SimulationOptions
 ) -> GoodnessOfFit:
     """`why_none` stands for the p-values if there are no replications."""
     data, kernel = fit.data, fit.numeric_family.kernel
@@ -97,13 +100,13 @@ def simulate_goodness(
 
 
 def _p_values(
-    fit: Fit, scheme: Scheme, observed: Array, replications: int, options: dict[str, Any]
+    fit: Fit, scheme: Scheme, observed: Array, replications: int, options: SimulationOptions
 ) -> tuple[tuple[float, float], tuple[float, float], int]:
     """Each distance's p-value with its standard error, and the number of replications used."""
     study = partial(_distances_of_chunk, fit.curve, fit.numeric_family, scheme)
     hits, used = np.zeros(2, int), 0
-    label = f"Testing {fit.family}"
-    for found in replicate(study, replications, draws=scheme.n, label=label, stream=(_STREAM,), **options):
+    options = replace(options.substream(_STREAM), label=f"Testing {fit.family}")
+    for found in replicate(study, replications, options, draws=scheme.n):
         hits += (found >= observed - _TIE).sum(axis=0)
         used += len(found)
     if not used:
@@ -133,7 +136,7 @@ def _distances_of_chunk(
 def _unadjusted(distance: float, data: LifeData) -> float | Missing:
     if not data.is_complete:
         return Missing("the textbook p-value is for complete samples")
-    if data.n > 10_000:
+    if data.n > _MOST_FOR_EXACT_KS:
         from scipy.special import kolmogorov
 
         return float(kolmogorov(math.sqrt(data.n) * distance + 1 / (6 * math.sqrt(data.n))))

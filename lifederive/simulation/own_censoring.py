@@ -11,6 +11,7 @@ import numpy as np
 
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
+from lifederive.data.nonparametric import product_limit
 from lifederive.inference.samples import Samples
 from lifederive.models.distribution import Distribution
 from lifederive.simulation.replication import sampler_of
@@ -89,8 +90,7 @@ class _FollowUp:
         lengths, position = np.unique(stay, return_inverse=True)
         left = np.bincount(position, data.count * running)
         ended = np.bincount(position, data.count)
-        at_risk = np.cumsum(ended[::-1])[::-1] - (ended - left)
-        self._staying = np.cumprod(1 - left / np.maximum(at_risk, 1))
+        self._staying = product_limit(left, ended, not_at_risk=ended - left)
         self._staying_before = np.append(1.0, self._staying)[position]
         self._lengths = np.append(lengths, np.inf)
 

@@ -9,7 +9,7 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import Any, Generic, TypeVar
 
@@ -35,7 +35,41 @@ _CONNECT_SECONDS = 10
 
 
 @dataclass(frozen=True)
-class _Study(Generic[T]):
+class SimulationOptions:
+    """How any simulation runs. `workers` is a number of processes or a Dask client."""
+
+    seed: int = 0
+    workers: Any = 1
+    progress: bool = False
+    label: str = "Simulating"
+    stream: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        try:
+            if not _is_client(self.workers):
+                arguments.whole("workers", self.workers)
+        except InputError:
+            raise InputError(
+                f"workers must be a whole number of at least 1, or a Dask client, not {self.workers!r}"
+            ) from None
+        object.__setattr__(self, "seed", arguments.whole("seed", self.seed, minimum=0))
+
+    def substream(self, *key: int) -> "SimulationOptions":
+        """Random numbers that are independent of those under any other `key`."""
+        return replace(self, stream=(*self.stream, *key))
+
+
+def checked_replications(replications: int, minimum: int = 2) -> int:
+    return arguments.whole("replications", replications, minimum, _MOST_REPLICATIONS)
+
+
+def optional_replications(replications: int | None) -> int | None:
+    """Where None asks for a default, and 0 for no simulation."""
+    return None if replications is None else checked_replications(replications, 0 if replications == 0 else 2)
+
+
+@dataclass(frozen=True)
+class _SeededChunks(Generic[T]):
     function: Callable[[np.random.Generator, int], T]
     replications: int
     chunk_size: int
@@ -67,49 +101,30 @@ def _keep_freed_memory() -> None:
 def replicate(
     function: Callable[[np.random.Generator, int], T],
     replications: int,
+    options: SimulationOptions,
     *,
     draws: int,
-    seed: int = 0,
-    workers: Any = 1,
-    progress: bool = False,
-    label: str = "Simulating",
-    stream: tuple[int, ...] = (),
     light: bool = False,
 ) -> Iterator[T]:
     """Yields `function(generator, count)` for chunks whose counts add up to `replications`.
 
-    `draws` is the number of values in one replication, and sets the size of a chunk. `workers` is a
-    number of processes or a Dask client. Each `stream` of one seed is independent of the others.
+    `draws` is the number of values in one replication, and sets the size of a chunk.
     A `light` function does so little per value that it needs larger chunks to hide the cost of its calls.
     """
-    replications, seed = check_options(replications, seed, workers)
+    replications = checked_replications(replications)
     if draws > _MOST_DRAWS:
         raise InputError(f"a simulated sample holds at most {_MOST_DRAWS:,} values, not {draws:,}")
     chunk_size = max(1, (_DRAWS_PER_LIGHT_CHUNK if light else _DRAWS_PER_CHUNK) // draws)
-    study = _Study(function, replications, chunk_size, seed, stream)
+    study = _SeededChunks(function, replications, chunk_size, options.seed, options.stream)
     chunks = range(-(-replications // study.chunk_size))
 
     def results() -> Iterator[T]:
-        with progress_bar(label, replications, progress) as advance:
-            for index, result in zip(chunks, _run(study, chunks, workers), strict=True):
+        with progress_bar(options.label, replications, options.progress) as advance:
+            for index, result in zip(chunks, _run(study, chunks, options.workers), strict=True):
                 advance(study.count(index))
                 yield result
 
     return results()
-
-
-def check_options(replications: int, seed: int, workers: Any, minimum: int = 2) -> tuple[int, int]:
-    """`replications` and `seed` as integers, for callers that must refuse bad ones before other work."""
-    if arguments.whole("replications", replications, minimum) > _MOST_REPLICATIONS:
-        raise InputError(f"replications must be at most {_MOST_REPLICATIONS:,}, not {replications}")
-    if not _is_client(workers):
-        try:
-            arguments.whole("workers", workers)
-        except InputError:
-            raise InputError(
-                f"workers must be a whole number of at least 1, or a Dask client, not {workers!r}"
-            ) from None
-    return int(replications), arguments.whole("seed", seed, minimum=0)
 
 
 def _is_client(workers: Any) -> bool:
@@ -117,7 +132,7 @@ def _is_client(workers: Any) -> bool:
     return distributed is not None and isinstance(workers, distributed.Client)
 
 
-def _run(study: _Study[T], chunks: range, workers: Any) -> Iterator[T]:
+def _run(study: _SeededChunks[T], chunks: range, workers: Any) -> Iterator[T]:
     if _is_client(workers):
         tasks = _on_cluster(study, chunks, workers)
     elif (processes := min(int(workers), len(chunks), os.cpu_count() or 1)) > 1:
@@ -133,14 +148,14 @@ def _split(chunks: range, workers: int) -> Iterator[range]:
     return (chunks[start : start + length] for start in range(0, len(chunks), length))
 
 
-def _on_processes(study: _Study[T], chunks: range, processes: int) -> Iterator[list[T]]:
+def _on_processes(study: _SeededChunks[T], chunks: range, processes: int) -> Iterator[list[T]]:
     from joblib import Parallel, delayed
 
     parallel = Parallel(processes, return_as="generator", batch_size=1)
     return parallel(delayed(study.task)(indices) for indices in _split(chunks, processes))
 
 
-def _on_cluster(study: _Study[T], chunks: range, client: Any) -> Iterator[list[T]]:
+def _on_cluster(study: _SeededChunks[T], chunks: range, client: Any) -> Iterator[list[T]]:
     if client.status != "running":
         raise InputError(f"the Dask client is {client.status}, so it cannot run a simulation")
     threads = max(1, sum(client.nthreads().values()))

@@ -63,6 +63,42 @@ class RunningMoments:
             return float(np.sqrt(np.maximum(central - (second - first**2) ** 2, 0.0) / self.count))
 
 
+class ErrorTally:
+    """Bias, variance and MSE from the errors of an estimate, each with its standard error. It needs two.
+
+    Errors are summed in `unit`, by default a typical one, so that their fourth powers stay in range.
+    """
+
+    def __init__(self, unit: float | None = None) -> None:
+        self.unit = unit or 0.0
+        self._errors, self._squares = RunningMoments(), RunningMoments()
+
+    @np.errstate(all="ignore")
+    def add(self, errors: Array) -> None:
+        if errors.size:
+            self.unit = self.unit or float(np.median(np.abs(errors))) or 1.0
+            self._errors.add(errors / self.unit)
+            self._squares.add((errors / self.unit) ** 2)
+
+    @property
+    def count(self) -> int:
+        return self._errors.count
+
+    def bias(self, factor: float = 1.0) -> tuple[float, float]:
+        """Of the errors times `factor`, as in `mse`."""
+        return self._errors.mean * self.unit * factor, self._errors.mean_stderr * self.unit * factor
+
+    def variance(self) -> tuple[float, float]:
+        return (
+            self._errors.variance * self.unit * self.unit,
+            self._errors.variance_stderr * self.unit * self.unit,
+        )
+
+    def mse(self, factor: float = 1.0) -> tuple[float, float]:
+        unit = self.unit * factor
+        return self._squares.mean * unit * unit, self._squares.mean_stderr * unit * unit
+
+
 class RunningQuantiles:
     """Quantiles of one quantity: exact up to 262,144 values, and beyond that the mean over such blocks."""
 

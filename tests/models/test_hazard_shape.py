@@ -7,7 +7,8 @@ from mpmath import mp
 import lifederive as ld
 from lifederive.authoring.generation import generate
 from lifederive.models import catalogue
-from lifederive.models.hazard.turns import turns_by_quartic, turns_by_scan
+from lifederive.models.hazard.closed_forms import turns_by_quartic
+from lifederive.models.hazard.turns import turns_by_scan
 
 
 def generalised(shape, power, scale=1):

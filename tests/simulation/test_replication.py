@@ -6,11 +6,15 @@ import numpy as np
 import pytest
 
 import lifederive as ld
-from lifederive.simulation.replication import replicate, workers_or_cluster
+from lifederive.simulation.replication import SimulationOptions, replicate, workers_or_cluster
 
 
-def draws(replications=50, **options):
-    return np.concatenate(list(replicate(np.random.Generator.random, replications, draws=4000, **options)))
+def chunks(replications=50, draws=4000, **options):
+    return replicate(np.random.Generator.random, replications, SimulationOptions(**options), draws=draws)
+
+
+def draws(*replications, **options):
+    return np.concatenate(list(chunks(*replications, **options)))
 
 
 def test_chunks_add_up_and_do_not_repeat():
@@ -26,15 +30,14 @@ def test_the_seed_and_stream_decide_the_draws():
 
 def test_chunks_are_made_only_as_they_are_needed():
     counts = []
-    chunks = replicate(lambda generator, count: counts.append(count), 10**11, draws=100)
-    next(chunks)
+    next(replicate(lambda generator, count: counts.append(count), 10**11, SimulationOptions(), draws=100))
     assert len(counts) == 1
 
 
 def test_one_worker_needs_neither_joblib_nor_dask():
     script = (
-        "import sys; from lifederive.simulation.replication import replicate;"
-        "list(replicate(lambda generator, count: count, 10, draws=10**5));"
+        "import sys; from lifederive.simulation.replication import SimulationOptions, replicate;"
+        "list(replicate(lambda generator, count: count, 10, SimulationOptions(), draws=10**5));"
         "sys.exit('joblib' in sys.modules or 'distributed' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
@@ -53,7 +56,7 @@ def test_one_worker_needs_neither_joblib_nor_dask():
 )
 def test_bad_options_are_refused_at_the_call(options, cause):
     with pytest.raises(ld.InputError, match=cause):
-        replicate(np.random.Generator.random, **({"replications": 10, "draws": 1} | options))
+        chunks(**options)
 
 
 def study(workers):

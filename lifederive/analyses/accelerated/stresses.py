@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from lifederive.analyses.accelerated.relations import Relation, find_relation
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
 from lifederive.core.results import format_cell
@@ -15,6 +14,7 @@ from lifederive.data.life_data import LifeData
 from lifederive.inference.frame import Frame
 from lifederive.inference.parameters import Parameters
 from lifederive.models.kernel import Kernel
+from lifederive.models.relations import Relation, find_relation
 
 Stress = float | Sequence[float]
 

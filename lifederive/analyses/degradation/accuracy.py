@@ -12,7 +12,7 @@ from lifederive.core.types import Array
 from lifederive.models.misspecification import misspecify
 
 _SUMMED = 2000
-# Past these the error is astronomically large; holding it there keeps the search in double precision.
+# Past these no plan is of use; capping the error keeps the search in double precision.
 _LARGEST_LOG = 100.0
 
 

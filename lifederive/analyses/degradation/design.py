@@ -3,56 +3,99 @@
 import math
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lifederive._generated.formulas import degradation as formulas
 from lifederive.analyses.degradation.accuracy import Scenario
-from lifederive.analyses.degradation.outcomes import DegradationOutcome, DegradationPlan
+from lifederive.analyses.degradation.outcomes import DegradationOutcome, evaluate, too_inaccurate
 from lifederive.analyses.degradation.rates import rate_family
 from lifederive.analyses.degradation.search import SMALLEST, Costs, best_plan, check_budget
-from lifederive.analyses.degradation.simulation import simulate
 from lifederive.core import arguments
-from lifederive.core.errors import InputError, NumericalError
-from lifederive.core.results import Missing, attempt, both
+from lifederive.core.errors import InputError
+from lifederive.core.results import Block, Maybe, Missing, Table, attempt, both, result_class
 from lifederive.models.distribution import Distribution
-from lifederive.simulation.replication import check_options
+from lifederive.simulation.replication import SimulationOptions, optional_replications
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _NUMBERS = ("periods", "readings", "n")
-_HOPELESS = 1e40
+_ROWS = (
+    *("fitted", "periods", "interval", "readings", "n", "duration", "cost", "bias", "mse"),
+    *("simulated_mse", "simulated_mse_stderr", "replications", "failed_replications"),
+)
+_MOST_NONPOSITIVE = 0.01
+# Within these, the life quantile and the square of its error stay in the range of a double.
+_LARGEST_EXPONENT, _LARGEST_LOG_LIFE = 10, 230
+_NARROWEST, _WIDEST = 1e-8, 8
 
 
-def _outcome(
-    scenario: Scenario, plan: tuple[int, ...], costs: Costs, **simulation: Any
-) -> DegradationOutcome:
-    periods, readings, n = plan
-    column = np.array(plan, dtype=float)[:, None]
-    with np.errstate(all="ignore"):
-        if not scenario.least_error(column, column)[0] < _HOPELESS:
-            raise _hopeless(f"the plan {plan}")
-        bias, variance, mse = map(float, formulas.relative_error(*scenario.log_error(*column[:, 0])))
-    unit, interval = math.exp(scenario.log_truth), periods * scenario.period
-    return DegradationOutcome(
-        fitted=scenario.fitted.name,
-        periods=periods,
-        readings=readings,
-        n=n,
-        interval=interval,
-        duration=interval * readings,
-        cost=float(costs.of(*plan)),
-        bias=unit * bias,
-        variance=unit**2 * variance,
-        mse=unit**2 * mse,
-        **simulate(scenario, plan, **simulation)._asdict(),
-    )
+@result_class
+class DegradationPlan(DegradationOutcome):
+    """The plan when the family of the rates is rightly identified, and what the other family would cost."""
 
+    true: Distribution
+    p: float
+    quantile: float
+    budget: float | None
+    optimal: bool
+    mistaken: Maybe[DegradationOutcome]
+    """Planned, unless the plan was given, and analysed in the belief that the other family holds."""
+    best_if_wrong: Maybe[DegradationOutcome | None]
+    """The least error that any plan gives when the other family is fitted."""
+    price: Maybe[float]
+    """The MSE of `mistaken` over that of this plan."""
+    simulated_price: Maybe[float]
+    simulated_price_stderr: Maybe[float]
+    _costs: Costs
 
-def _hopeless(subject: str) -> NumericalError:
-    return NumericalError(
-        f"by the formula, {subject} has an astronomical error. Check noise, period, exponent and the rates, "
-        "which must all be in the same units"
-    )
+    def plot(self) -> "Figure":
+        """The error against the number of units, rightly and wrongly fitted, with the simulated values."""
+        from lifederive.analyses.degradation.plot import plot_plan
+
+        return plot_plan(self._outcomes())
+
+    def _outcomes(self) -> dict[str, DegradationOutcome]:
+        outcomes = {
+            "right family": self,
+            "mistaken": self.peek("mistaken"),
+            "best if wrong": self.peek("best_if_wrong"),
+        }
+        return {
+            name: outcome for name, outcome in outcomes.items() if isinstance(outcome, DegradationOutcome)
+        }
+
+    def _price_in_words(self) -> str:
+        mistake = f"Taking the {self.scenario.true.title} rates for {self.scenario.true.other.title} ones"
+        price, simulated = self.peek("price"), self.peek("simulated_price")
+        if isinstance(price, Missing):
+            return f"{mistake} has no price to give: {price.reason}."
+        also = "" if isinstance(simulated, Missing) else f", and by {simulated:.3g} in simulation"
+        return f"{mistake} multiplies the MSE by {price:.3g} by the formula{also}."
+
+    def blocks(self) -> list[Block]:
+        outcomes = self._outcomes()
+        rows = [(name, *(outcome.peek(name) for outcome in outcomes.values())) for name in _ROWS]
+        blocks: list[Block] = [
+            f"{'The best plan' if self.optimal else 'The plan'} reads {self.n} units {self.readings} times, "
+            f"every {self.interval:g}, and costs {self.cost:g}. It estimates the "
+            f"{self.p:g} quantile of life, "
+            f"{self.quantile:.6g}, with a root MSE of {math.sqrt(self.mse):.4g} by the formula.",
+            self._price_in_words(),
+            Table(f"Rates are {self.true!r}", ("", *outcomes), rows),
+            "The formula is only a rough guide for few units: where the two differ, trust the simulated MSE.",
+        ]
+        if isinstance(share := self.peek("nonpositive_rates"), float) and share > _MOST_NONPOSITIVE:
+            blocks.append(
+                f"{share:.0%} of the simulated rates were not positive. The formula assumes that the noise "
+                "is small beside the rates, so trust the simulated MSE, and consider a longer test."
+            )
+        if self.budget is not None and not self._costs.covers(
+            self.budget, (self.periods, self.readings, self.n)
+        ):
+            blocks.append(f"This plan costs more than the budget of {self.budget:g}.")
+        return blocks
 
 
 def _prices(
@@ -79,18 +122,22 @@ def _scenario(
         )
     true.working()
     rates = rate_family(true.numeric_family)
-    if arguments.finite("noise", noise) < 0:
-        raise InputError(f"noise is a standard deviation, so it must not be negative, not {noise}")
-    if arguments.positive("exponent", exponent) > 10:
-        raise InputError(f"exponent must be at most 10, not {exponent}")
+    if arguments.positive("exponent", exponent) > _LARGEST_EXPONENT:
+        raise InputError(f"exponent must be at most {_LARGEST_EXPONENT}, not {exponent}")
     location, scale = rates.to_log(*true.params.values())
-    if not 1e-8 <= scale <= 8:
-        raise InputError(f"the scale of log(rate) must lie between 1e-8 and 8, not {scale:g}")
+    if not _NARROWEST <= scale <= _WIDEST:
+        raise InputError(
+            f"the scale of log(rate) must lie between {_NARROWEST:g} and {_WIDEST}, not {scale:g}"
+        )
     scenario = Scenario(
         *(rates, rates, location, scale, arguments.positive("distance", distance), float(exponent)),
-        *(float(noise), arguments.positive("period", period), arguments.probability("p", p)),
+        *(
+            arguments.not_negative("noise", noise),
+            arguments.positive("period", period),
+            arguments.probability("p", p),
+        ),
     )
-    if abs(scenario.log_truth) > 230:
+    if abs(scenario.log_truth) > _LARGEST_LOG_LIFE:
         raise InputError(
             f"the life quantile would be exp({scenario.log_truth:.0f}); check the units and the exponent"
         )
@@ -133,19 +180,12 @@ def plan_degradation(
     wrong = right.misidentified()
     costs = Costs(operating_cost, reading_cost, unit_cost)
     budget = None if budget is None else arguments.positive("budget", budget)
-    replications = None if replications is None else arguments.whole("replications", replications, 0)
-    check_options(replications or 2, seed, workers)
+    replications, options = optional_replications(replications), SimulationOptions(seed, workers, progress)
 
     @cache
     def outcome(scenario: Scenario, numbers: tuple[int, ...]) -> DegradationOutcome:
         # Independent streams give the price a simple standard error.
-        options = {
-            "seed": seed,
-            "workers": workers,
-            "progress": progress,
-            "stream": (int(scenario is wrong),),
-        }
-        return _outcome(scenario, numbers, costs, replications=replications, **options)
+        return evaluate(scenario, numbers, costs, replications, options.substream(int(scenario is wrong)))
 
     def plan_for(believed: Scenario) -> tuple[int, ...]:
         if plan is not None:
@@ -156,7 +196,7 @@ def plan_degradation(
         with np.errstate(all="ignore"):
             found = best_plan(believed.least_error, costs, budget)
         if found is None:
-            raise _hopeless("every plan within the budget")
+            raise too_inaccurate("every plan within the budget")
         return found
 
     best = outcome(right, plan_for(right))
@@ -175,6 +215,6 @@ def plan_degradation(
         optimal=plan is None,
         mistaken=mistaken,
         best_if_wrong=best_if_wrong,
-        _scenario=right,
+        scenario=right,
         _costs=costs,
     )

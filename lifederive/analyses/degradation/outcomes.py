@@ -1,21 +1,24 @@
-"""A degradation plan as a result: its error with the right family of rates, and with the wrong one."""
+"""The error of one degradation plan: by the formula, and by running it many times."""
 
 import math
-from typing import TYPE_CHECKING
+from functools import partial
 
+import numpy as np
+
+from lifederive._generated.formulas import degradation as formulas
 from lifederive.analyses.degradation.accuracy import Scenario
+from lifederive.analyses.degradation.rate_fits import fit_rates
 from lifederive.analyses.degradation.search import Costs
-from lifederive.core.results import Block, Maybe, Missing, Result, Table, result_class
-from lifederive.models.distribution import Distribution
+from lifederive.core.errors import NumericalError
+from lifederive.core.results import Maybe, Missing, Result, both, internal, result_class
+from lifederive.core.types import Array
+from lifederive.simulation.replication import SimulationOptions, replicate, sampler_of
+from lifederive.simulation.tallies import ErrorTally
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_ROWS = (
-    *("fitted", "periods", "interval", "readings", "n", "duration", "cost", "bias", "mse"),
-    *("simulated_mse", "simulated_mse_stderr", "replications", "failed_replications"),
-)
-_NOISY = 0.01
+_USUAL_REPLICATIONS = 10_000
+_USUAL_DRAWS = 4_000_000
+_FEWEST_REPLICATIONS = 20
+_LARGEST_RELATIVE_MSE = 1e40
 
 
 @result_class
@@ -38,71 +41,73 @@ class DegradationOutcome(Result):
     failed_replications: int
     nonpositive_rates: Maybe[float]
     """The share of simulated units whose estimated rate was not positive."""
+    scenario: Scenario = internal()
 
 
-@result_class
-class DegradationPlan(DegradationOutcome):
-    """The plan when the family of the rates is rightly identified, and what the other family would cost."""
+def _errors(
+    scenario: Scenario, plan: tuple[int, ...], generator: np.random.Generator, count: int
+) -> tuple[Array, int]:
+    """Relative errors of the quantile in `count` tests, and how many rates were not positive."""
+    periods, readings, n = plan
+    x = sampler_of(scenario.true.of_log(0.0, scenario.scale))(generator, (count, n))
+    # Given a unit's rate, its least-squares estimate is exactly normal, so no path need be drawn.
+    noise = np.sqrt(scenario.rate_variance(periods, readings)) * generator.standard_normal((count, n))
+    rates = np.exp(-x) + noise
+    location, scale, _ = fit_rates(scenario.fitted, rates)
+    fitted = np.isfinite(location)
+    estimates = scenario.log_estimate(scenario.location + location[fitted], scale[fitted])
+    return np.expm1(estimates - scenario.log_truth), int((rates <= 0).sum())
 
-    true: Distribution
-    p: float
-    quantile: float
-    budget: float | None
-    optimal: bool
-    mistaken: Maybe[DegradationOutcome]
-    """Planned, unless the plan was given, and analysed in the belief that the other family holds."""
-    best_if_wrong: Maybe[DegradationOutcome | None]
-    """The least error that any plan gives when the other family is fitted."""
-    price: Maybe[float]
-    """The MSE of `mistaken` over that of this plan."""
-    simulated_price: Maybe[float]
-    simulated_price_stderr: Maybe[float]
-    _scenario: Scenario
-    _costs: Costs
 
-    def plot(self) -> "Figure":
-        """The error against the number of units, rightly and wrongly fitted, with the simulated values."""
-        from lifederive.analyses.degradation.plot import plot_plan
+def too_inaccurate(subject: str) -> NumericalError:
+    return NumericalError(
+        f"by the formula, {subject} has a relative MSE above {_LARGEST_RELATIVE_MSE:g}. Check noise, period, "
+        "exponent and the rates, which must all be in the same units"
+    )
 
-        return plot_plan(self)
 
-    def _outcomes(self) -> dict[str, DegradationOutcome]:
-        outcomes = {
-            "right family": self,
-            "mistaken": self.peek("mistaken"),
-            "best if wrong": self.peek("best_if_wrong"),
-        }
-        return {
-            name: outcome for name, outcome in outcomes.items() if isinstance(outcome, DegradationOutcome)
-        }
-
-    def _price_in_words(self) -> str:
-        mistake = f"Taking the {self._scenario.true.title} rates for {self._scenario.true.other.title} ones"
-        price, simulated = self.peek("price"), self.peek("simulated_price")
-        if isinstance(price, Missing):
-            return f"{mistake} has no price to give: {price.reason}."
-        also = "" if isinstance(simulated, Missing) else f", and by {simulated:.3g} in simulation"
-        return f"{mistake} multiplies the MSE by {price:.3g} by the formula{also}."
-
-    def blocks(self) -> list[Block]:
-        outcomes = self._outcomes()
-        rows = [(name, *(outcome.peek(name) for outcome in outcomes.values())) for name in _ROWS]
-        blocks: list[Block] = [
-            f"{'The best plan' if self.optimal else 'The plan'} reads {self.n} units {self.readings} times, "
-            f"every {self.interval:g}, and costs {self.cost:g}. It estimates the "
-            f"{self.p:g} quantile of life, "
-            f"{self.quantile:.6g}, with a root MSE of {math.sqrt(self.mse):.4g} by the formula.",
-            self._price_in_words(),
-            Table(f"Rates are {self.true!r}", ("", *outcomes), rows),
-            "The formula is only a rough guide for few units: where the two differ, trust the simulated MSE.",
-        ]
-        if isinstance(share := self.peek("nonpositive_rates"), float) and share > _NOISY:
-            blocks.append(
-                f"{share:.0%} of the simulated rates were not positive. The formula assumes that the noise "
-                "is small beside the rates, so trust the simulated MSE, and consider a longer test."
-            )
-        if self.budget is not None and not self._costs.covers(
-            self.budget, (self.periods, self.readings, self.n)
-        ):
-            blocks.append(f"This plan costs more than the budget of {self.budget:g}.")
-        return blocks
+def evaluate(
+    scenario: Scenario,
+    plan: tuple[int, ...],
+    costs: Costs,
+    replications: int | None,
+    options: SimulationOptions,
+) -> DegradationOutcome:
+    """With `replications` None, a large test is simulated fewer times, so that the answer stays quick."""
+    periods, readings, n = plan
+    column = np.array(plan, dtype=float)[:, None]
+    with np.errstate(all="ignore"):
+        if not scenario.least_error(column, column)[0] < _LARGEST_RELATIVE_MSE:
+            raise too_inaccurate(f"the plan {plan}")
+        bias, variance, mse = map(float, formulas.relative_error(*scenario.log_error(*column[:, 0])))
+    absent = Missing("not simulated, since replications is 0")
+    if replications is None:
+        usual = min(_USUAL_REPLICATIONS, _USUAL_DRAWS // n)
+        replications = usual if usual >= _FEWEST_REPLICATIONS else 0
+        absent = Missing(f"a test of {n:,} units is only simulated if replications is given")
+    tally, nonpositive = ErrorTally(1.0), 0
+    if replications:
+        absent = Missing("the simulated tests had too few positive rates to fit")
+        for errors, count in replicate(partial(_errors, scenario, plan), replications, options, draws=n):
+            tally.add(errors)
+            nonpositive += count
+    unit, interval = math.exp(scenario.log_truth), periods * scenario.period
+    simulated_mse, simulated_mse_stderr = both(tally.mse(unit) if tally.count > 1 else absent)
+    return DegradationOutcome(
+        fitted=scenario.fitted.name,
+        periods=periods,
+        readings=readings,
+        n=n,
+        interval=interval,
+        duration=interval * readings,
+        cost=float(costs.of(*plan)),
+        bias=unit * bias,
+        variance=unit**2 * variance,
+        mse=unit**2 * mse,
+        simulated_mse=simulated_mse,
+        simulated_mse_stderr=simulated_mse_stderr,
+        replications=replications,
+        failed_replications=replications - tally.count,
+        nonpositive_rates=nonpositive / (n * replications) if tally.count > 1 else absent,
+        scenario=scenario,
+    )

@@ -13,7 +13,7 @@ from lifederive.core.types import Array
 SMALLEST = (1, 2, 2)
 """A plan is (periods between readings, readings, units). A line and a spread each need two."""
 
-_MOST_OF_ANYTHING = 1e12
+_MOST_PERIODS_OR_UNITS = 1e12
 # Costs such as 0.1 are not exact in binary, and a plan that spends the whole budget is allowed.
 _ROUNDING = 1e-14
 # For each round, how near two errors must be to tie. It widens only if a huge budget makes the search long.
@@ -33,8 +33,7 @@ class Costs:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if arguments.finite(f"{name}_cost", value) < 0:
-                raise InputError(f"{name}_cost must not be negative, not {value}")
+            arguments.not_negative(f"{name}_cost", value)
 
     def of(self, periods: Any, readings: Any, n: Any) -> Any:
         return periods * readings * self.operating + n * (readings * self.reading + self.unit)
@@ -64,8 +63,10 @@ def check_budget(costs: Costs, budget: float) -> None:
             f"the budget of {budget:g} is too small: the smallest test, 2 units read twice one period "
             f"apart, costs {costs.of(*SMALLEST):g}"
         )
-    if budget > _MOST_OF_ANYTHING * min(costs.operating, costs.reading + costs.unit):
-        raise InputError(f"the budget of {budget:g} buys more than {_MOST_OF_ANYTHING:g} periods or units")
+    if budget > _MOST_PERIODS_OR_UNITS * min(costs.operating, costs.reading + costs.unit):
+        raise InputError(
+            f"the budget of {budget:g} buys more than {_MOST_PERIODS_OR_UNITS:g} periods or units"
+        )
 
 
 def best_plan(least_error: Bound, costs: Costs, budget: float) -> tuple[int, ...] | None:

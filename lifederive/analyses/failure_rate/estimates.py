@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifederive.analyses.failure_rate.predictive import METHODS, NARROWEST, WIDEST, Fitted
+from lifederive.analyses.failure_rate.predictive import METHODS, NARROWEST, WIDEST, ReducedSamples
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.results import Block, Result, Table, result_class
@@ -13,7 +13,7 @@ from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.data.ordered import require_one_stress
 from lifederive.data.reading import as_life_data
-from lifederive.models.distribution import Distribution, _numbers
+from lifederive.models.distribution import Distribution, as_numbers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +31,7 @@ class FailureRateEstimates(Result):
     t: Array
     failure_rate: dict[str, Array]
     reliability: dict[str, Array]
-    _fitted: Fitted
+    _fitted: ReducedSamples
     _data: LifeData
 
     def plot(self) -> "Figure":
@@ -58,7 +58,7 @@ class FailureRateEstimates(Result):
 
 
 def checked_times(t: ArrayLike) -> Array:
-    times = np.asarray(_numbers("t", t))
+    times = np.asarray(as_numbers("t", t))
     if not (times >= 0).all():
         raise InputError(f"t must be a time of at least 0, not {times[~(times >= 0)][0]}")
     return times
@@ -72,7 +72,7 @@ def times_to_show(t: ArrayLike | None, distribution: Distribution, unit: float =
     return times
 
 
-def _fit(data: LifeData, mean: float | None, shape: float | None) -> Fitted:
+def _fit(data: LifeData, mean: float | None, shape: float | None) -> ReducedSamples:
     if mean is not None and shape is not None:
         raise InputError(
             "give mean or shape, not both: with nothing to estimate, the failure rate is "
@@ -89,7 +89,7 @@ def _fit(data: LifeData, mean: float | None, shape: float | None) -> Fitted:
     if shape is None and (data.lower == (data.lower[0] if mean is None else mean)).all():
         needs = "two different times" if mean is None else "a time that differs from the known mean"
         raise DoesNotExist(f"the shape has no finite estimate: it needs {needs}, or give shape")
-    fitted = Fitted.of(data.lower, data.count, mean, shape)
+    fitted = ReducedSamples.of(data.lower, data.count, mean, shape)
     if not WIDEST <= fitted.relative_shape.item() <= NARROWEST:
         raise NumericalError(
             f"shape/mean is {fitted.relative_shape[0]:.3g}; it must lie between {WIDEST:g} and {NARROWEST:g}"

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from lifederive.analyses.failure_rate.predictive import METHODS, Fitted
+from lifederive.analyses.failure_rate.predictive import METHODS, ReducedSamples
 from lifederive.core.types import Array
 from lifederive.plotting.canvas import line_style, log_axis, new_figure
 
@@ -12,7 +12,7 @@ _POINTS = 300
 _MOST_MARKS = 500
 
 
-def draw_estimates(fitted: Fitted, observed: Array, t: Array) -> Figure:
+def draw_estimates(fitted: ReducedSamples, observed: Array, t: Array) -> Figure:
     covered = np.concatenate([observed, t[(t > 0) & (t < np.inf)]])
     low, high = float(covered.min()), float(covered.max())
     wide = high > 30 * low

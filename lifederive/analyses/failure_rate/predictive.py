@@ -22,7 +22,7 @@ _END = 1e4
 
 
 @dataclass(frozen=True)
-class Fitted:
+class ReducedSamples:
     """Samples of `n`, each reduced to its known or estimated mean and shape/mean. These broadcast with t."""
 
     known: str | None
@@ -33,7 +33,7 @@ class Fitted:
     @classmethod
     def of(
         cls, times: Array, count: Array, mean: float | None = None, shape: float | None = None
-    ) -> "Fitted":
+    ) -> "ReducedSamples":
         """Fits the samples along the last axis of `times`, which is kept with length 1."""
         n = count.sum()
         known = "mean" if mean is not None else "shape" if shape is not None else None
@@ -51,10 +51,12 @@ class Fitted:
             relative = 1 / average(formulas.dispersion(times, centre)) if shape is None else shape / centre
         return cls(known, int(n), centre, relative)
 
-    def those_in_range(self) -> "Fitted":
+    def those_in_range(self) -> "ReducedSamples":
         """The samples that the formulas can take, a row for each."""
         rows = (self.relative_shape >= WIDEST) & (self.relative_shape <= NARROWEST)
-        return Fitted(self.known, self.n, self.mean[rows][:, None], self.relative_shape[rows][:, None])
+        return ReducedSamples(
+            self.known, self.n, self.mean[rows][:, None], self.relative_shape[rows][:, None]
+        )
 
     def failure_rate(self, t: Array, method: str) -> Array:
         with np.errstate(over="ignore"):

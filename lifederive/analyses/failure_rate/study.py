@@ -9,17 +9,19 @@ from numpy.typing import ArrayLike
 
 from lifederive._generated.formulas.failure_rate import infinite_moments
 from lifederive.analyses.failure_rate.estimates import times_to_show
-from lifederive.analyses.failure_rate.predictive import METHODS, Fitted
+from lifederive.analyses.failure_rate.predictive import METHODS, ReducedSamples
 from lifederive.core import arguments
 from lifederive.core.errors import InputError, NumericalError
 from lifederive.core.results import Block, Maybe, Missing, Result, Table, result_class, with_stderr
 from lifederive.core.types import Array
 from lifederive.models.distribution import Distribution, require_single
-from lifederive.simulation.replication import replicate, sampler_of
-from lifederive.simulation.tallies import RunningMoments
+from lifederive.simulation.replication import SimulationOptions, replicate, sampler_of
+from lifederive.simulation.tallies import ErrorTally
 
 _CONTAMINATING_MEANS = (0.5, 2.0)
 _MOST_TIMES = 1000
+_LARGEST_RATE = 1e70
+"""Per median life. The fourth power of a larger rate would overflow."""
 
 
 @result_class
@@ -49,7 +51,7 @@ class RateComparison(Result):
 
 @result_class
 class FailureRateStudy(Result):
-    """`rows` has an entry per time. `contaminated` counts the stray units of a sample, half on each side."""
+    """`rows` has an entry per time. `contaminated` counts a sample's outlying units, half on each side."""
 
     true: Distribution
     n: int
@@ -104,7 +106,7 @@ class _Sampling:
         times = np.exp(y - math.log(self.unit)) if positive else y / self.unit
         times = times[((times > 0) & (times < np.inf)).all(axis=1)]
         known = {name: value / self.unit for name, value in self.known.items()}
-        fitted = Fitted.of(times, np.ones(y.shape[1]), **known).those_in_range()
+        fitted = ReducedSamples.of(times, np.ones(y.shape[1]), **known).those_in_range()
         mlpd, mle = (fitted.failure_rate(self.t / self.unit, method) for method in METHODS)
         return mlpd, mle
 
@@ -132,24 +134,20 @@ def _power_at_zero(true: Distribution) -> float:
     return float(power) if power > 0 else math.inf
 
 
-class _Tally:
+class _RateTally:
     """The errors of both estimates at one time."""
 
     def __init__(self, true: Distribution, t: float, unit: float, limits: dict[str, float]) -> None:
         self._t, self._unit, self._limits = t, unit, limits
         self._reliability, self._rate = float(true.sf(t)), float(true.hazard(t))
-        if not 1e-70 < self._rate * unit < 1e70:
+        if not 1 / _LARGEST_RATE < self._rate * unit < _LARGEST_RATE:
             raise InputError(f"the true failure rate at t = {t:g} is {self._rate:g}: too extreme to study")
-        self._errors = {method: RunningMoments() for method in METHODS}
-        self._squares = {method: RunningMoments() for method in METHODS}
-        self._both_squares = RunningMoments()
+        self._errors = {method: ErrorTally(1.0) for method in (*METHODS, "both")}
 
     def add(self, *estimates: Array) -> None:
         errors = np.array(estimates) - self._rate * self._unit
-        for method, error in zip(METHODS, errors, strict=True):
-            self._errors[method].add(error)
-            self._squares[method].add(error**2)
-        self._both_squares.add((errors**2).sum(axis=0))
+        for tally, error in zip(self._errors.values(), (*errors, np.hypot(*errors)), strict=True):
+            tally.add(error)
 
     def _if_finite(self, order: int, methods: tuple[str, ...], value: float) -> float | Missing:
         for method in methods:
@@ -159,30 +157,22 @@ class _Tally:
         return value
 
     def _error(self, method: str) -> RateError:
-        error, square, unit = self._errors[method], self._squares[method], self._unit
-        orders_and_values = (
-            (1, error.mean / unit),
-            (2, error.mean_stderr / unit),
-            (1, error.mean / unit / self._rate),
-            (2, error.mean_stderr / unit / self._rate),
-            (2, square.mean / unit / unit),
-            (4, square.mean_stderr / unit / unit),
-        )
-        return RateError(*(self._if_finite(order, (method,), value) for order, value in orders_and_values))
+        errors, per_time = self._errors[method], 1 / self._unit
+        values = *errors.bias(per_time), *errors.bias(per_time / self._rate), *errors.mse(per_time)
+        orders = zip((1, 2, 1, 2, 2, 4), values, strict=True)
+        return RateError(*(self._if_finite(order, (method,), value) for order, value in orders))
 
     def result(self) -> RateComparison:
-        mle, mlpd = self._squares["mle"], self._squares["mlpd"]
-        ratio = mle.mean / mlpd.mean
-        twice_covariance = self._both_squares.variance - mle.variance - mlpd.variance
-        variance = max(mle.variance - ratio * twice_covariance + ratio * ratio * mlpd.variance, 0.0)
-        return RateComparison(
-            self._t,
-            self._reliability,
-            self._rate,
-            self._error("mlpd"),
-            self._error("mle"),
+        (mlpd, mlpd_stderr), (mle, mle_stderr), (_, sum_stderr) = (one.mse() for one in self._errors.values())
+        ratio = mle / mlpd
+        twice_covariance = sum_stderr**2 - mle_stderr**2 - mlpd_stderr**2
+        variance = max(mle_stderr**2 - ratio * twice_covariance + ratio * ratio * mlpd_stderr**2, 0.0)
+        efficiency = (
             self._if_finite(2, METHODS, ratio),
-            self._if_finite(4, METHODS, math.sqrt(variance / mle.count) / mlpd.mean),
+            self._if_finite(4, METHODS, math.sqrt(variance) / mlpd),
+        )
+        return RateComparison(
+            self._t, self._reliability, self._rate, self._error("mlpd"), self._error("mle"), *efficiency
         )
 
 
@@ -196,10 +186,10 @@ def _sources(true: Distribution, n: int, contamination: float) -> tuple[tuple[Di
             "it must give at least one, and leave at least one unit clean"
         )
     mean, shape = true.params.values()
-    strays = (
+    others = (
         (true.numeric_family(mean=factor * mean, shape=shape), each_side) for factor in _CONTAMINATING_MEANS
     )
-    return ((true, n - 2 * each_side), *strays)
+    return ((true, n - 2 * each_side), *others)
 
 
 def failure_rate_study(
@@ -230,12 +220,11 @@ def failure_rate_study(
     times, sources = times_to_show(t, true), _sources(true, n, contamination)
     if len(times) > _MOST_TIMES or not ((times > 0) & (times < np.inf)).all():
         raise InputError(f"a study needs positive, finite times t, and at most {_MOST_TIMES} of them")
-    tallies = [_Tally(true, time, unit, _moment_limits(true, n, known, time)) for time in times.tolist()]
+    tallies = [_RateTally(true, time, unit, _moment_limits(true, n, known, time)) for time in times.tolist()]
     sampling = _Sampling(sources, {known: true.params[known]} if known else {}, times, unit)
     fitted = 0
-    for mlpd, mle in replicate(
-        sampling, replications, draws=max(n, len(times)), seed=seed, workers=workers, progress=progress
-    ):
+    options = SimulationOptions(seed, workers, progress)
+    for mlpd, mle in replicate(sampling, replications, options, draws=max(n, len(times))):
         fitted += len(mle)
         for column, tally in enumerate(tallies):
             tally.add(mlpd[:, column], mle[:, column])

@@ -9,16 +9,23 @@ import numpy as np
 from scipy.special import logit
 
 from lifederive._generated.formulas import lifetime_performance as formulas
-from lifederive.analyses.performance import uniform_mean, virtual
-from lifederive.analyses.performance.shape_estimators import ESTIMATORS, log_time_on_test, shape_at
+from lifederive.analyses.performance import virtual
+from lifederive.analyses.performance.shape_estimators import (
+    ESTIMATORS,
+    gini_quantile,
+    log_time_on_test,
+    shape_at,
+)
 from lifederive.core.errors import DoesNotExist, InputError
 from lifederive.core.types import Array
 from lifederive.models.distribution import Distribution, family
-from lifederive.simulation.replication import replicate
+from lifederive.simulation.replication import SimulationOptions, replicate
+
+FEWEST_REPLICATIONS = 100
 
 
 @dataclass(frozen=True)
-class Outcomes:
+class SimulatedStatistics:
     """For each sample that gave an answer: the shape at which to calibrate, the shape used, and log Q."""
 
     calibration_shape: Array
@@ -75,7 +82,7 @@ class Procedure:
         """With diffusion the critical value rises as the shape falls, so a lower confidence limit is used."""
         if self.is_pivotal:
             return estimates
-        gini = uniform_mean.quantile(min(self.significance, 0.5), self.failures - 1)
+        gini = gini_quantile(min(self.significance, 0.5), self.failures)
         return np.fmin(shape_at(logs, self.n, logit(gini)), estimates)
 
     def _chunk(self, true: Distribution, generator: np.random.Generator, count: int) -> Array:
@@ -83,35 +90,36 @@ class Procedure:
         gaps = generator.standard_exponential((count, self.failures)) / (self.n - np.arange(self.failures))
         logs = true.numeric_family.kernel.quantile(-np.expm1(-gaps.cumsum(axis=1)), *true.working())
         shape = self.shapes(logs, self.n)
-        cautious = self.calibration_shapes(logs, shape)
+        lower_limits = self.calibration_shapes(logs, shape)
         if self.virtual:
             extra = virtual.draw(logs, shape, self.virtual, self.virtual_method, generator)
             logs = np.sort(np.hstack([logs, extra]), axis=1)
             shape = self.shapes(logs, self.pooled)
-        columns = np.array([cautious, shape, log_time_on_test(logs, self.n + self.virtual, shape)])
+        columns = np.array([lower_limits, shape, log_time_on_test(logs, self.n + self.virtual, shape)])
         return columns[:, np.isfinite(columns).all(axis=0)]
 
-    def simulate(self, true: Distribution, replications: int, **options: Any) -> Outcomes:
-        """`options` are those of `replicate`."""
-        chunks = replicate(partial(self._chunk, true), replications, draws=self.pooled, **options)
-        outcomes = Outcomes(*np.hstack(list(chunks)))
+    def simulate(
+        self, true: Distribution, replications: int, options: SimulationOptions
+    ) -> SimulatedStatistics:
+        chunks = replicate(partial(self._chunk, true), replications, options, draws=self.pooled)
+        outcomes = SimulatedStatistics(*np.hstack(list(chunks)))
         if not len(outcomes):
             why = "" if self.is_pivotal else ": diffusion needs two times on each side of the midpoint"
             raise DoesNotExist(f"no simulated sample of {self.failures} gave an answer{why}")
         return outcomes
 
     def simulate_null(
-        self, shape: float, conforming_rate: float, replications: int, **options: Any
-    ) -> "Null":
+        self, shape: float, conforming_rate: float, replications: int, options: SimulationOptions
+    ) -> "NullDistribution":
         """At a Weibull of this shape with exactly the required conforming rate."""
         true = family("weibull")(scale=1, shape=shape)
-        outcomes = self.simulate(true, replications, **options)
+        outcomes = self.simulate(true, replications, options)
         log_limit = float(formulas.log_limit(conforming_rate, shape))
-        return Null(outcomes.shape, outcomes.log_statistic(log_limit, conforming_rate))
+        return NullDistribution(outcomes.shape, outcomes.log_statistic(log_limit, conforming_rate))
 
 
 @dataclass(frozen=True)
-class Null:
+class NullDistribution:
     """Simulated values on the boundary of the null hypothesis."""
 
     shape: Array

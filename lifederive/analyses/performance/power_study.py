@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lifederive.analyses.performance.calibration import Outcomes, Procedure
+from lifederive.analyses.performance.calibration import FEWEST_REPLICATIONS, Procedure, SimulatedStatistics
 from lifederive.analyses.performance.shape_estimators import LABELS
 from lifederive.analyses.performance.virtual import VIRTUAL_METHODS, checked_size
 from lifederive.core import arguments
@@ -16,7 +16,7 @@ from lifederive.core.progress import progress_bar
 from lifederive.core.results import Block, Maybe, Missing, Result, Table, result_class, with_stderr
 from lifederive.core.types import Array
 from lifederive.models.distribution import Distribution, require_single
-from lifederive.simulation.replication import check_options
+from lifederive.simulation.replication import SimulationOptions, checked_replications
 from lifederive.simulation.tallies import proportion
 
 _FIGURES = ("paper_size", "paper_power", "calibrated_size", "calibrated_power")
@@ -79,23 +79,23 @@ class PerformanceStudy(Result):
 
 
 @dataclass(frozen=True)
-class _Trial:
+class _SharedSettings:
     """The settings that every row shares. `log_limits` give the size, then the power."""
 
     true: Distribution
     rate: float
     log_limits: tuple[float, ...]
     replications: int
-    options: dict[str, Any]
+    options: SimulationOptions
 
-    def _log_criticals(self, procedure: Procedure, outcomes: Outcomes) -> list[Any]:
+    def _log_criticals(self, procedure: Procedure, outcomes: SimulatedStatistics) -> list[Any]:
         """The critical value, and those that are one standard error of its level either side."""
         alpha = procedure.significance
         if procedure.is_exact:
             return [procedure.nominal_log_critical()] * 3
 
         def at(shape: float) -> list[float]:
-            null = procedure.simulate_null(shape, self.rate, self.replications, stream=(1,), **self.options)
+            null = procedure.simulate_null(shape, self.rate, self.replications, self.options.substream(1))
             error = math.sqrt(alpha * (1 - alpha) / len(null))
             levels = (alpha, max(alpha - error, 1 / (len(null) + 1)), alpha + error)
             return [null.log_critical(level) for level in levels]
@@ -108,7 +108,7 @@ class _Trial:
             np.interp(estimates, grid, values) for values in np.transpose([at(math.exp(g)) for g in grid])
         ]
 
-    def _figures(self, procedure: Procedure, outcomes: Outcomes) -> list[float]:
+    def _figures(self, procedure: Procedure, outcomes: SimulatedStatistics) -> list[float]:
         statistics = [outcomes.log_statistic(limit, self.rate) for limit in self.log_limits]
         figures: list[float] = []
         for values in statistics:
@@ -126,7 +126,7 @@ class _Trial:
             procedure.virtual_method if procedure.virtual else None,
         )
         try:
-            outcomes = procedure.simulate(self.true, self.replications, stream=(0,), **self.options)
+            outcomes = procedure.simulate(self.true, self.replications, self.options.substream(0))
             return SizeAndPower(
                 *labels, self.replications - len(outcomes), *self._figures(procedure, outcomes)
             )
@@ -141,7 +141,7 @@ def _share(hits: Array) -> tuple[float, float]:
 def _procedures(true: Distribution, plain: Procedure, virtual: Any) -> list[Procedure]:
     if virtual is None:
         virtual = (3, 6) if plain.failures == plain.n else ()
-    given = np.ravel(np.asarray(virtual, dtype=object))
+    given = arguments.one_or_many(virtual, any_order=True)
     sizes = sorted({checked_size("virtual", size, 0, plain.n, plain.failures) for size in given} - {0})
     known = [replace(plain, shape=true.params["shape"])] if true.family == "weibull" else []
     pooled = [replace(plain, virtual=size, virtual_method=kind) for kind in VIRTUAL_METHODS for size in sizes]
@@ -181,15 +181,18 @@ def performance_study(
     if arguments.probability("true_conforming_rate", better) <= rate:
         raise InputError(f"true_conforming_rate must exceed conforming_rate = {rate:g}, not be {better:g}")
     significance = arguments.probability("significance", significance)
-    replications, seed = check_options(replications, seed, workers, minimum=100)
+    replications, options = (
+        checked_replications(replications, FEWEST_REPLICATIONS),
+        SimulationOptions(seed, workers),
+    )
     with np.errstate(all="ignore"):
         log_limits = tuple(float(kernel.quantile(1 - share, *true.working())) for share in (rate, better))
-    trial = _Trial(true, rate, log_limits, replications, {"seed": seed, "workers": workers})
+    shared = _SharedSettings(true, rate, log_limits, replications, options)
     procedures, rows = _procedures(true, Procedure(n, failures, significance), virtual), []
     with progress_bar("Procedures", len(procedures), progress) as advance:
         for procedure in procedures:
-            rows.append(trial.row(procedure))
+            rows.append(shared.row(procedure))
             advance(1)
     return PerformanceStudy(
-        true, n, failures, rate, float(better), significance, replications, seed, tuple(rows)
+        true, n, failures, rate, float(better), significance, replications, options.seed, tuple(rows)
     )

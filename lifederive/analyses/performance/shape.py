@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import expit, logit
 
 from lifederive.analyses.performance import shape_estimators as estimators
-from lifederive.analyses.performance import uniform_mean
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist
 from lifederive.core.results import Block, Maybe, Result, Table, attempt, result_class
@@ -69,7 +68,7 @@ def _params(sample: OrderedFailures, estimator: str) -> dict[str, float]:
 
 
 def _interval(sample: OrderedFailures, confidence: float) -> tuple[float, float]:
-    low = uniform_mean.quantile((1 - confidence) / 2, sample.failures - 1)
+    low = estimators.gini_quantile((1 - confidence) / 2, sample.failures)
     lower, upper = (
         estimators.shape_at(sample.logs[None], sample.n, sign * logit(low)).item() for sign in (1, -1)
     )
@@ -79,7 +78,7 @@ def _interval(sample: OrderedFailures, confidence: float) -> tuple[float, float]
 
 
 def max_p_value_shape(data: Any) -> float:
-    """The Weibull shape that the Gini test likes best, from a complete or Type II censored sample."""
+    """The Weibull shape with the largest Gini p-value, from a complete or Type II censored sample."""
     return estimate_shape(ordered_failures(data), "max_p_value")
 
 
@@ -99,5 +98,5 @@ def weibull_shape(data: Any, *, confidence: float = 0.95, null_shape: float = 1.
         interval=attempt(lambda: _interval(sample, confidence)),
         null_shape=null_shape,
         gini=float(expit(log_odds)),
-        p_value=attempt(lambda: min(1.0, 2 * uniform_mean.cdf(expit(-abs(log_odds)), sample.failures - 1))),
+        p_value=attempt(lambda: min(1.0, 2 * estimators.gini_cdf(expit(-abs(log_odds)), sample.failures))),
     )

@@ -5,15 +5,18 @@ A sample that has no estimate gets nan.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, ndtri
 
 from lifederive._generated.formulas import lifetime_performance as formulas
 from lifederive._generated.runtime.numbers.roots import falling_root
 from lifederive.core.errors import NumericalError
 from lifederive.core.types import Array
+
+_MOST_FAILURES = 5_001
 
 
 def _positions(logs: Array, n: int) -> Array:
@@ -51,6 +54,27 @@ def gini_log_odds(logs: Array, n: int, shape: Array) -> Array:
     spacings, rank = _spacings(logs, n, shape), np.arange(logs.shape[1], dtype=float)
     with np.errstate(divide="ignore"):
         return np.log(spacings @ rank) - np.log(spacings @ rank[::-1])
+
+
+def gini_cdf(g: float, failures: int) -> float:
+    """At the true shape, G is the mean of `failures - 1` independent uniforms."""
+    from scipy.stats import irwinhall
+
+    if failures > _MOST_FAILURES:
+        raise NumericalError(f"the exact distribution is computed for at most {_MOST_FAILURES:,} failures")
+    return float(irwinhall.cdf(g * (failures - 1), failures - 1))
+
+
+@lru_cache(maxsize=16)
+def gini_quantile(p: float, failures: int) -> float:
+    """For `p` of at most 1/2. SciPy's own quantile has an absolute tolerance, too coarse in the tail."""
+    from scipy.optimize import brentq
+
+    def excess(g: float) -> float:
+        # On the normal scale the equation is nearly linear.
+        return float(ndtri(np.clip(gini_cdf(g, failures), 1e-300, 0.9)) - ndtri(p))
+
+    return brentq(excess, 0.0, 0.6, xtol=1e-300, rtol=1e-15, maxiter=500)
 
 
 def gini_limit(logs: Array) -> Array:

@@ -9,7 +9,7 @@ from lifederive.analyses.performance.shape import estimate_shape
 from lifederive.analyses.performance.shape_estimators import log_scale
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError
-from lifederive.core.results import Block, Result, format_cell, result_class
+from lifederive.core.results import Block, Result, format_cell, internal, result_class
 from lifederive.core.types import Array
 from lifederive.data.ordered import OrderedFailures, ordered_failures
 from lifederive.models.distribution import family
@@ -32,7 +32,7 @@ class VirtualSamples(Result):
     seed: int
     times: Array
     bounds: tuple[float, float] | None
-    _logs: Array
+    logs: Array = internal()
 
     def blocks(self) -> list[Block]:
         shown = format_cell(self.times[:20])[1:-1] + (", ..." if len(self.times) > 20 else "")
@@ -73,9 +73,7 @@ def draw(logs: Array, shape: Array, size: int, method: str, generator: np.random
 
 
 def checked_size(name: str, size: int, minimum: int, n: int, failures: int) -> int:
-    if arguments.whole(name, size, minimum) > _MOST_VIRTUAL:
-        raise InputError(f"{name} must be at most {_MOST_VIRTUAL:,}, not {size}")
-    if size and failures < n:
+    if arguments.whole(name, size, minimum, _MOST_VIRTUAL) and failures < n:
         raise InputError(
             "virtual samples need a complete sample: pooled with censored units, they are not a Type II test"
         )

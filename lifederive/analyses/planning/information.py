@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from lifederive._generated.formulas import step_plans
 from lifederive.analyses.planning.criteria import stacked
-from lifederive.analyses.planning.minimise import HIGHEST_LOW
+from lifederive.analyses.planning.line_search import HIGHEST_LOW
 from lifederive.analyses.planning.quadrature import gauss
 from lifederive.core.types import Array
 from lifederive.models.distribution import Distribution
@@ -41,7 +41,7 @@ def solve(information: Array, root: Array) -> Array | None:
     return vectors / values @ (vectors[:-1].T @ (root / unit[:-1])) / unit
 
 
-class Experiment:
+class AcceleratedExperiment:
     """Units of the distribution `true` at level 0, whose log scale moves by `shift` at level 1."""
 
     def __init__(self, true: Distribution, shift: float, censor_time: float) -> None:

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from lifederive.analyses.planning.constant import ConstantProblem
+from lifederive.analyses.planning.constant_stress import ConstantProblem
 from lifederive.analyses.planning.criteria import criterion_of
-from lifederive.analyses.planning.information import Experiment
+from lifederive.analyses.planning.information import AcceleratedExperiment
 from lifederive.analyses.planning.plan import (
     AcceleratedPlan,
-    as_tuple,
     checked_units,
     checked_values,
     described,
@@ -20,7 +19,7 @@ from lifederive.analyses.planning.plan import (
 )
 from lifederive.analyses.planning.ranges import StressRange
 from lifederive.analyses.planning.simulation import Schedule
-from lifederive.analyses.planning.step import StepProblem
+from lifederive.analyses.planning.step_stress import StepProblem
 from lifederive.analyses.planning.values import PlanningValues
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
@@ -30,14 +29,12 @@ _USUAL_MIDDLE_SHARE = 0.2
 
 
 def _min_failures(given: Any, count: int, part: str) -> Array:
-    numbers = as_tuple(1 if given is None else given)
+    numbers = arguments.one_or_many(1 if given is None else given)
     if len(numbers) not in (1, count):
         raise InputError(
             f"min_failures must be one number, or one for each of the {count} {part}s, not {given!r}"
         )
-    if min(arguments.finite("min_failures", number) for number in numbers) < 0:
-        raise InputError(f"min_failures must not be negative, not {given}")
-    return np.resize(np.array(numbers, dtype=float), count)
+    return np.resize([arguments.not_negative("min_failures", number) for number in numbers], count)
 
 
 def _middle_units(levels: int, n: int, middle_share: float | None, min_failures: Any) -> int | None:
@@ -51,7 +48,9 @@ def _middle_units(levels: int, n: int, middle_share: float | None, min_failures:
     return max(1, round(share * n))
 
 
-def _require_failures(experiment: Experiment, n: int, wanted: float, stresses: StressRange) -> None:
+def _require_failures(
+    experiment: AcceleratedExperiment, n: int, wanted: float, stresses: StressRange
+) -> None:
     """No plan has more failures than all the units at the highest stress."""
     most = n * experiment.failing(1.0)
     if most < wanted:
@@ -127,10 +126,8 @@ def plan_alt(
     """
     if arguments.whole("levels", levels, 2) > 3:
         raise InputError(f"levels must be 2 or 3, not {levels}; evaluate_plan takes any number")
-    n, stresses = (
-        checked_units(n, levels),
-        StressRange(checked_values(values), max_stress, low_stress, stress_multiple),
-    )
+    n = checked_units(n, levels)
+    stresses = StressRange(checked_values(values), max_stress, low_stress, stress_multiple)
     experiment = experiment_of(values, stresses.shift, censor_time)
     failures = _min_failures(min_failures, int(levels), "level")
     with np.errstate(all="ignore"):
@@ -173,10 +170,8 @@ def plan_step_stress(
     Damage accumulates by cumulative exposure. The options are those of `plan_alt`, with `min_failures`
     for each of the two steps.
     """
-    n, stresses = (
-        checked_units(n),
-        StressRange(checked_values(values), max_stress, low_stress, stress_multiple),
-    )
+    n = checked_units(n)
+    stresses = StressRange(checked_values(values), max_stress, low_stress, stress_multiple)
     experiment = experiment_of(values, stresses.shift, censor_time)
     failures = _min_failures(min_failures, 2, "step")
     with np.errstate(all="ignore"):

@@ -8,18 +8,21 @@ import numpy as np
 
 from lifederive.analyses.planning.allocation import pooled_variance
 from lifederive.analyses.planning.criteria import Criterion, criterion_of
-from lifederive.analyses.planning.information import Experiment, variance
+from lifederive.analyses.planning.information import AcceleratedExperiment, variance
 from lifederive.analyses.planning.simulation import PlanSimulation, Schedule, simulate
 from lifederive.analyses.planning.values import PlanningValues
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError
 from lifederive.core.results import Block, Result, Table, result_class
+from lifederive.core.types import Array
+from lifederive.simulation.replication import SimulationOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FEW_FAILURES = 5
 _MOST_UNITS = 10**9
+_LARGEST_SHIFT = 200
 
 
 @result_class
@@ -54,14 +57,25 @@ class AcceleratedPlan(Result):
         self, replications: int = 1000, *, seed: int = 0, workers: Any = 1, progress: bool = False
     ) -> PlanSimulation:
         """Runs the test many times at the planning values, fits each, and measures the criterion."""
-        options = {"seed": seed, "workers": workers, "progress": progress}
-        return simulate(self._criterion, self._shift, self._schedule, self.variance, replications, **options)
+        options = SimulationOptions(seed, workers, progress)
+        return simulate(self._criterion, self._shift, self._schedule, self.variance, replications, options)
 
     def plot(self) -> "Figure":
         """Where the failures come from and, for an optimum, what another low stress would cost."""
         from lifederive.analyses.planning.plot import plot_plan
 
-        return plot_plan(self)
+        return plot_plan(
+            self.values, self._schedule, self.stress, self.expected_failures, self._variance_ratios()
+        )
+
+    def _variance_ratios(self) -> tuple[Array, Array] | None:
+        """Other low stresses, and the least variance at each over that of this plan."""
+        if self._profile is None:
+            return None
+        levels = np.sort([*np.linspace(0, 0.98, 50), self._schedule.levels[0]])
+        with np.errstate(all="ignore"):
+            ratios = np.array([self._profile(level)[1] for level in levels]) / self.variance
+        return self.values.stress_at(levels * self._shift), ratios
 
     def _layout(self) -> str:
         end = "until all have failed" if self.censor_time is None else f"until time {self.censor_time:g}"
@@ -97,13 +111,13 @@ class AcceleratedPlan(Result):
             blocks.append(
                 f"One stress expects only {min(self.expected_failures):.2g} failures, "
                 "so the large-sample variance "
-                "may be far too hopeful. Simulate the plan, or ask for more failures."
+                "may be far too small. Simulate the plan, or ask for more failures."
             )
         return blocks
 
 
-def experiment_of(values: PlanningValues, shift: float, censor_time: float | None) -> Experiment:
-    if abs(shift) > 200:
+def experiment_of(values: PlanningValues, shift: float, censor_time: float | None) -> AcceleratedExperiment:
+    if abs(shift) > _LARGEST_SHIFT:
         raise InputError(
             f"stress would change life by a factor of exp({shift:.0f}); check the slope and the relation"
         )
@@ -112,7 +126,7 @@ def experiment_of(values: PlanningValues, shift: float, censor_time: float | Non
         if censor_time is None or censor_time == math.inf
         else arguments.positive("censor_time", censor_time)
     )
-    return Experiment(values.true, shift, end)
+    return AcceleratedExperiment(values.true, shift, end)
 
 
 def checked_values(values: Any) -> PlanningValues:
@@ -122,15 +136,13 @@ def checked_values(values: Any) -> PlanningValues:
 
 
 def checked_units(n: Any, minimum: int = 1) -> int:
-    if arguments.whole("n", n, minimum) > _MOST_UNITS:
-        raise InputError(f"n must be at most {_MOST_UNITS:,}, not {n}")
-    return int(n)
+    return arguments.whole("n", n, minimum, _MOST_UNITS)
 
 
 def described(
     values: PlanningValues,
     criterion: Criterion,
-    experiment: Experiment,
+    experiment: AcceleratedExperiment,
     schedule: Schedule,
     stress: Sequence[float],
 ) -> AcceleratedPlan:
@@ -173,13 +185,8 @@ def not_estimable(values: PlanningValues, detail: str) -> DoesNotExist:
     )
 
 
-def as_tuple(value: Any) -> tuple[Any, ...]:
-    listed = value.tolist() if hasattr(value, "tolist") else value
-    return tuple(listed) if isinstance(listed, tuple | list) else (listed,)
-
-
 def _given_schedule(levels: tuple[float, ...], n: Any, end: float, change_time: float | None) -> Schedule:
-    units = tuple(map(checked_units, as_tuple(n)))
+    units = tuple(map(checked_units, arguments.one_or_many(n)))
     if change_time is None:
         if len(units) != len(levels):
             raise InputError(
@@ -211,15 +218,15 @@ def evaluate_plan(
     Two stresses with three numbers of units put the middle level halfway, as `plan_alt` does. With a
     `change_time`, all `n` units go from the first stress to the second. The criterion is as in `plan_alt`.
     """
-    stresses = as_tuple(stress)
-    shifts = list(map(checked_values(values)._shift, stresses))
+    stresses = arguments.one_or_many(stress)
+    shifts = list(map(checked_values(values).shift_at, stresses))
     if len(set(shifts)) < 2:
         raise InputError(
             f"a plan needs at least two different stresses to estimate the slope, not {stress!r}"
         )
-    if change_time is None and (len(stresses), len(as_tuple(n))) == (2, 3):
+    if change_time is None and (len(stresses), len(arguments.one_or_many(n))) == (2, 3):
         shifts.insert(1, sum(shifts) / 2)
-        stresses = (stresses[0], values._stress(shifts[1]), stresses[1])
+        stresses = (stresses[0], values.stress_at(shifts[1]), stresses[1])
     experiment = experiment_of(values, max(shifts, key=abs), censor_time)
     levels = tuple(shift / experiment.shift for shift in shifts)
     schedule = _given_schedule(levels, n, experiment.censor_time, change_time)

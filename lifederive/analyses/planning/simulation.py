@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -15,8 +14,8 @@ from lifederive.core.types import Array
 from lifederive.inference.batch import fit_batch
 from lifederive.inference.optimiser import Status
 from lifederive.models.distribution import Distribution
-from lifederive.simulation.replication import replicate, sampler_of
-from lifederive.simulation.tallies import RunningMoments
+from lifederive.simulation.replication import SimulationOptions, replicate, sampler_of
+from lifederive.simulation.tallies import ErrorTally
 
 # A criterion may evaluate each fit at this many times, which bounds the fits held at once.
 _NODES = 1000
@@ -58,9 +57,7 @@ class PlanSimulation(Result):
             f"{self.variance / self.asymptotic_variance:.3g} times its large-sample value."
         )
         if self.failed_replications:
-            text += (
-                f" {self.failed_replications:,} gave no estimate and are left out, which flatters the plan."
-            )
+            text += f" {self.failed_replications:,} gave no estimate and are left out, so these are too low."
         if self.limit_replications:
             text += f" In {self.limit_replications:,} the best fit was a limit of the family."
         return [text, Table("", ("", "value", "stderr"), rows)]
@@ -111,36 +108,32 @@ def _errors(
 
 
 def simulate(
-    criterion: Criterion, shift: float, schedule: Schedule, variance: float, replications: int, **options: Any
+    criterion: Criterion,
+    shift: float,
+    schedule: Schedule,
+    variance: float,
+    replications: int,
+    options: SimulationOptions,
 ) -> PlanSimulation:
     if any(count != int(count) for count in schedule.units):
         raise InputError("only a plan in whole units can be simulated")
     chunks = replicate(
-        partial(_errors, criterion, shift, schedule), replications, draws=int(sum(schedule.units)), **options
+        partial(_errors, criterion, shift, schedule), replications, options, draws=int(sum(schedule.units))
     )
-    squares, about_mean, total, limits = RunningMoments(), RunningMoments(), np.zeros(1), 0
-    unit = math.sqrt(variance)
+    about_truth, about_mean = ErrorTally(math.sqrt(variance)), ErrorTally(math.sqrt(variance))
+    total, limits = np.zeros(1), 0
     with np.errstate(all="ignore"):
         for errors, at_limit in chunks:
-            scaled = errors / unit
-            squares.add((scaled**2).sum(axis=1))
-            total, limits = total + scaled.sum(axis=0), limits + at_limit
+            about_truth.add(np.linalg.norm(errors, axis=1))
+            total, limits = total + errors.sum(axis=0), limits + at_limit
             # The mean so far is near enough to the final one for a standard error.
-            about_mean.add(((scaled - total / squares.count) ** 2).sum(axis=1))
-    count = squares.count
+            about_mean.add(np.linalg.norm(errors - total / about_truth.count, axis=1))
+    count = about_truth.count
     if count < 2:
         raise NumericalError(
             f"only {count} of {replications} simulated tests gave an estimate; the "
             "plan expects too few failures"
         )
-    spread = max(squares.mean - float(((total / count) ** 2).sum()), 0.0) * count / (count - 1)
-    return PlanSimulation(
-        asymptotic_variance=variance,
-        variance=variance * spread,
-        variance_stderr=variance * about_mean.mean_stderr,
-        mse=variance * squares.mean,
-        mse_stderr=variance * squares.mean_stderr,
-        replications=int(replications),
-        failed_replications=int(replications) - count,
-        limit_replications=limits,
-    )
+    mse, total_runs = about_truth.mse(), int(replications)
+    spread = max(mse[0] - float(((total / count) ** 2).sum()), 0.0) * count / (count - 1)
+    return PlanSimulation(variance, spread, about_mean.mse()[1], *mse, total_runs, total_runs - count, limits)

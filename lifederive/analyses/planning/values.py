@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from lifederive.analyses.accelerated.fit import AltFit
-from lifederive.analyses.accelerated.relations import find_relation
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
 from lifederive.core.results import Block, Result, result_class
+from lifederive.inference.fitted import Fitted
 from lifederive.models.distribution import Distribution, NumericFamily, family
+from lifederive.models.relations import find_relation
+
+_LARGEST_LOG_SCALE = 600
 
 
 @result_class
@@ -26,14 +28,15 @@ class PlanningValues(Result):
     def at(self, stress: float) -> Distribution:
         """The life at a constant stress."""
         log_scale, *shapes = self.true.working()
-        return _distribution(self.true.numeric_family, log_scale + self._shift(stress), shapes)
+        return _distribution(self.true.numeric_family, log_scale + self.shift_at(stress), shapes)
 
-    def _shift(self, stress: float) -> float:
+    def shift_at(self, stress: float) -> float:
         """How far the log scale is from that at the use stress."""
         transform = find_relation(self.relation).transform
         return self.slope * float(transform(arguments.finite("stress", stress)) - transform(self.use_stress))
 
-    def _stress(self, shift: Any) -> Any:
+    def stress_at(self, shift: Any) -> Any:
+        """The inverse of `shift_at`."""
         relation = find_relation(self.relation)
         moved = relation.inverse(relation.transform(self.use_stress) + shift / self.slope)
         return np.where(shift == 0, self.use_stress, moved)
@@ -48,7 +51,7 @@ class PlanningValues(Result):
 
 
 def _distribution(model: NumericFamily, log_scale: float, shapes: Any) -> Distribution:
-    if abs(log_scale) > 600:
+    if abs(log_scale) > _LARGEST_LOG_SCALE:
         raise InputError(
             f"the scale would be exp({log_scale:.0f}); check the slope, the relation and their units"
         )
@@ -102,8 +105,12 @@ def _refuse(given: Mapping[str, Any], source: str) -> None:
         raise InputError(f"leave out {' and '.join(extra)}: {source} already settles that")
 
 
+def _is_accelerated_fit(model: object) -> bool:
+    return isinstance(model, Fitted) and hasattr(model, "relation")
+
+
 def _from_fit(fit: Any, use_stress: float, others: Mapping[str, Any]) -> tuple[Distribution, str, float]:
-    if not isinstance(fit, AltFit):
+    if not _is_accelerated_fit(fit):
         raise InputError(f"model must be a distribution, a family's name or a result of fit_alt, not {fit!r}")
     _refuse(others, "the fit")
     if not isinstance(fit.relation, str):

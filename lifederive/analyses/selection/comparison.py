@@ -4,29 +4,27 @@ import os
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from lifederive.analyses.selection.candidates import (
-    Candidate,
-    Rival,
-    Separation,
+from lifederive.analyses.selection.criteria import TIE, checked_criterion, distinct_families
+from lifederive.analyses.selection.pairs import PairEvidence, make_pair
+from lifederive.analyses.selection.record import (
+    ComparisonRecord,
     hardest,
     make_candidate,
     make_rival,
     score,
 )
-from lifederive.analyses.selection.criteria import TIE, checked_criterion, distinct_families
-from lifederive.analyses.selection.pairs import Pair, make_pair
 from lifederive.analyses.selection.resampling import Resampling
 from lifederive.analyses.selection.settings import QUANTILES, Settings, checked_probabilities
 from lifederive.analyses.selection.tables import comparison_tables
 from lifederive.analyses.selection.verdict import verdict
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
-from lifederive.core.results import Block, Maybe, Missing, result_class
+from lifederive.core.results import Block, Missing, result_class
 from lifederive.data.life_data import LifeData
 from lifederive.data.reading import as_life_data
 from lifederive.inference.fit import Fit, fit
 from lifederive.models.distribution import NumericFamily
-from lifederive.simulation.replication import check_options
+from lifederive.simulation.replication import SimulationOptions, optional_replications
 from lifederive.simulation.schemes import TypeI, scheme_of
 
 if TYPE_CHECKING:
@@ -36,43 +34,13 @@ DEFAULT_FAMILIES = ("weibull", "lognormal", "gamma", "inverse_gaussian")
 
 
 @result_class
-class Comparison(Separation):
+class Comparison(ComparisonRecord):
     """The guaranteed PCS and the sample sizes are those of the rival that is hardest to tell apart."""
-
-    n: int
-    selected: Maybe[str]
-    """The best by the criterion, among the fits that are not limits."""
-    criterion: str
-    Q: Maybe[float]
-    """Of two families, the second's log-likelihood less the first's."""
-    target_pcs: float
-    censoring: str
-    censor_time: float | None
-    confidence: float
-    significance: float
-    replications: int
-    notes: tuple[str, ...]
-    fits: dict[str, Fit]
-    not_fitted: dict[str, str]
-    """Why, for each family that has no fit."""
-    candidates: dict[str, Candidate]
-    """From the best score to the worst."""
-    rivals: dict[str, Rival]
-    pairs: list[Pair]
-    _data: LifeData
 
     @property
     def summary(self) -> str:
         """The conclusion in plain sentences."""
         return " ".join(verdict(self))
-
-    def pair(self, true: str, fitted: str) -> Pair:
-        """The entry of `pairs` that takes the fit of `true` as the truth."""
-        names = tuple(distinct_families("family", name)[0].name for name in (true, fitted))
-        for pair in self.pairs:
-            if (pair.true, pair.fitted) == names:
-                return pair
-        raise InputError(f"name two different families among those fitted: {', '.join(self.fits)}")
 
     def plot(self) -> "Figure":
         """The fits against the data, and what separates them."""
@@ -115,19 +83,14 @@ def compare(
     chosen = distinct_families("families", DEFAULT_FAMILIES if families is None else families)
     if len(chosen) < 2:
         raise InputError(f"a comparison needs at least two families, not {chosen[0].name} alone")
-    count, seed = check_options(
-        2 if replications is None else replications, seed, workers, 2 * bool(replications)
-    )
     settings = Settings(
         checked_criterion(criterion),
         arguments.probability("pcs", pcs),
         checked_probabilities(p),
         arguments.probability("confidence", confidence),
         arguments.probability("significance", significance),
-        None if replications is None else count,
-        seed,
-        workers,
-        progress,
+        optional_replications(replications),
+        SimulationOptions(seed, workers, progress),
     )
     life = as_life_data(data, positive=all(family.kernel.support == "positive" for family in chosen))
     return _comparison(life, *_fit_each(life, chosen, settings.confidence), settings)
@@ -193,15 +156,15 @@ def _comparison(
         candidates=ranked,
         rivals=rivals,
         pairs=list(pairs.values()),
-        _data=data,
+        data=data,
         **hardest(rivals.values()).json_fields(),
     )
 
 
-def _cautions(data: LifeData, pairs: list[Pair]) -> Iterator[str]:
+def _cautions(data: LifeData, pairs: list[PairEvidence]) -> Iterator[str]:
     if data.stress is not None:
         yield "The stress in the data is ignored, so all units are pooled."
-    if any(pair._theory.extra_parameters and not pair.nested for pair in pairs):
+    if any(pair.theory.extra_parameters and not pair.nested for pair in pairs):
         yield (
             "Against a family with more parameters, the asymptotic p-value and Cox's ignore what those "
             "gain by overfitting, and can be far too small. Rely on the simulated p-value."

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,14 @@ from lifederive.inference.optimiser import Status
 from lifederive.models.distribution import Distribution, NumericFamily, require_single
 from lifederive.simulation.cost import needs_no_search
 from lifederive.simulation.refitting import refit
-from lifederive.simulation.replication import replicate
+from lifederive.simulation.replication import SimulationOptions, replicate
 from lifederive.simulation.schemes import Scheme
 
 _GATHERED = 4096
 
 
 @dataclass(frozen=True)
-class Experiment:
+class SelectionExperiment:
     true: Distribution
     families: Sequence[NumericFamily]
     """The first counts as correct. It is the family of `true`, or has that as a limit."""
@@ -37,27 +38,23 @@ class Experiment:
         """With no more units than parameters, the values in a sample hardly affect the choice."""
         return 1 + max(len(family.parameters) for family in self.families)
 
-    def resized(self, n: int) -> "Experiment":
+    def resized(self, n: int) -> "SelectionExperiment":
         return replace(self, scheme=self.scheme.resized(n))
 
-    def run(self, replications: int, **options: Any) -> Iterator[tuple[Array, Mask]]:
+    def run(self, replications: int, options: SimulationOptions) -> Iterator[tuple[Array, Mask]]:
         """Yields log-likelihoods (nan for a failed fit) and which are at a limit: families x replications."""
-        options["label"] = f"Simulating {self.families[0].name}, n = {self.scheme.n}"
-        options["light"] = needs_no_search(self.scheme, self.families)
-        chunks = replicate(partial(_fit_chunk, self), replications, draws=self.scheme.n, **options)
+        options = replace(options, label=f"Simulating {self.families[0].name}, n = {self.scheme.n}")
+        light = needs_no_search(self.scheme, self.families)
+        chunks = replicate(partial(_fit_chunk, self), replications, options, draws=self.scheme.n, light=light)
         # Chunks are small, and tallying them one by one would take as long as fitting them.
-        waiting, count = [], 0
-        for chunk in chunks:
-            waiting.append(chunk)
-            count += chunk[0].shape[1]
-            replications -= chunk[0].shape[1]
-            if count >= _GATHERED or replications == 0:
-                logliks, at_limit = zip(*waiting, strict=True)
-                yield np.hstack(logliks), np.hstack(at_limit)
-                waiting, count = [], 0
+        for first in chunks:
+            logliks, at_limit = zip(first, *islice(chunks, (_GATHERED - 1) // first[0].shape[1]), strict=True)
+            yield np.hstack(logliks), np.hstack(at_limit)
 
 
-def _fit_chunk(experiment: Experiment, generator: np.random.Generator, count: int) -> tuple[Array, Mask]:
+def _fit_chunk(
+    experiment: SelectionExperiment, generator: np.random.Generator, count: int
+) -> tuple[Array, Mask]:
     samples = experiment.scheme.draw(experiment.true, generator, count)
     support = experiment.true.numeric_family.kernel.support
     shared: dict[Any, Any] = {}

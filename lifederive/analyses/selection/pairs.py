@@ -7,7 +7,7 @@ from scipy.special import ndtr
 from lifederive.analyses.selection.settings import Settings, quantile_label
 from lifederive.analyses.selection.simulated import SimulatedSelection
 from lifederive.analyses.selection.theory import PairTheory
-from lifederive.core.results import Maybe, Missing, Result, attempt, result_class
+from lifederive.core.results import Maybe, Missing, Result, attempt, internal, result_class
 from lifederive.inference.fit import Fit
 from lifederive.models.misspecification import EstimateError, Misspecification
 from lifederive.simulation.schemes import Scheme
@@ -18,7 +18,7 @@ ERROR_COLUMNS = ("true value", "bias", "variance", "MSE", "coverage")
 
 
 @result_class
-class Pair(Result):
+class PairEvidence(Result):
     """Everything but `log_ratio` and `simulated` is asymptotic. A small p-value speaks against `true`."""
 
     true: str
@@ -51,13 +51,13 @@ class Pair(Result):
     errors: Maybe[dict[str, EstimateError | Missing]]
     """Of the quantiles and mean that `fitted` estimates."""
     simulated: Maybe[SimulatedSelection]
-    _theory: PairTheory
+    theory: PairTheory = internal()
 
-    def _best_p_value(self) -> float | None:
+    def best_p_value(self) -> float | None:
         """The most trustworthy p-value at hand."""
         ranked = [lambda: self.simulated.p_value, lambda: self.likelihood_ratio_p_value]
         # Cox's test takes what a richer rival gains by overfitting as evidence.
-        if self._theory.extra_parameters <= 0:
+        if self.theory.extra_parameters <= 0:
             ranked.append(lambda: self.cox_p_value)
         ranked.append(lambda: float(ndtr(self.vuong_statistic)))
         return next((p for p in map(attempt, ranked) if not isinstance(p, Missing)), None)
@@ -65,9 +65,9 @@ class Pair(Result):
 
 def make_pair(
     true: Fit, fitted: Fit, scheme: Scheme, settings: Settings, simulated: SimulatedSelection | Missing
-) -> Pair:
+) -> PairEvidence:
     theory = PairTheory(true, fitted, scheme, settings.criterion)
-    return Pair(
+    return PairEvidence(
         true=true.family,
         fitted=fitted.family,
         log_ratio=theory.log_ratio,
@@ -89,7 +89,7 @@ def make_pair(
         likelihood_ratio_p_value=attempt(theory.likelihood_ratio_p_value),
         errors=attempt(lambda: estimate_errors(theory.wrong, settings.p, true.n, settings.confidence)),
         simulated=simulated,
-        _theory=theory,
+        theory=theory,
     )
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lifederive.analyses.selection.comparison import Comparison
-from lifederive.analyses.selection.pairs import Pair
+from lifederive.analyses.selection.pairs import PairEvidence
+from lifederive.analyses.selection.record import ComparisonRecord
 from lifederive.core.results import Missing, attempt
 from lifederive.core.types import Array
 from lifederive.inference import curves
@@ -27,15 +27,15 @@ _P_GRID = 1 / (1 + np.geomspace(99, 1 / 99, 41))
 
 
 @dataclass(frozen=True)
-class _Contest:
+class _StyledPair:
     """An ordered pair, with the style of its curves."""
 
-    pair: Pair
+    pair: PairEvidence
     style: dict[str, Any]
 
     def draw_pcs(self, axes: Axes, sizes: Array, n: int) -> None:
         label: str | None = plain(f"{self.pair.true} true, against {self.pair.fitted}")
-        curve = attempt(lambda: [self.pair._theory.selection_pcs(size) for size in sizes])
+        curve = attempt(lambda: [self.pair.theory.selection_pcs(size) for size in sizes])
         if not isinstance(curve, Missing):
             axes.plot(sizes, curve, label=label, **self.style)
             label = None
@@ -48,23 +48,23 @@ class _Contest:
 class Panels:
     """What can be drawn of a comparison. A picture with nothing to show is left out."""
 
-    def __init__(self, comparison: Comparison) -> None:
+    def __init__(self, comparison: ComparisonRecord) -> None:
         self._comparison = comparison
         selected = comparison.peek("selected")
         # The selected family comes first, so that it has the solid line.
         names = sorted(comparison.candidates, key=lambda name: name != selected)
         self._fits = {name: comparison.fits[name] for name in names}
         self._styles = {name: line_style(index) for index, name in enumerate(names)}
-        self._observed = curves.observe(comparison._data)
+        self._observed = curves.observe(comparison.data)
         self._centre, *rivals = names
-        self._contests = [contest for rival in rivals[:_MOST_RIVALS] for contest in self._both_ways(rival)]
+        self._pairs = [styled for rival in rivals[:_MOST_RIVALS] for styled in self._both_ways(rival)]
 
-    def _both_ways(self, rival: str) -> list[_Contest]:
-        def contest(true: str, fitted: str, dashes: str) -> _Contest:
+    def _both_ways(self, rival: str) -> list[_StyledPair]:
+        def styled(true: str, fitted: str, dashes: str) -> _StyledPair:
             style = {"color": self._styles[rival]["color"], "linestyle": dashes}
-            return _Contest(self._comparison.pair(true, fitted), style)
+            return _StyledPair(self._comparison.pair(true, fitted), style)
 
-        return [contest(rival, self._centre, "-"), contest(self._centre, rival, "--")]
+        return [styled(rival, self._centre, "-"), styled(self._centre, rival, "--")]
 
     @cached_property
     def undrawn(self) -> dict[str, str]:
@@ -89,7 +89,7 @@ class Panels:
         ]
 
     def selection(self) -> list[Panel]:
-        figures = [(item.pair.peek("selection_pcs"), item.pair.peek("simulated")) for item in self._contests]
+        figures = [(item.pair.peek("selection_pcs"), item.pair.peek("simulated")) for item in self._pairs]
         return (
             [self._draw_pcs] if any(not isinstance(one, Missing) for both in figures for one in both) else []
         )
@@ -99,10 +99,10 @@ class Panels:
 
     def _draw_pcs(self, axes: Axes) -> None:
         comparison, settling = self._comparison, attempt(lambda: self._comparison.simulated_sample_size)
-        needed = [settling, *(item.pair.peek("sample_size") for item in self._contests)]
+        needed = [settling, *(item.pair.peek("sample_size") for item in self._pairs)]
         largest = max([comparison.n, *(min(size, 10**7) for size in needed if isinstance(size, int))])
         sizes = np.geomspace(min(3, comparison.n), 4 * largest, 80)
-        for item in self._contests:
+        for item in self._pairs:
             item.draw_pcs(axes, sizes, comparison.n)
         if not isinstance(settling, Missing):
             label = "units that settle it, simulated"
@@ -116,7 +116,7 @@ class Panels:
         self._legend(axes)
 
     def _legend(self, axes: Axes) -> None:
-        if len(self._contests) > 2:
+        if len(self._pairs) > 2:
             axes.legend(fontsize="x-small", loc="upper left", bbox_to_anchor=(0, -0.25), frameon=False)
         else:
             axes.legend(fontsize="small")
@@ -127,17 +127,17 @@ class Panels:
         return self._fits[self._centre].numeric_family.kernel.support == "positive"
 
     @cached_property
-    def _errors(self) -> dict[str, list[tuple[_Contest, Array]]]:
-        found: dict[str, list[tuple[_Contest, Array]]] = {"bias": [], "mse": []}
-        for item in self._contests:
+    def _errors(self) -> dict[str, list[tuple[_StyledPair, Array]]]:
+        found: dict[str, list[tuple[_StyledPair, Array]]] = {"bias": [], "mse": []}
+        for item in self._pairs:
             values = np.array([self._error_at(item.pair, p) for p in _P_GRID])
             for field, curve in zip(found, values.T, strict=True):
                 if np.isfinite(curve).any():
                     found[field].append((item, curve))
         return found
 
-    def _error_at(self, pair: Pair, p: float) -> tuple[float, float]:
-        error = attempt(lambda: pair._theory.wrong.quantile_error(p, self._comparison.n))
+    def _error_at(self, pair: PairEvidence, p: float) -> tuple[float, float]:
+        error = attempt(lambda: pair.theory.wrong.quantile_error(p, self._comparison.n))
         if isinstance(error, Missing):
             return np.nan, np.nan
         unit, mse = np.float64(error.true_value if self._relative else 1), attempt(lambda: error.mse)
@@ -164,7 +164,7 @@ class Panels:
 
 
 @np.errstate(all="ignore")
-def plot_comparison(comparison: Comparison) -> Figure:
+def plot_comparison(comparison: ComparisonRecord) -> Figure:
     panels = Panels(comparison)
     survival, hazard = panels.against_data()
     chosen = [survival, *panels.papers(overlaid=True)[:1], hazard, *panels.selection(), *panels.cost()]

@@ -7,12 +7,12 @@ from pathlib import Path
 import jinja2
 import numpy as np
 
-from lifederive import __version__
-from lifederive.analyses.selection.comparison import Comparison
 from lifederive.analyses.selection.plot import Panel, Panels
+from lifederive.analyses.selection.record import ComparisonRecord
 from lifederive.analyses.selection.tables import comparison_tables
 from lifederive.analyses.selection.verdict import verdict
 from lifederive.core.files import write_whole
+from lifederive.core.version import __version__
 from lifederive.plotting.canvas import new_figure, render
 
 
@@ -24,8 +24,8 @@ def _picture(draw: Panel) -> dict[str, str]:
 
 
 @np.errstate(all="ignore")
-def write_report(comparison: Comparison, path: str | os.PathLike[str]) -> None:
-    panels, data = Panels(comparison), comparison._data
+def write_report(comparison: ComparisonRecord, path: str | os.PathLike[str]) -> None:
+    panels, data = Panels(comparison), comparison.data
     groups = {
         "curves": panels.against_data(),
         "papers": panels.papers(),

@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping
 
-from lifederive.analyses.selection.experiment import Experiment
+from lifederive.analyses.selection.experiment import SelectionExperiment
 from lifederive.analyses.selection.sample_size import SimulatedSampleSize, fewest_replications, search
 from lifederive.analyses.selection.settings import Settings
 from lifederive.analyses.selection.simulated import SimulatedSelection
-from lifederive.analyses.selection.simulation import Tally, fill
+from lifederive.analyses.selection.simulation import SelectionTally, fill
 from lifederive.core.errors import NumericalError
 from lifederive.core.results import Missing, attempt
 from lifederive.inference.fit import Fit
 from lifederive.simulation import goodness
 from lifederive.simulation.cost import affordable, work
+from lifederive.simulation.replication import SimulationOptions
 from lifederive.simulation.schemes import Scheme
 
 REPLICATIONS = 10_000
@@ -23,7 +24,7 @@ _SAMPLE_SIZE_BUDGET = 6e7
 _SELECTION_STREAM, _SAMPLE_SIZE_STREAM = 2, 3
 _REMEDY = "give the number of replications"
 
-_Simulated = SimulatedSelection | Missing
+_Selection = SimulatedSelection | Missing
 
 
 class Resampling:
@@ -44,7 +45,7 @@ class Resampling:
             self._budget_goodness()
 
     def _budget_selection(self, selected: str | Missing) -> None:
-        """A family that costs more than all the others is left out, rather than let it starve them."""
+        """A family that costs more than all the others is left out, so that they keep their replications."""
         costs = {name: work(self._scheme, [fit.numeric_family]) for name, fit in self._fits.items()}
         while True:
             self.replications = affordable(REPLICATIONS, len(costs) * sum(costs.values()), _SELECTION_BUDGET)
@@ -82,16 +83,16 @@ class Resampling:
         return [" ".join([*self._cuts, f"For a full run, {_REMEDY}."])] if self._cuts else []
 
     def goodness(self, name: str) -> goodness.GoodnessOfFit:
-        count, options = self._goodness_replications[name], self._settings.running
-        return goodness.simulate_goodness(self._fits[name], self._scheme, count, self._absent, **options)
+        count, options = self._goodness_replications[name], self._settings.simulation
+        return goodness.simulate_goodness(self._fits[name], self._scheme, count, self._absent, options)
 
-    def _experiment(self, true: str, rivals: list[str]) -> Experiment:
+    def _experiment(self, true: str, rivals: list[str]) -> SelectionExperiment:
         families = [self._fits[name].numeric_family for name in (true, *rivals)]
-        return Experiment(self._fits[true].curve, families, self._scheme, self._settings.criterion)
+        return SelectionExperiment(self._fits[true].curve, families, self._scheme, self._settings.criterion)
 
-    def selection(self, true: str) -> tuple[_Simulated, dict[str, _Simulated]]:
+    def selection(self, true: str) -> tuple[_Selection, dict[str, _Selection]]:
         """With this fit as the truth: the result against all the others, and against each."""
-        against: dict[str, _Simulated] = {name: self._absent for name in self._fits if name != true}
+        against: dict[str, _Selection] = {name: self._absent for name in self._fits if name != true}
         if not against:
             return Missing("there is no other fit to select"), {}
         if not self.replications or true not in self._simulated:
@@ -101,13 +102,13 @@ class Resampling:
         if isinstance(experiment, Missing):
             return experiment, dict.fromkeys(against, experiment)
         significance, loglik = self._settings.significance, self._fits[true].loglik
-        overall = Tally(experiment, range(1, len(self._simulated)), significance)
+        overall = SelectionTally(experiment, range(1, len(self._simulated)), significance)
         alone = {
-            name: Tally(experiment, [position], significance, loglik - self._fits[name].loglik)
+            name: SelectionTally(experiment, [position], significance, loglik - self._fits[name].loglik)
             for position, name in enumerate(rivals, start=1)
         }
-        options = self._settings.running | {"stream": _stream(_SELECTION_STREAM, true)}
-        failure = attempt(lambda: fill([overall, *alone.values()], experiment, self.replications, **options))
+        options = self._stream(_SELECTION_STREAM, true)
+        failure = attempt(lambda: fill([overall, *alone.values()], experiment, self.replications, options))
         results = {name: failure or attempt(tally.result) for name, tally in alone.items()}
         return failure or attempt(overall.result), against | results
 
@@ -134,10 +135,10 @@ class Resampling:
         def full(n: int) -> int:
             return max(short, affordable(REPLICATIONS, cost(n), share))
 
-        options = self._settings.running | {"stream": _stream(_SAMPLE_SIZE_STREAM, true)}
-        return search(experiment, target, short, full, (data.n, max_n), **options)
+        return search(
+            experiment, target, short, full, (data.n, max_n), self._stream(_SAMPLE_SIZE_STREAM, true)
+        )
 
-
-def _stream(purpose: int, name: str) -> tuple[int, ...]:
-    """By name, so that the order of the families does not change what is drawn."""
-    return purpose, *name.encode()
+    def _stream(self, purpose: int, name: str) -> SimulationOptions:
+        """By name, so that the order of the families does not change what is drawn."""
+        return self._settings.simulation.substream(purpose, *name.encode())

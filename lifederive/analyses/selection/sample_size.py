@@ -12,12 +12,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from lifederive.analyses.selection.criteria import CRITERIA, checked_criterion
-from lifederive.analyses.selection.experiment import Experiment, contenders, wins
+from lifederive.analyses.selection.experiment import SelectionExperiment, contenders, wins
 from lifederive.core import arguments
 from lifederive.core.errors import InputError, NumericalError
 from lifederive.core.results import Block, Result, result_class
 from lifederive.models.distribution import Distribution, NumericFamily
-from lifederive.simulation.replication import check_options
+from lifederive.simulation.replication import SimulationOptions, checked_replications
 from lifederive.simulation.schemes import chosen_scheme
 
 _FIRST_N = 32
@@ -67,19 +67,18 @@ def fewest_replications(target: float) -> int:
 
 
 def search(
-    experiment: Experiment,
+    experiment: SelectionExperiment,
     target: float,
     short: int,
     full: Callable[[int], int],
     sizes: tuple[int, int],
-    **options: Any,
+    options: SimulationOptions,
 ) -> SimulatedSampleSize:
     """`sizes` are the first n and the largest. A run has `short` replications, or at the end `full(n)`."""
-    stream = options.pop("stream", ())
 
     def run(n: int, replications: int, stage: int) -> _Run:
         sized, correct, failed = experiment.resized(n), 0.0, 0
-        for logliks, _ in sized.run(replications, stream=(*stream, stage, n), **options):
+        for logliks, _ in sized.run(replications, options.substream(stage, n)):
             usable = np.isfinite(logliks).all(axis=0)
             correct += float(wins(logliks[:, usable] - sized.penalties)[0])
             failed += int((~usable).sum())
@@ -132,7 +131,9 @@ def _score_stderr(score: float, pcs: float, replications: int) -> float:
     return math.sqrt(2 * math.pi * pcs * (1 - pcs) / replications) * math.exp(score**2 / 2)
 
 
-def _result(experiment: Experiment, target: float, n: int, stderr: float, last: _Run) -> SimulatedSampleSize:
+def _result(
+    experiment: SelectionExperiment, target: float, n: int, stderr: float, last: _Run
+) -> SimulatedSampleSize:
     rivals = tuple(family.name for family in experiment.families[1:])
     setting = (experiment.true, rivals, experiment.scheme.resized(n).description, experiment.criterion)
     return SimulatedSampleSize(*setting, target, n, stderr, last.replications, last.failed)
@@ -160,12 +161,11 @@ def simulate_sample_size(
     """
     families = contenders(true, rivals)
     pcs = arguments.probability("pcs", pcs)
-    replications, seed = check_options(replications, seed, workers)
+    replications, options = checked_replications(replications), SimulationOptions(seed, workers, progress)
     if replications < fewest_replications(pcs):
         raise InputError(f"a pcs of {pcs:g} needs at least {fewest_replications(pcs):,} replications")
     scheme = chosen_scheme(true, 1, censor_time, failure_fraction, censoring)
-    experiment = Experiment(true, families, scheme, checked_criterion(criterion))
+    experiment = SelectionExperiment(true, families, scheme, checked_criterion(criterion))
     max_n = arguments.whole("max_n", max_n, experiment.smallest_n)
     short = max(fewest_replications(pcs), replications // 5)
-    options = {"seed": seed, "workers": workers, "progress": progress}
-    return search(experiment, pcs, short, lambda n: replications, (_FIRST_N, max_n), **options)
+    return search(experiment, pcs, short, lambda n: replications, (_FIRST_N, max_n), options)

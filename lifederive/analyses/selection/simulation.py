@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lifederive.analyses.selection.criteria import TIE, checked_criterion
-from lifederive.analyses.selection.experiment import Experiment, contenders, wins
+from lifederive.analyses.selection.experiment import SelectionExperiment, contenders, wins
 from lifederive.analyses.selection.simulated import SimulatedSelection
 from lifederive.core import arguments
 from lifederive.core.errors import InputError, NumericalError
@@ -15,6 +15,7 @@ from lifederive.core.results import Missing, both
 from lifederive.core.types import Array, Mask
 from lifederive.data.reading import as_life_data
 from lifederive.models.distribution import Distribution, NumericFamily
+from lifederive.simulation.replication import SimulationOptions
 from lifederive.simulation.schemes import chosen_scheme
 from lifederive.simulation.tallies import RunningMoments, RunningQuantiles, proportion, tail_probability
 
@@ -23,12 +24,12 @@ _UNRESOLVED_TAIL = Missing("too few replications to see so far into the tail")
 _NOT_OBSERVED = Missing("no observed log ratio was given")
 
 
-class Tally:
+class SelectionTally:
     """Totals for the correct family against the rivals at some positions in an experiment."""
 
     def __init__(
         self,
-        experiment: Experiment,
+        experiment: SelectionExperiment,
         rivals: Sequence[int],
         significance: float,
         observed: float | None = None,
@@ -78,9 +79,14 @@ class Tally:
         )
 
 
-def fill(tallies: Sequence[Tally], experiment: Experiment, replications: int, **options: Any) -> None:
+def fill(
+    tallies: Sequence[SelectionTally],
+    experiment: SelectionExperiment,
+    replications: int,
+    options: SimulationOptions,
+) -> None:
     """Runs the experiment once for all the tallies."""
-    for logliks, at_limit in experiment.run(replications, **options):
+    for logliks, at_limit in experiment.run(replications, options):
         for tally in tallies:
             tally.add(logliks, at_limit)
 
@@ -113,7 +119,7 @@ def simulate_selection(
         raise InputError("give n, the number of units in a sample")
     n = arguments.whole("n", censoring.n if n is None else n)
     scheme = chosen_scheme(true, n, censor_time, _failure_fraction(failures, n), censoring)
-    experiment = Experiment(true, families, scheme, checked_criterion(criterion))
+    experiment = SelectionExperiment(true, families, scheme, checked_criterion(criterion))
     _refuse_too_few("n", n, experiment.smallest_n)
     if failures is not None:
         _refuse_too_few("failures", failures, experiment.smallest_n - 1)
@@ -121,9 +127,13 @@ def simulate_selection(
     observed = None if observed is None else arguments.finite("observed", observed)
 
     positions = range(1, len(families))
-    overall = Tally(experiment, positions, significance, observed)
-    alone = {families[i].name: Tally(experiment, [i], significance) for i in positions if len(positions) > 1}
-    fill([overall, *alone.values()], experiment, replications, seed=seed, workers=workers, progress=progress)
+    overall = SelectionTally(experiment, positions, significance, observed)
+    alone = {
+        families[i].name: SelectionTally(experiment, [i], significance)
+        for i in positions
+        if len(positions) > 1
+    }
+    fill([overall, *alone.values()], experiment, replications, SimulationOptions(seed, workers, progress))
     result = overall.result()
     result.against.update({name: tally.result() for name, tally in alone.items()})
     return result

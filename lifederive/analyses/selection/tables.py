@@ -2,20 +2,17 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from lifederive.analyses.selection.criteria import CRITERIA
-from lifederive.analyses.selection.pairs import ERROR_COLUMNS, Pair, error_cells
+from lifederive.analyses.selection.pairs import ERROR_COLUMNS, PairEvidence, error_cells
+from lifederive.analyses.selection.record import ComparisonRecord
 from lifederive.core.results import Missing, Result, Table, attempt, both, plain_number, with_stderr
 from lifederive.inference.estimate import Estimate
-
-if TYPE_CHECKING:
-    from lifederive.analyses.selection.comparison import Comparison
 
 _FAMILIES_ACROSS = 3
 
 
-def comparison_tables(comparison: "Comparison") -> list[Table]:
+def comparison_tables(comparison: ComparisonRecord) -> list[Table]:
     selected = attempt(lambda: comparison.selected)
     centre = next(iter(comparison.candidates)) if isinstance(selected, Missing) else selected
     others = [name for name in comparison.candidates if name != centre]
@@ -37,7 +34,7 @@ def _rounded(value: object) -> object:
     return plain_number(value) if isinstance(value, float) else value
 
 
-def _simulated(pair: Pair, name: str) -> object:
+def _simulated(pair: PairEvidence, name: str) -> object:
     return with_stderr(attempt(lambda: pair.simulated), name)
 
 
@@ -45,7 +42,7 @@ def _figures(result: Result, *names: str) -> list[object]:
     return [_rounded(result.peek(name)) for name in names]
 
 
-def _fits(comparison: "Comparison") -> Table:
+def _fits(comparison: ComparisonRecord) -> Table:
     rows: list[list[object]] = []
     for name, candidate in comparison.candidates.items():
         fit, mark = comparison.fits[name], " *" if name == comparison.peek("selected") else ""
@@ -56,7 +53,7 @@ def _fits(comparison: "Comparison") -> Table:
     return Table(title, ("family", "loglik", criterion, "parameters"), rows)
 
 
-def _goodness(comparison: "Comparison") -> Table:
+def _goodness(comparison: ComparisonRecord) -> Table:
     rows = []
     for name, candidate in comparison.candidates.items():
         test = candidate.goodness_of_fit
@@ -67,7 +64,7 @@ def _goodness(comparison: "Comparison") -> Table:
     return Table(title, ("family", "K-S distance", "p-value", "Anderson-Darling", "p-value"), rows)
 
 
-def _rivals(comparison: "Comparison") -> Table:
+def _rivals(comparison: ComparisonRecord) -> Table:
     rows = [
         [
             name,
@@ -84,7 +81,7 @@ def _rivals(comparison: "Comparison") -> Table:
     return Table(title, ("rival", "asymptotic PCS", "simulated", units, "simulated", "more units"), rows)
 
 
-def _selection(comparison: "Comparison", pairs: list[Pair]) -> Table:
+def _selection(comparison: ComparisonRecord, pairs: list[PairEvidence]) -> Table:
     rows = [
         [
             pair.true,
@@ -100,7 +97,7 @@ def _selection(comparison: "Comparison", pairs: list[Pair]) -> Table:
     return Table(title, ("true", "against", "kl", "variance", "PCS", "simulated", units), rows)
 
 
-def _tests(comparison: "Comparison", pairs: list[Pair]) -> Table:
+def _tests(comparison: ComparisonRecord, pairs: list[PairEvidence]) -> Table:
     rows = [
         [
             pair.true,
@@ -121,7 +118,7 @@ def _tests(comparison: "Comparison", pairs: list[Pair]) -> Table:
     )
 
 
-def _other_tests(pairs: list[Pair]) -> Table:
+def _other_tests(pairs: list[PairEvidence]) -> Table:
     rows = []
     for pair in pairs:
         cox, vuong, ratio = _figures(pair, "cox_p_value", "vuong_p_value", "likelihood_ratio_p_value")
@@ -135,7 +132,7 @@ def _other_tests(pairs: list[Pair]) -> Table:
     return Table("Other asymptotic p-values", columns[:width], [row[:width] for row in rows])
 
 
-def _estimates(comparison: "Comparison") -> Iterator[Table]:
+def _estimates(comparison: ComparisonRecord) -> Iterator[Table]:
     names = list(comparison.candidates)
     across = math.ceil(len(names) / math.ceil(len(names) / _FAMILIES_ACROSS))
     for start in range(0, len(names), across):
@@ -159,7 +156,7 @@ def _interval(estimate: Estimate | Missing) -> str | Missing:
     return "{} ({}, {})".format(*(plain_number(end, digits) for end in (estimate.value, lower, upper)))
 
 
-def _errors(comparison: "Comparison", pairs: list[Pair]) -> Table:
+def _errors(comparison: ComparisonRecord, pairs: list[PairEvidence]) -> Table:
     """With several rivals, only what the selected family gets wrong, in the lowest quantile and the mean."""
     several = len(pairs) > 2
     rows: list[list[object]] = []

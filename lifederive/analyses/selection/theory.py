@@ -1,6 +1,7 @@
 """The large-sample law of the log ratio of two fits, and what follows for selection and tests."""
 
 import math
+from bisect import bisect_left
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,8 @@ from lifederive.models.misspecification import Misspecification, misspecify
 from lifederive.simulation.schemes import Complete, Scheme, TypeI
 
 _NODES = 1000
+# Below these, a test's variance is rounding error.
+_LEAST_COX_SHARE, _LEAST_VUONG_SPREAD = 1e-12, 1e3 * TIE
 
 
 def nesting(inner: NumericFamily, outer: NumericFamily) -> str | None:
@@ -60,7 +63,7 @@ class PairTheory:
 
     def _moments(self) -> tuple[float, float]:
         """Mean and standard deviation of the log ratio in one unit."""
-        return self.wrong._signal_to_noise() * (spread := math.sqrt(self.wrong.log_ratio_variance)), spread
+        return self.wrong.signal_to_noise() * (spread := math.sqrt(self.wrong.log_ratio_variance)), spread
 
     def selection_pcs(self, n: float) -> float:
         """Each extra parameter adds half a chi-squared to its family's log-likelihood.
@@ -89,14 +92,12 @@ class PairTheory:
         enough = math.ceil(1e4 * (1 + 1 / kl + (spread / kl) ** 2))
         while enough > 1 and self.selection_pcs(3 * enough // 4) >= pcs:
             enough = 3 * enough // 4
-        too_few = 3 * enough // 4
-        while enough - too_few > 1:
-            middle = (enough + too_few) // 2
-            too_few, enough = (too_few, middle) if self.selection_pcs(middle) >= pcs else (middle, enough)
-        return enough
+        # A range cannot be longer than a machine integer; beyond that, doubles do not resolve one unit.
+        sizes = range(enough, 3 * enough // 4, -(1 + enough // 2**60))[::-1]
+        return sizes[bisect_left(sizes, True, hi=len(sizes) - 1, key=lambda n: self.selection_pcs(n) >= pcs)]
 
     def sample_size_factor(self) -> float:
-        return self.wrong._signal_to_noise() ** -2
+        return self.wrong.signal_to_noise() ** -2
 
     def p_value(self) -> float:
         kl, spread = self._moments()
@@ -109,7 +110,7 @@ class PairTheory:
     def cox_statistic(self) -> float:
         self._refuse_nested("Cox's")
         kl, spread = self._moments()
-        if not self.wrong.cox_variance > 1e-12 * spread**2:
+        if not self.wrong.cox_variance > _LEAST_COX_SHARE * spread**2:
             raise DoesNotExist("Cox's test has no variance here, as the fitted parameters fix the log ratio")
         return (self.log_ratio - self._n * kl) / math.sqrt(self._n * self.wrong.cox_variance)
 
@@ -118,7 +119,7 @@ class PairTheory:
         count = self._true.data.count
         ratios = self._true.unit_logliks - self._fitted.unit_logliks
         spread = math.sqrt(count @ (ratios - count @ ratios / self._n) ** 2)
-        if not spread > 1e3 * TIE:
+        if not spread > _LEAST_VUONG_SPREAD:
             raise DoesNotExist(
                 "Vuong's test does not apply, as the two fits give each unit the same likelihood"
             )

@@ -1,18 +1,16 @@
 """The opening sentences of a comparison: what to use, how sure that is, and whether it matters."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from lifederive.analyses.selection.criteria import CRITERIA, TIE
+from lifederive.analyses.selection.record import ComparisonRecord
 from lifederive.core.results import Missing, attempt, plain_number
-
-if TYPE_CHECKING:
-    from lifederive.analyses.selection.comparison import Comparison
 
 _SMALL_IN_STDERRS = 0.5
 _SMALL_SHARE = 0.01
 _MANY_FAILED = 0.05
-_COIN_TOSS = 0.55
+_NEAR_CHANCE = 0.55
 
 
 class _Gap(NamedTuple):
@@ -25,7 +23,7 @@ class _Gap(NamedTuple):
     theirs: float
 
 
-def verdict(comparison: "Comparison") -> list[str]:
+def verdict(comparison: ComparisonRecord) -> list[str]:
     """One or two paragraphs."""
     cautions = [*_limits(comparison), *_not_fitted(comparison), *_failed_replications(comparison)]
     if isinstance(comparison.peek("selected"), Missing):
@@ -39,13 +37,13 @@ def _listed(names: Sequence[str], word: str = "and") -> str:
     return f" {word} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def _rejected(comparison: "Comparison", name: str) -> bool:
-    p = comparison.candidates[name].goodness_of_fit._smallest_p_value()
+def _rejected(comparison: ComparisonRecord, name: str) -> bool:
+    p = comparison.candidates[name].goodness_of_fit.smallest_p_value()
     return p is not None and p < comparison.significance
 
 
-def _adequacy(comparison: "Comparison") -> Iterator[str]:
-    if comparison.candidates[comparison.selected].goodness_of_fit._smallest_p_value() is None:
+def _adequacy(comparison: ComparisonRecord) -> Iterator[str]:
+    if comparison.candidates[comparison.selected].goodness_of_fit.smallest_p_value() is None:
         yield "Goodness of fit was not tested, so even the best of these families may fit badly."
     if not _rejected(comparison, comparison.selected):
         return
@@ -62,8 +60,8 @@ def _adequacy(comparison: "Comparison") -> Iterator[str]:
         )
 
 
-def _choice(comparison: "Comparison") -> str:
-    selected, data = comparison.selected, comparison._data
+def _choice(comparison: ComparisonRecord) -> str:
+    selected, data = comparison.selected, comparison.data
     units = f"these {data.n:,} units" + (f" ({data.failures:,} failed)" if data.failures < data.n else "")
     if not comparison.rivals:
         return f"Only {selected} could be fitted, so there is no comparison."
@@ -84,10 +82,8 @@ def _choice(comparison: "Comparison") -> str:
     return f"By {rule}, {selected} fits {units} best{limits}: {detail}{q}."
 
 
-def _evidence(comparison: "Comparison") -> Iterator[str]:
-    p_values = {
-        name: comparison.pair(name, comparison.selected)._best_p_value() for name in comparison.rivals
-    }
+def _evidence(comparison: ComparisonRecord) -> Iterator[str]:
+    p_values = {name: comparison.pair(name, comparison.selected).best_p_value() for name in comparison.rivals}
     out = [name for name, p in p_values.items() if p is not None and p < comparison.significance]
     still_in = [name for name in p_values if name not in out]
 
@@ -118,7 +114,7 @@ def _p_in_words(p: float) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
 
 
-def _gap(comparison: "Comparison", rival: str) -> _Gap:
+def _gap(comparison: ComparisonRecord, rival: str) -> _Gap:
     gaps = [_Gap(1.0, rival, "", 0.0, 0.0)]
     known = []
     for label, ours in comparison.candidates[comparison.selected].estimates.items():
@@ -135,7 +131,7 @@ def _gap(comparison: "Comparison", rival: str) -> _Gap:
     return max(known if complete else known + gaps)
 
 
-def _consequence(comparison: "Comparison", gap: _Gap) -> Iterator[str]:
+def _consequence(comparison: ComparisonRecord, gap: _Gap) -> Iterator[str]:
     if gap.label:
         yield (
             f"The choice matters most for the {gap.label}: {plain_number(gap.ours)} under "
@@ -144,7 +140,7 @@ def _consequence(comparison: "Comparison", gap: _Gap) -> Iterator[str]:
         )
 
 
-def _sureness(comparison: "Comparison", name: str) -> Iterator[str]:
+def _sureness(comparison: ComparisonRecord, name: str) -> Iterator[str]:
     rival = comparison.rivals[name]
     simulated, asymptotic = (
         attempt(lambda: rival.simulated_guaranteed_pcs),
@@ -154,7 +150,7 @@ def _sureness(comparison: "Comparison", name: str) -> Iterator[str]:
         (asymptotic, "large-sample theory") if isinstance(simulated, Missing) else (simulated, "simulation")
     )
     if not isinstance(pcs, Missing):
-        how_often = f"at least {min(pcs, 0.99):.0%}" if pcs > _COIN_TOSS else f"as little as {pcs:.0%}"
+        how_often = f"at least {min(pcs, 0.99):.0%}" if pcs > _NEAR_CHANCE else f"as little as {pcs:.0%}"
         yield (
             f"By {source}, a sample like this picks the right one of {comparison.selected} and {name} "
             f"{how_often} of the time."
@@ -174,7 +170,7 @@ def _sureness(comparison: "Comparison", name: str) -> Iterator[str]:
         yield f"{source} {units} would tell them apart {target} of the time."
 
 
-def _better_limits(comparison: "Comparison") -> list[str]:
+def _better_limits(comparison: ComparisonRecord) -> list[str]:
     selected = attempt(lambda: comparison.selected)
     bar = float("inf") if isinstance(selected, Missing) else comparison.candidates[selected].score - 2 * TIE
     return [
@@ -184,7 +180,7 @@ def _better_limits(comparison: "Comparison") -> list[str]:
     ]
 
 
-def _limits(comparison: "Comparison") -> Iterator[str]:
+def _limits(comparison: ComparisonRecord) -> Iterator[str]:
     better = _better_limits(comparison)
     for name in better:
         yield (
@@ -196,12 +192,12 @@ def _limits(comparison: "Comparison") -> Iterator[str]:
         yield f"The best fit of {_listed(others)} lies at a limit of the parameters, which is never selected."
 
 
-def _not_fitted(comparison: "Comparison") -> Iterator[str]:
+def _not_fitted(comparison: ComparisonRecord) -> Iterator[str]:
     if comparison.not_fitted:
         yield f"There is no fit of {_listed(list(comparison.not_fitted), 'or')}; the first table says why."
 
 
-def _failed_replications(comparison: "Comparison") -> Iterator[str]:
+def _failed_replications(comparison: ComparisonRecord) -> Iterator[str]:
     simulated = [
         pair.simulated for pair in comparison.pairs if not isinstance(pair.peek("simulated"), Missing)
     ]

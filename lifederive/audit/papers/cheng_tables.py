@@ -14,9 +14,9 @@ import lifederive as ld
 from derivations.topics import fatigue as topic
 from derivations.topics.fatigue import GENERALISED, PLAIN
 from lifederive.analyses.accelerated.holdout import hold_out
-from lifederive.analyses.accelerated.relations import find_relation
 from lifederive.audit.claims import Claim, Uncheckable, Values
 from lifederive.audit.tables import Cell, MonteCarlo, grid, simulated, stored
+from lifederive.models.relations import find_relation
 
 _FAMILIES = {"weibull": "weibull", "SB-S": PLAIN, "GB-S": GENERALISED}
 _PARAMETERS = {"alpha": "shape", "beta": "scale", "lam": "power"}

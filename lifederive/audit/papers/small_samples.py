@@ -16,7 +16,7 @@ from derivations.catalogue import scale, shape
 from derivations.family import s
 from derivations.topics import lifetime_performance as topic
 from derivations.topics.lifetime_performance import lower_limit, performance, rate, statistic, total
-from lifederive.analyses.performance import uniform_mean
+from lifederive.analyses.performance.shape_estimators import gini_cdf
 from lifederive.audit.claims import Claim, Identity, Uncheckable, Values
 from lifederive.audit.tables import Cell, grid, simulated
 
@@ -51,7 +51,7 @@ def _cdf_cells(printed: Callable[[int, Fraction], Any], sizes: tuple[int, ...], 
 
 
 def _gini_cdf(r: int, x: float) -> float:
-    return uniform_mean.cdf(x, r - 1)
+    return gini_cdf(x, r)
 
 
 @cache

@@ -1,33 +1,27 @@
 """A hazard with its turning points."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lifederive.core.errors import NumericalError
-from lifederive.core.results import Missing
 from lifederive.core.types import Array
-from lifederive.models.distribution import Distribution
+from lifederive.models.hazard.lifetime import Lifetime
 from lifederive.plotting.canvas import COLOURS, new_figure, plain
-
-if TYPE_CHECKING:
-    from lifederive.models.hazard.shape import HazardShape
 
 # Matplotlib's tick marks overflow on an axis that reaches further.
 _LIMIT = 1e200
 
 
-def hazard_curve(result: "HazardShape") -> Figure:
-    """The hazard over the central 99.8% of lives; a turning point outside gets a panel of its own."""
-    distribution = result.distribution
+def hazard_curve(distribution: Lifetime, shape: str, turns: list[tuple[float, float, str]]) -> Figure:
+    """The hazard over the central 99.8% of lives; a turning point outside gets a panel of its own.
+
+    Each of the `turns` is a time, the hazard there, and its kind.
+    """
     low, high = distribution.ppf([0.001, 0.999])
-    known = not isinstance(result.peek("turning_points"), Missing)
-    turns = list(zip(result.turning_points, result.hazards, result.kinds, strict=True)) if known else []
     outside = [turn for turn in turns if not low <= turn[0] <= high and _drawable(distribution, turn[0])]
     figure, panels = new_figure(1 + len(outside))
-    figure.suptitle(plain(f"{distribution!r}: {result.shape}"), fontsize="medium", wrap=True)
+    figure.suptitle(plain(f"{distribution!r}: {shape}"), fontsize="medium", wrap=True)
     _draw(panels[0], distribution, low, high)
     for turn in turns:
         if low <= turn[0] <= high:
@@ -43,22 +37,22 @@ def hazard_curve(result: "HazardShape") -> Figure:
     return figure
 
 
-def _around(distribution: Distribution, time: float) -> tuple[float, float]:
+def _around(distribution: Lifetime, time: float) -> tuple[float, float]:
     if _positive(distribution):
         return time / 3, time * 3
     margin = abs(time - distribution.ppf(0.5)) / 2
     return time - margin, time + margin
 
 
-def _positive(distribution: Distribution) -> bool:
+def _positive(distribution: Lifetime) -> bool:
     return distribution.numeric_family.kernel.support == "positive"
 
 
-def _drawable(distribution: Distribution, time: float) -> bool:
+def _drawable(distribution: Lifetime, time: float) -> bool:
     return abs(time) < _LIMIT and (time > 1 / _LIMIT or not _positive(distribution))
 
 
-def _draw(axes: Axes, distribution: Distribution, low: float, high: float) -> None:
+def _draw(axes: Axes, distribution: Lifetime, low: float, high: float) -> None:
     if _positive(distribution):
         low, high = np.clip([low, high], 1 / _LIMIT, _LIMIT)
     if not low < high:

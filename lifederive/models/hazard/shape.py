@@ -7,13 +7,13 @@ import numpy as np
 from lifederive.core.errors import NumericalError
 from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, result_class
 from lifederive.core.types import Array
-from lifederive.models.distribution import Distribution
-from lifederive.models.hazard.turns import turns_by_quartic, turns_by_scan
+from lifederive.models.hazard.closed_forms import SEARCHES
+from lifederive.models.hazard.lifetime import Lifetime
+from lifederive.models.hazard.turns import turns_by_scan
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_QUARTIC_FAMILIES = ("birnbaum_saunders", "generalized_birnbaum_saunders")
 _NAMES = {"up": "increasing", "down": "decreasing", "up-down": "upside-down", "down-up": "bathtub"}
 
 
@@ -24,7 +24,7 @@ class HazardShape(Result):
     `kinds`, `hazards` and `fractions_failed` have one entry for each of the `turning_points`.
     """
 
-    distribution: Distribution
+    distribution: Lifetime
     shape: str
     route: str
     kinds: tuple[str, ...]
@@ -36,7 +36,8 @@ class HazardShape(Result):
         """The hazard, with its turning points marked."""
         from lifederive.models.hazard.plot import hazard_curve
 
-        return hazard_curve(self)
+        turns = attempt(lambda: list(zip(self.turning_points, self.hazards, self.kinds, strict=True)))
+        return hazard_curve(self.distribution, self.shape, [] if isinstance(turns, Missing) else turns)
 
     def blocks(self) -> list[Block]:
         sentence = f"The hazard of {self.distribution!r} is {self.shape}."
@@ -48,9 +49,8 @@ class HazardShape(Result):
         return [sentence, Table("Turning points", ("kind", "time", "hazard", "fraction failed"), rows)]
 
 
-def hazard_shape(distribution: Distribution) -> HazardShape:
-    search = turns_by_quartic if distribution.family in _QUARTIC_FAMILIES else turns_by_scan
-    y, first_sign, route = search(distribution)
+def hazard_shape(distribution: Lifetime) -> HazardShape:
+    y, first_sign, route = SEARCHES.get(distribution.family, turns_by_scan)(distribution)
     rising = [(first_sign > 0) == (index % 2 == 0) for index in range(len(y) + 1)]
     course = "-".join("up" if up else "down" for up in rising)
     shape = _NAMES.get(course, course) if first_sign else "constant"
@@ -58,7 +58,7 @@ def hazard_shape(distribution: Distribution) -> HazardShape:
     return HazardShape(distribution, shape, route, kinds, *_values_at(distribution, y))
 
 
-def _values_at(distribution: Distribution, y: Array) -> list[tuple[float, ...] | Missing]:
+def _values_at(distribution: Lifetime, y: Array) -> list[tuple[float, ...] | Missing]:
     """The times, the hazards and the fractions failed."""
     times = y
     if distribution.numeric_family.kernel.support == "positive":

@@ -1,17 +1,17 @@
-"""The slopes of a hazard and of Glaser's eta = -f'/f, with no sign where rounding decides it."""
+"""The slopes of a hazard and of Glaser's function g = -f'/f, with no sign where rounding decides it."""
 
 import numpy as np
 
 from lifederive.core.errors import NumericalError
 from lifederive.core.types import Array
-from lifederive.models.distribution import Distribution
+from lifederive.models.hazard.lifetime import Lifetime
 
 _LOG_RANGE = 700.0
 """Log times within this have a time that is a double."""
 _ROUNDING = 1e3 * np.finfo(float).eps
 _CLEAR = 1e-7
 """A difference above this share of its terms is accurate enough to place a turning point."""
-_ASYMPTOTIC = 1e8
+_ASYMPTOTIC, _SERIES_ERROR = 1e8, 1e3
 _NARROWEST = 1e-12
 
 
@@ -21,7 +21,7 @@ class Slopes:
     Use it under `np.errstate(all="ignore")`.
     """
 
-    def __init__(self, distribution: Distribution, stable_kernel: bool = False) -> None:
+    def __init__(self, distribution: Lifetime, stable_kernel: bool = False) -> None:
         """Plain arithmetic is trusted among the `body` of quantiles, and everywhere for a `stable_kernel`."""
         self._stable_kernel = stable_kernel
         self._module, self._kernel = distribution.numeric_family.module, distribution.numeric_family.kernel
@@ -54,26 +54,26 @@ class Slopes:
     def _of_log_density(self, y: Array) -> list[Array]:
         return [np.broadcast_to(slope, y.shape) for slope in self._kernel.log_density_slopes(y, *self._eta)]
 
-    def eta(self, y: Array) -> Array:
-        """Glaser's eta, per unit of `y`."""
+    def glaser(self, y: Array) -> Array:
+        """Glaser's g, per unit of `y`."""
         return self.positive - self._of_log_density(y)[0]
 
-    def of_eta(self, y: Array) -> Array:
-        """Has the sign of the slope of eta in time."""
+    def of_glaser(self, y: Array) -> Array:
+        """Has the sign of the slope of g in time."""
         first, second = self._of_log_density(y)
         if not self.positive:
             return _above_noise(-second, np.minimum(self._unit**2, first**2))
         return _above_noise(first - second - 1, np.abs(first) + np.abs(second) + 1)
 
-    def changes_of_eta(self, y: Array) -> Array:
-        """Has the sign of the change in eta, per unit of time, from each point to the next."""
-        eta = self.eta(y)
-        before, after = eta[:-1], eta[1:] * np.exp(-np.diff(y) * self.positive)
+    def changes_of_glaser(self, y: Array) -> Array:
+        """Has the sign of the change in g, per unit of time, from each point to the next."""
+        g = self.glaser(y)
+        before, after = g[:-1], g[1:] * np.exp(-np.diff(y) * self.positive)
         return _above_noise(after - before, (self._unit + np.abs(before)) * (1 + np.abs(y[1:]) * self._unit))
 
     def of_hazard(self, y: Array) -> Array:
         """d log hazard / dy; NaN where it cannot be computed."""
-        difference, size = self._hazard_less_eta(y)
+        difference, size = self._hazard_less_glaser(y)
         trusted = self._stable_kernel | ((y > self.body[0]) & (y < self.body[-1]))
         careful = ~(trusted & (np.abs(difference) > _CLEAR * size))
         slopes = _above_noise(difference, size)
@@ -82,9 +82,9 @@ class Slopes:
             return slopes
         careful &= np.abs(y) <= _LOG_RANGE
         slopes[careful] = self._generated_slope(np.exp(y[careful]))
-        # Far out the generated slope is a series in 1/eta, whose error is of the second order.
-        eta = self.eta(y)
-        return np.where((eta > _ASYMPTOTIC) & (np.abs(slopes) < 1e3 / eta**2), 0.0, slopes)
+        # Far out the generated slope is a series in 1/g, whose error is of the second order.
+        g = self.glaser(y)
+        return np.where((g > _ASYMPTOTIC) & (np.abs(slopes) < _SERIES_ERROR / g**2), 0.0, slopes)
 
     def _generated_slope(self, x: Array) -> Array:
         try:
@@ -94,14 +94,14 @@ class Slopes:
                 return np.array([np.nan])
             return np.concatenate([self._generated_slope(half) for half in np.array_split(x, 2)])
 
-    def _hazard_less_eta(self, y: Array) -> tuple[Array, Array]:
+    def _hazard_less_glaser(self, y: Array) -> tuple[Array, Array]:
         """The slope in plain arithmetic, which needs no time that is a double, and the size of its terms."""
         density, survival = self._kernel.log_density(y, *self._eta), self._kernel.log_survival(y, *self._eta)
-        rate, eta = np.exp(density - survival), self.eta(y)
-        size = self._unit + np.abs(eta) + rate * (1 + np.abs(density) + np.abs(survival))
+        rate, g = np.exp(density - survival), self.glaser(y)
+        size = self._unit + np.abs(g) + rate * (1 + np.abs(density) + np.abs(survival))
         # Just short of underflow, a formula is finite but wrong.
         safe = (np.abs(y) <= _LOG_RANGE) | np.isfinite(self._kernel.log_density(1.25 * y, *self._eta))
-        return np.where(safe, rate - eta, np.nan), size
+        return np.where(safe, rate - g, np.nan), size
 
 
 def _above_noise(value: Array, size: Array) -> Array:

@@ -1,6 +1,6 @@
 """Finds where a hazard turns.
 
-Where the hazard is flat, its curvature has the sign opposite to the slope of Glaser's eta = -f'/f. So it
+Where the hazard is flat, its curvature has the sign opposite to the slope of Glaser's g = -f'/f. So it
 turns at most once between consecutive zeros of that slope, and the hazard's slope at those zeros
 brackets every turning point.
 """
@@ -10,13 +10,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import expit
 
-from lifederive._generated.formulas import fatigue
 from lifederive.core.errors import NumericalError
 from lifederive.core.types import Array
-from lifederive.models.distribution import Distribution
+from lifederive.models.hazard.lifetime import Lifetime
 from lifederive.models.hazard.slopes import Slopes
 
 Function = Callable[[Array], Array]
@@ -29,9 +27,11 @@ _CLEARLY_RISING = 1e-7
 _HALVINGS = 50
 _DIVISIONS = np.arange(-2, 18) / 15
 _TOLERANCE = 2e-11
-_STEEP = 1e12
-"""A turning point lies about 1/eta before its zero of the slope of eta; past this, the two are one."""
-_LOST = "the hazard's slope is lost in rounding error at these parameters, so its turning points are unknown"
+_RESOLVED = (1e5, 1e10)
+"""The range of g in which its slope, if it has one, is above rounding error."""
+UNRESOLVED = (
+    "the hazard's slope is lost in rounding error at these parameters, so its turning points are unknown"
+)
 
 
 class Turns(NamedTuple):
@@ -55,32 +55,15 @@ def _brackets(nodes: Array, values: Array) -> list[_Bracket]:
     return [_Bracket(nodes[i], nodes[i + 1], signs[i]) for i in np.flatnonzero(signs[:-1] != signs[1:])]
 
 
-def _zeros(function: Function, nodes: Array, tolerance: float) -> Array:
+def zeros(function: Function, nodes: Array, tolerance: float) -> Array:
+    """One in each gap of the `nodes` over which `function` changes sign."""
+    from scipy.optimize import brentq
+
     def bounded(y: float) -> float:
         return float(np.clip(np.nan_to_num(function(np.array([y]))[0]), -1e100, 1e100))
 
     gaps = _brackets(nodes, function(nodes))
     return np.array([brentq(bounded, gap.low, gap.high, xtol=tolerance, maxiter=2000) for gap in gaps])
-
-
-def _log_positive_roots(coefficients: Array) -> Array:
-    """Logs of a polynomial's positive roots, each bracketed by those of its derivative."""
-    orders = np.flatnonzero(coefficients[::-1])
-    if len(orders) < 2:
-        return np.empty(0)
-    terms = coefficients[::-1][orders]
-    sizes = np.log(np.abs(terms))
-
-    def scaled(log_x: Array) -> Array:
-        logs = sizes + np.outer(log_x, orders)
-        return np.exp(logs - logs.max(axis=1, keepdims=True)) @ np.sign(terms)
-
-    bound = np.ptp(sizes) + 1
-    return _zeros(
-        scaled,
-        np.unique([-bound, *_log_positive_roots(np.polyder(coefficients).astype(float)), bound]),
-        1e-15,
-    )
 
 
 def _interpolated_zero(y: Array, values: Array, tolerance: float) -> float | None:
@@ -94,7 +77,7 @@ def _interpolated_zero(y: Array, values: Array, tolerance: float) -> float | Non
 
 
 def _turning_point(slopes: Slopes, low: float, high: float, sign: float) -> float:
-    """Interpolates rather than iterates, as the slope is least accurate and dearest right at its zero."""
+    """Interpolates rather than iterates, as the slope is least accurate and slowest right at its zero."""
     while True:
         tolerance = _TOLERANCE * max(1 if slopes.positive else slopes.spread, abs(low) / 100)
         if high - low < tolerance:
@@ -104,7 +87,7 @@ def _turning_point(slopes: Slopes, low: float, high: float, sign: float) -> floa
         gaps = [gap for gap in _brackets(y, values) if gap.sign == sign]
         gap = min(gaps, key=lambda gap: abs(gap.low - y.mean()), default=None)
         if gap is None or gap.high - gap.low > (high - low) / 2:
-            raise NumericalError(_LOST)
+            raise NumericalError(UNRESOLVED)
         low, high, _ = gap
         signed = np.abs(values) > 0
         near = np.r_[np.flatnonzero(signed & (y <= low))[-3:], np.flatnonzero(signed & (y >= high))[:3]]
@@ -112,13 +95,13 @@ def _turning_point(slopes: Slopes, low: float, high: float, sign: float) -> floa
             return zero
 
 
-def _turns(slopes: Slopes, nodes: Array, values: Array, route: str) -> Turns:
+def turns_between(slopes: Slopes, nodes: Array, values: Array, route: str) -> Turns:
     y = np.array([_turning_point(slopes, *gap) for gap in _brackets(nodes, values)])
     signs = np.sign(values[np.abs(values) > 0])
     return Turns(slopes.location + y, int(signs[0]) if signs.size else 0, route)
 
 
-def _with_midpoints(nodes: Array) -> Array:
+def with_midpoints(nodes: Array) -> Array:
     return np.unique([*nodes, *((left + right) / 2 for left, right in pairwise(nodes))])
 
 
@@ -129,29 +112,29 @@ def _around_median(slopes: Slopes, step: float) -> Array:
 
 
 def _refined(slopes: Slopes, y: Array) -> tuple[Array, Array]:
-    """A grid and the signs of the slope of eta on it, after halving the steps that hide a turn of eta.
+    """A grid and the signs of the slope of g on it, after halving the steps that hide a turn of g.
 
-    Between the components of a mixture, eta may fall in a far shorter time than any grid resolves.
+    Between the components of a mixture, g may fall in a far shorter time than any grid resolves.
     """
     for _ in range(_HALVINGS):
-        signs, changes = np.sign(slopes.of_eta(y)), np.sign(slopes.changes_of_eta(y))
+        signs, changes = np.sign(slopes.of_glaser(y)), np.sign(slopes.changes_of_glaser(y))
         hiding = (signs[:-1] * changes < 0) & (signs[1:] * changes < 0)
         if not hiding.any():
             return y, signs
         y = np.unique(np.r_[y, (y[:-1][hiding] + y[1:][hiding]) / 2])
-    raise NumericalError(_LOST)
+    raise NumericalError(UNRESOLVED)
 
 
 def _slopes_at(slopes: Slopes, nodes: Array, fine: Array, signs: Array) -> Array:
-    """The hazard is the mean of eta over the upper tail, so it follows eta once eta turns no more."""
+    """The hazard is the mean of g over the upper tail, so it follows g once g turns no more."""
     known = ~np.isnan(signs)
     last = signs[known][-1]
     settled = (nodes > fine[known & (signs != last)].max(initial=-np.inf) + slopes.spread) & (last != 0)
-    # Where rounding would show a slope of eta and shows none, the hazard's is dear and tells nothing.
-    eta = slopes.eta(nodes)
-    flat = slopes.positive & (slopes.of_eta(nodes) == 0) & (eta > 1e5) & (eta < 1e10)
+    # Where a slope of g would be resolved and there is none, the hazard's is slow and uninformative.
+    g = slopes.glaser(nodes)
+    flat = slopes.positive & (slopes.of_glaser(nodes) == 0) & (g > _RESOLVED[0]) & (g < _RESOLVED[1])
     # Where the density rises, so does the hazard.
-    rising = eta < (-_CLEARLY_RISING if slopes.positive else 0)
+    rising = g < (-_CLEARLY_RISING if slopes.positive else 0)
     values = np.select([rising, settled], [1.0, last], 0.0)
     undecided = ~(rising | settled | flat)
     values[undecided] = slopes.of_hazard(nodes[undecided])
@@ -159,8 +142,8 @@ def _slopes_at(slopes: Slopes, nodes: Array, fine: Array, signs: Array) -> Array
 
 
 @np.errstate(all="ignore")
-def turns_by_scan(distribution: Distribution) -> Turns:
-    """For any family: the zeros of the slope of eta are found on a fine grid."""
+def turns_by_scan(distribution: Lifetime) -> Turns:
+    """For any family: the zeros of the slope of g are found on a fine grid."""
     slopes = Slopes(distribution)
     # Quantiles find a narrow component of a mixture, wherever it lies.
     body = slopes.body
@@ -168,37 +151,16 @@ def turns_by_scan(distribution: Distribution) -> Turns:
     bulk = bulk[np.isfinite(bulk)]
     fine, signs = _refined(slopes, np.unique(np.r_[bulk, _around_median(slopes, 0.005)]))
     if not (np.abs(signs) > 0).any():
-        # Eta is constant to rounding, and so nearly is the hazard: the tails hold only noise.
+        # Glaser's g is constant to rounding, and so nearly is the hazard: the tails hold only noise.
         nodes = body[::40]
         values = slopes.of_hazard(nodes)
     else:
-        breaks = _zeros(slopes.of_eta, fine, 1e-12 * slopes.spread)
-        # The coarse grid serves the far tails, where rounding hides the slope of eta.
-        nodes = np.unique(np.r_[_with_midpoints(breaks), bulk[::8], _around_median(slopes, 0.25)])
+        breaks = zeros(slopes.of_glaser, fine, 1e-12 * slopes.spread)
+        # The coarse grid serves the far tails, where rounding hides the slope of g.
+        nodes = np.unique(np.r_[with_midpoints(breaks), bulk[::8], _around_median(slopes, 0.25)])
         values = _slopes_at(slopes, nodes, fine, signs)
     unknown = np.isnan(values[(nodes >= body[0]) & (nodes <= body[-1])]).any()
     fades = slopes.positive and slopes.spread < _NARROW and values[nodes < 100][-1] == 0
     if unknown or fades:
-        raise NumericalError(_LOST)
-    return _turns(slopes, nodes, values, "scan")
-
-
-@np.errstate(all="ignore")
-def turns_by_quartic(distribution: Distribution) -> Turns:
-    """For the Birnbaum-Saunders families: the zeros of the slope of eta are the roots of a quartic."""
-    slopes, power = Slopes(distribution, stable_kernel=True), distribution.params.get("power", 0.5)
-    coefficients = np.array(fatigue.hazard_quartic(distribution.params["shape"], power))
-    if not np.isfinite(coefficients).all():
-        raise NumericalError(f"the shape of {distribution!r} is too large for its hazard to be followed")
-    breaks = _log_positive_roots(coefficients) / (2 * power)
-    if (slopes.eta(breaks) > _STEEP * max(1, power)).all():
-        return Turns(slopes.location + breaks, 1, "quartic")
-    strides = 2.0 ** np.arange(-1, 4) / power
-    nodes = np.unique(np.r_[breaks[0] - strides, _with_midpoints(breaks), breaks[-1] + strides[0]])
-    values = slopes.of_hazard(nodes)
-    turns = _turns(slopes, nodes, values, "quartic")
-    # The hazard rises from 0 and ends by following eta; it misses a dip in eta only if it rises throughout.
-    increasing = len(breaks) == 2 and (values > 0).all()
-    if not increasing and (turns.first_sign != 1 or len(turns.y) != len(breaks)):
-        raise NumericalError(_LOST)
-    return turns
+        raise NumericalError(UNRESOLVED)
+    return turns_between(slopes, nodes, values, "scan")

@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import lifederive as ld
-from lifederive.analyses.accelerated.relations import RELATIONS
+from lifederive.models.relations import RELATIONS
 
 COUPONS = ld.dataset("coupon_fatigue")
 GBS = "generalized_birnbaum_saunders"

@@ -126,7 +126,7 @@ def test_search_finds_what_enumeration_finds(seed):
     every = np.array(
         [(f, k, n) for f, k in pairs for n in range(2, (400 - f * k * operating) // (k * reading + unit) + 1)]
     )
-    for outcome, scenario in ((plan, plan._scenario), (plan.best_if_wrong, plan._scenario.misidentified())):
+    for outcome, scenario in ((plan, plan.scenario), (plan.best_if_wrong, plan.scenario.misidentified())):
         errors = scenario.least_error(every.T, every.T)
         assert numbers(outcome) == tuple(every[errors.argmin()])
 
@@ -176,7 +176,7 @@ def test_units_do_not_matter():
         ({"operating_cost": 0}, "operating_cost must be positive"),
         ({"unit_cost": 0, "reading_cost": 0}, "free units"),
         ({"unit_cost": -1}, "must not be negative"),
-        ({"noise": -1}, "standard deviation"),
+        ({"noise": -1}, "noise must not be negative"),
         ({"plan": (1, 1, 5)}, "readings must be a whole number of at least 2"),
         ({"plan": (1, 5)}, "periods, readings, n"),
         ({"exponent": 0.001}, "check the units and the exponent"),
@@ -189,7 +189,7 @@ def test_bad_settings(changes, message):
 
 
 def test_hopeless_noise():
-    with pytest.raises(ld.NumericalError, match="astronomical"):
+    with pytest.raises(ld.NumericalError, match="relative MSE above"):
         planned("lognormal", noise=1e9)
 
 
@@ -199,7 +199,7 @@ def test_the_right_plan_stands_when_only_the_mistake_is_hopeless():
         **(SETTING | COSTS | {"noise": 0, "exponent": 0.4, "p": 1e-6, "plan": (1, 2, 30)}),
     )
     assert plan.mse > 0 and "no price" in repr(plan)
-    with pytest.raises(ld.NumericalError, match="astronomical"):
+    with pytest.raises(ld.NumericalError, match="relative MSE above"):
         _ = plan.price
 
 

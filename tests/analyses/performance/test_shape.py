@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lifederive as ld
-from lifederive.analyses.performance import shape_estimators, uniform_mean
+from lifederive.analyses.performance import shape_estimators
 
 AIRCON = np.array([15.0, 29, 33, 41, 181, 194])
 GRINDERS = ld.dataset("grinders").lower
@@ -61,7 +61,7 @@ def test_reference_maximum_likelihood(data, scale, shape):
     [(3, 0.3, 0.18), (6, 0.3, 0.0619791666667), (12, 0.4, 0.127172240079), (20, 0.6, 0.934096844006)],
 )
 def test_reference_gini_cdf(failures, x, expected):
-    assert uniform_mean.cdf(x, failures - 1) == pytest.approx(expected, rel=1e-11)
+    assert shape_estimators.gini_cdf(x, failures) == pytest.approx(expected, rel=1e-11)
 
 
 @pytest.mark.parametrize("terms", [1, 2, 19, 59, 200])
@@ -69,13 +69,13 @@ def test_reference_gini_cdf(failures, x, expected):
 def test_gini_cdf_against_exact_arithmetic(terms, x):
     total = terms * Fraction(x)
     exact = sum((-1) ** k * comb(terms, k) * (total - k) ** terms for k in range(floor(total) + 1))
-    assert_allclose(uniform_mean.cdf(x, terms), float(exact / factorial(terms)), rtol=1e-12)
+    assert_allclose(shape_estimators.gini_cdf(x, terms + 1), float(exact / factorial(terms)), rtol=1e-12)
 
 
 @pytest.mark.parametrize(("n", "failures"), [(3, 3), (20, 5)])
 def test_the_estimate_is_median_unbiased_and_the_interval_covers(n, failures):
     logs = np.log(np.sort(np.random.default_rng(1).weibull(2.5, (8000, n)), axis=1)[:, :failures])
-    low = uniform_mean.quantile(0.05, failures - 1)
+    low = shape_estimators.gini_quantile(0.05, failures)
     for level, share in ((low, 0.95), (0.5, 0.5), (1 - low, 0.05)):
         shapes = shape_estimators.shape_at(logs, n, np.log(level / (1 - level)))
         assert np.mean(shapes < 2.5) == pytest.approx(share, abs=3.5 * np.sqrt(share * (1 - share) / 8000))

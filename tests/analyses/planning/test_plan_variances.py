@@ -174,7 +174,7 @@ def test_simulation_counts_tests_with_no_estimate(bond):
     plan = ld.evaluate_plan(bond, stress=(80, 120), n=(20, 20), censor_time=183)
     none_at_low = (1 - plan.failure_probability[0]) ** 20
     assert plan.simulate(400).failed_replications / 400 == pytest.approx(none_at_low, abs=0.08)
-    assert "far too hopeful" in repr(plan)
+    assert "far too small" in repr(plan)
 
 
 def test_a_plan_without_failures_has_no_variance(fatigue):

@@ -3,7 +3,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import lifederive as ld
 
@@ -164,7 +164,7 @@ def test_the_sample_size_is_that_of_the_rule_that_selects(criterion):
     assert result.pairs[0].selection_pcs < result.pairs[0].pcs
     for pair in result.pairs:
         size = pair.sample_sizes[0.99]
-        assert pair._theory.selection_pcs(size - 1) < 0.99 <= pair._theory.selection_pcs(size)
+        assert pair.theory.selection_pcs(size - 1) < 0.99 <= pair.theory.selection_pcs(size)
 
 
 @pytest.mark.parametrize(("true", "rival"), [("exponential", "loglogistic"), ("weibull", "exponential")])
@@ -186,10 +186,21 @@ def test_type_one_data_use_the_censored_theory():
     x = sample(40)
     result = ld.compare(ld.LifeData(np.minimum(x, 9), x < 9), ["weibull", "lognormal"], replications=0)
     assert result.censor_time == 9
-    assert (
-        result.pairs[0].kl
-        == ld.misspecify(result.fits["weibull"].distribution, "lognormal", censor_time=9).kl
-    )
+    scale, shape = result.fits["weibull"].params.values()
+    true = stats.weibull_min(shape, scale=scale)
+
+    def divergence(point):
+        wrong = stats.lognorm(math.exp(point[1]), scale=math.exp(point[0]))
+        nodes, weights = np.polynomial.legendre.leggauss(200)
+        # In t = 9 u^4 the integrand is smooth at 0.
+        u = (nodes + 1) / 2
+        t, dt = 9 * u**4, 18 * u**3 * weights
+        failed = dt @ (true.pdf(t) * (true.logpdf(t) - wrong.logpdf(t)))
+        return failed + true.sf(9) * (true.logsf(9) - wrong.logsf(9))
+
+    least = optimize.minimize(divergence, [math.log(scale), -math.log(shape)], tol=1e-9)
+    assert result.pairs[0].kl == pytest.approx(least.fun, rel=1e-7)
+    assert result.pairs[0].pseudo_true["mu"] == pytest.approx(least.x[0], rel=1e-5)
 
 
 def test_other_censoring_never_gets_the_complete_sample_theory(monkeypatch):

@@ -1,17 +1,20 @@
-"""What a comparison says of each family, and of each rival to the selected one."""
+"""What a comparison finds: of each family, of each rival to the selected one, and as a whole."""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
 from lifederive.analyses.selection.criteria import penalty
-from lifederive.analyses.selection.pairs import Pair
+from lifederive.analyses.selection.pairs import PairEvidence
 from lifederive.analyses.selection.resampling import Resampling
 from lifederive.analyses.selection.settings import Settings, quantile_label
 from lifederive.analyses.selection.simulated import SimulatedSelection
-from lifederive.core.results import Maybe, Missing, Result, attempt, both, result_class
+from lifederive.core.errors import InputError
+from lifederive.core.results import Maybe, Missing, Result, attempt, both, internal, result_class
+from lifederive.data.life_data import LifeData
 from lifederive.inference.estimate import Estimate
 from lifederive.inference.fit import Fit
+from lifederive.models.distribution import family
 from lifederive.simulation.goodness import GoodnessOfFit
 
 T = TypeVar("T")
@@ -57,6 +60,41 @@ def score(fit: Fit, criterion: str) -> float:
     return 2 * (penalty(criterion, fit.numeric_family, fit.n) - fit.loglik)
 
 
+@result_class
+class ComparisonRecord(Separation):
+    """What a comparison found. Its verdict, tables and pictures are made from this."""
+
+    n: int
+    selected: Maybe[str]
+    """The best by the criterion, among the fits that are not limits."""
+    criterion: str
+    Q: Maybe[float]
+    """Of two families, the second's log-likelihood less the first's."""
+    target_pcs: float
+    censoring: str
+    censor_time: float | None
+    confidence: float
+    significance: float
+    replications: int
+    notes: tuple[str, ...]
+    fits: dict[str, Fit]
+    not_fitted: dict[str, str]
+    """Why, for each family that has no fit."""
+    candidates: dict[str, Candidate]
+    """From the best score to the worst."""
+    rivals: dict[str, Rival]
+    pairs: list[PairEvidence]
+    data: LifeData = internal()
+
+    def pair(self, true: str, fitted: str) -> PairEvidence:
+        """The entry of `pairs` that takes the fit of `true` as the truth."""
+        names = tuple(family(name).name for name in (true, fitted))
+        for pair in self.pairs:
+            if (pair.true, pair.fitted) == names:
+                return pair
+        raise InputError(f"name two different families among those fitted: {', '.join(self.fits)}")
+
+
 def make_candidate(
     fit: Fit, settings: Settings, goodness: GoodnessOfFit, simulated: SimulatedSelection | Missing
 ) -> Candidate:
@@ -65,7 +103,7 @@ def make_candidate(
     return Candidate(fit.family, score(fit, settings.criterion), goodness, estimates, simulated)
 
 
-def make_rival(both_ways: Sequence[Pair], n: int, resampling: Resampling) -> Rival:
+def make_rival(both_ways: Sequence[PairEvidence], n: int, resampling: Resampling) -> Rival:
     """The second of `both_ways` takes the rival as true. If either lacks a figure, the worse is not known."""
     guaranteed = attempt(lambda: min(pair.selection_pcs for pair in both_ways))
     simulated = attempt(lambda: min((pair.simulated.pcs, pair.simulated.pcs_stderr) for pair in both_ways))

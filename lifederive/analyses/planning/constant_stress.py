@@ -14,8 +14,8 @@ from lifederive.analyses.planning.allocation import (
     neighbours,
     pooled_variance,
 )
-from lifederive.analyses.planning.information import Experiment
-from lifederive.analyses.planning.minimise import HIGHEST_LOW, least_level, lowest
+from lifederive.analyses.planning.information import AcceleratedExperiment
+from lifederive.analyses.planning.line_search import HIGHEST_LOW, least_level, lowest
 from lifederive.core.types import Array
 
 
@@ -23,7 +23,7 @@ from lifederive.core.types import Array
 class ConstantProblem:
     """Each level must expect `min_failures`. The middle one of three may be fixed at `middle_units`."""
 
-    experiment: Experiment
+    experiment: AcceleratedExperiment
     root: Array
     n: int
     min_failures: Array

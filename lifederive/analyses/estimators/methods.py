@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lifederive._generated.formulas import fatigue
-from lifederive.analyses.fatigue import moments
-from lifederive.analyses.fatigue.modified_likelihood import modified_likelihood_estimates
+from lifederive.analyses.estimators.fatigue import moments
+from lifederive.analyses.estimators.fatigue.modified_likelihood import modified_likelihood_estimates
 from lifederive.core.arguments import normalise
 from lifederive.core.errors import InputError
 from lifederive.core.types import Array
@@ -32,7 +32,7 @@ class Outcome(IntEnum):
     FAILED = 3
 
 
-class Estimates(NamedTuple):
+class Solutions(NamedTuple):
     values: Array
     """Samples x parameters, NaN where there is no estimate."""
     outcome: NDArray[np.int_]
@@ -40,20 +40,20 @@ class Estimates(NamedTuple):
     """From the sample itself, where the method gives one."""
 
 
-Solver = Callable[[Kernel, Array], Estimates]
+Solver = Callable[[Kernel, Array], Solutions]
 Matching = Callable[[Array, moments.Average], Array]
 
 
-def _solved_unless_nan(values: Array) -> Estimates:
+def _solved_unless_nan(values: Array) -> Solutions:
     outcome = np.select(
         [np.isnan(values).all(axis=-1), ~np.isfinite(values).all(axis=-1)],
         [Outcome.NO_SOLUTION, Outcome.FAILED],
         Outcome.SOLVED,
     )
-    return Estimates(np.where(outcome[..., None] == Outcome.SOLVED, values, np.nan), outcome)
+    return Solutions(np.where(outcome[..., None] == Outcome.SOLVED, values, np.nan), outcome)
 
 
-def _mle(kernel: Kernel, y: Array) -> Estimates:
+def _mle(kernel: Kernel, y: Array) -> Solutions:
     fits = fit_batch(kernel, y)
     values = np.column_stack(kernel.from_working(*fits.eta.T))
     interior = (fits.status == Status.INTERIOR) & np.isfinite(values).all(axis=1)
@@ -67,23 +67,23 @@ def _mle(kernel: Kernel, y: Array) -> Estimates:
     lognormal = limit & (kernel.name == GENERALISED) & (values[:, -1] * y.std(axis=1) < 1)
     values[lognormal, 1:] = 0
     values[~(interior | lognormal)] = np.nan
-    return Estimates(values, outcome)
+    return Solutions(values, outcome)
 
 
-def _matching(estimates: Matching, kernel: Kernel, y: Array) -> Estimates:
+def _matching(estimates: Matching, kernel: Kernel, y: Array) -> Solutions:
     return _solved_unless_nan(estimates(y, moments.mean)[:, 0])
 
 
-def _modified_likelihood(replaced: str, kernel: Kernel, y: Array) -> Estimates:
+def _modified_likelihood(replaced: str, kernel: Kernel, y: Array) -> Solutions:
     return _solved_unless_nan(modified_likelihood_estimates(kernel, y, replaced))
 
 
-def _bias_reduced(solve: Solver, kernel: Kernel, y: Array) -> Estimates:
+def _bias_reduced(solve: Solver, kernel: Kernel, y: Array) -> Solutions:
     values, outcome, _ = solve(kernel, y)
-    return Estimates(np.column_stack(fatigue.bias_reduced_estimates(*values.T, y.shape[1])), outcome)
+    return Solutions(np.column_stack(fatigue.bias_reduced_estimates(*values.T, y.shape[1])), outcome)
 
 
-def _jackknife(kernel: Kernel, whole: Estimates, reduced: Estimates) -> Estimates:
+def _jackknife(kernel: Kernel, whole: Solutions, reduced: Solutions) -> Solutions:
     """Quenouille's estimate, from those of the whole samples and of each without one unit."""
     n = reduced.values.shape[1]
     changes = reduced.values - whole.values[:, None]
@@ -93,10 +93,10 @@ def _jackknife(kernel: Kernel, whole: Estimates, reduced: Estimates) -> Estimate
     worst = np.maximum(whole.outcome, reduced.outcome.max(axis=1))
     solved = (worst == Outcome.SOLVED) & (values[:, np.array(kernel.positive)] > 0).all(axis=1)
     outcome = np.where(solved, Outcome.SOLVED, np.maximum(worst, Outcome.NO_SOLUTION))
-    return Estimates(np.where(solved[:, None], values, np.nan), outcome, stderr)
+    return Solutions(np.where(solved[:, None], values, np.nan), outcome, stderr)
 
 
-def _jackknife_matching(estimates: Matching, kernel: Kernel, y: Array) -> Estimates:
+def _jackknife_matching(estimates: Matching, kernel: Kernel, y: Array) -> Solutions:
     reduced = estimates(y, moments.means_without_each)
     ordered = np.sort(y, axis=1)
     # Rounding must not give a spread to times that are all equal once one is left out.
@@ -104,7 +104,7 @@ def _jackknife_matching(estimates: Matching, kernel: Kernel, y: Array) -> Estima
     return _jackknife(kernel, _matching(estimates, kernel, y), _solved_unless_nan(reduced))
 
 
-def _jackknife_mle(kernel: Kernel, y: Array) -> Estimates:
+def _jackknife_mle(kernel: Kernel, y: Array) -> Solutions:
     count, n = y.shape
     if n > _MOST_REFITS:
         raise InputError(
@@ -117,7 +117,7 @@ def _jackknife_mle(kernel: Kernel, y: Array) -> Estimates:
         parts.append(_mle(kernel, y[sample, places + (places >= left_out)]))
     values = np.concatenate([part.values for part in parts]).reshape(count, n, -1)
     outcome = np.concatenate([part.outcome for part in parts]).reshape(count, n)
-    return _jackknife(kernel, _mle(kernel, y), Estimates(values, outcome))
+    return _jackknife(kernel, _mle(kernel, y), Solutions(values, outcome))
 
 
 @dataclass(frozen=True)

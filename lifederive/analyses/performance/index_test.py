@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lifederive._generated.formulas import lifetime_performance as formulas
-from lifederive.analyses.performance.calibration import Null, Procedure
+from lifederive.analyses.performance.calibration import FEWEST_REPLICATIONS, NullDistribution, Procedure
 from lifederive.analyses.performance.shape import estimate_shape
 from lifederive.analyses.performance.shape_estimators import ESTIMATORS, LABELS, log_time_on_test
 from lifederive.analyses.performance.virtual import VIRTUAL_METHODS, VirtualSamples, checked_size, extend
@@ -25,8 +25,8 @@ from lifederive.core.results import (
     result_class,
     with_stderr,
 )
-from lifederive.data.ordered import OrderedFailures, ordered_failures
-from lifederive.simulation.replication import check_options
+from lifederive.data.ordered import OrderedFailures, log_ratio, ordered_failures
+from lifederive.simulation.replication import SimulationOptions, checked_replications
 from lifederive.simulation.tallies import proportion, tail_probability
 
 
@@ -98,7 +98,7 @@ class PerformanceTest(Result):
 
 
 @dataclass(frozen=True)
-class _Observed:
+class _DataStatistics:
     """The procedure applied to the data. `log_total` is log(Q/lower_limit^shape)."""
 
     first_shape: float
@@ -108,23 +108,22 @@ class _Observed:
     virtual: VirtualSamples | None
 
 
-def _observe(sample: OrderedFailures, procedure: Procedure, lower_limit: float, seed: int) -> _Observed:
+def _observe(sample: OrderedFailures, procedure: Procedure, lower_limit: float, seed: int) -> _DataStatistics:
     first = shape = procedure.shape or estimate_shape(sample, procedure.estimator)
     logs, n, extra = sample.logs[None], sample.n + procedure.virtual, None
-    cautious = procedure.calibration_shapes(logs, np.array([first])).item()
+    calibration_shape = procedure.calibration_shapes(logs, np.array([first])).item()
     if procedure.virtual:
         extra = extend(sample, first, procedure.virtual, procedure.virtual_method, seed)
-        logs = np.sort(np.append(logs, extra._logs))[None]
+        logs = np.sort(np.append(logs, extra.logs))[None]
         shape = procedure.shapes(logs, n).item()
         if math.isnan(shape):
             raise DoesNotExist(
                 "the maximal p-value estimate has no root: with the virtual samples, too many times are "
                 "tied at the latest one. Least squares still applies"
             )
-    log_total = log_time_on_test(logs, n, np.array([shape])).item() - shape * float(
-        sample.log_of(lower_limit)
-    )
-    return _Observed(first, cautious, shape, log_total, extra)
+    log_limit = float(log_ratio(lower_limit, sample.last))
+    log_total = log_time_on_test(logs, n, np.array([shape])).item() - shape * log_limit
+    return _DataStatistics(first, calibration_shape, shape, log_total, extra)
 
 
 @dataclass(frozen=True)
@@ -148,7 +147,9 @@ def _by_chi_squared(procedure: Procedure, log_statistic: float) -> _Decision:
     )
 
 
-def _by_paper(procedure: Procedure, null: Null | None, shape: float, log_statistic: float) -> _Decision:
+def _by_paper(
+    procedure: Procedure, null: NullDistribution | None, shape: float, log_statistic: float
+) -> _Decision:
     nominal = _by_chi_squared(procedure, log_statistic)
     applies = procedure.pooled > 1 / shape
     if null is None:
@@ -159,7 +160,7 @@ def _by_paper(procedure: Procedure, null: Null | None, shape: float, log_statist
     return _Decision(nominal.log_critical, applies and nominal.rejects, p_value, size)
 
 
-def _by_calibration(procedure: Procedure, null: Null, log_statistic: float) -> _Decision:
+def _by_calibration(procedure: Procedure, null: NullDistribution, log_statistic: float) -> _Decision:
     level = procedure.significance
     log_critical = null.log_critical(level)
     p_value = tail_probability(int((null.log_statistic >= log_statistic).sum()), len(null))
@@ -205,7 +206,8 @@ def performance_test(
     rate = arguments.probability("conforming_rate", conforming_rate)
     significance = arguments.probability("significance", significance)
     method = arguments.choice("method", method, ("calibrated", "paper"))
-    replications, seed = check_options(replications, seed, workers, minimum=100)
+    replications = checked_replications(replications, FEWEST_REPLICATIONS)
+    options = SimulationOptions(seed, workers, progress, "Calibrating")
     sample = ordered_failures(data)
     procedure = Procedure(
         sample.n,
@@ -216,11 +218,10 @@ def performance_test(
         checked_size("virtual", virtual, 0, sample.n, sample.failures),
         arguments.choice("virtual_method", virtual_method, VIRTUAL_METHODS),
     )
-    seen = _observe(sample, procedure, lower_limit, seed)
+    seen = _observe(sample, procedure, lower_limit, options.seed)
     log_statistic = float(formulas.log_statistic(seen.log_total, rate))
-    options = {"seed": seed, "workers": workers, "progress": progress, "label": "Calibrating"}
     null_shape = seen.first_shape if method == "paper" else seen.calibration_shape
-    null = None if procedure.is_exact else procedure.simulate_null(null_shape, rate, replications, **options)
+    null = None if procedure.is_exact else procedure.simulate_null(null_shape, rate, replications, options)
     if method == "paper":
         decision = _by_paper(procedure, null, seen.shape, log_statistic)
     elif null is None:
@@ -257,5 +258,5 @@ def performance_test(
         size_stderr=size_stderr,
         replications=0 if null is None else replications,
         failed_replications=0 if null is None else replications - len(null),
-        seed=seed,
+        seed=options.seed,
     )

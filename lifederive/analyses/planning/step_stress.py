@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from lifederive.analyses.planning.information import Experiment, variance
-from lifederive.analyses.planning.minimise import least_level, lowest, threshold
+from lifederive.analyses.planning.information import AcceleratedExperiment, variance
+from lifederive.analyses.planning.line_search import least_level, lowest, threshold
 from lifederive.core.types import Array
 
 # With no constraint a step still needs some chance of a failure, or the slope cannot be estimated.
@@ -19,7 +19,7 @@ _LEAST_CHANCE = 1e-6
 class StepProblem:
     """Each of the two steps must expect its `min_failures`."""
 
-    experiment: Experiment
+    experiment: AcceleratedExperiment
     root: Array
     n: int
     min_failures: Array

@@ -1,6 +1,6 @@
 """Cohen and Whitten's modified maximum likelihood for the generalised Birnbaum-Saunders family.
 
-One score equation gives way to F(first failure) = 1/(n + 1), which fixes the shape. The other two may
+One score equation is replaced by F(first failure) = 1/(n + 1), which fixes the shape. The other two may
 have no root or several, so a grid finds the cells where both change sign and Newton's method polishes each.
 
 Log times are mapped to [0, 1], and a point of the search is (`bend`, `reach`). `bend` is log(1 + power^2),
@@ -33,7 +33,7 @@ def _power_and_centre(bend: Array, reach: Array) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class _Equations:
+class _ModifiedEquations:
     positions: Array
     """The log times of each sample, from 0 at the first failure to 1 at the last."""
     replaced: str
@@ -62,7 +62,7 @@ class _Equations:
         return np.array([for_shape, (for_shape + for_power) * growth / power**2])
 
 
-def _starts(equations: _Equations) -> tuple[Rows, Array]:
+def _starts(equations: _ModifiedEquations) -> tuple[Rows, Array]:
     """The centres of the grid's cells in which both equations change sign, with their samples."""
     grid = np.meshgrid(np.arange(len(equations.positions)), _BENDS, _REACHES, indexing="ij")
     above = equations(*(axis.ravel() for axis in grid)).reshape(2, *grid[0].shape) > 0
@@ -71,7 +71,7 @@ def _starts(equations: _Equations) -> tuple[Rows, Array]:
     return rows, np.array([_BENDS[i] + _BENDS[i + 1], _REACHES[j] + _REACHES[j + 1]]) / 2
 
 
-def _newton_step(equations: _Equations, rows: Rows, point: Array) -> Array:
+def _newton_step(equations: _ModifiedEquations, rows: Rows, point: Array) -> Array:
     bend, reach = point
     f, g = value = equations(rows, bend, reach)
     f_bend, g_bend = (equations(rows, bend + _DIFFERENCE, reach) - value) / _DIFFERENCE
@@ -81,8 +81,8 @@ def _newton_step(equations: _Equations, rows: Rows, point: Array) -> Array:
     )
 
 
-def _roots(equations: _Equations) -> tuple[Rows, Array]:
-    """Points are accepted by their step, not their residual, which also vanishes as the scale runs off."""
+def _roots(equations: _ModifiedEquations) -> tuple[Rows, Array]:
+    """Points are accepted by their step, not their residual, which also vanishes as the scale diverges."""
     rows, points = _starts(equations)
     found = np.zeros(len(rows), dtype=bool)
     active = np.arange(len(rows))
@@ -103,13 +103,13 @@ def _roots(equations: _Equations) -> tuple[Rows, Array]:
 def modified_likelihood_estimates(kernel: Kernel, y: Array, replaced: str) -> Array:
     """Scale, shape and power for each row of log times: the likeliest root, or NaN if there is none.
 
-    `replaced` names the parameter whose score equation gives way.
+    `replaced` names the parameter whose score equation is replaced.
     """
     first, span = y.min(axis=1), np.ptp(y, axis=1)
     positions = (y - first[:, None]) / span[:, None]
     # With only two distinct values the equations do not determine three parameters.
     (usable,) = np.nonzero(((positions > 0) & (positions < 1)).any(axis=1))
-    equations = _Equations(positions[usable], replaced)
+    equations = _ModifiedEquations(positions[usable], replaced)
     found, points = _roots(equations)
     centre, shape, power = equations.parameters(*points)
     rows = usable[found]

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lifederive._generated.formulas import degradation as formulas
-from lifederive.analyses.degradation.estimates import censored_logs, fit_rates
 from lifederive.analyses.degradation.paths import Lines, Paths, read_paths
+from lifederive.analyses.degradation.rate_fits import RateModel, censored_logs, fit_rates
 from lifederive.analyses.degradation.rates import RATE_FAMILIES, RateFamily, rate_family
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
-from lifederive.core.results import Block, Maybe, Missing, Result, Table, result_class
+from lifederive.core.results import Block, Maybe, Missing, Table, result_class
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.inference.fit import fit
-from lifederive.models.distribution import Distribution, NumericFamily
+from lifederive.models.distribution import NumericFamily
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,19 +23,8 @@ if TYPE_CHECKING:
 _TRANSFORMS = {"identity": (np.positive, np.positive), "log": (np.log, np.exp)}
 # A start this far from the assumed one, as a share of the way to the threshold, matters.
 _LARGE_OFFSET = 0.05
-
-
-@result_class
-class RateModel(Result):
-    """One family fitted to the rates, with the life quantile that it gives."""
-
-    family: str
-    rate_distribution: Distribution
-    loglik: float
-    """Of -log(rate), at the maximum."""
-    quantile: float
-    lower: float
-    upper: float
+# Beyond these, time**exponent and a lifetime come too near the range of a double.
+_LARGEST_LOG_CLOCK, _LARGEST_LOG_LIFE = 150, 500
 
 
 @result_class
@@ -63,9 +52,13 @@ class DegradationFit(RateModel):
 
     def plot(self) -> "Figure":
         """The paths with their lines, and the lifetimes that they imply against both families."""
-        from lifederive.analyses.degradation.plot import plot_fit
+        from lifederive.analyses.degradation.plot import draw_lives, draw_paths
+        from lifederive.plotting.canvas import new_figure
 
-        return plot_fit(self)
+        figure, (left, right) = new_figure(columns=2)
+        draw_paths(left, self._paths, self._path, self.lifetimes, self.threshold)
+        draw_lives(right, self.lifetimes, self.fits, self.family, self.p, self.distance, self.exponent)
+        return figure
 
     def _path(self, unit: int, time: Array) -> Array:
         moved = self._direction * self.rates[unit] * time**self.exponent
@@ -121,7 +114,7 @@ def _require_readings(paths: Paths, exponent: float) -> None:
         raise InputError(
             f"a rate needs a reading after time 0, and there is none for unit {paths.named(unread)}"
         )
-    if exponent * np.abs(np.log(paths.time[paths.time > 0])).max() > 150:
+    if exponent * np.abs(np.log(paths.time[paths.time > 0])).max() > _LARGEST_LOG_CLOCK:
         raise InputError(
             f"time**{exponent:g} is too large or too small to work with; change the unit or the exponent"
         )
@@ -141,7 +134,7 @@ def _distances(paths: Paths, starts: Array, threshold: float) -> tuple[float, Ar
 
 def _life(log_rates: Array, distance: Array | float, exponent: float) -> Array:
     logs = formulas.log_life(log_rates, distance, exponent)
-    if np.abs(logs).max() > 500:
+    if np.abs(logs).max() > _LARGEST_LOG_LIFE:
         raise InputError(
             "the paths imply times beyond the range of numbers; check the exponent and the values"
         )

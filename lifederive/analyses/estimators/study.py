@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lifederive.analyses.fatigue.estimators import Outcome, find_estimator
-from lifederive.analyses.fatigue.study_results import EstimatorStudy, EstimatorSummary, ParameterTally
+from lifederive.analyses.estimators.methods import Outcome, find_estimator
+from lifederive.analyses.estimators.study_results import EstimatorStudy, EstimatorSummary, ParameterTally
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError
 from lifederive.core.results import attempt
 from lifederive.core.types import Array
 from lifederive.models.distribution import Distribution, require_single
-from lifederive.simulation.replication import replicate, sampler_of
+from lifederive.simulation.replication import SimulationOptions, replicate, sampler_of
 
 Function = Callable[[Array], Any]
 Method = str | Function
@@ -27,7 +27,7 @@ class _Chunk(NamedTuple):
     values: dict[str, Array]
 
 
-class _Entrant(NamedTuple):
+class _StudiedMethod(NamedTuple):
     run: Callable[[Array], _Chunk]
     targets: Mapping[str, float]
 
@@ -56,16 +56,16 @@ def estimator_study(
     if targets and not any(map(callable, labelled.values())):
         raise InputError("targets is only for functions; a named method estimates the parameters of true")
     information_bound = attempt(partial(_information_bound, true, n))
-    entrants = {label: _entrant(true, method, n, targets) for label, method in labelled.items()}
-    counts = {label: np.zeros(len(Outcome), dtype=int) for label in entrants}
-    tallies: dict[str, dict[str, ParameterTally]] = {label: {} for label in entrants}
-    simulate = partial(_simulate, true, n, [entrant.run for entrant in entrants.values()])
-    for chunks in replicate(simulate, replications, draws=n, seed=seed, workers=workers, progress=progress):
-        for (label, entrant), chunk in zip(entrants.items(), chunks, strict=True):
+    studied = {label: _studied(true, method, n, targets) for label, method in labelled.items()}
+    counts = {label: np.zeros(len(Outcome), dtype=int) for label in studied}
+    tallies: dict[str, dict[str, ParameterTally]] = {label: {} for label in studied}
+    simulate = partial(_simulate, true, n, [one.run for one in studied.values()])
+    for chunks in replicate(simulate, replications, SimulationOptions(seed, workers, progress), draws=n):
+        for (label, one), chunk in zip(studied.items(), chunks, strict=True):
             counts[label] += np.bincount(chunk.outcomes, minlength=len(Outcome))
             for name, values in chunk.values.items():
-                tallies[label].setdefault(name, ParameterTally(entrant.targets[name])).add(values)
-    summaries = {label: EstimatorSummary._of(counts[label], tallies[label]) for label in entrants}
+                tallies[label].setdefault(name, ParameterTally(one.targets[name])).add(values)
+    summaries = {label: EstimatorSummary.of(counts[label], tallies[label]) for label in studied}
     return EstimatorStudy(true, n, int(replications), int(seed), information_bound, summaries)
 
 
@@ -87,8 +87,7 @@ def _labelled(methods: Any) -> dict[str, Method]:
         labelled = {str(label): method for label, method in methods.items()}
     else:
         labelled = {}
-        several = isinstance(methods, Iterable) and not isinstance(methods, str)
-        for method in methods if several else [methods]:
+        for method in arguments.one_or_many(methods, any_order=True):
             label = (
                 getattr(method, "__name__", "function") if callable(method) else find_estimator(method).name
             )
@@ -108,12 +107,12 @@ def _checked_targets(targets: object) -> dict[str, float]:
     return {name: arguments.finite(f"the target {name}", value) for name, value in targets.items()}
 
 
-def _entrant(true: Distribution, method: Method, n: int, targets: dict[str, float]) -> _Entrant:
+def _studied(true: Distribution, method: Method, n: int, targets: dict[str, float]) -> _StudiedMethod:
     if callable(method):
-        return _Entrant(partial(_run_function, true, method, targets), true.params | targets)
+        return _StudiedMethod(partial(_run_function, true, method, targets), true.params | targets)
     estimator = find_estimator(method)
     estimator.check(true.numeric_family.kernel, n)
-    return _Entrant(partial(_run_named, true, estimator.name), true.params)
+    return _StudiedMethod(partial(_run_named, true, estimator.name), true.params)
 
 
 def _simulate(

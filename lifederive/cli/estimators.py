@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from lifederive.analyses.fatigue import estimation, study
-from lifederive.analyses.fatigue.estimators import ESTIMATORS
+from lifederive.analyses.estimators import estimation, study
+from lifederive.analyses.estimators.methods import ESTIMATORS
 from lifederive.cli.data_options import reads_data
 from lifederive.cli.options import (
     Confidence,

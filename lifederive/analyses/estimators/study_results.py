@@ -6,18 +6,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lifederive.core.errors import DoesNotExist
-from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, result_class, with_stderr
+from lifederive.core.results import (
+    Block,
+    Maybe,
+    Missing,
+    Result,
+    Table,
+    attempt,
+    internal,
+    result_class,
+    with_stderr,
+)
 from lifederive.core.types import Array
 from lifederive.models.distribution import Distribution
-from lifederive.simulation.tallies import RunningMoments, RunningQuantiles
+from lifederive.simulation.tallies import ErrorTally, RunningQuantiles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+_MEDIAN = _LEVELS.index(0.5)
 _TOO_FEW = "fewer than two samples had an estimate"
-# The variance's own standard error, as a share of it, above which a few samples rule the moments.
-_UNSTEADY = 0.3
+# The variance's own standard error, as a share of it, above which the moments are not reliable.
+_MOST_RELATIVE_STDERR = 0.3
 
 
 @result_class
@@ -34,47 +45,26 @@ class ParameterSummary(Result):
     mse_stderr: float
     median: float
     median_stderr: float
-    _quantiles: tuple[float, ...]
+    quantiles: tuple[float, ...] = internal()
 
 
 class ParameterTally:
     def __init__(self, target: float) -> None:
-        self._target = target
-        self._unit = 1.0
-        self._errors, self._squares = RunningMoments(), RunningMoments()
-        self._quantiles = RunningQuantiles(_LEVELS)
+        self._target, self._errors, self._quantiles = target, ErrorTally(), RunningQuantiles(_LEVELS)
 
     def add(self, values: Array) -> None:
-        if not values.size:
-            return
-        errors = values - self._target
-        if not self._errors.count:
-            # In this unit, fourth powers stay in range whatever the unit of time.
-            self._unit = float(np.median(np.abs(errors))) or 1.0
-        with np.errstate(all="ignore"):
-            self._errors.add(errors / self._unit)
-            self._squares.add((errors / self._unit) ** 2)
-        self._quantiles.add(errors / self._unit)
+        self._errors.add(values - self._target)
+        self._quantiles.add((values - self._target) / self._errors.unit)
 
     def summary(self) -> ParameterSummary | Missing:
-        errors, squares, unit, target = self._errors, self._squares, self._unit, self._target
+        errors, target = self._errors, self._target
         if errors.count < 2:
             return Missing(_TOO_FEW)
         with np.errstate(all="ignore"):
-            quantiles, stderrs = (unit * part for part in self._quantiles.result())
-        return ParameterSummary(
-            target=target,
-            mean=target + errors.mean * unit,
-            bias=errors.mean * unit,
-            bias_stderr=errors.mean_stderr * unit,
-            variance=errors.variance * unit * unit,
-            variance_stderr=errors.variance_stderr * unit * unit,
-            mse=squares.mean * unit * unit,
-            mse_stderr=squares.mean_stderr * unit * unit,
-            median=target + float(quantiles[_LEVELS.index(0.5)]),
-            median_stderr=float(stderrs[_LEVELS.index(0.5)]),
-            _quantiles=tuple(target + quantiles),
-        )
+            offsets, stderrs = (errors.unit * part for part in self._quantiles.result())
+        median = target + float(offsets[_MEDIAN]), float(stderrs[_MEDIAN])
+        moments = *errors.bias(), *errors.variance(), *errors.mse()
+        return ParameterSummary(target, target + moments[0], *moments, *median, tuple(target + offsets))
 
 
 @result_class
@@ -88,7 +78,7 @@ class EstimatorSummary(Result):
     parameters: Maybe[dict[str, ParameterSummary]]
 
     @classmethod
-    def _of(cls, counts: NDArray[np.int_], tallies: dict[str, ParameterTally]) -> "EstimatorSummary":
+    def of(cls, counts: NDArray[np.int_], tallies: dict[str, ParameterTally]) -> "EstimatorSummary":
         summaries = {name: tally.summary() for name, tally in tallies.items()}
         usable = {name: item for name, item in summaries.items() if not isinstance(item, Missing)}
         solved, limits, no_solutions, failed = counts.tolist()
@@ -114,11 +104,15 @@ class EstimatorStudy(Result):
 
     def plot(self) -> "Figure":
         """The spread of each method's estimates about the true value."""
-        from lifederive.analyses.fatigue.plot import estimator_spreads
+        from lifederive.analyses.estimators.plot import estimator_spreads
 
         if not (grouped := _by_parameter(self.methods)):
             raise DoesNotExist(f"there is nothing to draw: {_TOO_FEW}")
-        return estimator_spreads(f"Samples of {self.n} from {self.true!r}", grouped)
+        spreads = {
+            name: {label: one.quantiles for label, one in rows.items()} for name, rows in grouped.items()
+        }
+        targets = [next(iter(rows.values())).target for rows in grouped.values()]
+        return estimator_spreads(f"Samples of {self.n} from {self.true!r}", spreads, targets)
 
     def blocks(self) -> list[Block]:
         bound = attempt(lambda: self.information_bound)
@@ -169,15 +163,15 @@ def _cautions(methods: dict[str, EstimatorSummary]) -> list[str]:
             "A fit at a limit is left out, except that mle at the lognormal limit of "
             "generalized_birnbaum_saunders counts, with shape and power 0."
         )
-    unsteady = [
+    heavy_tailed = [
         f"{name} by {label}"
         for name, rows in _by_parameter(methods).items()
         for label, item in rows.items()
-        if not item.variance_stderr <= _UNSTEADY * item.variance
+        if not item.variance_stderr <= _MOST_RELATIVE_STDERR * item.variance
     ]
-    if unsteady:
+    if heavy_tailed:
         cautions.append(
-            f"A few samples rule the bias and variance of {', '.join(unsteady)}, which may be infinite; "
-            "go by the median."
+            f"The bias and variance of {', '.join(heavy_tailed)} are dominated by a few extreme estimates, "
+            "and may be infinite; go by the median."
         )
     return cautions

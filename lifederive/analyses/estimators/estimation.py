@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from lifederive.analyses.fatigue.estimators import ESTIMATORS, PLAIN, Estimator, Outcome, find_estimator
+from lifederive.analyses.estimators.methods import ESTIMATORS, PLAIN, Estimator, Outcome, find_estimator
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, result_class
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
+from lifederive.data.ordered import log_ratio
 from lifederive.data.reading import as_life_data
 from lifederive.inference.fit import fit
 from lifederive.models.distribution import Distribution, NumericFamily
@@ -119,12 +120,6 @@ def _fit(life: LifeData, family: NumericFamily) -> tuple[Values, Values | Missin
     return fitted.params, attempt(lambda: fitted.stderr)
 
 
-def _logs_over(times: Array, unit: float) -> Array:
-    """Keeps the digits in which the times of a tight sample differ."""
-    close = np.abs(times - unit) < unit / 2
-    return np.where(close, np.log1p((times - unit) / unit), np.log(times) - np.log(unit))
-
-
 def _solve(estimator: Estimator, family: NumericFamily, times: Array) -> tuple[Values, Values | Missing]:
     kernel = family.kernel
     units = np.ones(len(kernel.parameters))
@@ -133,7 +128,7 @@ def _solve(estimator: Estimator, family: NumericFamily, times: Array) -> tuple[V
             y = np.log(times) if kernel.support == "positive" else times
         else:
             units[0] = np.quantile(times, 0.5, method="lower")
-            y = _logs_over(times, units[0])
+            y = log_ratio(times, units[0])
         (values,), (outcome,), own_stderr = estimator.solve(kernel, y[None])
         if outcome == Outcome.NO_SOLUTION:
             raise DoesNotExist("all the times are equal" if np.ptp(times) == 0 else estimator.obstacle)

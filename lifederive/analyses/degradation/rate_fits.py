@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lifederive.analyses.degradation.rates import RateFamily
+from lifederive.core.results import Result, result_class
 from lifederive.core.types import Array
 from lifederive.inference.batch import fit_batch
+from lifederive.models.distribution import Distribution
 
 
 class RateFit(NamedTuple):
@@ -15,6 +17,19 @@ class RateFit(NamedTuple):
     location: Array
     scale: Array
     loglik: Array
+
+
+@result_class
+class RateModel(Result):
+    """One family fitted to the rates, with the life quantile that it gives."""
+
+    family: str
+    rate_distribution: Distribution
+    loglik: float
+    """Of -log(rate), at the maximum."""
+    quantile: float
+    lower: float
+    upper: float
 
 
 def censored_logs(rates: Array) -> tuple[Array, Array]:

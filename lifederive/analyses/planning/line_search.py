@@ -9,18 +9,19 @@ from lifederive.core.types import Array
 HIGHEST_LOW = 0.999
 """Nearer to the highest level, which is 1, a low level says nothing of the slope."""
 
-_VALLEYS = 3
+_LOCAL_MINIMA = 3
+_BISECTIONS = 36
 
 
 def lowest(function: Callable[[float], float], grid: Array, tolerance: float = 1e-6) -> tuple[float, float]:
-    """Where `function` is least, and its value. Several valleys of the sorted `grid` are followed down."""
+    """Where `function` is least, and its value. Several local minima on the sorted `grid` are refined."""
     from scipy.optimize import minimize_scalar
 
     values = np.array([function(point) for point in grid])
     beside = np.pad(values, 1, constant_values=np.inf)
-    valleys = np.flatnonzero((values < beside[:-2]) & (values <= beside[2:]))
+    minima = np.flatnonzero((values < beside[:-2]) & (values <= beside[2:]))
     found = [(values.min(), grid[values.argmin()])]
-    for index in valleys[values[valleys].argsort()[:_VALLEYS]]:
+    for index in minima[values[minima].argsort()[:_LOCAL_MINIMA]]:
         left, right = grid[max(index - 1, 0)], grid[min(index + 1, grid.size - 1)]
         inward = grid[index] + 1e-5 * (left + right - 2 * grid[index])
         if index in (0, grid.size - 1) and function(inward) >= values[index]:
@@ -42,7 +43,7 @@ def threshold(holds: Callable[[float], bool], good: float, bad: float) -> float:
     if holds(bad):
         return bad
     start = good
-    for _ in range(36):
+    for _ in range(_BISECTIONS):
         middle = (good + bad) / 2
         good, bad = (middle, bad) if holds(middle) else (good, middle)
     # A step back keeps the condition true after a level has been turned into a stress and back.

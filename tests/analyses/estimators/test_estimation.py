@@ -3,7 +3,7 @@ import pytest
 from mpmath import mp
 
 import lifederive as ld
-from lifederive.analyses.fatigue.estimators import ESTIMATORS
+from lifederive.analyses.estimators.methods import ESTIMATORS
 
 PLAIN, GENERALISED = "birnbaum_saunders", "generalized_birnbaum_saunders"
 

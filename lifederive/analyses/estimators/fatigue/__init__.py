@@ -1,0 +1,1 @@
+"""The estimators that are particular to the Birnbaum-Saunders families."""

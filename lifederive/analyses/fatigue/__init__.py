@@ -1,1 +1,0 @@
-"""Estimators for the Birnbaum-Saunders families, and simulation studies of any estimator."""
