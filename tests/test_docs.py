@@ -1,7 +1,13 @@
-"""The manual's examples run, in order, and its links lead somewhere."""
+"""The manual's examples run, in order, and give what it quotes from them; and its links lead somewhere.
 
+A comment after an expression quotes its values if it starts with one: `a, b  # 0.145, and about 0.06 here`.
+A block quotation after a command quotes its output, with [...] for what is left out.
+"""
+
+import ast
 import re
 import shlex
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
@@ -10,11 +16,40 @@ from lifederive.models import catalogue
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```\n*((?:^> [^\n]*\n)*)", re.MULTILINE | re.DOTALL)
+FIGURE = re.compile(r"(about |near )?(True|False|-?\d+(?:\.\d+)?(?:e-?\d+)?)")
 
 
 def text_of(page):
     return page.read_text(encoding="utf-8")
+
+
+def as_quoted(roughly, figure):
+    """To the digits given, or to 10% for a figure that is "about" or "near" so much."""
+    if figure in ("True", "False"):
+        return figure == "True"
+    rounding = 0.5 * 10.0 ** Decimal(figure).as_tuple().exponent
+    return pytest.approx(float(figure), rel=0.1 if roughly else 0, abs=rounding)
+
+
+def run_python(code, name, namespace):
+    for statement in ast.parse(code).body:
+        line = code.splitlines()[statement.end_lineno - 1]
+        comment = line.partition("  # ")[2]
+        if isinstance(statement, ast.Expr) and FIGURE.match(comment):
+            values = eval(compile(ast.Expression(statement.value), name, "eval"), namespace)
+            quoted = tuple(as_quoted(*figure) for figure in FIGURE.findall(comment))
+            assert (values if isinstance(values, tuple) else (values,)) == quoted, line
+        else:
+            exec(compile(ast.Module([statement], []), name, "exec"), namespace)
+
+
+@pytest.mark.parametrize(
+    "code", ["2.4661  # 2.465", "1, 0.08  # 1, about 0.065", "False  # True", "1, 2  # 1"]
+)
+def test_a_misquoted_figure_fails(code):
+    with pytest.raises(AssertionError):
+        run_python(code, "page", {})
 
 
 @pytest.mark.parametrize(
@@ -24,14 +59,16 @@ def test_examples_run(page, run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(catalogue, "_user_entries", {})
     namespace = {"__name__": "example"}
-    for language, code in BLOCK.findall(text_of(page)):
+    for language, code, quotation in BLOCK.findall(text_of(page)):
         if language == "python":
-            exec(compile(code, page.name, "exec"), namespace)
+            run_python(code, page.name, namespace)
             continue
         for line in code.replace("\\\n", " ").splitlines():
             if line.startswith("lifederive "):
                 outcome = run(*shlex.split(line, comments=True)[1:])
                 assert outcome.code == 0, f"{line}\n{outcome.stdout}{outcome.stderr}"
+        for passage in re.sub(r"(?m)^> ", "", quotation).split("[...]") if quotation else ():
+            assert " ".join(passage.split()) in " ".join(outcome.stdout.split())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -2,7 +2,9 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy import stats
 
 import lifederive as ld
 from lifederive.audit.checks import VERDICTS
@@ -51,6 +53,35 @@ def test_known_errata_come_with_the_right_value(paper, where, printed, right):
     (entry,) = (entry for entry in entries if entry.printed == printed)
     assert not entry.agrees
     assert entry.ours == pytest.approx(right, rel=5e-5)
+
+
+def log_ratio_moments(shape):
+    """Kim and Bae's AM and AVAR under a Weibull, from SciPy's densities and quadrature alone."""
+    true = stats.weibull_min(shape)
+    shape_star = 1 / (true.expect(lambda t: 1 / t) - 1 / true.mean())
+    fitted = stats.invgauss(true.mean() / shape_star, scale=shape_star)
+    mean, square = (true.expect(lambda t, k=k: (fitted.logpdf(t) - true.logpdf(t)) ** k) for k in (1, 2))
+    return mean, square - mean**2
+
+
+def test_the_printed_equations_said_to_hold_agree_with_scipy():
+    printed = [claim_at(where).printed.subs({kim_bae.beta: 6, kim_bae.lam: 1}) for where in ("(18)", "(19)")]
+    assert [-float(printed[0]), float(printed[1])] == pytest.approx(log_ratio_moments(6), rel=1e-7)
+
+
+def test_the_verdicts_on_a_table_are_those_that_scipy_gives():
+    verdicts = []
+    for claim in (claim for claim in kim_bae.CLAIMS if claim.where == "Table 3"):
+        times = ld.dataset(f"shock_{claim.printed[0].key['data']}")
+        shape, _, _ = stats.weibull_min.fit(np.repeat(times.lower, times.count.astype(int)), floc=0)
+        mean, variance = log_ratio_moments(shape)
+        right = {"AM": mean, "AVAR": variance, "PCS": stats.norm.cdf(-mean * np.sqrt(times.n / variance))}
+        for cell, entry in zip(claim.printed, claim.check().entries, strict=True):
+            if cell.key["true"] == "weibull" and (value := right.get(cell.key["column"])):
+                assert entry.ours == pytest.approx(value, rel=1e-4)
+                assert entry.agrees == (float(cell.printed) == pytest.approx(value, rel=0.002))
+                verdicts.append(entry.agrees)
+    assert sorted(verdicts) == [False] * 3 + [True] * 3
 
 
 @pytest.mark.parametrize("where", ["(18)", "(19)"])

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import lifederive as ld
 from lifederive.models import catalogue
@@ -69,6 +69,36 @@ def test_it_agrees_with_scipy_and_works_in_the_commands(own, name, run, tmp_path
     assert comparison["fits"][name]["loglik"] >= twin.logpdf(np.loadtxt(data)).sum()
     assert "Fisher information" in run("show", name, "--models", folder).stdout
     assert run("verify", name, "--models", folder, "--workers", 1).code == 0
+
+
+def test_a_family_of_four_parameters(tmp_path, monkeypatch):
+    monkeypatch.setattr(catalogue, "_user_entries", {})
+    model = tmp_path / "model.py"
+    density = "c * (x / scale) ** (c * w) * (1 + (x / scale) ** c) ** (-w - k) / (x * beta(w, k))"
+    model.write_text(MODELS.format(f'mine = Family("gb2", (scale, c, w, k), density={density})'))
+    generate(model, tmp_path / "out", against=["exponential"], workers=1)
+    ld.load_models(tmp_path / "out")
+
+    # (X / scale)^c is a beta prime variable.
+    ours, twin = ld.family("gb2")(scale=5, c=2, w=1.5, k=3), stats.betaprime(1.5, 3)
+    p = np.array([1e-6, 0.3, 0.999])
+    assert ours.ppf(p) == pytest.approx(5 * twin.ppf(p) ** 0.5, rel=1e-9)
+    assert ours.logsf(5 * twin.ppf(p) ** 0.5) == pytest.approx(np.log1p(-p), rel=1e-9)
+    mean = 5 * twin.expect(np.sqrt)
+    assert ld.misspecify(ours, "exponential").pseudo_true == pytest.approx({"scale": mean}, rel=1e-8)
+    with pytest.raises(ld.DoesNotExist, match="needs"):
+        ld.family("gb2")(scale=5, c=2, w=1.5, k=0.9).var()
+
+    times = 5 * twin.ppf((np.arange(300) + 0.5) / 300) ** 0.5
+
+    def minus_loglik(logs):
+        scale, c, w, k = np.exp(logs)
+        powers = (times / scale) ** c
+        return -np.sum(stats.betaprime.logpdf(powers, w, k) + np.log(c * powers / times))
+
+    fit, best = ld.fit(ld.LifeData(times), "gb2"), optimize.minimize(minus_loglik, np.log([5, 2, 1.5, 3]))
+    assert fit.loglik == pytest.approx(-best.fun, abs=1e-7)
+    assert list(fit.params.values()) == pytest.approx(np.exp(best.x), rel=1e-3)
 
 
 def test_conditions_limits_and_nesting_are_found(own):

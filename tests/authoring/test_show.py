@@ -1,3 +1,4 @@
+import json
 import shutil
 import subprocess
 from pathlib import Path
@@ -64,3 +65,19 @@ def test_the_manual_holds_the_table_of_pairs(run):
     table = run("show").stdout
     assert len(table.splitlines()) == 2 + 72 + 2
     assert (Path(__file__).parents[2] / "docs" / "pairs.md").read_text().endswith(table)
+
+
+def test_the_conditions_in_the_table_say_which_reference_values_exist(run):
+    table = {(pair["true"], pair["fitted"]): pair for pair in run("show", "--json").json["pairs"]}
+    seen = set()
+    for row in json.loads((Path(__file__).parents[1] / "fixtures" / "pairs.json").read_text()):
+        if row["true"] == row["fitted"]:
+            continue
+        values = row["params"] | {f"fitted_{name}": v for name, v in row.get("pseudo_true", {}).items()}
+        first, second = (
+            "never" not in needs and (not needs or needs == "the same" or eval(needs, dict(values)))
+            for needs in (table[row["true"], row["fitted"]][key] for key in ("first_order", "second_order"))
+        )
+        assert row["exists"] == ("nothing" if not first else "all" if second else "first_moments"), row
+        seen.add(row["exists"])
+    assert len(seen) == 3

@@ -59,6 +59,13 @@ def value_or_none(wrong, name):
     return value
 
 
+def rule(true):
+    """The trapezoid rule in the logit of the probability, which shares nothing with a pair's integrals."""
+    logits = np.linspace(-70, 70, 701)
+    tail = 1 / (1 + np.exp(np.abs(logits)))
+    return np.where(logits < 0, true.ppf(tail), true.isf(tail)), 0.2 * tail * (1 - tail)
+
+
 def assert_close_by_diagonal(given, expected):
     roots = np.sqrt(np.abs(np.diag(expected)))
     assert np.abs((given - expected) / np.outer(roots, roots)).max() < 2e-10
@@ -97,9 +104,10 @@ def test_b_is_minus_a_for_the_true_family(name, scale, spread, fraction_failing)
     right = misspecified((name, name), scale, spread, fraction_failing)
     assert_close_by_diagonal(right.B, -right.A)
     assert_close_by_diagonal(right.B, right.true.fisher_information(right.censor_time))
-    assert right.pseudo_true == pytest.approx(right.true.params, rel=1e-10)
-    assert right.nested
-    assert right.kl <= 1e-15
+    for parameter, value in right.true.params.items():
+        # A lognormal's mu may be 0, so its error is relative to the spread at least.
+        floor = 1e-10 * spread if (name, parameter) == ("lognormal", "mu") else 0
+        assert right.pseudo_true[parameter] == pytest.approx(value, rel=1e-10, abs=floor)
 
 
 @settings(max_examples=40)
@@ -108,10 +116,25 @@ def test_the_expected_score_is_zero_at_the_minimiser(pair, scale, spread):
     wrong = misspecified(pair, scale, spread)
     scores = value_or_none(wrong, "B")
     assume(scores is not None)
-    # The trapezoid rule in the logit of the probability, which shares nothing with the pair's own integrals.
-    logits = np.linspace(-70, 70, 701)
-    tail = 1 / (1 + np.exp(np.abs(logits)))
-    times = np.where(logits < 0, wrong.true.ppf(tail), wrong.true.isf(tail))
+    times, weights = rule(wrong.true)
     score = ld.family(pair[1])(**wrong.pseudo_true)._call("score", times)
-    expected_score = (0.2 * tail * (1 - tail)) @ score
-    assert np.abs(expected_score / np.sqrt(np.diag(scores))).max() < 1e-9
+    assert np.abs(weights @ score / np.sqrt(np.diag(scores))).max() < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("pair", "spread", "nested"),
+    [
+        (("gamma", "gamma"), 0.4, True),
+        (("exponential", "weibull"), 1, True),
+        (("weibull", "gamma"), 1.3, True),
+        (("weibull", "gamma"), 1.29, False),
+        (("birnbaum_saunders", "generalized_birnbaum_saunders"), 0.7, True),
+        (("birnbaum_saunders", "inverse_gaussian"), 0.3, False),
+    ],
+)
+def test_a_pair_is_nested_just_when_the_two_densities_agree(pair, spread, nested):
+    wrong = misspecified(pair, 1e-7, spread)
+    times, weights = rule(wrong.true)
+    ratios = wrong.true.logpdf(times) - ld.family(pair[1])(**wrong.pseudo_true).logpdf(times)
+    assert wrong.nested == (weights @ ratios**2 < 1e-20) == nested
+    assert wrong.kl == pytest.approx(weights @ ratios, rel=1e-9, abs=1e-13)

@@ -1,6 +1,7 @@
 """`verify` passes the emitted code, and catches faults planted in a copy of it."""
 
 import ast
+import re
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -192,3 +193,15 @@ def test_bad_input_exits_2(run, arguments, message):
     outcome = run("verify", *arguments)
     assert outcome.code == 2
     assert message in outcome.stderr
+
+
+def test_the_manual_names_every_formula_that_has_a_premise():
+    emitted = {}
+    for topic in topic_names():
+        source = Path(import_module(f"lifederive._generated.formulas.{topic}").__file__).read_text("utf-8")
+        for function in (node for node in ast.parse(source).body if isinstance(node, ast.FunctionDef)):
+            emitted[function.name] = re.search(r"Basis: (\w+)", ast.get_docstring(function))[1]
+    page = (Path(__file__).parents[2] / "docs" / "accuracy.md").read_text("utf-8")
+    rows = re.findall(r"(?m)^\| (`.*`) \| (defined|approximate) \|", page)
+    listed = {name: basis for names, basis in rows for name in re.findall(r"\w+", names)}
+    assert listed == {name: basis for name, basis in emitted.items() if basis != "derived"}
