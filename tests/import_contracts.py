@@ -5,6 +5,7 @@ They read the source themselves, because its import graph cannot place the modul
 """
 
 import ast
+import re
 import sys
 from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
@@ -14,6 +15,8 @@ from importlinter import Contract, ContractCheck, fields, output
 
 BY_STRING = {"importlib", "pkgutil", "runpy", "__import__"}
 """These import what no reading of the source can see."""
+BY_PREFIX = re.compile(r"import_module\(f'([\w.]+)\.\{")
+"""Such a call may import any module of the package that it names."""
 
 
 def sources(package):
@@ -32,6 +35,8 @@ def imports(path, with_typing=True):
             yield from (f"{base}.{alias.name}" for alias in node.names)
         elif isinstance(node, ast.Name) and node.id == "__import__":
             yield node.id
+        elif isinstance(node, ast.Call) and (prefix := BY_PREFIX.match(ast.unparse(node))):
+            yield from sources(prefix[1])
         typing_only = isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING")
         for child in node.orelse if typing_only and not with_typing else ast.iter_child_nodes(node):
             yield from visit(child)

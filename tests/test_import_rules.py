@@ -20,6 +20,7 @@ PLANTED = {
     "derivations/catalogue.py": "def hidden():\n    from derivations.algebra import mellin",
     "derivations/algebra/symbols.py": "def hidden():\n    from derivations.algebra import stable",
     "lifederive/core/errors.py": "def hidden():\n    from lifederive.data import datasets",
+    "lifederive/audit/papers/cheng.py": "import lifederive",
     "codegen/unplaced.py": "",
 }
 
@@ -61,6 +62,7 @@ def test_the_references_are_sealed(complaints, complaint):
 
 def test_a_cycle_hidden_in_a_function_is_found(complaints):
     assert "derivations.algebra.symbols -> derivations.algebra.stable" in complaints
+    assert "lifederive.audit.papers.cheng -> lifederive " in complaints
 
 
 def test_layers_hold_and_a_new_module_must_be_placed(complaints):

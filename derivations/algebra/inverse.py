@@ -6,6 +6,7 @@ import sympy as sp
 
 from derivations.algebra import special as sf
 from derivations.algebra.symbols import w
+from derivations.algebra.terms import tidy
 
 _INVERSES: dict[type, Callable[[sp.Expr], sp.Expr]] = {
     sp.exp: sp.log,
@@ -35,10 +36,35 @@ def solve_for_w(expression: sp.Expr, value: sp.Expr) -> sp.Expr | None:
     return value
 
 
-def linear_root(expression: sp.Expr, unknown: sp.Symbol) -> sp.Expr:
-    """The root of an expression whose numerator is linear in `unknown`, but for a power of it as a factor."""
-    polynomial = sp.Poly(sp.numer(sp.together(expression)), unknown)
-    coefficients = (polynomial.terms_gcd()[1] if polynomial.degree() > 1 else polynomial).all_coeffs()
-    if len(coefficients) != 2:
-        raise ArithmeticError(f"{expression} is not linear in {unknown}")
-    return sp.factor(-coefficients[1] / coefficients[0])
+def expanded(expression: sp.Expr) -> sp.Expr:
+    return sp.expand(expression, power_exp=False)
+
+
+def solve_for(equation: sp.Expr, unknown: sp.Symbol) -> sp.Expr | None:
+    """The root of c1 f1(unknown) + c2 f2(unknown), where f1 / f2 is a power, an exponential or a log."""
+    for form in (equation, sp.together(equation).as_numer_denom()[0]):
+        groups: dict[sp.Expr, sp.Expr] = {}
+        for term in sp.Add.make_args(expanded(form)):
+            coefficient, function = term.as_independent(unknown, as_Add=False)
+            function = sp.powsimp(function)
+            groups[function] = groups.get(function, 0) + coefficient
+        kept = sorted((item for item in groups.items() if expanded(item[1]) != 0), key=sp.default_sort_key)
+        if len(kept) != 2:
+            continue
+        for (first, c1), (second, c2) in (kept, kept[::-1]):
+            ratio, value = sp.powsimp(first / second), tidy(-c2 / c1)
+            base, power = ratio.as_base_exp()
+            if base == unknown and not power.has(unknown) and not power.could_extract_minus_sign():
+                return value ** (1 / power)
+            if base == sp.E and not (power / unknown).has(unknown) and not power.could_extract_minus_sign():
+                return sp.log(value) * unknown / power
+            if ratio == sp.log(unknown):
+                return sp.exp(value)
+    return None
+
+
+def closed_root(equation: sp.Expr, unknown: sp.Symbol) -> sp.Expr:
+    """`solve_for`, where a derivation cannot go on without the root."""
+    if (root := solve_for(equation, unknown)) is None:
+        raise ArithmeticError(f"{equation} has no root in closed form in {unknown}")
+    return sp.factor(root)

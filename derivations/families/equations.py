@@ -9,6 +9,7 @@ from functools import cache
 
 import sympy as sp
 
+from derivations.algebra.inverse import expanded, solve_for
 from derivations.algebra.means import Means
 from derivations.algebra.symbols import named_like, w
 from derivations.algebra.terms import Expansion, differentiated, is_mellin, terms_of, tidy
@@ -38,33 +39,6 @@ class Equations:
     def at_solution(self, terms: Expansion) -> sp.Expr:
         """E[terms], shortened by the equations."""
         return tidy(self.means.of(terms).xreplace(self.relations))
-
-
-def _expanded(expression: sp.Expr) -> sp.Expr:
-    return sp.expand(expression, power_exp=False)
-
-
-def solve_for(equation: sp.Expr, unknown: sp.Symbol) -> sp.Expr | None:
-    """The root of c1 f1(unknown) + c2 f2(unknown), where f1 / f2 is a power, an exponential or a log."""
-    for form in (equation, sp.together(equation).as_numer_denom()[0]):
-        groups: dict[sp.Expr, sp.Expr] = {}
-        for term in sp.Add.make_args(_expanded(form)):
-            coefficient, function = term.as_independent(unknown, as_Add=False)
-            function = sp.powsimp(function)
-            groups[function] = groups.get(function, 0) + coefficient
-        kept = sorted((item for item in groups.items() if _expanded(item[1]) != 0), key=sp.default_sort_key)
-        if len(kept) != 2:
-            continue
-        for (first, c1), (second, c2) in (kept, kept[::-1]):
-            ratio, value = sp.powsimp(first / second), tidy(-c2 / c1)
-            base, power = ratio.as_base_exp()
-            if base == unknown and not power.has(unknown) and not power.could_extract_minus_sign():
-                return value ** (1 / power)
-            if base == sp.E and not (power / unknown).has(unknown) and not power.could_extract_minus_sign():
-                return sp.log(value) * unknown / power
-            if ratio == sp.log(unknown):
-                return sp.exp(value)
-    return None
 
 
 @cache
@@ -99,7 +73,7 @@ def _relations(equations: list[sp.Expr], means: Means) -> dict[sp.Symbol, sp.Exp
     relations: dict[sp.Symbol, sp.Expr] = {}
     ranked = sorted(means.symbols.items(), key=lambda item: (item[0].rate == 0, -item[0].power, item[1].name))
     for equation in equations:
-        linear = _expanded(equation.xreplace(relations))
+        linear = expanded(equation.xreplace(relations))
         for _, mean in ranked:
             if (slope := linear.diff(mean)) != 0:
                 value = tidy(-linear.xreplace({mean: 0}) / slope)

@@ -7,6 +7,7 @@ from functools import cache
 import sympy as sp
 
 from derivations.algebra.conditions import Existence, mean_exists
+from derivations.algebra.inverse import solve_for
 from derivations.algebra.mellin import cancel_gammas
 from derivations.algebra.stable import factored
 from derivations.algebra.symbols import Internal, Mean, named_like, w
@@ -22,7 +23,7 @@ from derivations.algebra.terms import (
     terms_of,
     tidy,
 )
-from derivations.families.equations import Equations, estimating_equations, solve_for
+from derivations.families.equations import Equations, estimating_equations
 from derivations.families.nesting import EDGE, Nesting, nesting
 from derivations.families.standard import Standard, standardise
 from derivations.family import FamilyDefinition

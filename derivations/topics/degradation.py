@@ -8,7 +8,7 @@ from functools import partial
 
 import sympy as sp
 
-from derivations.algebra.inverse import linear_root
+from derivations.algebra.inverse import closed_root
 from derivations.algebra.special import expm1
 from derivations.catalogue import FAMILIES
 from derivations.families.standard import standardise
@@ -64,13 +64,13 @@ def from_log(name: str) -> tuple[sp.Expr, ...]:
     """The inverse of `to_log`. The location of X is minus that of log(rate), and its scale sets the shape."""
     frame = standardise(FAMILIES[name]).frame
     (shape,) = frame.shapes
-    return frame.at(-location, [linear_root(to_log(name)[1] - scale, shape)])
+    return frame.at(-location, [closed_root(to_log(name)[1] - scale, shape)])
 
 
 def log_life() -> sp.Expr:
     """Log of the time at which a path with this `log_rate` has moved by `distance`."""
     log_time = sp.Dummy(real=True)
-    return linear_root(log_rate + exponent * log_time - sp.log(distance), log_time)
+    return closed_root(log_rate + exponent * log_time - sp.log(distance), log_time)
 
 
 def log_quantile() -> sp.Expr:

@@ -10,7 +10,7 @@ import sympy as sp
 
 from derivations.algebra import symbols
 from derivations.algebra.asymptotics import lead
-from derivations.algebra.inverse import linear_root
+from derivations.algebra.inverse import closed_root
 from derivations.algebra.special import expm1, log1p
 from derivations.catalogue import FAMILIES, mean, shape
 from derivations.family import x
@@ -50,7 +50,7 @@ def _stationary(log_likelihood: sp.Expr, case: str, unknowns: list[sp.Symbol]) -
     solution: dict[sp.Symbol, sp.Expr] = {}
     # The equations are triangular, and each has one positive root.
     for score, unknown in zip(scores, unknowns, strict=True):
-        solution[unknown] = linear_root(score.subs(solution), unknown)
+        solution[unknown] = closed_root(score.subs(solution), unknown)
     return solution
 
 
@@ -155,7 +155,7 @@ def log_mode() -> sp.Expr:
     slope = (x * (log_density() + sp.log(x)).diff(x)).subs(mean, 1)
     # The slope is linear in sinh(log x), whose root does not cancel as that for x does.
     sinh = sp.Dummy(real=True)
-    return sp.asinh(linear_root(sp.expand(sp.expand(slope).xreplace({1 / x: x - 2 * sinh})), sinh))
+    return sp.asinh(closed_root(sp.expand(sp.expand(slope).xreplace({1 / x: x - 2 * sinh})), sinh))
 
 
 def infinite_moments() -> Formula:

@@ -7,7 +7,7 @@ here is one over `Z`. `w` is log(x/scale).
 import sympy as sp
 from sympy.solvers.solveset import invert_real
 
-from derivations.algebra.inverse import linear_root
+from derivations.algebra.inverse import closed_root
 from derivations.algebra.special import normal_hazard
 from derivations.catalogue import FAMILIES
 from derivations.family import x
@@ -130,7 +130,7 @@ def matching_estimates(population: sp.Expr, statistic: sp.Symbol) -> tuple[sp.Ex
     roots = sp.roots(quadratic, precision)
     (root,) = (root for root in roots if root.subs(statistic, 1).is_positive)
     estimate = sp.sqrt(sp.together(1 / root))
-    return linear_root(raw_moment(1) - average, scale).subs(shape, estimate), estimate
+    return closed_root(raw_moment(1) - average, scale).subs(shape, estimate), estimate
 
 
 def sample_statistics() -> tuple[sp.Expr, sp.Expr]:
@@ -153,14 +153,14 @@ def bias_reduced_estimates() -> tuple[sp.Expr, sp.Expr]:
     Those expectations are the ones that Ng, Kundu and Balakrishnan (2003) fitted to simulations.
     """
     true_scale, true_shape = sp.symbols("true_scale true_shape", positive=True)
-    reduced_shape = linear_root(true_shape * (1 - 1 / n) - shape, true_shape)
-    reduced_scale = linear_root(true_scale * (1 + true_shape**2 / (4 * n)) - scale, true_scale)
+    reduced_shape = closed_root(true_shape * (1 - 1 / n) - shape, true_shape)
+    reduced_scale = closed_root(true_scale * (1 + true_shape**2 / (4 * n)) - scale, true_scale)
     return reduced_scale.subs(true_shape, reduced_shape), reduced_shape
 
 
 def shape_through() -> sp.Expr:
     """The shape at which the generalised family has the normal score `z` at `w`."""
-    return linear_root(normal_score(GENERALISED) - z, shape)
+    return closed_root(normal_score(GENERALISED) - z, shape)
 
 
 def glaser_slope() -> sp.Expr:

@@ -6,10 +6,8 @@ conforming rate, or an unbiased estimate of it.
 
 import sympy as sp
 
-from derivations.algebra.inverse import linear_root, solve_for_w
+from derivations.algebra.inverse import closed_root
 from derivations.algebra.special import expm1, log1p
-from derivations.algebra.stable import exponential
-from derivations.algebra.symbols import w
 from derivations.catalogue import FAMILIES, scale, shape
 from derivations.families.standard import standardise
 from derivations.family import s, x
@@ -66,8 +64,7 @@ def conforming_rate() -> sp.Expr:
 def limit_at_rate() -> sp.Expr:
     """The lower limit that the fraction `conforming_rate` outlives."""
     hazard = sp.Dummy(positive=True)
-    log_limit = solve_for_w(cumulative_hazard(scale * sp.exp(w)), hazard)
-    return scale * exponential(log_limit).subs(hazard, -sp.log(rate))
+    return closed_root(cumulative_hazard(x) - hazard, x).subs(hazard, -sp.log(rate))
 
 
 def target() -> sp.Expr:
@@ -95,7 +92,7 @@ def null_statistic() -> sp.Expr:
 def critical_value() -> sp.Expr:
     """The estimate of C_L at which the statistic is T. With T a chi-squared quantile, equation (11)."""
     # Both depend on Q only through Q/lower_limit^shape, so the limit may be the unit of time.
-    critical_total = linear_root(null_statistic().subs(lower_limit, 1) - statistic, total)
+    critical_total = closed_root(null_statistic().subs(lower_limit, 1) - statistic, total)
     return unbiased_estimator().subs({lower_limit: 1, total: critical_total})
 
 
@@ -108,7 +105,7 @@ def plotting_position(rank: sp.Expr, n: sp.Expr) -> sp.Expr:
 def diffusion_bound(extreme: sp.Expr, centre: sp.Expr, count: sp.Expr) -> sp.Expr:
     """The foot of a triangle of height 1 at `centre` and 1/count at `extreme`: equations (1) and (2)."""
     foot = sp.Dummy(real=True)
-    return linear_root(count * (extreme - foot) - (centre - foot), foot)
+    return closed_root(count * (extreme - foot) - (centre - foot), foot)
 
 
 def _log(product: sp.Expr) -> sp.Expr:

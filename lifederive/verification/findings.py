@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from lifederive.core.results import Block, Result, Table
+from lifederive.core.results import Block, Result, Table, result_class
 
 _FAILURES_SHOWN = 5
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class Finding(Result):
     """The worst of the checks of one quantity."""
 
@@ -25,7 +25,7 @@ class Finding(Result):
     fault: str | None
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@result_class
 class Verification(Result):
     """What `verify` found."""
 
@@ -63,10 +63,7 @@ class Verification(Result):
             return [Table("Worst errors", columns, rows), *faults, summary]
         if len(faults) > _FAILURES_SHOWN:
             summary += f" The first {_FAILURES_SHOWN} of {len(faults)} faults are above."
-        return [
-            *faults[:_FAILURES_SHOWN],
-            f"{summary} --table, or table(), gives each quantity's worst error.",
-        ]
+        return [*faults[:_FAILURES_SHOWN], f"{summary} For the worst errors, use --table or table()."]
 
 
 def _place(finding: Finding) -> tuple[str, str]:

@@ -25,12 +25,13 @@ def verify(
     """
     from lifederive.verification.checks.run import check_all, select
 
-    names = [names] if isinstance(names, str) else names
-    if not isinstance(names, Sequence) or not all(isinstance(name, str) for name in names):
+    names = arguments.one_or_many(names)
+    if not all(isinstance(name, str) for name in names):
         raise InputError(f"names must be the names of families or topics, not {names!r}")
     seed, workers = arguments.whole("seed", seed, minimum=0), arguments.whole("workers", workers)
-    folders = [models] if isinstance(models, str | os.PathLike) else models
-    loaded = [name for folder in folders for name in load_models(folder)]
+    loaded = [
+        name for folder in arguments.one_or_many(models, any_order=True) for name in load_models(folder)
+    ]
     subjects = select(names or loaded, every_pair=not names)
     findings = check_all(subjects, bool(thorough), seed, workers, progress)
     failed = tuple(finding for finding in findings if finding.failures)

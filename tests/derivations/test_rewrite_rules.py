@@ -6,7 +6,7 @@ from sympy import cosh, exp, log, sinh, sqrt
 
 from derivations.algebra import special as sf
 from derivations.algebra import stable
-from derivations.algebra.inverse import linear_root
+from derivations.algebra.inverse import closed_root
 from derivations.algebra.symbols import w
 from derivations.families import standard
 from derivations.family import FamilyDefinition, x
@@ -102,11 +102,13 @@ def test_a_wrong_rewrite_is_reported_and_not_used(monkeypatch):
     assert_same_value(found.log_density, w - u)
 
 
-def test_only_linear_equations_are_solved():
-    assert linear_root(b / a**2 - 3 / a, a) == b / 3
-    assert linear_root(a**3 - b * a**2, a) == b
-    with pytest.raises(ArithmeticError, match="not linear"):
-        linear_root(a**2 - b, a)
+def test_equations_in_two_functions_of_the_unknown_are_solved():
+    assert closed_root(b / a**2 - 3 / a, a) == b / 3
+    assert closed_root(a**3 - b * a**2, a) == b
+    assert closed_root(a**2 - b, a) == sqrt(b)
+    assert closed_root(exp(2 * a) - b, a) == log(b) / 2
+    with pytest.raises(ArithmeticError, match="no root in closed form"):
+        closed_root(exp(a) + a - b, a)
 
 
 @pytest.mark.parametrize("basis", ["exact", "approximate", "defined: ", "derived: from a guess"])

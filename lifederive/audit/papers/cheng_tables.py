@@ -10,12 +10,17 @@ import sympy as sp
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
-import lifederive as ld
 from derivations.topics import fatigue as topic
 from derivations.topics.fatigue import GENERALISED, PLAIN
+from lifederive.analyses.accelerated.fit import fit_alt
 from lifederive.analyses.accelerated.holdout import hold_out
+from lifederive.analyses.estimators.study import estimator_study
 from lifederive.audit.claims import Claim, Uncheckable, Values
 from lifederive.audit.tables import Cell, MonteCarlo, grid, simulated, stored
+from lifederive.data.datasets import dataset
+from lifederive.inference.fit import fit as fit_family
+from lifederive.models.distribution import Distribution
+from lifederive.models.distribution import family as family_named
 from lifederive.models.relations import find_relation
 
 _FAMILIES = {"weibull": "weibull", "SB-S": PLAIN, "GB-S": GENERALISED}
@@ -24,8 +29,8 @@ _STRESSES = {"1": 2.1, "2": 2.6, "3": 3.1}
 _OUR_REPLICATIONS, _THEIR_REPLICATIONS = 300, 1000
 
 
-def _life(alpha: float, lam: float = 0.5, scale: float = 1) -> ld.Distribution:
-    return ld.family(GENERALISED)(scale=scale, shape=alpha, power=lam)
+def _life(alpha: float, lam: float = 0.5, scale: float = 1) -> Distribution:
+    return family_named(GENERALISED)(scale=scale, shape=alpha, power=lam)
 
 
 def _applied(rule: Callable[..., str], *keys: dict[str, Any]) -> Callable[[], list[Cell]]:
@@ -34,7 +39,7 @@ def _applied(rule: Callable[..., str], *keys: dict[str, Any]) -> Callable[[], li
 
 
 def _sample(number: Any) -> Any:
-    data: Any = ld.dataset("coupon_fatigue")
+    data: Any = dataset("coupon_fatigue")
     return data.subset(np.isin(np.ravel(data.stress), [_STRESSES[each] for each in str(number).split("+")]))
 
 
@@ -106,7 +111,7 @@ def _from_raw_moments(alpha: float, lam: float, moment: str) -> str:
 
 @cache
 def _study(n: int, alpha: float, lam: float, method: str) -> Any:
-    return ld.estimator_study(_life(alpha, lam), method, n=n, replications=_OUR_REPLICATIONS).methods[method]
+    return estimator_study(_life(alpha, lam), method, n=n, replications=_OUR_REPLICATIONS).methods[method]
 
 
 def _study_figure(figure: str, column: str, **case: Any) -> MonteCarlo:
@@ -117,7 +122,7 @@ def _study_figure(figure: str, column: str, **case: Any) -> MonteCarlo:
 
 @cache
 def _fit(sets: str, family: str) -> Any:
-    return ld.fit_alt(_sample(sets), _FAMILIES[family], "inverse_power")
+    return fit_alt(_sample(sets), _FAMILIES[family], "inverse_power")
 
 
 def _estimate(sets: str, form: str, family: str, column: str) -> float | str:
@@ -128,8 +133,8 @@ def _estimate(sets: str, form: str, family: str, column: str) -> float | str:
     return known.get(column, "0, at the lognormal limit")
 
 
-def _held_out_error(sets: str, life: Callable[[float], ld.Distribution]) -> float:
-    levels = hold_out(ld.dataset("coupon_fatigue"), "", lambda _, stress: life(stress.item())).levels
+def _held_out_error(sets: str, life: Callable[[float], Distribution]) -> float:
+    levels = hold_out(dataset("coupon_fatigue"), "", lambda _, stress: life(stress.item())).levels
     (level,) = (level for level, number in zip(levels, _STRESSES, strict=True) if number not in sets)
     return level.sse
 
@@ -140,7 +145,7 @@ def _error_at_printed(sets: str, form: str, family: str, column: str) -> float:
     a0, a1 = (values["a0"], values["a1"]) if "a0" in values else (math.log(values["gamma"]), -values["eta"])
     shapes = {name: values[name] for name in ("shape", "power") if name in values}
     return _held_out_error(
-        sets, lambda stress: ld.family(_FAMILIES[family])(scale=math.exp(a0) * stress**a1, **shapes)
+        sets, lambda stress: family_named(_FAMILIES[family])(scale=math.exp(a0) * stress**a1, **shapes)
     )
 
 
@@ -149,7 +154,7 @@ def _ranked(sets: str, column: str) -> str:
     return (min if column == "best" else max)(errors, key=errors.__getitem__)
 
 
-def _planned_life(celsius: float, a1: float) -> ld.Distribution:
+def _planned_life(celsius: float, a1: float) -> Distribution:
     return _life(0.5, 0.6, math.exp(0.001 + a1 / (celsius + 273.16)))
 
 
@@ -185,7 +190,7 @@ _FLIPPED = "Read with a1 = +3000. With the printed sign, every unit fails within
 CHAPTER_3: tuple[Claim, ...] = (
     Values("(3.11)", "the MLE of beta for the coupons, with (3.8) and (3.9)",
            _applied(partial(_root_of_3_11, combine=np.sum), *_SAMPLES),
-           lambda sample: ld.fit(_sample(sample), PLAIN).params["scale"],
+           lambda sample: fit_family(_sample(sample), PLAIN).params["scale"],
            amended=("with 1/n in (3.8) and (3.9)",
                     {"printed": _applied(partial(_root_of_3_11, combine=np.mean), *_SAMPLES)})),
     Values("(3.12)", "the integral I(alpha)", _applied(_printed_integral, *_ALPHAS),

@@ -7,13 +7,18 @@ import sympy as sp
 from scipy.special import kolmogorov, ndtri
 from sympy import EulerGamma, digamma, gamma, log, pi, polygamma
 
-import lifederive as ld
 from derivations.family import p, s, x
 from derivations.topics.failure_rate import dispersion
+from lifederive.analyses.selection.comparison import compare
+from lifederive.analyses.selection.simulation import simulate_selection
 from lifederive.audit.claims import Claim, Identity, Values
 from lifederive.audit.tables import MonteCarlo, grid, simulated, stored
 from lifederive.authoring.definitions import definition
 from lifederive.authoring.derivation import derive
+from lifederive.data.datasets import dataset
+from lifederive.models.distribution import Distribution
+from lifederive.models.distribution import family as family_named
+from lifederive.models.misspecification import misspecify
 
 SOURCE = (
     "Kim and Bae, Drop fragility of the display of a smart mobile phone: weakest link failure or "
@@ -70,7 +75,7 @@ def _at_estimate(expression: sp.Expr) -> sp.Expr:
 
 @cache
 def _comparison(data: str) -> Any:
-    return ld.compare(ld.dataset(f"shock_{data}"), list(_RIVAL), replications=0)
+    return compare(dataset(f"shock_{data}"), list(_RIVAL), replications=0)
 
 
 def _estimate(data: str, family: str, column: str) -> float:
@@ -111,12 +116,12 @@ def _life(data: str, family: str, part: str, p: float | str) -> float:
     return getattr(fit.mean() if p == "mean" else fit.quantile(p), part)
 
 
-def _fitted(true: str) -> ld.Distribution:
+def _fitted(true: str) -> Distribution:
     return _comparison("acceleration").fits[true].distribution
 
 
-def _simulate(true: ld.Distribution, n: int) -> Any:
-    return ld.simulate_selection(true, _RIVAL[true.family], n, replications=_REPLICATIONS)
+def _simulate(true: Distribution, n: int) -> Any:
+    return simulate_selection(true, _RIVAL[true.family], n, replications=_REPLICATIONS)
 
 
 _simulate_fitted = cache(lambda true, n: _simulate(_fitted(true), n))
@@ -127,9 +132,9 @@ def _moment_of_q(true: str, moment: str, n: int) -> MonteCarlo:
     return whole.times((_SIGN_OF_Q[true] if moment == "mean" else 1) / n)
 
 
-def _pcs(true: ld.Distribution, method: str, n: int) -> Any:
+def _pcs(true: Distribution, method: str, n: int) -> Any:
     if method == "asymptotic":
-        return ld.misspecify(true, _RIVAL[true.family]).pcs(n)
+        return misspecify(true, _RIVAL[true.family]).pcs(n)
     return simulated(_simulate(true, n), "pcs", _REPLICATIONS, _REPLICATIONS)
 
 
@@ -138,16 +143,16 @@ def _table_7(true: str, method: str, n: int) -> Any:
 
 
 def _table_8(beta: float, method: str, n: int) -> Any:
-    return _pcs(ld.family("weibull")(scale=10, shape=beta), method, n)
+    return _pcs(family_named("weibull")(scale=10, shape=beta), method, n)
 
 
 def _table_9(mu: float, kappa: float, method: str, n: int) -> Any:
-    return _pcs(ld.family("inverse_gaussian")(mean=mu, shape=kappa), method, n)
+    return _pcs(family_named("inverse_gaussian")(mean=mu, shape=kappa), method, n)
 
 
 def _table_10(p: float | str, true: str, column: str = "variance", n: int = 10) -> float:
     values = {"scale": 10, "shape": 5} if true == "weibull" else {"mean": 5, "shape": 100}
-    wrong = ld.misspecify(ld.family(true)(**values), _RIVAL[true])
+    wrong = misspecify(family_named(true)(**values), _RIVAL[true])
     return getattr(wrong.mean_error(n) if isinstance(p, str) else wrong.quantile_error(p, n), column)
 
 

@@ -11,14 +11,17 @@ import sympy as sp
 from scipy.special import ndtr, ndtri
 from sympy import exp, gamma, log, sqrt
 
-import lifederive as ld
 from derivations.catalogue import scale, shape
 from derivations.family import s
 from derivations.topics import lifetime_performance as topic
 from derivations.topics.lifetime_performance import lower_limit, performance, rate, statistic, total
+from lifederive.analyses.performance.power_study import performance_study
+from lifederive.analyses.performance.shape import weibull_shape
 from lifederive.analyses.performance.shape_estimators import gini_cdf
 from lifederive.audit.claims import Claim, Identity, Uncheckable, Values
 from lifederive.audit.tables import Cell, grid, simulated
+from lifederive.data.datasets import dataset
+from lifederive.models.distribution import family as family_named
 
 SOURCE = "A new approach to assess product lifetime performance for small data sets."
 
@@ -56,7 +59,7 @@ def _gini_cdf(r: int, x: float) -> float:
 
 @cache
 def _shapes(data: str) -> Any:
-    return ld.weibull_shape(ld.dataset(data))
+    return weibull_shape(dataset(data))
 
 
 def _printed_p_values() -> list[Cell]:
@@ -68,7 +71,7 @@ def _printed_p_values() -> list[Cell]:
 def _printed_scales() -> list[Cell]:
     cells = []
     for data in _DATA:
-        times, beta = np.sort(ld.dataset(data).lower), _shapes(data).max_p_value["shape"]
+        times, beta = np.sort(dataset(data).lower), _shapes(data).max_p_value["shape"]
         ranks = np.arange(1, times.size + 1) / (times.size + 1)
         estimate = np.exp(-np.mean(np.log(-np.log(1 - ranks)) - beta * np.log(times)) / beta)
         cells.append(Cell({"data": data}, f"{estimate:.10g}"))
@@ -77,7 +80,7 @@ def _printed_scales() -> list[Cell]:
 
 @cache
 def _study(r: int) -> Any:
-    return ld.performance_study(ld.family("weibull")(scale=10, shape=2), r, virtual=[6], replications=4000)
+    return performance_study(family_named("weibull")(scale=10, shape=2), r, virtual=[6], replications=4000)
 
 
 def _size(procedure: str, r: int) -> Any:
@@ -136,7 +139,7 @@ CLAIMS: tuple[Claim, ...] = (
            _gini_cdf, 0.01),
     Values("(17)", "the scale", _printed_scales, lambda data: _shapes(data).max_p_value["scale"]),
     Values("Section 4", "the number of grinders", grid("| last_index \n | 20"),
-           lambda column: ld.dataset("grinders").n,
+           lambda column: dataset("grinders").n,
            note="Ours counts the values listed. They may be the first 12 failures of 20 units."),
     Uncheckable("Tables 1-8", "the estimation accuracies", "the tables are not in the text"),
     Identity("Appendix B", "the mean of Q^(1/shape) at scale 1",

@@ -9,17 +9,21 @@ import sympy as sp
 from scipy.special import beta
 from sympy import exp, log, pi, sqrt
 
-import lifederive as ld
 from derivations.catalogue import mean, mu, scale, shape, sigma
 from derivations.family import normal_cdf, x
 from derivations.topics import failure_rate as topic
 from derivations.topics.failure_rate import arithmetic as a
 from derivations.topics.failure_rate import harmonic as h
 from derivations.topics.failure_rate import t
+from lifederive.analyses.failure_rate.estimates import failure_rate, reliability
+from lifederive.analyses.failure_rate.study import failure_rate_study
 from lifederive.audit.claims import Claim, Identity, Values
 from lifederive.audit.tables import Cell, grid, simulated, stored
 from lifederive.authoring.definitions import definition
 from lifederive.authoring.derivation import derive
+from lifederive.data.datasets import dataset
+from lifederive.inference.fit import fit as fit_family
+from lifederive.models.distribution import family as family_named
 
 SOURCE = "Yang and Lee, On the failure rate estimation of the inverse Gaussian distribution."
 
@@ -58,7 +62,7 @@ def _derived_slope(case: str) -> sp.Expr:
 def _printed_constants() -> list[Cell]:
     cells = []
     for data, known in _KNOWN_MEANS.items():
-        times = ld.dataset(data).lower
+        times = dataset(data).lower
         values = {n: times.size, a: times.mean(), h: 1 / np.mean(1 / times), mean: known}
         constant = known / (float(_amended_q.subs(values)) ** 0.5 * beta(0.5, times.size / 2))
         cells.append(Cell({"data": data, "mean": known}, f"{constant:.9g}"))
@@ -67,31 +71,33 @@ def _printed_constants() -> list[Cell]:
 
 def _constant(data: str, mean: float) -> float:
     """At t = mean the density is the constant times t^(-3/2)."""
-    sample = ld.dataset(data)
-    return ld.failure_rate(sample, mean, mean=mean) * ld.reliability(sample, mean, mean=mean) * mean**1.5
+    sample = dataset(data)
+    return failure_rate(sample, mean, mean=mean) * reliability(sample, mean, mean=mean) * mean**1.5
 
 
 def _summary(data: str, column: str, mend: Callable[[Any], Any] = lambda times: times) -> float:
-    times = mend(ld.dataset(data).lower)
+    times = mend(dataset(data).lower)
     return (
-        1 / np.mean(1 / times) if column == "harmonic" else ld.fit(times, "inverse_gaussian").params[column]
+        1 / np.mean(1 / times)
+        if column == "harmonic"
+        else fit_family(times, "inverse_gaussian").params[column]
     )
 
 
 def _true(family: str = "", eta: float = 0, tau: float = 0, mean: float = 1, shape: float = 0) -> Any:
     if family == "lognormal":
-        return ld.family(family)(mu=eta, sigma=tau)
+        return family_named(family)(mu=eta, sigma=tau)
     return (
-        ld.family(family)(scale=eta, shape=tau)
+        family_named(family)(scale=eta, shape=tau)
         if family
-        else ld.family("inverse_gaussian")(mean=mean, shape=shape)
+        else family_named("inverse_gaussian")(mean=mean, shape=shape)
     )
 
 
 @cache
 def _study(times: tuple[float, ...], n: int, contamination: float = 0, **model: Any) -> dict[float, Any]:
     options: dict[str, Any] = {"contamination": contamination, "replications": _OUR_REPLICATIONS}
-    return dict(zip(times, ld.failure_rate_study(_true(**model), n, times, **options).rows, strict=True))
+    return dict(zip(times, failure_rate_study(_true(**model), n, times, **options).rows, strict=True))
 
 
 def _figure(cells: Sequence[Cell], fixed: dict[str, Any], t: float, column: str, **case: Any) -> Any:

@@ -135,9 +135,9 @@ class Law:
             axis = half_line(upper.y, -self._fall(upper.y, -1))
         return ReferenceMeasure(axis, self.definition.at_y, self.log_density)
 
-    def expectations(self, terms: Callable[[Point], Sequence[Number]]) -> list[Number]:
+    def expectations(self, terms: Callable[[Point], Sequence[Number]], floor: float = 0) -> list[Number]:
         integral = self.measure().integral(lambda point: {"terms": terms(point)})
-        return integral.converged(lambda sums: {"terms": Expected(sums["terms"])})["terms"].value
+        return integral.converged(lambda sums: {"terms": Expected(sums["terms"], floor)})["terms"].value
 
     def tails(self, point: Point) -> Tails:
         return self.tails_nearby(point)(self)

@@ -1,41 +1,29 @@
 """Degradation formulas, from moments by quadrature, numerical roots and numerical derivatives."""
 
-from collections.abc import Callable
 from functools import partial
 
 from mpmath import mp
 
+from lifederive.verification.references.expressions import exp
 from lifederive.verification.references.number import Number
 from lifederive.verification.references.pointwise import quantile
 from lifederive.verification.references.topics import Reference, built_in
 
-Function = Callable[[Number], Number]
-Mean = Callable[[Function], Number]
 Numbers = list[Number]
 
-_NORMAL_PANELS = (-40, -16, -8, -3, 0, 3, 8, 16, 40)
-_EXTREME_PANELS = (-250, -80, -25, -8, -2, 0, 1, 2, 3, 4, 6)
+
+def _matching(of_x: str, mean: Number, variance: Number) -> Numbers:
+    first, second = built_in(of_x)(0, 1).expectations(lambda z: [z.x, z.x**2], floor=1)
+    scale = mp.sqrt(variance / (second - first**2))
+    return [mean - scale * first, scale]
 
 
-def _normal_mean(function: Function) -> Number:
-    return mp.quad(lambda z: function(z) * mp.exp(-z * z / 2), _NORMAL_PANELS) / mp.sqrt(2 * mp.pi)
-
-
-def _extreme_mean(function: Function) -> Number:
-    return mp.quad(lambda z: function(z) * mp.exp(z - mp.exp(z)), _EXTREME_PANELS)
-
-
-def _matching(mean_of: Mean, mean: Number, variance: Number) -> Numbers:
-    centre = mean_of(lambda z: z)
-    scale = mp.sqrt(variance / mean_of(lambda z: (z - centre) ** 2))
-    return [mean - scale * centre, scale]
-
-
-def _with_noise(mean_of: Mean, location: Number, scale: Number, rate_variance: Number) -> Numbers:
-    """X keeps its mean and gains the mean squared relative error of the rate."""
-    mean = mean_of(lambda z: location + scale * z)
-    added = rate_variance * mean_of(lambda z: 1 / mp.exp(-(location + scale * z)) ** 2)
-    return _matching(mean_of, mean, mean_of(lambda z: (location + scale * z - mean) ** 2) + added)
+def _with_noise(of_x: str, location: Number, scale: Number, rate_variance: Number) -> Numbers:
+    """X keeps its mean and gains the mean squared relative error of the rate, which is exp(-X)."""
+    standard = built_in(of_x)(0, 1)
+    first, second, growth = standard.expectations(lambda z: [z.x, z.x**2, exp(2 * scale * z.x)], floor=1)
+    added = rate_variance * mp.exp(2 * location) * growth
+    return _matching(of_x, location + scale * first, scale**2 * (second - first**2) + added)
 
 
 def _to_log(rates: str, of_x: str, *parameters: Number) -> Numbers:
@@ -70,26 +58,24 @@ def _log_quantile_variance(*arguments: Number) -> Number:
 
 
 def _relative_error(log_bias: Number, log_variance: Number) -> Numbers:
-    def error(z: Number) -> Number:
-        return mp.expm1(log_bias + mp.sqrt(log_variance) * z)
-
-    bias = _normal_mean(error)
-    return [bias, _normal_mean(lambda z: (error(z) - bias) ** 2), _normal_mean(lambda z: error(z) ** 2)]
+    errors = built_in("normal")(log_bias, mp.sqrt(log_variance))
+    bias, square = errors.expectations(lambda log: [exp(log.x) - 1, (exp(log.x) - 1) ** 2])
+    return [bias, square - bias**2, square]
 
 
 _NOISE_POINTS = ((5.0, 0.3, 4e-7), (-20.0, 2.0, 1e12), (30.0, 1e-4, 1e-36), (5.135, 0.2339, 1e-3))
 _POSITIVE_POINTS = ((5.0, 0.3), (1e-3, 40.0), (30.0, 1e-2))
 
 REFERENCES = {
-    **{
-        f"{rates}_{way}_log": Reference(partial(convert, rates, of_x), _POSITIVE_POINTS)
-        for rates, of_x in (("lognormal", "normal"), ("frechet", "extreme_value"))
-        for way, convert in (("to", _to_log), ("from", _from_log))
-    },
-    "normal_matching": Reference(partial(_matching, _normal_mean), _POSITIVE_POINTS),
-    "extreme_value_matching": Reference(partial(_matching, _extreme_mean), _POSITIVE_POINTS),
-    "normal_with_noise": Reference(partial(_with_noise, _normal_mean), _NOISE_POINTS),
-    "extreme_value_with_noise": Reference(partial(_with_noise, _extreme_mean), _NOISE_POINTS),
+    name: Reference(function, points)
+    for rates, of_x in (("lognormal", "normal"), ("frechet", "extreme_value"))
+    for name, function, points in (
+        (f"{rates}_to_log", partial(_to_log, rates, of_x), _POSITIVE_POINTS),
+        (f"{rates}_from_log", partial(_from_log, rates, of_x), _POSITIVE_POINTS),
+        (f"{of_x}_matching", partial(_matching, of_x), _POSITIVE_POINTS),
+        (f"{of_x}_with_noise", partial(_with_noise, of_x), _NOISE_POINTS),
+    )
+} | {
     "log_life": Reference(_log_life, ((-5.0, 0.5, 0.5), (40.0, 1e-6, 0.05), (-6.2, 10.0, 1.0))),
     "log_quantile": Reference(
         _log_quantile,

@@ -65,14 +65,13 @@ def _sandwich(
     """n times the asymptotic variances of the estimates that match the means of two statistics."""
     law = _PLAIN(1, shape)
 
-    # An expectation's derivative in a parameter is the covariance with the score. Adding 1 to each
-    # term keeps a mean of 0 from asking the quadrature for relative accuracy.
+    # An expectation's derivative in a parameter is the covariance with the score.
     def terms(point: Point) -> list[Number]:
         statistics, scores = equations(law, point), _scores(law, point)
         products = [a * b for others in (scores, statistics) for a in statistics for b in others]
-        return [term + 1 for term in (*statistics, *products)]
+        return [*statistics, *products]
 
-    first, second, *products = (value - 1 for value in law.expectations(terms))
+    first, second, *products = law.expectations(terms, floor=1)
     means, slopes = mp.matrix([first, second]), mp.matrix([products[:2], products[2:4]])
     spread = mp.matrix([products[4:6], products[6:]]) - means * means.T
     covariance = slopes**-1 * spread * slopes.T**-1
