@@ -18,7 +18,7 @@ from lifederive.verification.references.expected import Expected, by_diagonal
 from lifederive.verification.references.expressions import Point
 from lifederive.verification.references.law import Law, ReferenceFamily
 from lifederive.verification.references.moments import information
-from lifederive.verification.references.number import Number
+from lifederive.verification.references.number import Mpf
 from lifederive.verification.references.optimise import maximise
 
 _DRAWS = 200_000
@@ -79,7 +79,7 @@ class _Member:
         self._bends = _derivative(kernel.jacobian, self._eta)
         self._stencil = Stencil(len(parameters), self._moved)
 
-    def _moved(self, offsets: list[Number]) -> Law:
+    def _moved(self, offsets: list[Mpf]) -> Law:
         step = np.array(offsets, dtype=object)
         change = (self._slopes + self._bends @ step / 2) @ step
         return self._definition(*np.array(self._law.parameters, dtype=object) + change)
@@ -106,7 +106,7 @@ class _Member:
             expected = Expected(self._law.log_density(definition.at_y(y)), 1)
             self._compare("has_scale", lambda: shifted.log_density(definition.at_y(y + 1)), expected)
 
-    def _quantile(self, p: float) -> Number:
+    def _quantile(self, p: float) -> Mpf:
         guess = self._definition.at_y(float(self._kernel.quantile(p, *self._eta))).x
         return self._definition.at_x(pointwise.quantile(self._law, p, guess)).y
 
@@ -126,7 +126,7 @@ class _Member:
             emitted = partial(self._kernel.log_density_slopes, y, *self._eta)
             self._compare("log_density_slopes", emitted, _by_largest(first + second), y=y)
 
-    def _log_likelihoods(self, point: Point) -> dict[str, Callable[[Law], Number]]:
+    def _log_likelihoods(self, point: Point) -> dict[str, Callable[[Law], Mpf]]:
         tails = self._law.tails_nearby(point)
         return {
             "log_density": lambda law: law.log_density(point),
@@ -134,9 +134,7 @@ class _Member:
             "log_cdf": lambda law: tails(law).log_cdf,
         }
 
-    def _check_term(
-        self, name: str, function: Callable[[Law], Number], places: list[float], index: int
-    ) -> None:
+    def _check_term(self, name: str, function: Callable[[Law], Mpf], places: list[float], index: int) -> None:
         def entry(values: Any) -> Any:
             if isinstance(values, tuple):
                 return [entry(item) for item in values]
@@ -198,7 +196,7 @@ class _Member:
         eta, loglik = estimate[0][0], estimate[1][0]
         points = [self._definition.at_y(y) for y in sample.tolist()]
 
-        def log_likelihood(law: Law) -> Number:
+        def log_likelihood(law: Law) -> Mpf:
             return mp.fsum(law.log_density(point) for point in points)
 
         best, step = maximise(lambda _: log_likelihood, self._law)

@@ -6,7 +6,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from mpmath import mp
 
-from lifederive.verification.references.number import Matrix, Number
+from lifederive.verification.references.number import Matrix, Mpf
 
 T = TypeVar("T")
 
@@ -18,16 +18,16 @@ _OVER_TWO_STEPS_SQUARED = mp.ldexp(1, 2 * _STEP_BITS - 1)
 
 
 class Differences(NamedTuple):
-    value: Number
-    gradient: list[Number]
-    hessian: list[Number]
+    value: Mpf
+    gradient: list[Mpf]
+    hessian: list[Mpf]
     """The diagonal, then the entries above it; `symmetric` makes it a matrix."""
 
 
 class Stencil(Generic[T]):
     """The neighbours `move(offsets)` of a point with `size` coordinates."""
 
-    def __init__(self, size: int, move: Callable[[list[Number]], T]) -> None:
+    def __init__(self, size: int, move: Callable[[list[Mpf]], T]) -> None:
         self._size = size
         self._pairs = list(combinations(range(size), 2))
         self._centre = move([mp.zero] * size)
@@ -36,10 +36,10 @@ class Stencil(Generic[T]):
             for moved in [*((i,) for i in range(size)), *self._pairs]
         ]
 
-    def gradient(self, function: Callable[[T], Number]) -> list[Number]:
+    def gradient(self, function: Callable[[T], Mpf]) -> list[Mpf]:
         return [(function(up) - function(down)) * _OVER_TWO_STEPS for up, down in self._sides[: self._size]]
 
-    def terms(self, function: Callable[[T], Number]) -> Differences:
+    def terms(self, function: Callable[[T], Mpf]) -> Differences:
         value = function(self._centre)
         twice = value + value
         sides = [(function(up), function(down)) for up, down in self._sides]
@@ -53,12 +53,12 @@ class Stencil(Generic[T]):
         return Differences(value, gradient, diagonal + mixed)
 
 
-def products(vector: Sequence[Number]) -> list[Number]:
+def products(vector: Sequence[Mpf]) -> list[Mpf]:
     """The outer product of a vector with itself, in the order of `Differences.hessian`."""
     return [entry * entry for entry in vector] + [first * second for first, second in combinations(vector, 2)]
 
 
-def symmetric(entries: Sequence[Number]) -> Matrix:
+def symmetric(entries: Sequence[Mpf]) -> Matrix:
     """The matrix whose entries are in the order of `Differences.hessian`."""
     size = int((2 * len(entries)) ** 0.5)
     matrix = mp.diag(entries[:size])

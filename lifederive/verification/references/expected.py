@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from mpmath import mp
 
-from lifederive.verification.references.number import Matrix, Number
+from lifederive.verification.references.number import Matrix, Mpf
 
 
 class Unproved(ArithmeticError):
@@ -42,7 +42,7 @@ def by_diagonal(matrix: Matrix) -> Expected:
     return Expected(entries, np.outer(roots, roots))
 
 
-def _entry_error(given: Number, value: Number, floor: Number) -> float:
+def _entry_error(given: Mpf, value: Mpf, floor: Mpf) -> float:
     given, value = (mp.mpf(item.item() if isinstance(item, np.generic) else item) for item in (given, value))
     if mp.isinf(given):
         return 0.0 if abs(value) > sys.float_info.max and given * value > 0 else math.inf

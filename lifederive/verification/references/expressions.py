@@ -7,7 +7,7 @@ import sympy as sp
 from mpmath import mp
 
 from derivations.family import x
-from lifederive.verification.references.number import Number
+from lifederive.verification.references.number import Mpf
 
 DIGITS = 100
 """Second differences use up half of these."""
@@ -21,23 +21,23 @@ class OutOfReach(ArithmeticError):
 
 
 class Point(NamedTuple):
-    y: Number
+    y: Mpf
     """log x on a positive support, and x itself on the real line."""
-    x: Number
+    x: Mpf
 
 
 class Arguments:
     """Parameter values, with the parts of expressions that depend on them alone."""
 
-    def __init__(self, values: Sequence[Number]) -> None:
+    def __init__(self, values: Sequence[Mpf]) -> None:
         self.values = tuple(values)
-        self.constants: dict[tuple[Node, int], Number] = {}
+        self.constants: dict[tuple[Node, int], Mpf] = {}
 
 
-Node = Callable[[Point, Arguments], Number]
+Node = Callable[[Point, Arguments], Mpf]
 
 
-def exp(value: Number) -> Number:
+def exp(value: Mpf) -> Mpf:
     if mp.mag(value) <= _LARGEST_EXPONENT_BITS:
         return mp.exp(value)
     if value < 0:
@@ -45,18 +45,18 @@ def exp(value: Number) -> Number:
     raise OutOfReach
 
 
-def _expm1(value: Number) -> Number:
+def _expm1(value: Mpf) -> Mpf:
     return mp.expm1(value) if abs(value) < 1 else exp(value) - 1
 
 
-def _log_abs(value: Number) -> Number:
+def _log_abs(value: Mpf) -> Mpf:
     if not value:
         raise OutOfReach
     return mp.ln(abs(value))
 
 
-def _growing(function: Callable[[Number], Number]) -> Callable[[Number], Number]:
-    def bounded(value: Number) -> Number:
+def _growing(function: Callable[[Mpf], Mpf]) -> Callable[[Mpf], Mpf]:
+    def bounded(value: Mpf) -> Mpf:
         if mp.mag(value) > _LARGEST_EXPONENT_BITS:
             raise OutOfReach
         return function(value)
@@ -64,7 +64,7 @@ def _growing(function: Callable[[Number], Number]) -> Callable[[Number], Number]
     return bounded
 
 
-_FUNCTIONS: dict[Any, Callable[..., Number]] = {
+_FUNCTIONS: dict[Any, Callable[..., Mpf]] = {
     sp.exp: exp,
     sp.sinh: _growing(mp.sinh),
     sp.cosh: _growing(mp.cosh),
@@ -134,12 +134,12 @@ class Compiler:
         return _applied(_log_abs, self.value(form))
 
     def _careful_sum(self, terms: Sequence[Node]) -> Node:
-        def attempt(point: Point, arguments: Arguments, bits_to_lose: int) -> tuple[Number, bool]:
+        def attempt(point: Point, arguments: Arguments, bits_to_lose: int) -> tuple[Mpf, bool]:
             values = [term(point, arguments) for term in terms]
             total = mp.fsum(values)
             return total, max(map(mp.mag, values)) <= mp.mag(total) + bits_to_lose
 
-        def careful(point: Point, arguments: Arguments) -> Number:
+        def careful(point: Point, arguments: Arguments) -> Mpf:
             total, enough = attempt(point, arguments, _SPARE_BITS)
             wanted = bits = mp.prec
             while not enough:
@@ -163,12 +163,12 @@ def _product(first: Node, second: Node) -> Node:
     return lambda point, arguments: first(point, arguments) * second(point, arguments)
 
 
-def _applied(function: Callable[..., Number], *operands: Node) -> Node:
+def _applied(function: Callable[..., Mpf], *operands: Node) -> Node:
     return lambda point, arguments: function(*[operand(point, arguments) for operand in operands])
 
 
 def _log_of_sum(total: Node, excess_over_one: Node) -> Node:
-    def logarithm(point: Point, arguments: Arguments) -> Number:
+    def logarithm(point: Point, arguments: Arguments) -> Mpf:
         value = total(point, arguments)
         if mp.mag(value - 1) < -_SPARE_BITS:
             return mp.log1p(excess_over_one(point, arguments))
@@ -178,7 +178,7 @@ def _log_of_sum(total: Node, excess_over_one: Node) -> Node:
 
 
 def _remembered(node: Node) -> Node:
-    def constant(point: Point, arguments: Arguments) -> Number:
+    def constant(point: Point, arguments: Arguments) -> Mpf:
         key = (node, mp.prec)
         value = arguments.constants.get(key)
         if value is None:

@@ -11,7 +11,7 @@ from derivations.family import FamilyDefinition, x
 from lifederive.verification.references.differences import STEP, Stencil
 from lifederive.verification.references.expected import Expected, Unproved
 from lifederive.verification.references.expressions import Arguments, Compiler, OutOfReach, Point, exp
-from lifederive.verification.references.number import Number
+from lifederive.verification.references.number import Mpf
 from lifederive.verification.references.quadrature import ReferenceMeasure, half_line, whole_line
 
 _ASYMPTOTIC = 1e25
@@ -19,16 +19,16 @@ _ASYMPTOTIC = 1e25
 
 
 class Tails(NamedTuple):
-    log_cdf: Number
-    log_survival: Number
+    log_cdf: Mpf
+    log_survival: Mpf
 
 
 class Bulk(NamedTuple):
     """The mode of y, and how far below and above it the log density has fallen by 2."""
 
-    mode: Number
-    below: Number
-    above: Number
+    mode: Mpf
+    below: Mpf
+    above: Mpf
 
 
 class ReferenceFamily:
@@ -47,14 +47,14 @@ class ReferenceFamily:
         compiler = Compiler(family.parameters, self.on_log_scale, most_bits=1500)
         self.log_form, self.log_complement = compiler.log(form), compiler.log(1 - form)
 
-    def __call__(self, *parameters: Number) -> "Law":
+    def __call__(self, *parameters: Mpf) -> "Law":
         return Law(self, [mp.mpf(value) for value in parameters])
 
-    def at_y(self, y: Number) -> Point:
+    def at_y(self, y: Mpf) -> Point:
         y = mp.mpf(y)
         return Point(y, exp(y) if self.on_log_scale else y)
 
-    def at_x(self, time: Number) -> Point:
+    def at_x(self, time: Mpf) -> Point:
         time = mp.mpf(time)
         return Point(mp.ln(time) if self.on_log_scale else time, time)
 
@@ -62,18 +62,18 @@ class ReferenceFamily:
 class Law:
     """One distribution. Densities are those of y; coordinates are logs of the positive parameters."""
 
-    def __init__(self, definition: ReferenceFamily, parameters: Sequence[Number]) -> None:
+    def __init__(self, definition: ReferenceFamily, parameters: Sequence[Mpf]) -> None:
         self.definition = definition
         self.parameters = tuple(parameters)
         self._arguments = Arguments(parameters)
 
     @property
-    def units(self) -> list[Number]:
+    def units(self) -> list[Mpf]:
         """d parameter / d coordinate."""
         pairs = zip(self.parameters, self.definition.positive, strict=True)
         return [value if positive else mp.one for value, positive in pairs]
 
-    def moved(self, offsets: Sequence[Number]) -> "Law":
+    def moved(self, offsets: Sequence[Mpf]) -> "Law":
         steps = zip(self.parameters, offsets, self.definition.positive, strict=True)
         return Law(self.definition, [v * exp(step) if positive else v + step for v, step, positive in steps])
 
@@ -81,21 +81,21 @@ class Law:
     def stencil(self) -> Stencil["Law"]:
         return Stencil(len(self.parameters), self.moved)
 
-    def log_density(self, point: Point) -> Number:
+    def log_density(self, point: Point) -> Mpf:
         return self.definition.log_density(point, self._arguments)
 
-    def _log_density_at(self, y: Number) -> Number:
+    def _log_density_at(self, y: Mpf) -> Mpf:
         try:
             return self.log_density(self.definition.at_y(y))
         except OutOfReach:
             return mp.ninf
 
-    def slope(self, y: Number) -> Number:
+    def slope(self, y: Mpf) -> Mpf:
         step = STEP if self.definition.on_log_scale else STEP * (abs(y) + STEP)
         below, above = (self.log_density(self.definition.at_y(y + offset)) for offset in (-step, step))
         return (above - below) / (2 * step)
 
-    def _fall(self, y: Number, direction: int) -> Number:
+    def _fall(self, y: Mpf, direction: int) -> Mpf:
         """The distance, within a fifth, at which the log density has fallen by 2."""
         level = self._log_density_at(y) - 2
         near, far = -160.0, 10.0 if self.definition.on_log_scale else 160.0
@@ -120,7 +120,7 @@ class Law:
         raise Unproved("the density has no mode to centre the integrals on")
 
     @property
-    def spread(self) -> Number:
+    def spread(self) -> Mpf:
         """About the standard deviation of y."""
         return (self.bulk.below + self.bulk.above) / 4
 
@@ -135,14 +135,14 @@ class Law:
             axis = half_line(upper.y, -self._fall(upper.y, -1))
         return ReferenceMeasure(axis, self.definition.at_y, self.log_density)
 
-    def expectations(self, terms: Callable[[Point], Sequence[Number]], floor: float = 0) -> list[Number]:
+    def expectations(self, terms: Callable[[Point], Sequence[Mpf]], floor: float = 0) -> list[Mpf]:
         integral = self.measure().integral(lambda point: {"terms": terms(point)})
         return integral.converged(lambda sums: {"terms": Expected(sums["terms"], floor)})["terms"].value
 
     def tails(self, point: Point) -> Tails:
         return self.tails_nearby(point)(self)
 
-    def log_hazard(self, point: Point) -> Number:
+    def log_hazard(self, point: Point) -> Mpf:
         log_density = self.log_density(point)
         if log_density < -_ASYMPTOTIC and (slope := self.slope(point.y)) < 0:
             return mp.ln(-slope)
@@ -194,6 +194,6 @@ class Law:
         return tails
 
 
-def _from_smaller(log_tail: Number, upper: bool) -> Tails:
+def _from_smaller(log_tail: Mpf, upper: bool) -> Tails:
     log_rest = mp.log1p(-exp(log_tail))
     return Tails(log_rest, log_tail) if upper else Tails(log_tail, log_rest)

@@ -8,14 +8,14 @@ from lifederive.verification.references.differences import Stencil, products, sy
 from lifederive.verification.references.expected import Expected, by_diagonal
 from lifederive.verification.references.expressions import Point
 from lifederive.verification.references.law import Law
-from lifederive.verification.references.number import Matrix, Number
+from lifederive.verification.references.number import Matrix, Mpf
 from lifederive.verification.references.quadrature import Groups, require_unit_mass
 
 
 def information(law: Law, stencil: Stencil[Law], upper: Point | None = None) -> Matrix | None:
     """Fisher information in the coordinates of `stencil`, censored at `upper`; None if it is infinite."""
 
-    def outer(log_likelihood: Callable[[Law], Number]) -> list[Number]:
+    def outer(log_likelihood: Callable[[Law], Mpf]) -> list[Mpf]:
         return [mp.one, *products(stencil.gradient(log_likelihood))]
 
     integral = law.measure(upper).integral(lambda point: {"all": outer(lambda m: m.log_density(point))})
@@ -80,7 +80,7 @@ def moments(law: Law) -> dict[str, Expected]:
     return results
 
 
-def gradient_of_time(law: Law, gradient: list[Number], width: Number) -> Expected:
+def gradient_of_time(law: Law, gradient: list[Mpf], width: Mpf) -> Expected:
     """The gradient of a mean or quantile, from coordinates to parameters.
 
     An entry may cross zero, so its error is relative to a move of `width` per coordinate at least.

@@ -9,9 +9,9 @@ from lifederive.verification.references.differences import Differences, symmetri
 from lifederive.verification.references.expected import Unproved
 from lifederive.verification.references.expressions import OutOfReach
 from lifederive.verification.references.law import Law
-from lifederive.verification.references.number import Number
+from lifederive.verification.references.number import Mpf
 
-Objective = Callable[[Law], Callable[[Law], Number]]
+Objective = Callable[[Law], Callable[[Law], Mpf]]
 """Given a law, a smooth function of that law and its neighbours."""
 
 # Of a step's length: converged; still moving; the most that one line search may take.
@@ -21,13 +21,13 @@ _NO_GAIN, _NOISE, _LARGE_GAIN = 4e-24, 1e-20, 1e-6
 
 
 class NewtonStep(NamedTuple):
-    offsets: list[Number]
-    length: Number
+    offsets: list[Mpf]
+    length: Mpf
     """The largest change in the log of a positive parameter."""
-    gain: Number
+    gain: Mpf
     """Twice the rise that the step promises."""
     concave: bool
-    condition: Number
+    condition: Mpf
 
     @property
     def at_maximum(self) -> bool:
@@ -71,11 +71,11 @@ def maximise(objective: Objective, law: Law) -> tuple[Law, NewtonStep]:
 
 
 def _search_line(
-    objective: Objective, law: Law, value: Number, step: NewtonStep, radius: Number
-) -> tuple[Law, Number]:
+    objective: Objective, law: Law, value: Mpf, step: NewtonStep, radius: Mpf
+) -> tuple[Law, Mpf]:
     """A higher point along `step`, and about how far away it is."""
 
-    def trial(multiple: Number) -> tuple[Law, Number]:
+    def trial(multiple: Mpf) -> tuple[Law, Mpf]:
         moved = law.moved([multiple * offset for offset in step.offsets])
         try:
             return moved, objective(moved)(moved)

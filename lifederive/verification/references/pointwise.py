@@ -10,7 +10,7 @@ from lifederive.verification.references.expected import Expected
 from lifederive.verification.references.expressions import OutOfReach, Point, exp
 from lifederive.verification.references.law import Law, Tails
 from lifederive.verification.references.moments import gradient_of_time
-from lifederive.verification.references.number import Number
+from lifederive.verification.references.number import Mpf
 
 FUNCTIONS_OF_TIME = ("logpdf", "pdf", "logcdf", "cdf", "logsf", "sf", "hazard")
 
@@ -34,8 +34,8 @@ def at_time(law: Law, time: float) -> dict[str, Expected]:
     return _functions(log_density, law.tails(point), log_hazard)
 
 
-def _functions(log_density: Number, tails: Tails, log_hazard: Number) -> dict[str, Expected]:
-    def power(log: Number) -> Expected:
+def _functions(log_density: Mpf, tails: Tails, log_hazard: Mpf) -> dict[str, Expected]:
+    def power(log: Mpf) -> Expected:
         return Expected(mp.inf if log > 1000 else exp(log))
 
     return {
@@ -50,11 +50,11 @@ def _functions(log_density: Number, tails: Tails, log_hazard: Number) -> dict[st
     }
 
 
-def _per_time(law: Law, log_rate: Callable[[Point], Number], point: Point) -> Number:
+def _per_time(law: Law, log_rate: Callable[[Point], Mpf], point: Point) -> Mpf:
     return log_rate(point) - (point.y if law.definition.on_log_scale else 0)
 
 
-def _limit(law: Law, log_rate: Callable[[Point], Number], direction: int, out_of_reach: Number) -> Number:
+def _limit(law: Law, log_rate: Callable[[Point], Mpf], direction: int, out_of_reach: Mpf) -> Mpf:
     """The limit at one end of the support: finite if it is the same at two very far points."""
     distance = direction * 2000 * (max(law.spread, 1) if law.definition.on_log_scale else law.spread)
     points = [law.definition.at_y(law.bulk.mode + multiple * distance) for multiple in (1, 2)]
@@ -65,7 +65,7 @@ def _limit(law: Law, log_rate: Callable[[Point], Number], direction: int, out_of
     return further if abs(further - far) < _NO_CHANGE else mp.inf * mp.sign(further - far)
 
 
-def quantile(law: Law, p: float, guess: Number, upper: bool = False) -> Number:
+def quantile(law: Law, p: float, guess: Mpf, upper: bool = False) -> Mpf:
     """The time with probability `p` below it (above, if `upper`), by Newton's method from `guess`."""
     if p > 0.5:
         return quantile(law, 1 - p, guess, not upper)
@@ -81,7 +81,7 @@ def quantile(law: Law, p: float, guess: Number, upper: bool = False) -> Number:
     raise OutOfReach("the quantile is too far from the time given")
 
 
-def quantile_gradient(law: Law, time: Number) -> Expected:
+def quantile_gradient(law: Law, time: Mpf) -> Expected:
     """How the quantile that stands at `time` moves with the parameters."""
     point = law.definition.at_x(time)
     tails = law.tails_nearby(point)

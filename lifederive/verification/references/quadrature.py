@@ -8,7 +8,7 @@ from mpmath import mp
 
 from lifederive.verification.references.expected import Expected, Unproved
 from lifederive.verification.references.expressions import OutOfReach, Point, exp
-from lifederive.verification.references.number import Number
+from lifederive.verification.references.number import Mpf
 
 AGREEMENT = 1e-14
 """Between one step and half of it. Halving about squares the error, so the finer answer is far better."""
@@ -21,24 +21,24 @@ _LEAST_RANGE = 16
 """Tails are followed to this `t`, some ten million widths, however small they have become."""
 _GREATEST_RANGE = 120
 
-Groups = Mapping[str, Sequence[Number]]
+Groups = Mapping[str, Sequence[Mpf]]
 """Integrands, or their integrals, in groups that converge or diverge together."""
 
 
 class Axis(NamedTuple):
-    place: Callable[[Number], tuple[Number, Number]]
+    place: Callable[[Mpf], tuple[Mpf, Mpf]]
     """From `t` to y and the log of |dy/dt|."""
     lowest: float
 
 
-def whole_line(centre: Number, width: Number) -> Axis:
+def whole_line(centre: Mpf, width: Mpf) -> Axis:
     return Axis(lambda t: (centre + width * mp.sinh(t), mp.ln(width * mp.cosh(t))), -_GREATEST_RANGE)
 
 
-def half_line(end: Number, width: Number) -> Axis:
+def half_line(end: Mpf, width: Mpf) -> Axis:
     """From `end` upwards, or downwards if `width` is negative."""
 
-    def place(t: Number) -> tuple[Number, Number]:
+    def place(t: Mpf) -> tuple[Mpf, Mpf]:
         decay = mp.exp(-t)
         distance = width * mp.exp(t - decay)
         return end + distance, mp.ln(abs(distance) * (1 + decay))
@@ -49,12 +49,12 @@ def half_line(end: Number, width: Number) -> Axis:
 class ReferenceMeasure:
     """A density in y along an axis. Its nodes are shared by all that is integrated against it."""
 
-    def __init__(self, axis: Axis, point: Callable[[Number], Point], log_density: Callable[[Point], Number]):
+    def __init__(self, axis: Axis, point: Callable[[Mpf], Point], log_density: Callable[[Point], Mpf]):
         self._axis, self._point, self._log_density = axis, point, log_density
-        self._nodes: dict[float, tuple[Point, Number]] = {}
-        self._weights: dict[float, Number] = {}
+        self._nodes: dict[float, tuple[Point, Mpf]] = {}
+        self._weights: dict[float, Mpf] = {}
 
-    def node(self, t: float) -> tuple[Point, Number]:
+    def node(self, t: float) -> tuple[Point, Mpf]:
         """The point at `t`, and the log of its weight for a unit step."""
         if t not in self._nodes:
             y, log_slope = self._axis.place(mp.mpf(t))
@@ -62,7 +62,7 @@ class ReferenceMeasure:
             self._nodes[t] = point, self._log_density(point) + log_slope
         return self._nodes[t]
 
-    def weight(self, t: float) -> Number:
+    def weight(self, t: float) -> Mpf:
         if t not in self._weights:
             self._weights[t] = exp(self.node(t)[1])
         return self._weights[t]
@@ -91,7 +91,7 @@ class Integral:
             self._values[t] = self._integrand(self._measure.node(t)[0])
         return self._values[t]
 
-    def _log_sizes(self, t: float) -> dict[str, Number]:
+    def _log_sizes(self, t: float) -> dict[str, Mpf]:
         log_weight = self._measure.node(t)[1]
         return {
             name: log_weight + mp.ln2 * max(0, *map(mp.mag, values)) for name, values in self._at(t).items()
@@ -132,7 +132,7 @@ class Integral:
     def _grid(self, step: float) -> list[float]:
         return [i * step for i in range(math.ceil(self._low / step), math.floor(self._high / step) + 1)]
 
-    def nodes(self, step: float | None = None) -> tuple[list[Point], list[Number]]:
+    def nodes(self, step: float | None = None) -> tuple[list[Point], list[Mpf]]:
         """The points and weights at `step`; by default, those of the finest sum so far."""
         step = step or self._step
         grid = self._grid(step)

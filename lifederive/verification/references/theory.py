@@ -10,7 +10,7 @@ from lifederive.verification.references.differences import Differences, products
 from lifederive.verification.references.expected import Expected, Unproved, by_diagonal
 from lifederive.verification.references.expressions import OutOfReach, Point
 from lifederive.verification.references.law import Law, ReferenceFamily
-from lifederive.verification.references.number import Number
+from lifederive.verification.references.number import Mpf
 from lifederive.verification.references.optimise import Objective, maximise, newton_step
 from lifederive.verification.references.quadrature import Groups, Integral, require_unit_mass
 
@@ -36,7 +36,7 @@ class ReferencePair:
         self._true, self._fitted = true, fitted
         self._stop = None if censor_time is None else fitted.at_x(censor_time)
         self._measure = true.measure(self._stop)
-        self._true_terms: dict[Number, tuple[Number, list[Number]]] = {}
+        self._true_terms: dict[Mpf, tuple[Mpf, list[Mpf]]] = {}
 
     def solve_near(self, law: Law) -> Theory:
         """The theory at the maximum, or limit, that Newton's method finds from `law`."""
@@ -75,15 +75,15 @@ class ReferencePair:
             return None
         return self._objective(*integral.nodes(_COARSE_STEP)) if integral.finite else None
 
-    def _objective(self, points: Sequence[Point], weights: Sequence[Number]) -> Objective:
+    def _objective(self, points: Sequence[Point], weights: Sequence[Mpf]) -> Objective:
         """The expected log-likelihood on fixed nodes."""
         stop = self._stop
         survival = mp.zero if stop is None else mp.exp(self._true.tails(stop).log_survival)
 
-        def near(centre: Law) -> Callable[[Law], Number]:
+        def near(centre: Law) -> Callable[[Law], Mpf]:
             tails = None if stop is None else centre.tails_nearby(stop)
 
-            def value(law: Law) -> Number:
+            def value(law: Law) -> Mpf:
                 failed = mp.fdot(weights, [law.log_density(point) for point in points])
                 return failed if tails is None else failed + survival * tails(law).log_survival
 
@@ -92,7 +92,7 @@ class ReferencePair:
         return near
 
     def _failure(self, law: Law, point: Point) -> Groups:
-        def log_density(member: Law) -> Number:
+        def log_density(member: Law) -> Mpf:
             return member.log_density(point)
 
         if point.y not in self._true_terms:
@@ -126,7 +126,7 @@ class ReferencePair:
         return integral, integral.converged(finish), terms[-1]
 
 
-def _integrands(true_value: Number, true_score: list[Number], fitted: Differences) -> Groups:
+def _integrands(true_value: Mpf, true_score: list[Mpf], fitted: Differences) -> Groups:
     ratio = true_value - fitted.value
     return {
         "fit": [mp.one, ratio, *fitted.gradient],

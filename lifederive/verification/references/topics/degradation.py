@@ -5,20 +5,18 @@ from functools import partial
 from mpmath import mp
 
 from lifederive.verification.references.expressions import exp
-from lifederive.verification.references.number import Number
+from lifederive.verification.references.number import Mpf
 from lifederive.verification.references.pointwise import quantile
 from lifederive.verification.references.topics import Reference, built_in
 
-Numbers = list[Number]
 
-
-def _matching(of_x: str, mean: Number, variance: Number) -> Numbers:
+def _matching(of_x: str, mean: Mpf, variance: Mpf) -> list[Mpf]:
     first, second = built_in(of_x)(0, 1).expectations(lambda z: [z.x, z.x**2], floor=1)
     scale = mp.sqrt(variance / (second - first**2))
     return [mean - scale * first, scale]
 
 
-def _with_noise(of_x: str, location: Number, scale: Number, rate_variance: Number) -> Numbers:
+def _with_noise(of_x: str, location: Mpf, scale: Mpf, rate_variance: Mpf) -> list[Mpf]:
     """X keeps its mean and gains the mean squared relative error of the rate, which is exp(-X)."""
     standard = built_in(of_x)(0, 1)
     first, second, growth = standard.expectations(lambda z: [z.x, z.x**2, exp(2 * scale * z.x)], floor=1)
@@ -26,7 +24,7 @@ def _with_noise(of_x: str, location: Number, scale: Number, rate_variance: Numbe
     return _matching(of_x, location + scale * first, scale**2 * (second - first**2) + added)
 
 
-def _to_log(rates: str, of_x: str, *parameters: Number) -> Numbers:
+def _to_log(rates: str, of_x: str, *parameters: Mpf) -> list[Mpf]:
     """X exceeds location + scale z exactly when the rate is below its own matching quantile."""
     rate, standard = built_in(rates)(*parameters), built_in(of_x)(0, 1)
     chances = (mp.exp(standard.tails(built_in(of_x).at_y(z)).log_survival) for z in (0, 1))
@@ -34,22 +32,22 @@ def _to_log(rates: str, of_x: str, *parameters: Number) -> Numbers:
     return [at_0, at_1 - at_0]
 
 
-def _from_log(rates: str, of_x: str, location: Number, scale: Number) -> Numbers:
+def _from_log(rates: str, of_x: str, location: Mpf, scale: Mpf) -> list[Mpf]:
     """Inverts `_to_log`, whose location and log scale are each linear in one coordinate of the rate."""
     start = built_in(rates)(1, 1)
     (l0, s0), (l1, s1) = (_to_log(rates, of_x, *law.parameters) for law in (start, start.moved([1, 1])))
     return list(start.moved([(location - l0) / (l1 - l0), mp.ln(scale / s0) / mp.ln(s1 / s0)]).parameters)
 
 
-def _log_life(log_rate: Number, distance: Number, exponent: Number) -> Number:
+def _log_life(log_rate: Mpf, distance: Mpf, exponent: Mpf) -> Mpf:
     return mp.findroot(lambda y: mp.log(mp.exp(log_rate) * mp.exp(y) ** exponent / distance), (0, 1))
 
 
-def _log_quantile(location: Number, scale: Number, z_p: Number, distance: Number, exponent: Number) -> Number:
+def _log_quantile(location: Mpf, scale: Mpf, z_p: Mpf, distance: Mpf, exponent: Mpf) -> Mpf:
     return _log_life(-location - scale * z_p, distance, exponent)
 
 
-def _log_quantile_variance(*arguments: Number) -> Number:
+def _log_quantile_variance(*arguments: Mpf) -> Mpf:
     scale, z_p, c11, c12, c22, exponent, n = arguments
     at = partial(_log_quantile, z_p=z_p, distance=2, exponent=exponent)
     # It is linear in both, so a difference is its derivative.
@@ -57,7 +55,7 @@ def _log_quantile_variance(*arguments: Number) -> Number:
     return (gradient.T * mp.matrix([[c11, c12], [c12, c22]]) * gradient)[0] * scale**2 / n
 
 
-def _relative_error(log_bias: Number, log_variance: Number) -> Numbers:
+def _relative_error(log_bias: Mpf, log_variance: Mpf) -> list[Mpf]:
     errors = built_in("normal")(log_bias, mp.sqrt(log_variance))
     bias, square = errors.expectations(lambda log: [exp(log.x) - 1, (exp(log.x) - 1) ** 2])
     return [bias, square - bias**2, square]

@@ -8,17 +8,17 @@ from sympy import lambdify
 
 from derivations.catalogue import FAMILIES
 from derivations.family import x
-from lifederive.verification.references.number import Number
+from lifederive.verification.references.number import Mpf
 from lifederive.verification.references.topics import Reference, built_in
 
 _FAMILY = FAMILIES["inverse_gaussian"]
 _density = lambdify((x, *_FAMILY.parameters), _FAMILY.pdf, "mpmath")
 
-Sample = Sequence[tuple[Number, Number]]
+Sample = Sequence[tuple[Mpf, Mpf]]
 """Times with their weights."""
 
 
-def _log_of_best(objective: Callable[[Number], Number], steps: int = 150) -> Number:
+def _log_of_best(objective: Callable[[Mpf], Mpf], steps: int = 150) -> Mpf:
     """Golden-section search over the log of a positive argument."""
     shrink = (mp.sqrt(5) - 1) / 2
     low, high = mp.mpf(-400), mp.mpf(400)
@@ -33,11 +33,11 @@ def _log_of_best(objective: Callable[[Number], Number], steps: int = 150) -> Num
     return inner
 
 
-def _log_likelihood(sample: Sample, mean: Number, shape: Number) -> Number:
+def _log_likelihood(sample: Sample, mean: Mpf, shape: Mpf) -> Mpf:
     return mp.fsum(weight * mp.ln(_density(time, mean, shape)) for time, weight in sample)
 
 
-def _maximum(sample: Sample, shape: Number, unknown: tuple[str, ...]) -> Number:
+def _maximum(sample: Sample, shape: Mpf, unknown: tuple[str, ...]) -> Mpf:
     # The shape only multiplies the terms in the mean, so one search in each is enough.
     mean = mp.one
     if "mean" in unknown:
@@ -47,7 +47,7 @@ def _maximum(sample: Sample, shape: Number, unknown: tuple[str, ...]) -> Number:
     return _log_likelihood(sample, mean, shape)
 
 
-def _log_ratio(unknown: tuple[str, ...], y: Number, step: Number, n: Number, shape: Number) -> Number:
+def _log_ratio(unknown: tuple[str, ...], y: Mpf, step: Mpf, n: Mpf, shape: Mpf) -> Mpf:
     with mp.workdps(160):
         # Half the units at each of two times, whose estimates are a mean of 1 and this shape.
         sample = [(1 + sign / mp.sqrt(1 + shape), n / 2) for sign in (-1, 1)]
@@ -55,23 +55,23 @@ def _log_ratio(unknown: tuple[str, ...], y: Number, step: Number, n: Number, sha
         return end - start
 
 
-def _dispersion(time: Number, mean: Number) -> Number:
+def _dispersion(time: Mpf, mean: Mpf) -> Mpf:
     with mp.workdps(160):
         return mp.exp(-_log_of_best(lambda ratio: _log_likelihood([(time, 1)], mean, ratio * mean)))
 
 
-def _log_mode(shape: Number) -> Number:
+def _log_mode(shape: Mpf) -> Mpf:
     with mp.workdps(160):
         return _log_of_best(lambda time: time * _density(time, 1, shape), steps=200)
 
 
-def _infinite_moments(n: Number, estimated_means: Number, power_at_zero: Number) -> list[Number]:
+def _infinite_moments(n: Mpf, estimated_means: Mpf, power_at_zero: Mpf) -> list[Mpf]:
     """Measures each power of z between two huge values. The estimated shape is n shape / chi-squared."""
 
-    def power(log: Callable[[Number], Number]) -> Number:
+    def power(log: Callable[[Mpf], Mpf]) -> Mpf:
         return (log(mp.mpf(1e30)) - log(mp.mpf(1e28))) / mp.ln(100)
 
-    def log_rate(mean: Number, shape: Number, time: Number) -> Number:
+    def log_rate(mean: Mpf, shape: Mpf, time: Mpf) -> Mpf:
         family = built_in("inverse_gaussian")
         return family(mean, shape).log_hazard(family.at_x(time))
 

@@ -9,45 +9,45 @@ from mpmath import mp
 
 from lifederive.verification.references.expressions import Point
 from lifederive.verification.references.law import Law
-from lifederive.verification.references.number import Number
+from lifederive.verification.references.number import Mpf
 from lifederive.verification.references.topics import Reference, built_in
 
 _PLAIN, _GENERALISED = built_in("birnbaum_saunders"), built_in("generalized_birnbaum_saunders")
 
 
 @cache
-def _unit_moments(shape: Number) -> dict[int, Number]:
+def _unit_moments(shape: Mpf) -> dict[int, Mpf]:
     orders = range(-2, 5)
     moments = _PLAIN(1, shape).expectations(lambda point: [point.x**order for order in orders])
     return dict(zip(orders, moments, strict=True))
 
 
-def _central(order: int, shape: Number) -> Number:
+def _central(order: int, shape: Mpf) -> Mpf:
     centre = _unit_moments(shape)[1]
     return _PLAIN(1, shape).expectations(lambda point: [(point.x - centre) ** order])[0]
 
 
-def _standardised(order: int, shape: Number) -> Number:
+def _standardised(order: int, shape: Mpf) -> Mpf:
     return _central(order, shape) / mp.sqrt(_central(2, shape)) ** order
 
 
-def _variation(shape: Number) -> Number:
+def _variation(shape: Mpf) -> Mpf:
     moments = _unit_moments(shape)
     return moments[2] / moments[1] ** 2 - 1
 
 
-def _excess(shape: Number) -> Number:
+def _excess(shape: Mpf) -> Mpf:
     moments = _unit_moments(shape)
     return moments[1] * moments[-1] - 1
 
 
-def _largest_variation() -> Number:
+def _largest_variation() -> Mpf:
     """The approach is as 1/shape^2, so two large shapes extrapolate to the limit."""
     return (4 * _variation(mp.mpf(8000)) - _variation(mp.mpf(4000))) / 3
 
 
-def _matched(population: Callable[[Number], Number], average: Number, statistic: Number) -> list[Number]:
-    def gap(log_shape: Number) -> Number:
+def _matched(population: Callable[[Mpf], Mpf], average: Mpf, statistic: Mpf) -> list[Mpf]:
+    def gap(log_shape: Mpf) -> Mpf:
         return mp.log(population(mp.exp(log_shape)) / statistic)
 
     start = mp.log(statistic) / 2
@@ -55,18 +55,16 @@ def _matched(population: Callable[[Number], Number], average: Number, statistic:
     return [average / _unit_moments(shape)[1], shape]
 
 
-def _scores(law: Law, point: Point) -> list[Number]:
+def _scores(law: Law, point: Point) -> list[Mpf]:
     return law.stencil.gradient(lambda near: near.log_density(point))
 
 
-def _sandwich(
-    equations: Callable[[Law, Point], Sequence[Number]], scale: Number, shape: Number
-) -> list[Number]:
+def _sandwich(equations: Callable[[Law, Point], Sequence[Mpf]], scale: Mpf, shape: Mpf) -> list[Mpf]:
     """n times the asymptotic variances of the estimates that match the means of two statistics."""
     law = _PLAIN(1, shape)
 
     # An expectation's derivative in a parameter is the covariance with the score.
-    def terms(point: Point) -> list[Number]:
+    def terms(point: Point) -> list[Mpf]:
         statistics, scores = equations(law, point), _scores(law, point)
         products = [a * b for others in (scores, statistics) for a in statistics for b in others]
         return [*statistics, *products]
@@ -78,7 +76,7 @@ def _sandwich(
     return [scale**2 * covariance[0, 0], shape**2 * covariance[1, 1]]
 
 
-def _bias_reduced(scale: Number, shape: Number, n: Number) -> list[Number]:
+def _bias_reduced(scale: Mpf, shape: Mpf, n: Mpf) -> list[Mpf]:
     """Ng, Kundu and Balakrishnan's biases, -shape/n and scale shape^2/(4n), removed by iteration."""
     reduced = mp.findroot(
         lambda b, a: (b * (1 + a**2 / (4 * n)) / scale - 1, (a - a / n) / shape - 1), (scale, shape)
@@ -86,8 +84,8 @@ def _bias_reduced(scale: Number, shape: Number, n: Number) -> list[Number]:
     return list(reduced)
 
 
-def _shape_through(w: Number, z: Number, power: Number) -> Number:
-    def gap(log_shape: Number) -> Number:
+def _shape_through(w: Mpf, z: Mpf, power: Mpf) -> Mpf:
+    def gap(log_shape: Mpf) -> Mpf:
         cdf = mp.exp(_GENERALISED(1, mp.exp(log_shape), power).tails(_GENERALISED.at_y(w)).log_cdf)
         return mp.log(mp.sqrt(2) * mp.erfinv(2 * cdf - 1) / z)
 
@@ -95,14 +93,14 @@ def _shape_through(w: Number, z: Number, power: Number) -> Number:
     return mp.exp(mp.findroot(gap, (start, start + 0.1), tol=1e-40))
 
 
-def _hazard_quartic(shape: Number, power: Number) -> list[Number]:
+def _hazard_quartic(shape: Mpf, power: Mpf) -> list[Mpf]:
     """Interpolates shape^2 X (1 + X)^2 x^2 eta'(x), where X = x^(2 power), through five points."""
     law = _GENERALISED(1, shape, power)
 
-    def log_pdf(time: Number) -> Number:
+    def log_pdf(time: Mpf) -> Mpf:
         return law.log_density(_GENERALISED.at_x(time)) - mp.log(time)
 
-    def value(big_x: int) -> Number:
+    def value(big_x: int) -> Mpf:
         time = mp.mpf(big_x) ** (1 / (2 * power))
         slope = -mp.diff(log_pdf, time, 2, h=time * mp.mpf(10) ** -14)
         return shape**2 * big_x * (1 + big_x) ** 2 * time**2 * slope
@@ -112,7 +110,7 @@ def _hazard_quartic(shape: Number, power: Number) -> list[Number]:
     return list(mp.lu_solve(vandermonde, [value(place) for place in places]))
 
 
-def _power_statistics(orders: tuple[int, int], law: Law, point: Point) -> list[Number]:
+def _power_statistics(orders: tuple[int, int], law: Law, point: Point) -> list[Mpf]:
     return [point.x**order for order in orders]
 
 

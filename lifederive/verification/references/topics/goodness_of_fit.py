@@ -4,13 +4,13 @@ import math
 
 from mpmath import mp
 
-from lifederive.verification.references.number import Number
+from lifederive.verification.references.number import Mpf
 from lifederive.verification.references.topics import Reference
 
 _PANELS = (-120, -40, -10, -3, 0, 3, 10, 40)
 
 
-def _up_to(level: Number, logcdf: Number, logsf: Number) -> Number:
+def _up_to(level: Mpf, logcdf: Mpf, logsf: Mpf) -> Mpf:
     """Less the part that grows with the lower limit, which cancels between the steps of a sum by parts."""
     logits = [*(logit for logit in _PANELS if logit < logcdf - logsf), logcdf - logsf]
     return mp.quad(lambda t: (level - 1 / (1 + mp.exp(t))) ** 2, logits) + logits[0] * (1 - level) ** 2

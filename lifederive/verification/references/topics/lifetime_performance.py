@@ -4,62 +4,62 @@ from functools import cache
 
 from mpmath import mp
 
-from lifederive.verification.references.number import Number
+from lifederive.verification.references.number import Mpf
 from lifederive.verification.references.topics import Reference, built_in
 
 
 @cache
-def _mean_and_deviation(shape: Number) -> tuple[Number, Number]:
+def _mean_and_deviation(shape: Mpf) -> tuple[Mpf, Mpf]:
     law = built_in("weibull")(1, shape)
     (mean,) = law.expectations(lambda point: [point.x])
     return mean, mp.sqrt(*law.expectations(lambda point: [(point.x - mean) ** 2]))
 
 
-def _cumulative_hazard(y: Number, shape: Number) -> Number:
+def _cumulative_hazard(y: Mpf, shape: Mpf) -> Mpf:
     weibull = built_in("weibull")
     return -weibull(1, shape).tails(weibull.at_y(y)).log_survival
 
 
-def _log_limit(rate: Number, shape: Number) -> Number:
+def _log_limit(rate: Mpf, shape: Mpf) -> Mpf:
     return mp.findroot(lambda y: mp.ln(_cumulative_hazard(y, shape) / -mp.ln(rate)), (-1 / shape, 0))
 
 
-def _index(scale: Number, shape: Number, lower_limit: Number) -> Number:
+def _index(scale: Mpf, shape: Mpf, lower_limit: Mpf) -> Mpf:
     mean, deviation = _mean_and_deviation(shape)
     return (scale * mean - lower_limit) / (scale * deviation)
 
 
-def _estimated_limit(log_total: Number, shape: Number, failures: Number) -> Number:
+def _estimated_limit(log_total: Mpf, shape: Mpf, failures: Mpf) -> Mpf:
     """The multiple of Q^(-1/shape) whose mean is limit/scale; Q/scale^shape is a gamma variable."""
     (bias,) = built_in("gamma")(1, failures).expectations(lambda point: [point.x ** (-1 / shape)])
     return mp.exp(-log_total / shape) / bias
 
 
-def _estimated_index(log_total: Number, shape: Number, failures: Number) -> Number:
+def _estimated_index(log_total: Mpf, shape: Mpf, failures: Mpf) -> Mpf:
     return _index(1, shape, _estimated_limit(log_total, shape, failures))
 
 
-def _log_statistic(log_total: Number, rate: Number) -> Number:
+def _log_statistic(log_total: Mpf, rate: Mpf) -> Mpf:
     """2 Q/scale^shape at the null's scale. Any shape will do, and the lower limit is the unit."""
     shape = mp.mpf(3)
     return mp.ln(2 * _cumulative_hazard(log_total / shape + _log_limit(rate, shape), shape))
 
 
-def _critical_index(log_statistic: Number, rate: Number, shape: Number, failures: Number) -> Number:
+def _critical_index(log_statistic: Mpf, rate: Mpf, shape: Mpf, failures: Mpf) -> Mpf:
     log_total = mp.findroot(lambda trial: _log_statistic(trial, rate) - log_statistic, (0, 1))
     return _estimated_index(log_total, shape, failures)
 
 
-def _survival(time: Number, shape: Number) -> Number:
+def _survival(time: Mpf, shape: Mpf) -> Mpf:
     return mp.exp(-_cumulative_hazard(mp.ln(time), shape))
 
 
-def _conforming_rate(index: Number, shape: Number) -> Number:
+def _conforming_rate(index: Mpf, shape: Mpf) -> Mpf:
     mean, deviation = _mean_and_deviation(shape)
     return _survival(mean - index * deviation, shape)
 
 
-def _diffusion_bound(extreme: Number, centre: Number, count: Number) -> Number:
+def _diffusion_bound(extreme: Mpf, centre: Mpf, count: Mpf) -> Mpf:
     return mp.findroot(lambda at: 1 + (at - centre) / (extreme - centre) * (1 / count - 1), (centre, extreme))
 
 

@@ -4,18 +4,18 @@ from functools import partial
 
 from mpmath import mp
 
-from lifederive.verification.references.number import Number
+from lifederive.verification.references.number import Mpf
 from lifederive.verification.references.topics import Reference
 
 
-def _scores(w: Number, w_change: Number, location_score: Number, failed: bool) -> list[Number]:
-    """Number log density or log survival with the given slope at `w` will do; the scales are arbitrary."""
+def _scores(w: Mpf, w_change: Mpf, location_score: Mpf, failed: bool) -> list[Mpf]:
+    """Mpf log density or log survival with the given slope at `w` will do; the scales are arbitrary."""
     scales = (mp.mpf(7), mp.mpf(3))
     change = mp.exp(w_change) * scales[0]
     time = change + (mp.exp(w) - mp.exp(w_change)) * scales[1]
 
-    def log_likelihood(log_first: Number, log_second: Number) -> Number:
-        def log_exposure(t: Number) -> Number:
+    def log_likelihood(log_first: Mpf, log_second: Mpf) -> Mpf:
+        def log_exposure(t: Mpf) -> Mpf:
             return mp.log(change / mp.exp(log_first) + (t - change) / mp.exp(log_second))
 
         own = -location_score * mp.sinh(log_exposure(time) - w)
