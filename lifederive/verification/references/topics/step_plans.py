@@ -9,7 +9,7 @@ from lifederive.verification.references.topics import Reference
 
 
 def _scores(w: Mpf, w_change: Mpf, location_score: Mpf, failed: bool) -> list[Mpf]:
-    """Mpf log density or log survival with the given slope at `w` will do; the scales are arbitrary."""
+    """Any log density or log survival with the given slope at `w` will do; the scales are arbitrary."""
     scales = (mp.mpf(7), mp.mpf(3))
     change = mp.exp(w_change) * scales[0]
     time = change + (mp.exp(w) - mp.exp(w_change)) * scales[1]
