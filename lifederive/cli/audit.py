@@ -5,9 +5,7 @@ from typing import Annotated
 import typer
 
 from lifederive.audit.run import PAPERS, audit_papers
-from lifederive.cli.options import (
-    command,
-)
+from lifederive.cli.options import command
 from lifederive.core.results import Result
 
 

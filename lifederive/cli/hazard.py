@@ -4,11 +4,7 @@ from typing import Annotated
 
 import typer
 
-from lifederive.cli.options import (
-    DISTRIBUTION_HELP,
-    command,
-    parse_distribution,
-)
+from lifederive.cli.options import DISTRIBUTION_HELP, command, parse_distribution
 from lifederive.core.results import Result
 
 

@@ -4,10 +4,12 @@ import functools
 import inspect
 import json
 from collections.abc import Callable, Iterator, Sequence
+from inspect import Parameter
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 import typer
+from typer.models import ParameterInfo
 
 from lifederive.core.errors import InputError
 from lifederive.core.results import Result
@@ -19,15 +21,24 @@ Models = Annotated[
     list[Path] | None, typer.Option("--models", metavar="DIR", help="A folder written by `generate --model`.")
 ]
 Seed = Annotated[int, typer.Option(help="Seed of the simulation.")]
-Replications = Annotated[int, typer.Option(help="Number of simulated samples.")]
 Workers = Annotated[int, typer.Option(help="Number of parallel workers.")]
 Confidence = Annotated[float, typer.Option(help="Confidence level of intervals.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Save a picture (.png, .svg or .pdf).")]
-Significance = Annotated[float, typer.Option(help="Significance level of tests.")]
 Units = Annotated[int, typer.Option("--n", help="Units in a sample.")]
 Command = Callable[..., None]
+Analysis = Callable[..., Result]
+T = TypeVar("T")
 
-_KEYWORD = inspect.Parameter.KEYWORD_ONLY
+_SHARED = {
+    "confidence": Confidence,
+    "significance": "Significance level of tests.",
+    "replications": "Number of simulated samples.",
+    "seed": Seed,
+    "workers": Workers,
+}
+_PLOT = Parameter("plot", Parameter.KEYWORD_ONLY, default=None, annotation=Plot)
+_MODELS = Parameter("models", Parameter.KEYWORD_ONLY, default=None, annotation=Models)
+_JSON = Parameter("as_json", Parameter.KEYWORD_ONLY, default=False, annotation=Json)
 DISTRIBUTION_HELP = "A family with its parameters, such as weibull:scale=10,shape=5."
 
 
@@ -37,61 +48,69 @@ class Group(NamedTuple):
     build: Callable[..., Any]
 
 
-def command(plot: bool = False, models: bool = False) -> Callable[[Callable[..., Result]], Command]:
+def command(plot: bool = False, models: bool = False) -> Callable[[Analysis], Command]:
     """Prints the result that a function returns, and adds --json and, if asked, --plot and --models."""
 
-    def decorate(function: Callable[..., Result]) -> Command:
-        def run(
-            as_json: bool, plot: Path | None = None, models: list[Path] | None = None, **given: Any
-        ) -> None:
-            load(models)
+    def decorate(function: Analysis) -> Command:
+        def run(as_json: bool, **given: Any) -> None:
+            load(given.get("models"))
             result = _called(function, given)
-            save_plot(plot, result)
+            save_plot(given.get("plot"), result)
             emit(result, as_json)
 
-        shared = (
-            [("plot", Plot, None)] * plot + [("models", Models, None)] * models + [("as_json", Json, False)]
+        return with_signature(
+            function, run, [*_options(function), *[_PLOT] * plot, *[_MODELS] * models, _JSON]
         )
-        added = [
-            inspect.Parameter(name, _KEYWORD, default=value, annotation=kind) for name, kind, value in shared
-        ]
-        return with_signature(function, run, [*_options(function), *added])
 
     return decorate
 
 
-def _group(parameter: inspect.Parameter) -> Group | None:
-    marks = getattr(parameter.annotation, "__metadata__", ())
-    return next((mark for mark in marks if isinstance(mark, Group)), None)
+def offers(analysis: Callable[..., Any], /, **options: Any) -> Callable[[Callable[..., T]], Callable[..., T]]:
+    """Makes options of arguments of `analysis`, with its defaults, and passes them on as `**given`.
+
+    Each of the `options` is a help text, a Typer option or a whole annotation. The usual ones are implied.
+    """
+    arguments, options = inspect.signature(analysis).parameters, _SHARED | options
+    progress = {"progress": True} if "progress" in arguments else {}
+
+    def offered(argument: Parameter) -> Parameter:
+        option = options[argument.name]
+        option = typer.Option(help=option) if isinstance(option, str) else option
+        if isinstance(option, ParameterInfo):
+            option = Annotated[argument.annotation, option]
+        return argument.replace(annotation=option)
+
+    def decorate(function: Callable[..., T]) -> Callable[..., T]:
+        *own, _ = inspect.signature(function).parameters.values()
+        taken = [offered(argument) for name, argument in arguments.items() if name in options]
+        return with_signature(function, functools.partial(function, **progress), [*taken, *own])
+
+    return decorate
 
 
-def _options(function: Callable[..., Any]) -> Iterator[inspect.Parameter]:
-    for parameter in inspect.signature(function).parameters.values():
-        yield from (
-            _options(group.build) if (group := _group(parameter)) else [parameter.replace(kind=_KEYWORD)]
-        )
-
-
-def _called(function: Callable[..., Any], given: dict[str, Any]) -> Any:
-    groups = {name: _group(parameter) for name, parameter in inspect.signature(function).parameters.items()}
-    return function(
-        **{name: _called(one.build, given) if one else given[name] for name, one in groups.items()}
-    )
-
-
-def with_signature(
-    function: Callable[..., Any], run: Command, options: Sequence[inspect.Parameter]
-) -> Command:
+def with_signature(function: Callable[..., Any], run: Callable[..., T], options: Sequence[Parameter]) -> Any:
     """`run`, with the help of `function`, as Typer needs it to offer these options."""
     functools.update_wrapper(run, function)
-    run.__signature__ = inspect.Signature(options)  # type: ignore[attr-defined]
+    keywords = [option.replace(kind=Parameter.KEYWORD_ONLY) for option in options]
+    vars(run)["__signature__"] = inspect.Signature(keywords)
     run.__annotations__ = {option.name: option.annotation for option in options}
     return run
 
 
-def others(options: dict[str, Any], *taken: str) -> dict[str, Any]:
-    """Of a command's `locals()`, those that go to its analysis unchanged."""
-    return {name: value for name, value in options.items() if name not in taken}
+def _group(parameter: Parameter) -> Group | None:
+    marks = getattr(parameter.annotation, "__metadata__", ())
+    return next((mark for mark in marks if isinstance(mark, Group)), None)
+
+
+def _options(function: Callable[..., Any]) -> Iterator[Parameter]:
+    for parameter in inspect.signature(function).parameters.values():
+        yield from _options(group.build) if (group := _group(parameter)) else [parameter]
+
+
+def _called(function: Callable[..., T], given: dict[str, Any]) -> T:
+    groups = {name: _group(parameter) for name, parameter in inspect.signature(function).parameters.items()}
+    values = {name: _called(group.build, given) if group else given[name] for name, group in groups.items()}
+    return function(**values)
 
 
 def load(folders: list[Path] | None) -> None:

@@ -14,7 +14,7 @@ from lifederive.cli.options import (
     Seed,
     Workers,
     command,
-    others,
+    offers,
     parse_assignments,
     parse_distribution,
     parse_numbers,
@@ -65,23 +65,23 @@ def _values(
     ] = None,
     t: Annotated[float | None, _option(_VALUES, "The time that --failure-probability refers to.")] = None,
 ) -> PlanningValues:
-    options = others(locals(), "model")
+    options = {name: value for name, value in locals().items() if name != "model"}
     if (intercept, failure_probability, t) == (None, None, None):
         return planning_values(parse_distribution(model), **options)
     name, _, shapes = model.partition(":")
     return planning_values(name, shapes=parse_assignments(shapes), **options)
 
 
-def _test(
-    censor_time: Annotated[float, _option(_TEST, "When the test stops; inf runs it until all have failed.")],
-    criterion: Annotated[str, _option(_GOAL, "quantile, reliability or first_failure.")] = "quantile",
-    p: Annotated[float | None, _option(_GOAL, "Which quantile. 0.1 by default.")] = None,
-    horizon: Annotated[
-        float | None, _option(_GOAL, "For reliability: integrate its variance up to this time.")
-    ] = None,
-    group_size: Annotated[int | None, _option(_GOAL, "For first_failure: among this many units.")] = None,
-) -> dict[str, Any]:
-    return locals()
+@offers(
+    plan_alt,
+    censor_time=Annotated[float, _option(_TEST, "When the test stops; inf runs it until all have failed.")],
+    criterion=_option(_GOAL, "quantile, reliability or first_failure."),
+    p=_option(_GOAL, "Which quantile. 0.1 by default."),
+    horizon=_option(_GOAL, "For reliability: integrate its variance up to this time."),
+    group_size=_option(_GOAL, "For first_failure: among this many units."),
+)
+def _test(**given: Any) -> dict[str, Any]:
+    return given
 
 
 def _search(

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -32,12 +32,16 @@ class Scheme(Protocol):
 
 
 @dataclass(frozen=True)
-class Complete:
+class _FixedRule:
     n: int
-    description = "complete"
 
-    def resized(self, n: int) -> Scheme:
-        return Complete(n)
+    def resized(self, n: int) -> Self:
+        return replace(self, n=n)
+
+
+@dataclass(frozen=True)
+class Complete(_FixedRule):
+    description = "complete"
 
     def draw(self, true: Distribution, generator: np.random.Generator, count: int) -> Samples:
         y = sampler_of(true)(generator, (count, self.n))
@@ -45,16 +49,12 @@ class Complete:
 
 
 @dataclass(frozen=True)
-class TypeI:
-    n: int
+class TypeI(_FixedRule):
     censor_time: float
 
     @property
     def description(self) -> str:
         return f"stopped at time {self.censor_time:g} (Type I)"
-
-    def resized(self, n: int) -> Scheme:
-        return replace(self, n=n)
 
     def draw(self, true: Distribution, generator: np.random.Generator, count: int) -> Samples:
         y = sampler_of(true)(generator, (count, self.n))
@@ -63,8 +63,7 @@ class TypeI:
 
 
 @dataclass(frozen=True)
-class TypeII:
-    n: int
+class TypeII(_FixedRule):
     failure_fraction: float
 
     @property
@@ -74,9 +73,6 @@ class TypeII:
     @property
     def description(self) -> str:
         return f"stopped at failure {self.failures} (Type II)"
-
-    def resized(self, n: int) -> Scheme:
-        return replace(self, n=n)
 
     def draw(self, true: Distribution, generator: np.random.Generator, count: int) -> Samples:
         last = self.failures - 1

@@ -23,80 +23,55 @@ def tail_probability(hits: int, count: int) -> tuple[float, float]:
 
 
 class RunningMoments:
-    """Mean and variance of one quantity, with their standard errors. It needs two values."""
+    """Moments of one quantity, each with its standard error: of errors, the bias, variance and MSE.
 
-    def __init__(self) -> None:
-        self.count = 0
+    It needs two values. They are summed in `unit`, by default a typical size, so that their fourth powers
+    stay in range.
+    """
+
+    def __init__(self, unit: float | None = None) -> None:
+        self.count, self.unit = 0, unit or 0.0
         self._origin = 0.0
         self._sums = np.zeros(4)
 
+    @np.errstate(all="ignore")
     def add(self, values: Array) -> None:
         if values.size == 0:
             return
         if self.count == 0:
+            self.unit = self.unit or float(np.median(np.abs(values))) or 1.0
             # Powers taken about a typical value do not cancel.
-            self._origin = float(np.median(values))
-        with np.errstate(all="ignore"):
-            offsets = values - self._origin
-            squares = offsets * offsets
-            self._sums += (offsets.sum(), squares.sum(), (squares * offsets).sum(), (squares * squares).sum())
+            self._origin = float(np.median(values)) / self.unit
+        offsets = values / self.unit - self._origin
+        squares = offsets * offsets
+        self._sums += (offsets.sum(), squares.sum(), (squares * offsets).sum(), (squares * squares).sum())
         self.count += values.size
 
-    @property
-    def mean(self) -> float:
-        return self._origin + float(self._sums[0]) / self.count
-
-    @property
-    def mean_stderr(self) -> float:
-        return math.sqrt(self.variance / self.count)
-
-    @property
-    def variance(self) -> float:
+    def mean(self, factor: float = 1.0) -> tuple[float, float]:
+        """Of the values times `factor`."""
         first, second = (self._sums[:2] / self.count).tolist()
-        return max(second - first * first, 0.0) * self.count / (self.count - 1)
+        stderr = math.sqrt(max(second - first * first, 0.0) / (self.count - 1))
+        return (self._origin + first) * self.unit * factor, stderr * self.unit * factor
 
-    @property
-    def variance_stderr(self) -> float:
-        first, second, third, fourth = self._sums / self.count
-        with np.errstate(all="ignore"):
-            central = fourth - 4 * first * third + 6 * first**2 * second - 3 * first**4
-            return float(np.sqrt(np.maximum(central - (second - first**2) ** 2, 0.0) / self.count))
-
-
-class ErrorTally:
-    """Bias, variance and MSE from the errors of an estimate, each with its standard error. It needs two.
-
-    Errors are summed in `unit`, by default a typical one, so that their fourth powers stay in range.
-    """
-
-    def __init__(self, unit: float | None = None) -> None:
-        self.unit = unit or 0.0
-        self._errors, self._squares = RunningMoments(), RunningMoments()
-
-    @np.errstate(all="ignore")
-    def add(self, errors: Array) -> None:
-        if errors.size:
-            self.unit = self.unit or float(np.median(np.abs(errors))) or 1.0
-            self._errors.add(errors / self.unit)
-            self._squares.add((errors / self.unit) ** 2)
-
-    @property
-    def count(self) -> int:
-        return self._errors.count
-
-    def bias(self, factor: float = 1.0) -> tuple[float, float]:
-        """Of the errors times `factor`, as in `mse`."""
-        return self._errors.mean * self.unit * factor, self._errors.mean_stderr * self.unit * factor
+    def mean_square(self, factor: float = 1.0) -> tuple[float, float]:
+        """Of the values times `factor`."""
+        return self._square_about(-self._origin, self.unit * factor)
 
     def variance(self) -> tuple[float, float]:
-        return (
-            self._errors.variance * self.unit * self.unit,
-            self._errors.variance_stderr * self.unit * self.unit,
-        )
+        square, stderr = self._square_about(float(self._sums[0]) / self.count, self.unit)
+        correction = self.count / (self.count - 1)
+        return square * correction, stderr / math.sqrt(correction)
 
-    def mse(self, factor: float = 1.0) -> tuple[float, float]:
-        unit = self.unit * factor
-        return self._squares.mean * unit * unit, self._squares.mean_stderr * unit * unit
+    def _square_about(self, centre: float, unit: float) -> tuple[float, float]:
+        """The mean of (offset - centre)^2."""
+        first, second, third, fourth = (self._sums / self.count).tolist()
+        square = max(second - 2 * centre * first + centre * centre, 0.0)
+        spread = (
+            fourth
+            - second * second
+            - 4 * centre * (third - first * second - centre * (second - first * first))
+        )
+        return square * unit * unit, math.sqrt(max(spread, 0.0) / (self.count - 1)) * unit * unit
 
 
 class RunningQuantiles:

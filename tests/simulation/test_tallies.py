@@ -3,7 +3,6 @@ import pytest
 from scipy import stats
 
 from lifederive.simulation.tallies import (
-    ErrorTally,
     RunningMoments,
     RunningQuantiles,
     proportion,
@@ -20,18 +19,18 @@ def fed(accumulator, values, pieces):
 def test_moments_survive_a_large_offset():
     noise = np.random.default_rng(0).exponential(size=5000)
     moments = fed(RunningMoments(), noise + 1e9, 17)
-    assert moments.mean - 1e9 == pytest.approx(noise.mean(), rel=1e-6)
-    assert moments.variance == pytest.approx(noise.var(ddof=1), rel=1e-6)
-    assert moments.mean_stderr == pytest.approx(stats.sem(noise), rel=1e-6)
-    assert moments.variance_stderr == pytest.approx(stats.sem((noise - noise.mean()) ** 2), rel=1e-3)
+    assert moments.mean()[0] - 1e9 == pytest.approx(noise.mean(), rel=1e-6)
+    assert moments.variance()[0] == pytest.approx(noise.var(ddof=1), rel=1e-6)
+    assert moments.mean()[1] == pytest.approx(stats.sem(noise), rel=1e-6)
+    assert moments.variance()[1] == pytest.approx(stats.sem((noise - noise.mean()) ** 2), rel=1e-3)
 
 
 @pytest.mark.parametrize("unit", [1e-120, 1.0, 1e120])
 def test_errors_are_tallied_in_any_unit(unit):
     errors = np.random.default_rng(0).exponential(size=5000) - 0.7
-    tally = fed(ErrorTally(), errors * unit, 17)
-    assert tally.bias(1 / unit) == pytest.approx((errors.mean(), stats.sem(errors)), rel=1e-12)
-    assert tally.mse(1 / unit) == pytest.approx((np.mean(errors**2), stats.sem(errors**2)), rel=1e-12)
+    tally = fed(RunningMoments(), errors * unit, 17)
+    assert tally.mean(1 / unit) == pytest.approx((errors.mean(), stats.sem(errors)), rel=1e-12)
+    assert tally.mean_square(1 / unit) == pytest.approx((np.mean(errors**2), stats.sem(errors**2)), rel=1e-12)
     assert tally.variance()[0] / unit**2 == pytest.approx(errors.var(ddof=1), rel=1e-12)
 
 

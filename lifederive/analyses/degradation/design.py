@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +14,9 @@ from lifederive.analyses.degradation.search import SMALLEST, Costs, best_plan, c
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
 from lifederive.core.results import Block, Maybe, Missing, Table, attempt, both, result_class
+from lifederive.core.types import Figure
 from lifederive.models.distribution import Distribution
 from lifederive.simulation.replication import SimulationOptions, optional_replications
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _NUMBERS = ("periods", "readings", "n")
 _ROWS = (
@@ -50,7 +48,7 @@ class DegradationPlan(DegradationOutcome):
     simulated_price_stderr: Maybe[float]
     _costs: Costs
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """The error against the number of units, rightly and wrongly fitted, with the simulated values."""
         from lifederive.analyses.degradation.plot import plot_plan
 

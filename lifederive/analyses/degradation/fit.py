@@ -1,7 +1,7 @@
 """Life from measured paths: a rate for each unit, a distribution of rates, and the quantile they imply."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,13 +12,10 @@ from lifederive.analyses.degradation.rates import RATE_FAMILIES, RateFamily, rat
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.results import Block, Maybe, Missing, Table, result_class
-from lifederive.core.types import Array
+from lifederive.core.types import Array, Figure
 from lifederive.data.life_data import LifeData
 from lifederive.inference.fit import fit
 from lifederive.models.distribution import NumericFamily
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _TRANSFORMS = {"identity": (np.positive, np.positive), "log": (np.log, np.exp)}
 # A start this far from the assumed one, as a share of the way to the threshold, matters.
@@ -50,7 +47,7 @@ class DegradationFit(RateModel):
     _starts: Array
     _direction: float
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """The paths with their lines, and the lifetimes that they imply against both families."""
         from lifederive.analyses.degradation.plot import draw_lives, draw_paths
         from lifederive.plotting.canvas import new_figure

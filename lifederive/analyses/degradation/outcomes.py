@@ -13,7 +13,7 @@ from lifederive.core.errors import NumericalError
 from lifederive.core.results import Maybe, Missing, Result, both, internal, result_class
 from lifederive.core.types import Array
 from lifederive.simulation.replication import SimulationOptions, replicate, sampler_of
-from lifederive.simulation.tallies import ErrorTally
+from lifederive.simulation.tallies import RunningMoments
 
 _USUAL_REPLICATIONS = 10_000
 _USUAL_DRAWS = 4_000_000
@@ -85,14 +85,14 @@ def evaluate(
         usual = min(_USUAL_REPLICATIONS, _USUAL_DRAWS // n)
         replications = usual if usual >= _FEWEST_REPLICATIONS else 0
         absent = Missing(f"a test of {n:,} units is only simulated if replications is given")
-    tally, nonpositive = ErrorTally(1.0), 0
+    tally, nonpositive = RunningMoments(1.0), 0
     if replications:
         absent = Missing("the simulated tests had too few positive rates to fit")
         for errors, count in replicate(partial(_errors, scenario, plan), replications, options, draws=n):
             tally.add(errors)
             nonpositive += count
     unit, interval = math.exp(scenario.log_truth), periods * scenario.period
-    simulated_mse, simulated_mse_stderr = both(tally.mse(unit) if tally.count > 1 else absent)
+    simulated_mse, simulated_mse_stderr = both(tally.mean_square(unit) if tally.count > 1 else absent)
     return DegradationOutcome(
         fitted=scenario.fitted.name,
         periods=periods,

@@ -140,9 +140,6 @@ class Estimator:
             raise InputError(f"{self.name} needs at least {least} failures for {kernel.name}, not {n}")
 
 
-_moment = partial(_matching, moments.moment_estimates)
-_modified_moment = partial(_matching, moments.modified_moment_estimates)
-
 _NO_MAXIMUM = "no maximum of the likelihood was found"
 _ALL_EQUAL = "all the times are equal"
 _NO_JACKKNIFE = (
@@ -150,68 +147,49 @@ _NO_JACKKNIFE = (
     "parameter negative"
 )
 
+_TOO_VARIABLE = (
+    "the sample's squared coefficient of variation is 5 or more, and no Birnbaum-Saunders "
+    "distribution's is so large; modified_moment has no such limit"
+)
+_NO_ROOT = "the modified equations have no root whose scale lies among the failures, as often happens"
+
+
+def _by_matching(name: str, estimates: Matching, obstacle: str, variances: Callable[..., Any]) -> Estimator:
+    title = name.replace("_", " ").capitalize()
+    return Estimator(name, title, PLAIN, partial(_matching, estimates), obstacle, variances)
+
+
+def _with_bias_reduced(base: Estimator, variances: Callable[..., Any]) -> Estimator:
+    name, title = f"bias_reduced_{base.name}", f"Bias-reduced {base.title.lower()}"
+    return Estimator(name, title, PLAIN, partial(_bias_reduced, base.solve), base.obstacle, variances)
+
+
+def _jackknifed(base: Estimator, solve: Solver) -> Estimator:
+    return Estimator(
+        f"jackknife_{base.name}", f"Jackknife {base.title.lower()}", base.family, solve, _NO_JACKKNIFE
+    )
+
+
+def _mmle(number: int, replaced: str) -> Estimator:
+    title = f"Modified maximum likelihood (MMLE-{number})"
+    return Estimator(f"mmle{number}", title, GENERALISED, partial(_modified_likelihood, replaced), _NO_ROOT)
+
+
+_MLE = Estimator("mle", "Maximum likelihood", None, _mle, _NO_MAXIMUM)
+_MOMENT = _by_matching("moment", moments.moment_estimates, _TOO_VARIABLE, fatigue.moment_variances)
+_MODIFIED = _by_matching(
+    "modified_moment", moments.modified_moment_estimates, _ALL_EQUAL, fatigue.modified_moment_variances
+)
 ESTIMATORS = {
     estimator.name: estimator
     for estimator in (
-        Estimator("mle", "Maximum likelihood", None, _mle, _NO_MAXIMUM),
-        Estimator(
-            "moment",
-            "Moment",
-            PLAIN,
-            _moment,
-            "the sample's squared coefficient of variation is 5 or more, and no Birnbaum-Saunders "
-            "distribution's is so large; modified_moment has no such limit",
-            fatigue.moment_variances,
-        ),
-        Estimator(
-            "modified_moment",
-            "Modified moment",
-            PLAIN,
-            _modified_moment,
-            _ALL_EQUAL,
-            fatigue.modified_moment_variances,
-        ),
-        Estimator(
-            "bias_reduced_mle",
-            "Bias-reduced maximum likelihood",
-            PLAIN,
-            partial(_bias_reduced, _mle),
-            _NO_MAXIMUM,
-            fatigue.mle_variances,
-        ),
-        Estimator(
-            "bias_reduced_modified_moment",
-            "Bias-reduced modified moment",
-            PLAIN,
-            partial(_bias_reduced, _modified_moment),
-            _ALL_EQUAL,
-            fatigue.modified_moment_variances,
-        ),
-        Estimator("jackknife_mle", "Jackknife maximum likelihood", None, _jackknife_mle, _NO_JACKKNIFE),
-        Estimator(
-            "jackknife_moment",
-            "Jackknife moment",
-            PLAIN,
-            partial(_jackknife_matching, moments.moment_estimates),
-            _NO_JACKKNIFE,
-        ),
-        Estimator(
-            "jackknife_modified_moment",
-            "Jackknife modified moment",
-            PLAIN,
-            partial(_jackknife_matching, moments.modified_moment_estimates),
-            _NO_JACKKNIFE,
-        ),
-        *(
-            Estimator(
-                f"mmle{number}",
-                f"Modified maximum likelihood (MMLE-{number})",
-                GENERALISED,
-                partial(_modified_likelihood, replaced),
-                "the modified equations have no root whose scale lies among the failures, as often happens",
-            )
-            for number, replaced in enumerate(("shape", "scale", "power"), start=1)
-        ),
+        *(_MLE, _MOMENT, _MODIFIED),
+        _with_bias_reduced(_MLE, fatigue.mle_variances),
+        _with_bias_reduced(_MODIFIED, fatigue.modified_moment_variances),
+        _jackknifed(_MLE, _jackknife_mle),
+        _jackknifed(_MOMENT, partial(_jackknife_matching, moments.moment_estimates)),
+        _jackknifed(_MODIFIED, partial(_jackknife_matching, moments.modified_moment_estimates)),
+        *map(_mmle, (1, 2, 3), ("shape", "scale", "power")),
     )
 }
 

@@ -1,7 +1,5 @@
 """What a study of estimators reports, and the running sums behind it."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,12 +15,9 @@ from lifederive.core.results import (
     result_class,
     with_stderr,
 )
-from lifederive.core.types import Array
+from lifederive.core.types import Array, Figure
 from lifederive.models.distribution import Distribution
-from lifederive.simulation.tallies import ErrorTally, RunningQuantiles
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from lifederive.simulation.tallies import RunningMoments, RunningQuantiles
 
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _MEDIAN = _LEVELS.index(0.5)
@@ -50,7 +45,7 @@ class ParameterSummary(Result):
 
 class ParameterTally:
     def __init__(self, target: float) -> None:
-        self._target, self._errors, self._quantiles = target, ErrorTally(), RunningQuantiles(_LEVELS)
+        self._target, self._errors, self._quantiles = target, RunningMoments(), RunningQuantiles(_LEVELS)
 
     def add(self, values: Array) -> None:
         self._errors.add(values - self._target)
@@ -63,7 +58,7 @@ class ParameterTally:
         with np.errstate(all="ignore"):
             offsets, stderrs = (errors.unit * part for part in self._quantiles.result())
         median = target + float(offsets[_MEDIAN]), float(stderrs[_MEDIAN])
-        moments = *errors.bias(), *errors.variance(), *errors.mse()
+        moments = *errors.mean(), *errors.variance(), *errors.mean_square()
         return ParameterSummary(target, target + moments[0], *moments, *median, tuple(target + offsets))
 
 
@@ -102,7 +97,7 @@ class EstimatorStudy(Result):
     information_bound: Maybe[dict[str, float]]
     methods: dict[str, EstimatorSummary]
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """The spread of each method's estimates about the true value."""
         from lifederive.analyses.estimators.plot import estimator_spreads
 

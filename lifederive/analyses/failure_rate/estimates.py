@@ -1,6 +1,6 @@
 """Failure rate and reliability of the inverse Gaussian, by predictive density and by maximum likelihood."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,14 +9,11 @@ from lifederive.analyses.failure_rate.predictive import METHODS, NARROWEST, WIDE
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.results import Block, Result, Table, result_class
-from lifederive.core.types import Array
+from lifederive.core.types import Array, Figure
 from lifederive.data.life_data import LifeData
 from lifederive.data.ordered import require_one_stress
 from lifederive.data.reading import as_life_data
 from lifederive.models.distribution import Distribution, as_numbers
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _FRACTIONS_FAILED = (0.1, 0.25, 0.5, 0.75, 0.9)
 
@@ -34,7 +31,7 @@ class FailureRateEstimates(Result):
     _fitted: ReducedSamples
     _data: LifeData
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Both estimates of the failure rate and of the reliability, over the data and the times `t`."""
         from lifederive.analyses.failure_rate.plot import draw_estimates
 

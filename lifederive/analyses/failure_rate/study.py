@@ -16,7 +16,7 @@ from lifederive.core.results import Block, Maybe, Missing, Result, Table, result
 from lifederive.core.types import Array
 from lifederive.models.distribution import Distribution, require_single
 from lifederive.simulation.replication import SimulationOptions, replicate, sampler_of
-from lifederive.simulation.tallies import ErrorTally
+from lifederive.simulation.tallies import RunningMoments
 
 _CONTAMINATING_MEANS = (0.5, 2.0)
 _MOST_TIMES = 1000
@@ -142,7 +142,7 @@ class _RateTally:
         self._reliability, self._rate = float(true.sf(t)), float(true.hazard(t))
         if not 1 / _LARGEST_RATE < self._rate * unit < _LARGEST_RATE:
             raise InputError(f"the true failure rate at t = {t:g} is {self._rate:g}: too extreme to study")
-        self._errors = {method: ErrorTally(1.0) for method in (*METHODS, "both")}
+        self._errors = {method: RunningMoments(1.0) for method in (*METHODS, "both")}
 
     def add(self, *estimates: Array) -> None:
         errors = np.array(estimates) - self._rate * self._unit
@@ -158,12 +158,14 @@ class _RateTally:
 
     def _error(self, method: str) -> RateError:
         errors, per_time = self._errors[method], 1 / self._unit
-        values = *errors.bias(per_time), *errors.bias(per_time / self._rate), *errors.mse(per_time)
+        values = *errors.mean(per_time), *errors.mean(per_time / self._rate), *errors.mean_square(per_time)
         orders = zip((1, 2, 1, 2, 2, 4), values, strict=True)
         return RateError(*(self._if_finite(order, (method,), value) for order, value in orders))
 
     def result(self) -> RateComparison:
-        (mlpd, mlpd_stderr), (mle, mle_stderr), (_, sum_stderr) = (one.mse() for one in self._errors.values())
+        (mlpd, mlpd_stderr), (mle, mle_stderr), (_, sum_stderr) = (
+            one.mean_square() for one in self._errors.values()
+        )
         ratio = mle / mlpd
         twice_covariance = sum_stderr**2 - mle_stderr**2 - mlpd_stderr**2
         variance = max(mle_stderr**2 - ratio * twice_covariance + ratio * ratio * mlpd_stderr**2, 0.0)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +14,8 @@ from lifederive.analyses.planning.values import PlanningValues
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError
 from lifederive.core.results import Block, Result, Table, result_class
-from lifederive.core.types import Array
+from lifederive.core.types import Array, Figure
 from lifederive.simulation.replication import SimulationOptions
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _FEW_FAILURES = 5
 _MOST_UNITS = 10**9
@@ -60,7 +57,7 @@ class AcceleratedPlan(Result):
         options = SimulationOptions(seed, workers, progress)
         return simulate(self._criterion, self._shift, self._schedule, self.variance, replications, options)
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Where the failures come from and, for an optimum, what another low stress would cost."""
         from lifederive.analyses.planning.plot import plot_plan
 

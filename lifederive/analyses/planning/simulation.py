@@ -15,7 +15,7 @@ from lifederive.inference.batch import fit_batch
 from lifederive.inference.optimiser import Status
 from lifederive.models.distribution import Distribution
 from lifederive.simulation.replication import SimulationOptions, replicate, sampler_of
-from lifederive.simulation.tallies import ErrorTally
+from lifederive.simulation.tallies import RunningMoments
 
 # A criterion may evaluate each fit at this many times, which bounds the fits held at once.
 _NODES = 1000
@@ -120,7 +120,7 @@ def simulate(
     chunks = replicate(
         partial(_errors, criterion, shift, schedule), replications, options, draws=int(sum(schedule.units))
     )
-    about_truth, about_mean = ErrorTally(math.sqrt(variance)), ErrorTally(math.sqrt(variance))
+    about_truth, about_mean = RunningMoments(math.sqrt(variance)), RunningMoments(math.sqrt(variance))
     total, limits = np.zeros(1), 0
     with np.errstate(all="ignore"):
         for errors, at_limit in chunks:
@@ -134,6 +134,8 @@ def simulate(
             f"only {count} of {replications} simulated tests gave an estimate; the "
             "plan expects too few failures"
         )
-    mse, total_runs = about_truth.mse(), int(replications)
+    mse, total_runs = about_truth.mean_square(), int(replications)
     spread = max(mse[0] - float(((total / count) ** 2).sum()), 0.0) * count / (count - 1)
-    return PlanSimulation(variance, spread, about_mean.mse()[1], *mse, total_runs, total_runs - count, limits)
+    return PlanSimulation(
+        variance, spread, about_mean.mean_square()[1], *mse, total_runs, total_runs - count, limits
+    )

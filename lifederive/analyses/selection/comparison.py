@@ -2,17 +2,11 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from lifederive.analyses.selection.criteria import TIE, checked_criterion, distinct_families
 from lifederive.analyses.selection.pairs import PairEvidence, make_pair
-from lifederive.analyses.selection.record import (
-    ComparisonRecord,
-    hardest,
-    make_candidate,
-    make_rival,
-    score,
-)
+from lifederive.analyses.selection.record import ComparisonRecord, hardest, make_candidate, make_rival, score
 from lifederive.analyses.selection.resampling import Resampling
 from lifederive.analyses.selection.settings import QUANTILES, Settings, checked_probabilities
 from lifederive.analyses.selection.tables import comparison_tables
@@ -20,15 +14,13 @@ from lifederive.analyses.selection.verdict import verdict
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.results import Block, Missing, result_class
+from lifederive.core.types import Figure
 from lifederive.data.life_data import LifeData
 from lifederive.data.reading import as_life_data
 from lifederive.inference.fit import Fit, fit
 from lifederive.models.distribution import NumericFamily
 from lifederive.simulation.replication import SimulationOptions, optional_replications
 from lifederive.simulation.schemes import TypeI, scheme_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 DEFAULT_FAMILIES = ("weibull", "lognormal", "gamma", "inverse_gaussian")
 
@@ -42,7 +34,7 @@ class Comparison(ComparisonRecord):
         """The conclusion in plain sentences."""
         return " ".join(verdict(self))
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """The fits against the data, and what separates them."""
         from lifederive.analyses.selection.plot import plot_comparison
 

@@ -37,7 +37,7 @@ class SelectionTally:
         self._rows = [0, *rivals]
         self._experiment = replace(experiment, families=[experiment.families[row] for row in self._rows])
         self._significance, self._observed = significance, observed
-        self._moments, self._quantiles = RunningMoments(), RunningQuantiles(significance)
+        self._moments, self._quantiles = RunningMoments(1.0), RunningQuantiles(significance)
         self._wins = np.zeros(len(self._rows))
         self._replications = self._limits = self._below = 0
 
@@ -71,7 +71,8 @@ class SelectionTally:
             *(experiment.criterion, self._significance, self._replications, self._replications - used),
             self._limits,
             *proportion(float(self._wins[0]), used),
-            *(moments.mean, moments.mean_stderr, moments.variance, moments.variance_stderr),
+            *moments.mean(),
+            *moments.variance(),
             *critical,
             *p_value,
             selected=dict(zip(names, (self._wins / used).tolist(), strict=True)),

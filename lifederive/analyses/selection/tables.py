@@ -1,7 +1,7 @@
 """The tables of a comparison. With many families, they show only the pairs that hold the selected one."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from lifederive.analyses.selection.criteria import CRITERIA
 from lifederive.analyses.selection.pairs import ERROR_COLUMNS, PairEvidence, error_cells
@@ -20,9 +20,7 @@ def comparison_tables(comparison: ComparisonRecord) -> list[Table]:
     tables = [
         _fits(comparison),
         _goodness(comparison),
-        _rivals(comparison),
-        _selection(comparison, pairs),
-        _tests(comparison, pairs),
+        *_selection(comparison, pairs),
         _other_tests(pairs),
         *_estimates(comparison),
         _errors(comparison, pairs),
@@ -34,12 +32,18 @@ def _rounded(value: object) -> object:
     return plain_number(value) if isinstance(value, float) else value
 
 
-def _simulated(pair: PairEvidence, name: str) -> object:
-    return with_stderr(attempt(lambda: pair.simulated), name)
+def _cell(result: object, field: str) -> object:
+    """A rounded field, with its standard error if it has one. `a.b` is the field `b` of the field `a`."""
+    name, _, inner = field.partition(".")
+    if not isinstance(result, Result):
+        return result
+    if inner:
+        return _cell(result.peek(name), inner)
+    return with_stderr(result, name) if f"{name}_stderr" in vars(result) else _rounded(result.peek(name))
 
 
-def _figures(result: Result, *names: str) -> list[object]:
-    return [_rounded(result.peek(name)) for name in names]
+def _table(title: str, results: Iterable[Result], headings: Sequence[str], fields: Sequence[str]) -> Table:
+    return Table(title, headings, [[_cell(result, field) for field in fields] for result in results])
 
 
 def _fits(comparison: ComparisonRecord) -> Table:
@@ -54,74 +58,44 @@ def _fits(comparison: ComparisonRecord) -> Table:
 
 
 def _goodness(comparison: ComparisonRecord) -> Table:
-    rows = []
-    for name, candidate in comparison.candidates.items():
-        test = candidate.goodness_of_fit
-        distance, squares = _figures(test, "ks_distance", "anderson_darling")
-        ks_p, squares_p = (with_stderr(test, f"{kind}_p_value") for kind in ("ks", "anderson_darling"))
-        rows.append([name, distance, ks_p, squares, squares_p])
-    title = "Goodness of fit, with simulated p-values (standard errors in brackets)"
-    return Table(title, ("family", "K-S distance", "p-value", "Anderson-Darling", "p-value"), rows)
-
-
-def _rivals(comparison: ComparisonRecord) -> Table:
-    rows = [
-        [
-            name,
-            _rounded(rival.peek("guaranteed_pcs")),
-            with_stderr(rival, "simulated_guaranteed_pcs"),
-            rival.peek("sample_size"),
-            with_stderr(rival, "simulated_sample_size"),
-            rival.peek("more_units"),
-        ]
-        for name, rival in comparison.rivals.items()
-    ]
-    title = "Probability of correct selection (PCS) against each rival, whichever of the two is true"
-    units = f"units for {100 * comparison.target_pcs:g}%"
-    return Table(title, ("rival", "asymptotic PCS", "simulated", units, "simulated", "more units"), rows)
-
-
-def _selection(comparison: ComparisonRecord, pairs: list[PairEvidence]) -> Table:
-    rows = [
-        [
-            pair.true,
-            pair.fitted,
-            *_figures(pair, "kl", "log_ratio_variance", "selection_pcs"),
-            _simulated(pair, "pcs"),
-            pair.peek("sample_size"),
-        ]
-        for pair in pairs
-    ]
-    title = "Each fit taken as true: mean (kl) and variance of the log ratio per unit, and PCS"
-    units = f"units for {100 * comparison.target_pcs:g}%"
-    return Table(title, ("true", "against", "kl", "variance", "PCS", "simulated", units), rows)
-
-
-def _tests(comparison: ComparisonRecord, pairs: list[PairEvidence]) -> Table:
-    rows = [
-        [
-            pair.true,
-            pair.fitted,
-            *_figures(pair, "log_ratio", "p_value"),
-            _simulated(pair, "p_value"),
-            *_figures(pair, "critical_value"),
-            _simulated(pair, "critical_value"),
-        ]
-        for pair in pairs
-    ]
-    title = (
-        f"Tests: at {100 * comparison.significance:g}%, the true family is rejected if "
-        "loglik(true) - loglik(against) is below the critical value"
+    fields = ("ks_distance", "ks_p_value", "anderson_darling", "anderson_darling_p_value")
+    return _table(
+        "Goodness of fit, with simulated p-values (standard errors in brackets)",
+        comparison.candidates.values(),
+        ("family", "K-S distance", "p-value", "Anderson-Darling", "p-value"),
+        ("family", *(f"goodness_of_fit.{field}" for field in fields)),
     )
-    return Table(
-        title, ("true", "against", "log ratio", "p-value", "simulated", "critical", "simulated"), rows
+
+
+def _selection(comparison: ComparisonRecord, pairs: list[PairEvidence]) -> Iterator[Table]:
+    units = f"units for {100 * comparison.target_pcs:g}%"
+    sizes = ("sample_size", "simulated_sample_size", "more_units")
+    yield _table(
+        "Probability of correct selection (PCS) against each rival, whichever of the two is true",
+        comparison.rivals.values(),
+        ("rival", "asymptotic PCS", "simulated", units, "simulated", "more units"),
+        ("family", "guaranteed_pcs", "simulated_guaranteed_pcs", *sizes),
+    )
+    yield _table(
+        "Each fit taken as true: mean (kl) and variance of the log ratio per unit, and PCS",
+        pairs,
+        ("true", "against", "kl", "variance", "PCS", "simulated", units),
+        ("true", "fitted", "kl", "log_ratio_variance", "selection_pcs", "simulated.pcs", "sample_size"),
+    )
+    tests = ("p_value", "simulated.p_value", "critical_value", "simulated.critical_value")
+    yield _table(
+        f"Tests: at {100 * comparison.significance:g}%, the true family is rejected if "
+        "loglik(true) - loglik(against) is below the critical value",
+        pairs,
+        ("true", "against", "log ratio", "p-value", "simulated", "critical", "simulated"),
+        ("true", "fitted", "log_ratio", *tests),
     )
 
 
 def _other_tests(pairs: list[PairEvidence]) -> Table:
     rows = []
     for pair in pairs:
-        cox, vuong, ratio = _figures(pair, "cox_p_value", "vuong_p_value", "likelihood_ratio_p_value")
+        cox, vuong, ratio = (_cell(pair, f"{test}_p_value") for test in ("cox", "vuong", "likelihood_ratio"))
         cells = (
             [None, None, None if isinstance(ratio, Missing) else ratio] if pair.nested else [cox, vuong, None]
         )

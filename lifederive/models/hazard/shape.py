@@ -1,18 +1,13 @@
 """The shape of a distribution's hazard, in words and by its turning points."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from lifederive.core.errors import NumericalError
 from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, result_class
-from lifederive.core.types import Array
+from lifederive.core.types import Array, Figure
 from lifederive.models.hazard.closed_forms import SEARCHES
 from lifederive.models.hazard.lifetime import Lifetime
 from lifederive.models.hazard.turns import turns_by_scan
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _NAMES = {"up": "increasing", "down": "decreasing", "up-down": "upside-down", "down-up": "bathtub"}
 
@@ -32,7 +27,7 @@ class HazardShape(Result):
     hazards: Maybe[tuple[float, ...]]
     fractions_failed: Maybe[tuple[float, ...]]
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """The hazard, with its turning points marked."""
         from lifederive.models.hazard.plot import hazard_curve
 
