@@ -97,8 +97,8 @@ def simulate(
     for_size = _given(pcs=pcs, failure_fraction=failure_fraction, max_n=max_n)
     if pcs is None and "n" not in at_size and censoring is None:
         raise InputError("give --n for a sample size to simulate, or --pcs to find one")
-    if stray := for_size if pcs is None else at_size:
-        flag = "--" + next(iter(stray)).replace("_", "-")
+    if misplaced := for_size if pcs is None else at_size:
+        flag = "--" + next(iter(misplaced)).replace("_", "-")
         raise InputError(f"{flag} needs --pcs" if pcs is None else f"{flag} does not go with --pcs")
     data = None if censoring is None else read_data(locate(censoring), positive=False)
     print_notes(() if data is None else data.notes)

@@ -11,6 +11,7 @@ from lifederive.data.life_data import LifeData
 from lifederive.data.reading import as_life_data
 
 _MOST_FAILURES = 10**6
+_SAME_TIME = 1e-12
 
 
 def log_ratio(time: Any, unit: float) -> Any:
@@ -59,10 +60,10 @@ def ordered_failures(data: Any) -> OrderedFailures:
         raise InputError(f"this needs between 1 and {_MOST_FAILURES:,} failures, not {data.failures:,}")
     times = np.sort(np.repeat(data.lower[data.exact], data.count[data.exact].astype(int)))
     last = float(times[-1])
-    stray = data.lower[data.right_censored & (np.abs(data.lower - last) > 1e-12 * last)]
-    if stray.size:
+    elsewhere = data.lower[data.right_censored & (np.abs(data.lower - last) > _SAME_TIME * last)]
+    if elsewhere.size:
         raise InputError(
-            f"{needs}; a unit is censored at {stray[0]:.12g} and the last failure is at {last:.12g}. "
+            f"{needs}; a unit is censored at {elsewhere[0]:.12g} and the last failure is at {last:.12g}. "
             "`fit` takes such data"
         )
     return OrderedFailures(times, data.n)

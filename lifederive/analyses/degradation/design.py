@@ -10,7 +10,7 @@ import numpy as np
 from lifederive.analyses.degradation.accuracy import Scenario
 from lifederive.analyses.degradation.outcomes import DegradationOutcome, evaluate, too_inaccurate
 from lifederive.analyses.degradation.rates import rate_family
-from lifederive.analyses.degradation.search import SMALLEST, Costs, best_plan, check_budget
+from lifederive.analyses.degradation.search import SMALLEST, Costs, best_plan, check_budget, within
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
 from lifederive.core.results import Block, Maybe, Missing, Table, attempt, both, result_class
@@ -46,7 +46,6 @@ class DegradationPlan(DegradationOutcome):
     """The MSE of `mistaken` over that of this plan."""
     simulated_price: Maybe[float]
     simulated_price_stderr: Maybe[float]
-    _costs: Costs
 
     def plot(self) -> Figure:
         """The error against the number of units, rightly and wrongly fitted, with the simulated values."""
@@ -55,14 +54,9 @@ class DegradationPlan(DegradationOutcome):
         return plot_plan(self._outcomes())
 
     def _outcomes(self) -> dict[str, DegradationOutcome]:
-        outcomes = {
-            "right family": self,
-            "mistaken": self.peek("mistaken"),
-            "best if wrong": self.peek("best_if_wrong"),
-        }
-        return {
-            name: outcome for name, outcome in outcomes.items() if isinstance(outcome, DegradationOutcome)
-        }
+        wrong = {name.replace("_", " "): self.peek(name) for name in ("mistaken", "best_if_wrong")}
+        found = {name: one for name, one in wrong.items() if isinstance(one, DegradationOutcome)}
+        return {"right family": self, **found}
 
     def _price_in_words(self) -> str:
         mistake = f"Taking the {self.scenario.true.title} rates for {self.scenario.true.other.title} ones"
@@ -89,9 +83,7 @@ class DegradationPlan(DegradationOutcome):
                 f"{share:.0%} of the simulated rates were not positive. The formula assumes that the noise "
                 "is small beside the rates, so trust the simulated MSE, and consider a longer test."
             )
-        if self.budget is not None and not self._costs.covers(
-            self.budget, (self.periods, self.readings, self.n)
-        ):
+        if self.budget is not None and not within(self.budget, self.cost):
             blocks.append(f"This plan costs more than the budget of {self.budget:g}.")
         return blocks
 
@@ -127,14 +119,9 @@ def _scenario(
         raise InputError(
             f"the scale of log(rate) must lie between {_NARROWEST:g} and {_WIDEST}, not {scale:g}"
         )
-    scenario = Scenario(
-        *(rates, rates, location, scale, arguments.positive("distance", distance), float(exponent)),
-        *(
-            arguments.not_negative("noise", noise),
-            arguments.positive("period", period),
-            arguments.probability("p", p),
-        ),
-    )
+    distance, period = arguments.positive("distance", distance), arguments.positive("period", period)
+    noise, p = arguments.not_negative("noise", noise), arguments.probability("p", p)
+    scenario = Scenario(rates, rates, location, scale, distance, float(exponent), noise, period, p)
     if abs(scenario.log_truth) > _LARGEST_LOG_LIFE:
         raise InputError(
             f"the life quantile would be exp({scenario.log_truth:.0f}); check the units and the exponent"
@@ -214,5 +201,4 @@ def plan_degradation(
         mistaken=mistaken,
         best_if_wrong=best_if_wrong,
         scenario=right,
-        _costs=costs,
     )

@@ -22,6 +22,8 @@ _TRANSFORMS = {"identity": (np.positive, np.positive), "log": (np.log, np.exp)}
 _LARGE_OFFSET = 0.05
 # Beyond these, time**exponent and a lifetime come too near the range of a double.
 _LARGEST_LOG_CLOCK, _LARGEST_LOG_LIFE = 150, 500
+# Relative spreads that are only rounding error.
+_SAME_RATE, _SAME_START = 1e-12, 1e-9
 
 
 @result_class
@@ -163,7 +165,7 @@ def _require_spread(rates: Array, direction: float) -> None:
             "threshold, which is too few to estimate life. The threshold is a value of the readings, not a "
             "change in them; check it, and initial"
         )
-    if np.ptp(positive) <= 1e-12 * positive.max():
+    if np.ptp(positive) <= _SAME_RATE * positive.max():
         raise DoesNotExist("every unit has the same rate, and a distribution of rates needs some spread")
 
 
@@ -187,7 +189,7 @@ def _notes(paths: Paths, rates: Array, distances: Array) -> list[str]:
             f"the rate of unit {paths.named(rates <= 0)} is not positive, so it counts only as slower than "
             "the slowest positive rate"
         )
-    if np.ptp(distances) > 1e-9 * distances.max():
+    if np.ptp(distances) > _SAME_START * distances.max():
         notes.append(
             "the units start at different values, so the rate distribution is for the "
             "mean distance to the threshold"

@@ -15,6 +15,7 @@ from lifederive.data.data_table import DataTable
 from lifederive.data.origin import Origin, option, quoted
 from lifederive.data.table import read_table
 
+_OFFSET_SIGNIFICANCE = 1e-4
 _ROLES = {
     "unit": {
         "id",
@@ -137,7 +138,6 @@ class Lines:
             return 0.0
         slopes = total(centred * self.change)[free] / spread[free]
         offsets = (total(self.change * later) / total(later))[free] - slopes * mean_clock[free]
-        clear = abs(offsets.mean()) > -stdtrit(offsets.size - 1, 1e-4) * offsets.std(ddof=1) / np.sqrt(
-            offsets.size
-        )
+        stderr = offsets.std(ddof=1) / np.sqrt(offsets.size)
+        clear = abs(offsets.mean()) > -stdtrit(offsets.size - 1, _OFFSET_SIGNIFICANCE) * stderr
         return float(offsets.mean()) if clear else 0.0

@@ -38,9 +38,6 @@ class Costs:
     def of(self, periods: Any, readings: Any, n: Any) -> Any:
         return periods * readings * self.operating + n * (readings * self.reading + self.unit)
 
-    def covers(self, budget: float, plan: Any) -> Any:
-        return self.of(*plan) <= budget * (1 + _ROUNDING)
-
     def most(self, budget: float, plans: Array) -> Array:
         """How far each of the three numbers can rise while the other two stay as they are."""
         spare = budget * (1 + _ROUNDING) - self.of(*plans)
@@ -53,12 +50,16 @@ class Costs:
         return plans + np.floor(spare / np.array(each))
 
 
+def within(budget: float, cost: Any) -> Any:
+    return cost <= budget * (1 + _ROUNDING)
+
+
 def check_budget(costs: Costs, budget: float) -> None:
     if costs.operating == 0:
         raise InputError("operating_cost must be positive: if time is free, the test would never end")
     if costs.reading + costs.unit == 0:
         raise InputError("reading_cost or unit_cost must be positive: free units would be without limit")
-    if not costs.covers(budget, SMALLEST):
+    if not within(budget, costs.of(*SMALLEST)):
         raise InputError(
             f"the budget of {budget:g} is too small: the smallest test, 2 units read twice one period "
             f"apart, costs {costs.of(*SMALLEST):g}"
@@ -79,7 +80,7 @@ def best_plan(least_error: Bound, costs: Costs, budget: float) -> tuple[int, ...
     waiting = np.array([*SMALLEST, np.inf, np.inf, np.inf, 0.0])[:, None]
     best, best_error = None, np.inf
     for tie in _TIES:
-        waiting = waiting[:, (waiting[-1] < best_error * (1 - tie)) & costs.covers(budget, waiting[:3])]
+        waiting = waiting[:, (waiting[-1] < best_error * (1 - tie)) & within(budget, costs.of(*waiting[:3]))]
         if not waiting.size:
             return best
         taken, waiting = np.split(waiting[:, waiting[-1].argsort(kind="stable")], [_BOXES_AT_ONCE], axis=1)

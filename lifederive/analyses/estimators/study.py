@@ -27,9 +27,7 @@ class _Chunk(NamedTuple):
     values: dict[str, Array]
 
 
-class _StudiedMethod(NamedTuple):
-    run: Callable[[Array], _Chunk]
-    targets: Mapping[str, float]
+_Run = Callable[[Array], _Chunk]
 
 
 def estimator_study(
@@ -56,16 +54,17 @@ def estimator_study(
     if targets and not any(map(callable, labelled.values())):
         raise InputError("targets is only for functions; a named method estimates the parameters of true")
     information_bound = attempt(partial(_information_bound, true, n))
-    studied = {label: _studied(true, method, n, targets) for label, method in labelled.items()}
-    counts = {label: np.zeros(len(Outcome), dtype=int) for label in studied}
-    tallies: dict[str, dict[str, ParameterTally]] = {label: {} for label in studied}
-    simulate = partial(_simulate, true, n, [one.run for one in studied.values()])
-    for chunks in replicate(simulate, replications, SimulationOptions(seed, workers, progress), draws=n):
-        for (label, one), chunk in zip(studied.items(), chunks, strict=True):
+    runs = [_runner(true, method, n, targets) for method in labelled.values()]
+    counts = {label: np.zeros(len(Outcome), dtype=int) for label in labelled}
+    tallies: dict[str, dict[str, ParameterTally]] = {label: {} for label in labelled}
+    options = SimulationOptions(seed, workers, progress)
+    for chunks in replicate(partial(_simulate, true, n, runs), replications, options, draws=n):
+        for (label, method), chunk in zip(labelled.items(), chunks, strict=True):
             counts[label] += np.bincount(chunk.outcomes, minlength=len(Outcome))
+            truth = true.params | targets if callable(method) else true.params
             for name, values in chunk.values.items():
-                tallies[label].setdefault(name, ParameterTally(one.targets[name])).add(values)
-    summaries = {label: EstimatorSummary.of(counts[label], tallies[label]) for label in studied}
+                tallies[label].setdefault(name, ParameterTally(truth[name])).add(values)
+    summaries = {label: EstimatorSummary.of(counts[label], tallies[label]) for label in labelled}
     return EstimatorStudy(true, n, int(replications), int(seed), information_bound, summaries)
 
 
@@ -107,20 +106,15 @@ def _checked_targets(targets: object) -> dict[str, float]:
     return {name: arguments.finite(f"the target {name}", value) for name, value in targets.items()}
 
 
-def _studied(true: Distribution, method: Method, n: int, targets: dict[str, float]) -> _StudiedMethod:
+def _runner(true: Distribution, method: Method, n: int, targets: dict[str, float]) -> _Run:
     if callable(method):
-        return _StudiedMethod(partial(_run_function, true, method, targets), true.params | targets)
-    estimator = find_estimator(method)
-    estimator.check(true.numeric_family.kernel, n)
-    return _StudiedMethod(partial(_run_named, true, estimator.name), true.params)
+        return partial(_run_function, true, method, targets)
+    find_estimator(method).check(true.numeric_family.kernel, n)
+    return partial(_run_named, true, method)
 
 
 def _simulate(
-    true: Distribution,
-    n: int,
-    runs: list[Callable[[Array], _Chunk]],
-    generator: np.random.Generator,
-    count: int,
+    true: Distribution, n: int, runs: list[_Run], generator: np.random.Generator, count: int
 ) -> list[_Chunk]:
     y = sampler_of(true)(generator, (count, n))
     return [run(y) for run in runs]

@@ -11,6 +11,9 @@ from lifederive.core.types import Array
 
 Units = tuple[int, ...]
 
+# SLSQP needs a finite value where the information is singular.
+_SINGULAR_LOG_VARIANCE = 50.0
+
 
 def pooled_variance(informations: Array, root: Array, amounts: Array | Units) -> float:
     return variance(np.tensordot(amounts, informations, 1), root)
@@ -32,7 +35,7 @@ def best_shares(informations: Array, root: Array, least: Array, free: Array) -> 
     def log_variance(parts: Array) -> tuple[float, Array]:
         solved = solve(np.tensordot(least + spare * parts, informations, 1), root)
         if solved is None:
-            return 50.0, parts - even
+            return _SINGULAR_LOG_VARIANCE, parts - even
         value = np.sum(solved[:-1] * root)
         slopes = -np.einsum("ia,lij,ja->l", solved, informations, solved)
         return math.log(value / at_start), spare * slopes / value

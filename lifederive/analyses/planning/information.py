@@ -19,6 +19,7 @@ from lifederive.models.distribution import Distribution
 
 # Beyond this the inverse keeps fewer than about five digits.
 _WORST_CONDITION = 1e11
+_NEGLIGIBLE_CHANCE = 1e-100
 # The second step's scores change on this scale of log exposure, however wide the family is.
 _AFTER_CHANGE = np.array([0, 0.5, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32])
 
@@ -79,7 +80,7 @@ class AcceleratedExperiment:
         if level not in self._known:
             size, end = len(self.eta), self.log_exposure(level, self.censor_time)
             own = np.zeros((size, size))
-            if self.failed_by(end) > 1e-100:
+            if self.failed_by(end) > _NEGLIGIBLE_CHANCE:
                 own = self.kernel.information(*self._standard, upper=end if end < math.inf else None)
             chain = np.eye(size, size + 1)
             chain[0, -1] = level

@@ -27,6 +27,7 @@ _CLEARLY_RISING = 1e-7
 _HALVINGS = 50
 _DIVISIONS = np.arange(-2, 18) / 15
 _TOLERANCE = 2e-11
+_MOST_BEND = 0.2
 _RESOLVED = (1e5, 1e10)
 """The range of g in which its slope, if it has one, is above rounding error."""
 UNRESOLVED = (
@@ -69,7 +70,7 @@ def zeros(function: Function, nodes: Array, tolerance: float) -> Array:
 def _interpolated_zero(y: Array, values: Array, tolerance: float) -> float | None:
     """From six points about a zero, if they are nearly in line and the inner four agree with them."""
     gradients = np.diff(values) / np.diff(y)
-    if not np.abs(gradients / gradients[2] - 1).max() < 0.2:
+    if not np.abs(gradients / gradients[2] - 1).max() < _MOST_BEND:
         return None
     offsets, heights = y - y[2], values / np.ptp(values)
     quintic, cubic = np.polyfit(heights, offsets, 5)[-1], np.polyfit(heights[1:5], offsets[1:5], 3)[-1]
