@@ -12,7 +12,9 @@ import surpyval
 from scipy import stats
 
 import lifederive as ld
-from lifederive.inference.batch import fit_batch
+from lifederive.inference.problem import Problem
+from lifederive.inference.samples import Samples
+from lifederive.inference.search import fit_samples
 
 Job = Callable[[], object]
 
@@ -97,10 +99,8 @@ def batches() -> None:
     print("Replications of n = 100 in one batch")
     y = np.log(np.random.default_rng(0).weibull(2, (2000, 100)))
     for name in ("weibull", "loglogistic", "birnbaum_saunders", "generalized_birnbaum_saunders"):
-        kernel = ld.family(name).kernel
-        print(
-            f"  {name:30} {seconds(lambda kernel=kernel: fit_batch(kernel, y)) / len(y) * 1e6:6.1f} us each"
-        )
+        taken = seconds(lambda name=name: fit_samples(Problem(ld.family(name).kernel, Samples(y, y))))
+        print(f"  {name:30} {taken / len(y) * 1e6:6.1f} us each")
 
 
 if __name__ == "__main__":

@@ -5,15 +5,18 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from lifederive.analyses.accelerated.fit import AltFit
 from lifederive.core.results import Block, Missing, Result, attempt, format_cell
 from lifederive.inference.estimate import Estimate, estimates_table
+from lifederive.inference.fit import Fit
+from lifederive.inference.fitted import Fitted
 
 _USUAL_PROBABILITIES = (0.01, 0.1, 0.5, 0.9)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Report(Result):
-    fit: Any
+    fit: Fitted
     method: str
     predictions: dict[str, Estimate | Missing]
     checks: Mapping[str, Result | Missing]
@@ -21,13 +24,9 @@ class Report(Result):
     use_stress: Sequence[float] | None = None
 
     def json_fields(self) -> dict[str, Any]:
-        intervals = self.fit.intervals(self.method)
         where = {"use_stress": self.use_stress} if self.use_stress else {}
-        return (
-            self.fit.json_fields()
-            | {"intervals": intervals, **where, "predictions": self.predictions}
-            | self.checks
-        )
+        estimates = {"intervals": self.fit.intervals(self.method), **where, "predictions": self.predictions}
+        return {**self.fit.json_fields(), **estimates, **self.checks}
 
     def blocks(self) -> list[Block]:
         where = f" at stress {', '.join(map(format_cell, self.use_stress))}" if self.use_stress else ""
@@ -36,19 +35,16 @@ class Report(Result):
         table = estimates_table(estimates, self.fit.confidence, self.method)
         blocks = [*self.fit.summary_blocks(), table]
         for name, check in self.checks.items():
-            blocks += (
-                [f"No {name.replace('_', ' ')}: {check.reason}."]
-                if isinstance(check, Missing)
-                else check.blocks()
-            )
+            words = name.replace("_", " ")
+            blocks += [f"No {words}: {check.reason}."] if isinstance(check, Missing) else check.blocks()
         return blocks
 
 
 def predictions(
-    fit: Any, p: Sequence[float] | None, t: Sequence[float] | None, **options: Any
+    fit: Fit | AltFit, p: Sequence[float] | None, t: Sequence[float] | None, **options: Any
 ) -> dict[str, Estimate | Missing]:
     """Quantiles, the mean and reliabilities; `options` go to each."""
     wanted = {f"quantile {value:.12g}": partial(fit.quantile, value) for value in p or _USUAL_PROBABILITIES}
-    wanted["mean"] = fit.mean
+    wanted["mean"] = partial(fit.mean)
     wanted |= {f"reliability {value:.12g}": partial(fit.reliability, value) for value in t or ()}
     return {label: attempt(partial(compute, **options)) for label, compute in wanted.items()}

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
@@ -14,8 +15,9 @@ from lifederive.core.errors import DoesNotExist, NumericalError
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.data.nonparametric import SurvivalEstimate, estimate_survival
-from lifederive.inference.fit import Fit
-from lifederive.plotting.canvas import log_axis, plain
+from lifederive.inference import targets
+from lifederive.inference.fitted import Fitted
+from lifederive.plotting.canvas import line_style, log_axis, new_figure, plain
 
 Styles = Mapping[str, Mapping[str, Any]]
 """Line styles by family."""
@@ -38,9 +40,9 @@ class Observed:
     times: Array
     logarithmic: bool
 
-    def given_start(self, fit: Fit) -> float:
+    def given_start(self, fit: Fitted) -> float:
         """The fit's log survival to the age on which the estimate is conditional."""
-        return float(fit.curve.logsf(self.estimate.start)) if self.estimate.start > -np.inf else 0.0
+        return float(fit.curve_at().logsf(self.estimate.start)) if self.estimate.start > -np.inf else 0.0
 
 
 def observe(data: LifeData) -> Observed:
@@ -62,7 +64,7 @@ def _thinned(count: int) -> NDArray[np.intp]:
     return np.unique([tail, count - 1 - tail, np.linspace(0, count - 1, len(tail)).astype(int)])
 
 
-def _label(fit: Fit) -> str:
+def _label(fit: Fitted) -> str:
     return plain(fit.family) + (" (a limit)" if fit.boundary else "")
 
 
@@ -79,10 +81,10 @@ def _time_axis(axes: Axes, observed: Observed) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
 
 
-def draw_survival(axes: Axes, observed: Observed, fits: Mapping[str, Fit], styles: Styles) -> None:
+def draw_survival(axes: Axes, observed: Observed, fits: Mapping[str, Fitted], styles: Styles) -> None:
     _draw_steps(axes, observed)
     for name, fit in fits.items():
-        survival = np.exp(fit.curve.logsf(observed.times) - observed.given_start(fit))
+        survival = np.exp(fit.curve_at().logsf(observed.times) - observed.given_start(fit))
         axes.plot(observed.times, survival, label=_label(fit), **styles[name])
     estimate, n = observed.estimate, observed.data.n
     given = f", given survival to {estimate.start:.6g}" if estimate.start > -np.inf else ""
@@ -123,10 +125,10 @@ def _draw_steps(axes: Axes, observed: Observed) -> None:
         axes.plot(running, levels, "|", color=_INK, label="still running", zorder=3)
 
 
-def draw_hazard(axes: Axes, observed: Observed, fits: Mapping[str, Fit], styles: Styles) -> None:
+def draw_hazard(axes: Axes, observed: Observed, fits: Mapping[str, Fitted], styles: Styles) -> None:
     times = observed.times[1:]
     for name, fit in fits.items():
-        axes.plot(times, fit.curve.hazard(times), label=_label(fit), **styles[name])
+        axes.plot(times, fit.curve_at().hazard(times), label=_label(fit), **styles[name])
     axes.set(title="Hazard", ylabel="failure rate")
     _time_axis(axes, observed)
     _legend(axes)
@@ -146,7 +148,7 @@ def plotting_positions(estimate: SurvivalEstimate) -> tuple[Array, Array]:
 
 
 def draw_probability(
-    axes: Axes, observed: Observed, fit: Fit, styles: Styles, others: Mapping[str, Fit]
+    axes: Axes, observed: Observed, fit: Fitted, styles: Styles, others: Mapping[str, Fitted]
 ) -> None:
     """Paper ruled by the fit's own quantiles, on which it is a straight line whatever its family."""
     positive = fit.numeric_family.kernel.support == "positive"
@@ -157,14 +159,14 @@ def draw_probability(
     axes.plot(
         times, height(failed), "o", color=_INK, markersize=3.5, label=observed.estimate.method, zorder=3
     )
-    axes.plot(fit.curve.ppf(grid), height(grid), label=_label(fit), **styles[fit.family])
+    axes.plot(fit.curve_at().ppf(grid), height(grid), label=_label(fit), **styles[fit.family])
     if positive:
         axes.set_xscale("log")
     # The points and the line set the view; a wide band or a rival's tail may leave it.
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
     for name, other in others.items():
         if other is not fit:
-            axes.plot(other.curve.ppf(grid), height(grid), label=_label(other), **styles[name])
+            axes.plot(other.curve_at().ppf(grid), height(grid), label=_label(other), **styles[name])
     bounds = np.array([_bounds(fit, p) for p in grid])
     if np.isfinite(bounds).any():
         band: dict[str, Any] = {"color": styles[fit.family]["color"], "alpha": 0.15, "linewidth": 0}
@@ -176,9 +178,9 @@ def draw_probability(
     _legend(axes, "upper left")
 
 
-def _height(fit: Fit, p: Array) -> Array:
+def _height(fit: Fitted, p: Array) -> Array:
     inside = (p > 0) & (p < 1)
-    times = np.where(inside, fit.curve.ppf(np.where(inside, p, 0.5)), np.nan)
+    times = np.where(inside, fit.curve_at().ppf(np.where(inside, p, 0.5)), np.nan)
     return np.log(times) if fit.numeric_family.kernel.support == "positive" else times
 
 
@@ -190,9 +192,9 @@ def _probability_grid(failed: Array) -> Array:
     return 1 / (1 + np.exp(-np.linspace(low - 0.7, min(high + 0.7, 30), 40)))
 
 
-def _bounds(fit: Fit, p: float) -> tuple[float, float]:
+def _bounds(fit: Fitted, p: float) -> tuple[float, float]:
     try:
-        estimate = fit.quantile(p)
+        estimate = fit.estimate(targets.quantile(fit.life_model, p), "wald", None)
         return estimate.lower, estimate.upper
     except (DoesNotExist, NumericalError):
         return np.nan, np.nan
@@ -205,3 +207,12 @@ def _rule_paper(axes: Axes, heights: Array) -> None:
         if low <= height <= high and all(abs(height - taken) > (high - low) / 16 for taken in ticks.values()):
             ticks[p] = height
     axes.set_yticks(list(ticks.values()), [f"{100 * p:.6g}" for p in ticks])
+
+
+@np.errstate(all="ignore")
+def plot_fit(fit: Fitted) -> Figure:
+    figure, (left, right) = new_figure(columns=2)
+    observed, styles = observe(fit.data), {fit.family: line_style(0)}
+    draw_probability(left, observed, fit, styles, others={})
+    draw_survival(right, observed, {fit.family: fit}, styles)
+    return figure

@@ -1,79 +1,81 @@
-"""Data that cannot determine a fit, each refused with its cause."""
+"""Why a sample cannot determine a fit, for many replications at once."""
+
+from enum import IntEnum
 
 import numpy as np
+from numpy.typing import NDArray
 
-from lifederive.core.errors import DoesNotExist
-from lifederive.core.types import Array
+from lifederive.core.types import Array, Mask
+from lifederive.inference.precise import can_concentrate
 from lifederive.inference.problem import Problem
-from lifederive.inference.starts import can_concentrate
 
 
-def refuse_one_sided(problem: Problem) -> None:
-    """No failures, no survivals, or a single unit."""
-    sample, name = problem.sample, problem.family.name
-    censored = sample.upper is not sample.lower
-    if censored and sample.upper.min() == np.inf:
-        raise DoesNotExist(
-            f"there are no failures, so {name} has no maximum likelihood estimate: "
-            "the longer the life, the better the fit"
-        )
-    first_seen = -np.inf if sample.entry is None else sample.entry
-    if censored and not ((sample.lower > first_seen) | (sample.lower == sample.upper)).any():
-        raise DoesNotExist(
-            f"every unit had failed by its first inspection, so {name} has no maximum likelihood estimate: "
-            "the shorter the life, the better the fit"
-        )
-    if problem.weight < problem.size:
-        raise DoesNotExist(
-            f"too few points: {problem.weight:g} unit(s) cannot determine the {problem.size} parameters "
-            f"of {name} ({', '.join(problem.parameters.names)})"
-        )
+class Cause(IntEnum):
+    """The first that applies is given."""
+
+    NONE = 0
+    NOT_FINITE = 1
+    """A simulated time overflowed, or is negative for a family of positive times."""
+    NO_FAILURES = 2
+    NO_SURVIVORS = 3
+    FEW_UNITS = 4
+    ONE_TIME = 5
+    """One failure time would explain every unit, and the family can come close to a point mass."""
+    FEW_TIMES = 6
+    """The same for one time fewer than there are parameters."""
+    FEW_INSPECTIONS = 7
+    ONE_LEVEL = 8
+    """Every failure came at one level of some stress."""
 
 
-def refuse_point_masses(problem: Problem) -> None:
-    """Data that a few exact failure times would explain, for a family that can close in on so many."""
-    lower, upper, name = problem.sample.lower[0], problem.sample.upper[0], problem.family.name
-    k, exact = problem.size, lower == upper
-    if lower.max() <= upper.min() and can_concentrate(problem.kernel):
-        time = f"{problem.frame.x(upper.min()):.6g}"
-        if exact.all():
-            cause = f"all values are equal ({time})"
-        elif exact.any():
-            cause = f"every known failure time is {time} and no unit is known to have lasted longer"
-        else:
-            cause = f"every unit may have failed at the same time, such as {time}"
-        raise no_spread(problem, cause)
-    if not exact.any():
-        entries = () if problem.sample.entry is None else problem.sample.entry[0]
-        times = np.unique(np.concatenate([lower, upper, entries]))
-        if (inspections := np.count_nonzero(np.isfinite(times))) < k:
-            raise DoesNotExist(
-                f"too few points: {inspections} inspection time(s) cannot determine "
-                f"the {k} parameters of {name}"
-            )
-    elif k > 2 and _few_times_explain(lower, upper, k - 1) and can_concentrate(problem.kernel):
-        raise DoesNotExist(
-            f"too few distinct values: {k - 1} failure times would explain all the data, which cannot "
-            f"determine the {k} parameters of {name}; its likelihood may be unbounded"
-        )
+def diagnose(problem: Problem) -> NDArray[np.int8]:
+    samples, k, concentrates = problem.samples, problem.size, can_concentrate(problem.base)
+    lower, upper, entry = samples.lower, samples.upper, -np.inf if samples.entry is None else samples.entry
+    if samples.weights is not None:
+        lower, upper = np.where(samples.weights, lower, -np.inf), np.where(samples.weights, upper, np.inf)
+    latest, earliest, any_exact = lower.max(axis=1), upper.min(axis=1), (lower == upper).any(axis=1)
+    found = {
+        Cause.NOT_FINITE: ~((latest < np.inf) & (earliest > -np.inf)),
+        Cause.NO_FAILURES: earliest == np.inf,
+        Cause.NO_SURVIVORS: ~(any_exact | (lower > entry).any(axis=1)),
+        Cause.FEW_UNITS: problem.weight < k,
+        Cause.ONE_TIME: (latest <= earliest) & concentrates,
+    }
+    if problem.design is not None:
+        failed, levels = failure_levels(problem)[..., None], problem.design[:, 1:]
+        first = levels[failed[..., 0].argmax(axis=1), None]
+        found[Cause.ONE_LEVEL] = ~(failed & (levels != first)).any(axis=1).all(axis=1)
+    elif k > 2 and concentrates:
+        found[Cause.FEW_TIMES] = any_exact & _points_suffice(lower, upper, k - 1)
+    if samples.design is None and not any_exact.all():
+        found[Cause.FEW_INSPECTIONS] = ~any_exact & (inspections(problem) < k)
+    causes = np.zeros(len(lower), np.int8)
+    for cause in sorted(found, reverse=True):
+        causes[found[cause]] = cause
+    return causes
 
 
-def no_spread(problem: Problem, cause: str) -> DoesNotExist:
-    """The error for data that are fitted ever better as the distribution narrows."""
-    narrow, narrower = (problem.starts(spread / problem.rough.spread[0])[0] for spread in (1e-5, 1e-6))
-    words = problem.parameters.in_words(problem.parameters.drift(narrow, narrower, problem.units))
-    growth = (
-        "is unbounded" if (problem.sample.lower == problem.sample.upper).any() else "has no single maximum"
-    )
-    return DoesNotExist(
-        f"{cause}, so {problem.family.name} has no maximum likelihood estimate: "
-        f"the likelihood {growth} as the spread shrinks" + (f" ({words})" if words else "")
-    )
+def inspections(problem: Problem) -> NDArray[np.intp]:
+    """The number of distinct ages at which some unit of each replication was seen."""
+    ages = [problem.samples.lower, problem.samples.upper, problem.samples.entry]
+    times = np.sort(np.hstack(np.broadcast_arrays(*(age for age in ages if age is not None))))
+    return (np.isfinite(times) & (np.diff(times, prepend=-np.inf) > 0)).sum(axis=1)
 
 
-def _few_times_explain(lower: Array, upper: Array, times: int) -> bool:
+def failure_levels(problem: Problem) -> Mask:
+    """Replications x rows of the design: those at which a unit may have failed."""
+    if problem.steps is None:
+        return problem.samples.upper < np.inf
+    lower, upper = problem.samples.lower[..., None], problem.samples.upper[..., None]
+    edges = np.log([0, *problem.steps.changes, np.inf])
+    # A failure at the very time of a change belongs to the earlier step.
+    within = (upper > edges[:-1]) & ((lower < edges[1:]) | (upper <= edges[1:]))
+    return np.count_nonzero(within & (upper < np.inf), axis=1) > 0
+
+
+def _points_suffice(lower: Array, upper: Array, count: int) -> Mask:
     """Whether so many points meet every interval. The earliest upper end is always a best choice."""
-    for _ in range(times):
-        later = lower > upper.min(initial=np.inf)
-        lower, upper = lower[later], upper[later]
-    return not len(lower)
+    unmet = np.ones(lower.shape, bool)
+    for _ in range(count):
+        unmet &= lower > upper.min(axis=1, where=unmet, initial=np.inf, keepdims=True)
+    return np.count_nonzero(unmet, axis=1) == 0

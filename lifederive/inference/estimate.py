@@ -4,16 +4,17 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import ndtri
 
 from lifederive.core.errors import DoesNotExist, NumericalError
 from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, result_class
 from lifederive.core.types import Array
-from lifederive.inference.problem import Problem, Solution
+from lifederive.inference.optimiser import Maximum
+from lifederive.inference.problem import Problem
 from lifederive.inference.profile import Profile
-from lifederive.inference.targets import Target
+from lifederive.inference.targets import Target, critical_z
 
 METHODS = {"wald": "Wald", "profile": "profile-likelihood"}
+_SETTLED = 1e-2  # A quantity that moves by more standard errors on the way to a limit diverges.
 
 
 @result_class
@@ -44,20 +45,15 @@ def estimates_table(estimates: Mapping[str, Estimate | Missing], confidence: flo
 
 
 def estimate(
-    problem: Problem,
-    solution: Solution,
-    root: Array | Missing,
-    target: Target,
-    confidence: float,
-    method: str,
+    problem: Problem, maximum: Maximum, root: Array | Missing, target: Target, confidence: float, method: str
 ) -> Estimate:
     """`root` is that of the covariance, or a `Missing`. Call it under `np.errstate(all="ignore")`."""
-    values, gradients = target.linked(solution.theta[None])
+    values, gradients = target.linked(maximum.theta[None])
     centre = float(values[0])
     spread = math.nan if isinstance(root, Missing) else math.hypot(*(gradients[0] @ root))
-    if solution.earlier is not None:
-        _refuse_divergence(target, centre, target.linked(solution.earlier[None])[0][0], spread)
-    value = float(target.natural(centre))
+    if maximum.earlier is not None:
+        _refuse_divergence(target, centre, target.linked(maximum.earlier[None])[0][0], spread)
+    value = float(target.scale.natural(centre))
     if not math.isfinite(value):
         raise NumericalError(f"the {target.label} could not be computed in floating-point numbers")
     if not 0 < spread < math.inf:
@@ -65,20 +61,16 @@ def estimate(
         unknown = root if isinstance(root, Missing) else Missing(reason, NumericalError)
         return Estimate(target.label, value, unknown, unknown, unknown, confidence, method)
 
-    z = -float(ndtri((1 - confidence) / 2))
+    def profile_bound(side: int) -> float | Missing:
+        profile = Profile(problem, maximum, target, side * spread)
+        return attempt(lambda: float(target.scale.natural(profile.bound(critical_z(confidence)))))
 
-    def bound(side: int) -> float | Missing:
-        if method == "wald":
-            return float(target.natural(centre + side * z * spread))
-        return attempt(
-            lambda: float(target.natural(Profile(problem, solution, target, side * spread).bound(z)))
-        )
-
-    stderr = float(target.slope(centre) * spread)
-    return Estimate(target.label, value, stderr, bound(-1), bound(1), confidence, method)
+    wald, stderr = target.scale.wald_bounds(centre, spread, confidence), target.scale.slope(centre) * spread
+    lower, upper = wald if method == "wald" else map(profile_bound, (-1, 1))
+    return Estimate(target.label, value, float(stderr), lower, upper, confidence, method)
 
 
 def _refuse_divergence(target: Target, far: float, earlier: float, spread: float) -> None:
-    if not abs(far - earlier) < 1e-2 * np.fmin(spread, max(1.0, 1e-2 * abs(far))):
-        end = target.ends[bool(far > earlier or far == math.inf)]
+    if not abs(far - earlier) < _SETTLED * np.fmin(spread, max(1.0, 1e-2 * abs(far))):
+        end = target.scale.ends[bool(far > earlier or far == math.inf)]
         raise DoesNotExist(f"the best fit is a limit, at which the {target.label} tends to {end}")

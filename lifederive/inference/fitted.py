@@ -1,24 +1,26 @@
 """What plain and accelerated fits share."""
 
 import math
-from collections.abc import Callable
-from functools import cached_property
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from lifederive.core import arguments
-from lifederive.core.errors import DoesNotExist, InputError, NumericalError
+from lifederive.core.errors import DoesNotExist, NumericalError
 from lifederive.core.results import Block, Maybe, Missing, Result, attempt, internal, result_class
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.inference import targets
 from lifederive.inference.covariance import COVARIANCES, covariance_root
 from lifederive.inference.estimate import METHODS, Estimate, estimate, estimates_table
-from lifederive.inference.likelihood import contributions
-from lifederive.inference.problem import Problem, Solution
-from lifederive.inference.search import solve
+from lifederive.inference.model import LifeModel
+from lifederive.inference.optimiser import Maximum
 from lifederive.models.distribution import Distribution, NumericFamily, family
+
+_SMALLEST, _LARGEST = 1e-308, 1e308  # Outside these, a double has lost digits or overflowed.
 
 
 @result_class
@@ -39,60 +41,50 @@ class Fitted(Result):
     """Of the estimates, in the order of `params`."""
     covariance_method: str
     confidence: float
-    data: LifeData = internal()
-    problem: Problem = internal()
-    maximum: Solution = internal()
-    _root: Maybe[Array]
-    named_limit: tuple[Problem, Solution] | None = internal()
+    life_model: LifeModel = internal()
+    maximum: Maximum = internal()
+    covariance_root: Maybe[Array] = internal()
+    named_limit: tuple[LifeModel, Maximum] | None = internal()
+
+    @property
+    def data(self) -> LifeData:
+        return self.life_model.data
 
     @property
     def numeric_family(self) -> NumericFamily:
-        return self.problem.family
+        return self.life_model.family
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def unit_logliks(self) -> Array:
+        return self.life_model.unit_logliks(self.maximum.theta)
 
     def interval(self, name: str, *, method: str = "wald", confidence: float | None = None) -> Estimate:
         """A parameter with its interval."""
-        names = self.problem.parameters.names
-        if not isinstance(name, str) or name not in names:
-            raise InputError(f"there is no parameter {name!r}; the parameters are {', '.join(names)}")
-        return self._estimate(lambda: targets.parameter(self.problem, name), method, confidence)
-
-    def _estimate(
-        self, target: Callable[[], targets.Target], method: str, confidence: float | None
-    ) -> Estimate:
-        method = arguments.choice("method", method, METHODS)
-        level = self.confidence if confidence is None else arguments.probability("confidence", confidence)
-        with np.errstate(all="ignore"):
-            return estimate(self.problem, self.maximum, attempt(lambda: self._root), target(), level, method)
-
-    def _time(self, t: float) -> float:
-        return arguments.positive("t", t) if self.problem.frame.positive else arguments.finite("t", t)
-
-    def _distribution(self, working: Callable[[Array], Array], stand_in: bool = False) -> Distribution:
-        """At the `eta` that `working` makes of `theta`. A point far out may stand in for a nameless limit."""
-        if self.boundary and not (self.named_limit or stand_in):
-            raise DoesNotExist(f"the best fit is no {self.family} distribution but the {self.boundary}")
-        problem, solution = self.named_limit or (self.problem, self.maximum)
-        with np.errstate(all="ignore"):
-            values = np.array(problem.base.from_working(*problem.frame.eta(working(solution.theta))))
-        _refuse_overflow(problem.base.parameters, problem.base.positive, values)
-        return problem.family(**dict(zip(problem.base.parameters, values, strict=True)))
-
-    @cached_property
-    def unit_logliks(self) -> Array:
-        """The log-likelihood of one unit from each row of the data."""
-        problem = self.problem
-        with np.errstate(all="ignore"):
-            values = contributions(problem.kernel, problem.sample, self.maximum.theta)[0]
-            return values + problem.frame.log_jacobians(problem.sample)
+        return self.estimate(targets.parameter(self.life_model, name), method, confidence)
 
     def intervals(self, method: str) -> dict[str, Estimate | Missing]:
-        def one(name: str) -> Estimate | Missing:
-            return attempt(lambda: self.interval(name, method=method))
+        names = self.life_model.parameters.names
+        return {name: attempt(partial(self.interval, name, method=method)) for name in names}
 
-        return {name: one(name) for name in self.problem.parameters.names}
+    @np.errstate(all="ignore")
+    def estimate(self, target: targets.Target, method: str, confidence: float | None) -> Estimate:
+        method = arguments.choice("method", method, METHODS)
+        level = self.confidence if confidence is None else arguments.probability("confidence", confidence)
+        root = attempt(lambda: self.covariance_root)
+        return estimate(self.life_model.problem, self.maximum, root, target, level, method)
 
-    def _options(self) -> dict[str, Any]:
-        return {"covariance": self.covariance_method, "confidence": self.confidence}
+    def distribution_at(self, stress: Any = None) -> Distribution:
+        if self.boundary and not self.named_limit:
+            raise DoesNotExist(f"the best fit is no {self.family} distribution but the {self.boundary}")
+        return self.curve_at(stress)
+
+    @np.errstate(all="ignore")
+    def curve_at(self, stress: Any = None) -> Distribution:
+        """As `distribution_at`, with a member of the family standing in for a nameless limit."""
+        model, maximum = self.named_limit or (self.life_model, self.maximum)
+        kernel, eta = model.family.kernel, model.centring.eta(model.condition(stress)[0] @ maximum.theta)
+        return model.family(**_named(kernel.parameters, kernel.positive, np.array(kernel.from_working(*eta))))
 
     def _description(self) -> str:
         return f"{self.family} fitted to {self.n} units"
@@ -119,102 +111,66 @@ class Fitted(Result):
         return [*self.summary_blocks(), estimates_table(self.intervals("wald"), self.confidence, "wald")]
 
 
-def fitted_fields(
-    data: LifeData,
-    pose: Callable[[NumericFamily], Problem],
-    chosen: NumericFamily,
-    covariance: str,
-    confidence: float,
-) -> dict[str, Any]:
-    """Fits the `chosen` family, and gives the fields of `Fitted`. `pose` sets the data before any family."""
-    problem = pose(chosen)
-    solution = solve(problem)
-    root = attempt(lambda: covariance_root(problem, solution, covariance))
-    loglik = _loglik(problem, solution)
-    return {
-        **(
-            _at_maximum(problem, solution, root)
-            if solution.earlier is None
-            else _at_limit(problem, solution, pose)
-        ),
-        "family": problem.family.name,
-        "loglik": loglik,
-        "n": data.n,
-        "aic": 2 * problem.size - 2 * loglik,
-        "bic": problem.size * math.log(data.n) - 2 * loglik,
-        "covariance_method": covariance,
-        "confidence": confidence,
-        "data": data,
-        "problem": problem,
-        "maximum": solution,
-        "_root": root,
-    }
+@np.errstate(all="ignore")
+def fitted_fields(model: LifeModel, covariance: str, confidence: float) -> dict[str, Any]:
+    """Fits the model, and gives the fields of `Fitted`."""
+    covariance = arguments.choice("covariance", covariance, COVARIANCES)
+    confidence = arguments.probability("confidence", confidence)
+    maximum = model.maximise()
+    root = attempt(lambda: covariance_root(model.problem, maximum, covariance))
+    loglik, n, k = model.loglik(maximum), model.data.n, model.problem.size
+    found = _at_maximum(model, maximum, root) if maximum.earlier is None else _at_limit(model, maximum)
+    found |= {"loglik": loglik, "n": n, "aic": 2 * k - 2 * loglik, "bic": k * math.log(n) - 2 * loglik}
+    found |= {"family": model.family.name, "covariance_method": covariance, "confidence": confidence}
+    return found | {"life_model": model, "maximum": maximum, "covariance_root": root}
 
 
-def _loglik(problem: Problem, solution: Solution) -> float:
-    jacobians, weights = problem.frame.log_jacobians(problem.sample), problem.sample.weights
-    return float(solution.loglik + (jacobians if weights is None else jacobians * weights).sum())
-
-
-def _refuse_overflow(names: tuple[str, ...], positive: tuple[bool, ...], values: Array) -> None:
-    for name, is_positive, value in zip(names, positive, values.tolist(), strict=True):
-        if not math.isfinite(value) or (is_positive and value < 1e-308):
+def _named(names: tuple[str, ...], positive: tuple[bool, ...], values: Array) -> dict[str, float]:
+    named = dict(zip(names, values.tolist(), strict=True))
+    for name, is_positive in zip(names, positive, strict=True):
+        if not math.isfinite(named[name]) or (is_positive and named[name] < _SMALLEST):
             raise NumericalError(
                 f"the fitted {name} is beyond the range of floating-point numbers; "
                 "another unit may bring it within"
             )
+    return named
 
 
-def _at_maximum(problem: Problem, solution: Solution, root: Array | Missing) -> dict[str, Any]:
-    names = problem.parameters.names
-    values, jacobian = problem.parameters.evaluate(solution.theta)
-    _refuse_overflow(names, problem.parameters.positive, values)
-    stderr: dict[str, float] | Missing
-    covariance: Array | Missing
+def _at_maximum(model: LifeModel, maximum: Maximum, root: Array | Missing) -> dict[str, Any]:
+    values, jacobian = model.parameters.evaluate(maximum.theta)
+    params = _named(model.parameters.names, model.parameters.positive, values)
+    found = {"params": params, "boundary": None, "limit": None, "named_limit": None}
     if isinstance(root, Missing):
-        stderr = covariance = root
-    else:
-        spread = jacobian @ root
-        stderr = {name: math.hypot(*row) for name, row in zip(names, spread.tolist(), strict=True)}
-        covariance = spread @ spread.T
-        if not all(1e-154 < value < 1e154 for value in stderr.values()):
-            covariance = Missing(
-                "in this unit a variance is beyond the range of floating-point numbers", NumericalError
-            )
-    params = dict(zip(names, values.tolist(), strict=True))
-    absent = dict.fromkeys(("boundary", "limit", "named_limit"))
-    return {"params": params, "stderr": stderr, "covariance": covariance, **absent}
+        return {**found, "stderr": root, "covariance": root}
+    spread = jacobian @ root
+    stderr = {name: math.hypot(*row) for name, row in zip(params, spread.tolist(), strict=True)}
+    in_range = all(_SMALLEST < value * value < _LARGEST for value in stderr.values())
+    beyond = Missing("in this unit a variance is beyond the range of floating-point numbers", NumericalError)
+    return {**found, "stderr": stderr, "covariance": spread @ spread.T if in_range else beyond}
 
 
-def _at_limit(
-    problem: Problem, solution: Solution, pose: Callable[[NumericFamily], Problem] = internal()
-) -> dict[str, Any]:
-    assert solution.earlier is not None
-    parameters = problem.parameters
-    drift = parameters.drift(solution.earlier, solution.theta, problem.units)
-    boundary, finite = f"limit {parameters.in_words(drift)}", parameters.finite(solution.theta, drift)
-    named = _limiting_family(problem, solution, pose)
+def _at_limit(model: LifeModel, maximum: Maximum) -> dict[str, Any]:
+    assert maximum.earlier is not None
+    drift = model.parameters.drift(maximum.earlier, maximum.theta, model.problem.starts.units[0])
+    words, finite = model.parameters.in_words(drift), model.parameters.finite(maximum.theta, drift)
+    boundary, named = f"limit {words}", _limiting_family(model, maximum)
     if named is not None:
-        other, its_fit = named
-        boundary = f"{other.family.name} limit: {parameters.in_words(drift)}"
-        values = other.parameters.evaluate(its_fit.theta)[0].tolist()
+        other, its_maximum = named
+        values = other.parameters.evaluate(its_maximum.theta)[0].tolist()
+        boundary = f"{other.family.name} limit: {words}"
         finite = dict(zip(other.parameters.names, values, strict=True))
     reason = Missing(f"the likelihood has no maximum; its supremum is approached at the {boundary}")
     absent = dict.fromkeys(("params", "stderr", "covariance"), reason)
     return {"boundary": boundary, "limit": finite, "named_limit": named, **absent}
 
 
-def _limiting_family(
-    problem: Problem, solution: Solution, pose: Callable[[NumericFamily], Problem] = internal()
-) -> tuple[Problem, Solution] | None:
-    """The known limit of this family whose own maximum is the supremum."""
-    for name, _ in problem.family.kernel.limits:
-        try:
-            other = pose(family(name))
-            its_fit = solve(other)
-        except (DoesNotExist, NumericalError):
-            continue
-        gap = _loglik(problem, solution) - _loglik(other, its_fit)
-        if its_fit.earlier is None and abs(gap) < 1e-7 + 1e-11 * problem.weight:
-            return other, its_fit
+def _limiting_family(model: LifeModel, maximum: Maximum) -> tuple[LifeModel, Maximum] | None:
+    """The known limit of this family whose own maximum is the supremum, to the accuracy of that."""
+    for name, _ in model.family.kernel.limits:
+        with suppress(DoesNotExist, NumericalError):
+            other = replace(model, family=family(name))
+            its_maximum = other.maximise()
+            gap = model.loglik(maximum) - other.loglik(its_maximum)
+            if its_maximum.earlier is None and abs(gap) < 1e-7 + 1e-11 * model.problem.weight:
+                return other, its_maximum
     return None

@@ -11,35 +11,65 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lifederive.core.linalg import eigh
 from lifederive.core.types import Array, Mask, Rows
 
 Objective = Callable[[Rows, Array], tuple[Array, Array, Array]]
 """Values (r,), gradients (r, k) and Hessians (r, k, k) of the given problems at the points (r, k)."""
 
-_SMALL_GAIN = 1e-7
-_SMALL_STEP = 1e-3
-_FIRST_RADIUS = 2.0
-_RAY_STRIDE = 3.0
-_FAR = 15.0
-_SADDLE = 1e-6
-_UNRESOLVED = 2e-15
+# Lengths are in step units, gains in log-likelihood, and curvatures relative to the coordinates' own.
+_SMALL_GAIN = 1e-7  # With a smaller decrement, one more Newton step reaches a maximum to rounding.
+_SMALL_STEP = 1e-3  # Towards a limit, steps never get so short.
+_LIMIT_STEP = 0.03  # A step this long that gains nothing is on the way to a limit.
+_NEAR = 1e-4  # Below this decrement or slope, derivatives are a better guide than rounded values.
+_FIRST_RADIUS = 2.0  # Of the trust region: a factor of e^2 in a positive parameter.
+_LEAST_DAMPING = 1e-4  # Reached after 14 more rejected steps than accepted ones: the iteration has stalled.
+_STEADY = 0.05  # Steps that change by a smaller share, at a smaller decrement, are heading for a limit.
+_LIMIT_STRIDE = 3.0  # They are lengthened by this factor, which saves two thirds of them.
+_FAR, _RISING = 15.0, 1e-3  # So far from its start, an iteration that still gains so much is unbounded.
+_SADDLE = 1e-6  # A curvature further below zero is not rounding.
+_UNRESOLVED = 2e-15  # A curvature nearer to zero is.
+_HANDICAPS = np.array([0, 1e-9, 1e-6, 1e-6])  # By status, so that a settled answer wins a near tie.
 
 
 class Status(IntEnum):
     INTERIOR = 0
     LIMIT = 1
-    """The supremum is finite, but is approached only as the parameters run off."""
+    """The supremum is finite, but is approached only as the parameters diverge."""
     NO_MAXIMUM = 2
     """The likelihood is unbounded, or the sample is degenerate."""
     FAILED = 3
 
 
 class Optimum(NamedTuple):
-    point: Array
-    value: Array
+    """A row for each problem."""
+
+    theta: Array
+    """At a limit, a point so far out that it stands for the limit."""
+    loglik: Array
+    """At a limit, the supremum."""
     status: NDArray[np.int8]
     direction: Array
     """At a limit, a step outwards that divides the gap to the supremum by about e."""
+
+    @classmethod
+    def failed(cls, theta: Array, loglik: float) -> "Optimum":
+        status = np.full(len(theta), Status.FAILED.value, np.int8)
+        return cls(theta, np.full(len(theta), loglik), status, np.zeros(theta.shape))
+
+    @property
+    def usable(self) -> Mask:
+        return self.status <= Status.LIMIT.value
+
+
+class Maximum(NamedTuple):
+    """Of one likelihood, as in `Optimum`."""
+
+    theta: Array
+    loglik: float
+    hessian: Array
+    earlier: Array | None = None
+    """At a limit, a point a little less far along the path to it."""
 
 
 class _Newton(NamedTuple):
@@ -67,7 +97,7 @@ def largest(values: Array) -> Array:
 
 def _newton(gradient: Array, hessian: Array, units: Array) -> _Newton:
     scale = 1 / np.maximum(np.sqrt(np.abs(np.einsum("rii->ri", hessian))), 0.01 / units)
-    curvature, axes = np.linalg.eigh(-hessian * scale[:, :, None] * scale[:, None, :])
+    curvature, axes = eigh(-hessian * scale[:, :, None] * scale[:, None, :])
     axes *= scale[:, :, None]
     slope = np.einsum("ri,rij->rj", gradient, axes)
     lengths = slope / np.maximum(np.abs(curvature), 1e-15)
@@ -75,7 +105,7 @@ def _newton(gradient: Array, hessian: Array, units: Array) -> _Newton:
     size = largest(axes / units[:, :, None])
     lengths *= size
     # On a saddle the slope gives no way out, but the curvature does.
-    lengths = np.where((curvature < -_SADDLE) & (np.abs(slope) < 1e-4), np.copysign(0.1, slope), lengths)
+    lengths = np.where((curvature < -_SADDLE) & (np.abs(slope) < _NEAR), np.copysign(0.1, slope), lengths)
     return _Newton(axes / size[:, None, :], lengths, decrement, curvature[:, 0])
 
 
@@ -83,7 +113,7 @@ def _finite(value: Array, gradient: Array, hessian: Array) -> Mask:
     return np.isfinite(value + np.einsum("ri->r", gradient) + np.einsum("rij->r", hessian))
 
 
-class _Climb:
+class _Iterates:
     """The problems that are still being solved. Every attribute has one row for each."""
 
     def __init__(self, objective: Objective, start: Array, units: Array, weight: Any) -> None:
@@ -106,14 +136,13 @@ class _Climb:
         """Tries one step from each point, and keeps it where it is no worse."""
         radius, flattest = self.radius[:, None], np.abs(newton.lengths[:, 0])
         lengths = np.minimum(np.maximum(newton.lengths, -radius), radius) * self.damping[:, None]
-        on_ray = (np.abs(flattest - self.last_length) < 0.05 * flattest) & (newton.decrement < 0.05)
-        lengths[on_ray & newton.concave & (self.damping == 1), 0] *= _RAY_STRIDE
+        steady = (np.abs(flattest - self.last_length) < _STEADY * flattest) & (newton.decrement < _STEADY)
+        lengths[steady & newton.concave & (self.damping == 1), 0] *= _LIMIT_STRIDE
         trial, size = self.point + newton.step(lengths), largest(lengths)
 
         value, gradient, hessian = objective(self.rows, trial)
-        # So near a maximum the derivatives are a better guide than values, which rounding blurs.
-        near = newton.concave & (newton.decrement < 1e-4) & (size < _SMALL_STEP)
-        slack = np.where(near, 1e-4, 0.01 * self.negligible)
+        near = newton.concave & (newton.decrement < _NEAR) & (size < _SMALL_STEP)
+        slack = np.where(near, _NEAR, 0.01 * self.negligible)
         better = _finite(value, gradient, hessian) & (value >= self.value - slack)
         if not better.all():
             worse = ~better
@@ -125,30 +154,27 @@ class _Climb:
         self.last_length = flattest
 
 
-def _record(best: Optimum, climb: _Climb, newton: _Newton, out_of_time: bool) -> Mask:
+def _record(best: Optimum, active: _Iterates, newton: _Newton, last: bool) -> Mask:
     """Writes the finished problems into `best`, which still holds their starts, and says which they are."""
     gain = newton.decrement
-    stuck = (climb.damping < 1e-4) | out_of_time
-    if not (stuck | (gain < _SMALL_GAIN + climb.negligible)).any():
-        return stuck
+    stalled = (active.damping < _LEAST_DAMPING) | last
+    if not (stalled | (gain < _SMALL_GAIN + active.negligible)).any():
+        return stalled
     short = largest(newton.lengths) < _SMALL_STEP
     interior = short & (gain < _SMALL_GAIN) & newton.concave
-    level = (gain < climb.negligible * np.where(stuck, 10, np.where(newton.concave, 1, 0.01))) & ~interior
-    running = (np.abs(newton.lengths[:, 0]) > 30 * _SMALL_STEP) | (np.abs(newton.curvature) < _UNRESOLVED)
-    limit = level & (running | stuck) & (newton.curvature > -_SADDLE)
-    done = interior | limit | stuck
+    level = (gain < active.negligible * np.where(stalled, 10, np.where(newton.concave, 1, 0.01))) & ~interior
+    diverging = (np.abs(newton.lengths[:, 0]) > _LIMIT_STEP) | (np.abs(newton.curvature) < _UNRESOLVED)
+    limit = level & (diverging | stalled) & (newton.curvature > -_SADDLE)
+    done = interior | limit | stalled
 
-    rows, step = climb.rows[done], newton.step(newton.lengths)[done]
-    interior, limit, gain, units = interior[done], limit[done], gain[done], climb.units[done]
-    travel = (climb.point[done] - best.point[rows]) / units
-    rising = (largest(travel) > _FAR) & (gain > 1e-3)
-    best.status[rows] = np.where(
-        interior,
-        Status.INTERIOR,
-        np.where(limit, Status.LIMIT, np.where(rising, Status.NO_MAXIMUM, Status.FAILED)),
-    )
-    best.point[rows] = climb.point[done] + step * interior[:, None]
-    best.value[rows] = climb.value[done] + np.where(interior, gain / 2, np.where(limit, gain, 0))
+    rows, step = active.rows[done], newton.step(newton.lengths)[done]
+    interior, limit, gain, units = interior[done], limit[done], gain[done], active.units[done]
+    travel = (active.point[done] - best.theta[rows]) / units
+    rising = (largest(travel) > _FAR) & (gain > _RISING)
+    unsettled = np.where(rising, Status.NO_MAXIMUM, Status.FAILED)
+    best.status[rows] = np.where(interior, Status.INTERIOR, np.where(limit, Status.LIMIT, unsettled))
+    best.theta[rows] = active.point[done] + step * interior[:, None]
+    best.loglik[rows] = active.value[done] + np.where(interior, gain / 2, np.where(limit, gain, 0))
     ray = newton.axes[done, :, 0] * np.clip(np.abs(newton.lengths[done, :1]), 0.1, 10)
     best.direction[rows] = ray * np.copysign(1, np.einsum("ri,ri->r", ray / units, travel))[:, None]
     return done
@@ -157,35 +183,31 @@ def _record(best: Optimum, climb: _Climb, newton: _Newton, out_of_time: bool) ->
 def maximise(
     objective: Objective, start: Array, units: Array, weight: Any = 1.0, most_steps: int = 150
 ) -> Optimum:
-    """Climbs from each row of `start`. Call it under `np.errstate(all="ignore")`.
+    """Iterates from each row of `start`. Call it under `np.errstate(all="ignore")`.
 
     `units` says how long a large step is in each coordinate. `weight`, the number of terms in the
     objective, sets the level of its rounding.
     """
-    count = len(start)
-    best = Optimum(
-        start.copy(), np.full(count, -np.inf), np.full(count, Status.FAILED, np.int8), np.zeros(start.shape)
-    )
-    climb = _Climb(objective, start, units, weight)
+    best = Optimum.failed(start.copy(), -np.inf)
+    active = _Iterates(objective, start, units, weight)
     for steps in range(most_steps + 1):
-        if not len(climb.rows):
+        if not len(active.rows):
             break
-        newton = _newton(climb.gradient, climb.hessian, climb.units)
-        going = ~_record(best, climb, newton, out_of_time=steps == most_steps)
+        newton = _newton(active.gradient, active.hessian, active.units)
+        going = ~_record(best, active, newton, last=steps == most_steps)
         if not going.any():
             break
         if not going.all():
-            climb.keep(going)
+            active.keep(going)
             newton = _Newton._make(np.compress(going, part, axis=0) for part in newton)
-        climb.advance(objective, newton)
+        active.advance(objective, newton)
     return best
 
 
 def best_of(found: Optimum, candidates: int) -> Optimum:
-    """The highest of each run of `candidates` rows. Among near ties, a settled answer wins."""
+    """The highest of each run of `candidates` rows."""
     if candidates == 1:
         return found
-    handicap = np.array([0, 1e-9, 1e-6, 1e-6])[found.status]
-    choice = np.argmax((found.value - handicap).reshape(-1, candidates), axis=1)
+    choice = np.argmax((found.loglik - _HANDICAPS[found.status]).reshape(-1, candidates), axis=1)
     rows = np.arange(len(choice)) * candidates + choice
-    return Optimum(found.point[rows], found.value[rows], found.status[rows], found.direction[rows])
+    return Optimum(found.theta[rows], found.loglik[rows], found.status[rows], found.direction[rows])

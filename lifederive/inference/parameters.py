@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifederive.core.types import Array
-from lifederive.inference.frame import Frame
+from lifederive.inference.centring import Centring
 from lifederive.models.kernel import Kernel
 
 _POWERS = {1: "", 2: "_squared", 3: "_cubed"}
+_SETTLED = 1e-3  # In step units. Towards a limit, a diverging parameter moves a thousand times as far.
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Parameters:
         """How far each linked parameter moves between two points; 0 if it has settled."""
         (before, after), jacobians = self.linked(np.array([earlier, later]))
         moved = np.where(np.isinf(after), after, after - before)
-        settled = np.abs(moved) < 1e-3 * np.abs(jacobians[1] * units).max(axis=1)
+        settled = np.abs(moved) < _SETTLED * np.abs(jacobians[1] * units).max(axis=1)
         return np.where(settled, 0, moved)
 
     def in_words(self, drift: Array) -> str:
@@ -58,9 +59,9 @@ class Parameters:
         return kept
 
 
-def family_parameters(kernel: Kernel, frame: Frame) -> Parameters:
+def family_parameters(kernel: Kernel, centring: Centring) -> Parameters:
     def evaluate(theta: Array) -> tuple[Array, Array]:
-        eta = tuple(frame.eta(theta).T)
-        return np.array(kernel.from_working(*eta)).T, kernel.jacobian(*eta) * frame.stretch
+        eta = tuple(centring.eta(theta).T)
+        return np.array(kernel.from_working(*eta)).T, kernel.jacobian(*eta) * centring.stretch
 
     return Parameters(kernel.parameters, kernel.positive, evaluate)

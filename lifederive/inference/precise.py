@@ -4,24 +4,22 @@ A gamma with a coefficient of variation of 1e-6 has a shape of 1e12, and its log
 difference of terms near 1e13.
 """
 
-import math
 from functools import cache
 from typing import Any, cast
 
 import numpy as np
 
 from lifederive.core.errors import NumericalError
-from lifederive.core.types import Array
+from lifederive.core.linalg import pinv
+from lifederive.core.types import Array, Mask
 from lifederive.inference.samples import Samples
-from lifederive.inference.starts import can_concentrate
+from lifederive.inference.starts import NO_SPREAD
 from lifederive.models.distribution import family
 from lifederive.models.kernel import Kernel, Terms
 
-_ENOUGH_FAILURES = 10_000
-_NARROW = 0.05
-"""No family needs this unless the failures, in `y`, lie closer together than this."""
-
-_TOO_NARROW = 2e-7
+_SPREADS = 0.05 * 2 ** -np.arange(0, 42.1, 0.25)  # Of `y`, down to 1e-14. No family cancels above these.
+_TOO_NARROW = 2e-7  # The Hessian of a family that cancels is singular in double precision below this.
+_MOST_DEVIATIONS = 30  # A fit puts no censored unit further from the failures.
 
 
 class PreciseKernel:
@@ -64,48 +62,79 @@ class PreciseKernel:
 
 def kernel_for_fit(kernel: Kernel, sample: Samples) -> Kernel:
     """For a single fit. A large one cannot afford extended precision for the last digits alone."""
-    return accurate_enough(kernel, failure_spread(sample), min(max(sample.lower.size * 1e-13, 1e-10), 1e-8))
+    tolerance = min(max(sample.lower.size * 1e-13, 1e-10), 1e-8)
+    return by_precision(kernel, sample, tolerance)[-1][0]
 
 
-def failure_spread(samples: Samples) -> float:
-    """About how wide the first replication's fit will be, from its failures; inf if they do not tell."""
-    lower, upper, design = samples.lower[0], samples.upper[0], samples.design
-    censored = samples.upper is not samples.lower
-    closed = np.flatnonzero((lower > -np.inf) & (upper < np.inf)) if censored else np.arange(len(lower))
-    closed = closed[:: 1 + len(closed) // _ENOUGH_FAILURES]
-    y = (lower[closed] + upper[closed]) / 2 if censored else lower[closed]
-    if len(y) <= (1 if design is None else design.shape[1]):
-        return np.inf
-    centre = y.sum() / len(y)
-    if design is not None and np.isfinite(centre):
-        centre = design @ np.linalg.lstsq(design[closed], y)[0]
-    apart = y - (centre[closed] if np.ndim(centre) else centre)
-    spread = math.sqrt(apart.dot(apart) / len(y))
-    if censored:
-        # However close the failures, a unit known to lie far from them widens the fit.
-        if design is None:
-            lower, upper = lower.max(), upper.min()
-        spread = max(spread, (lower - centre).max() / 30, (centre - upper).max() / 30)
-    return spread if spread > 1e-14 else np.inf
+def by_precision(kernel: Kernel, samples: Samples, tolerance: float) -> list[tuple[Kernel, Mask]]:
+    """`kernel` with the replications in which a unit's term is good to `tolerance`; then its precise form.
 
-
-def accurate_enough(kernel: Kernel, spread: float, tolerance: float) -> Kernel:
-    """`kernel`, or its precise form if at this spread the rounding in a unit's term exceeds `tolerance`."""
-    if not (
-        spread < _NARROW and hasattr(kernel, "precise_terms") and kernel.has_scale and can_concentrate(kernel)
-    ):
-        return kernel
-    # Over so short a range the fourth differences of a smooth function are rounding alone.
-    y, eta = spread * np.linspace(0.3, 0.301, 16), kernel.starts(np.float64(0), np.float64(spread))[0]
-    values = kernel.log_density(y, *eta)
-    if np.abs(np.diff(values, 4)).max() / 8 < tolerance and np.diff(values).all():
-        return kernel
-    if spread < _TOO_NARROW:
+    A replication that is too narrow even for that is in neither.
+    """
+    narrow = narrower_than(samples, least_spread(kernel, tolerance))
+    if not narrow.any():
+        return [(kernel, ~narrow)]
+    spread = _failure_spread(samples)
+    if spread.max() < _TOO_NARROW:
         raise NumericalError(
-            f"{kernel.name} cannot be fitted to a relative spread as small as {spread:.2g}: "
+            f"{kernel.name} cannot be fitted to a relative spread as small as {spread.max():.2g}: "
             "double precision does not tell its parameters apart there"
         )
-    return _precise(kernel)
+    return [(kernel, ~narrow), (_precise(kernel), narrow & (spread >= _TOO_NARROW))]
+
+
+def narrower_than(samples: Samples, limit: float) -> Mask:
+    """The replications whose failures have a smaller spread."""
+    y = samples.lower
+    if limit and samples.is_complete():
+        # The first four units bound the spread from below, which nearly always settles it.
+        gaps = y[:, 1:4] - y[:, :1]
+        if np.vecdot(gaps, gaps).min() > 4 * y.shape[1] * limit**2:
+            return np.zeros(len(y), bool)
+    return _failure_spread(samples) < limit if limit else np.zeros(len(y), bool)
+
+
+def _failure_spread(samples: Samples) -> Array:
+    """About how wide each replication's fit will be, from its failures; inf if they do not tell."""
+    lower, upper, design = samples.lower, samples.upper, samples.design
+    closed = np.isfinite(middle := lower / 2 + upper / 2)
+    y, weights = np.where(closed, middle, 0), closed * (1.0 if samples.weights is None else samples.weights)
+    total = weights.sum(axis=1)
+    if design is None:
+        centre = (np.vecdot(y, weights) / total)[:, None]
+    else:
+        roots = np.sqrt(weights)[..., None]
+        centre = (design @ (pinv(roots * design) @ (roots * y[..., None])))[..., 0]
+    # However close the failures, a unit known to lie far from them widens the fit.
+    outlying = np.maximum(lower - centre, centre - upper).max(axis=1, where=~closed, initial=0)
+    spread = np.maximum(np.sqrt(np.vecdot((y - centre) ** 2, weights) / total), outlying / _MOST_DEVIATIONS)
+    enough = closed.sum(axis=1) > (1 if design is None else design.shape[1])
+    return np.where(enough & (spread > NO_SPREAD), spread, np.inf)
+
+
+def least_spread(kernel: Kernel, tolerance: float) -> float:
+    """The spread below which rounding in a unit's term exceeds `tolerance`; 0 if it never does."""
+    accurate = int(_rounding(kernel).searchsorted(tolerance))
+    return 0.0 if accurate == len(_SPREADS) else float(_SPREADS[max(accurate - 1, 0)])
+
+
+@cache
+def _rounding(kernel: Kernel) -> Array:
+    """The worst in the log density, down to each of `_SPREADS`."""
+    if not (kernel.has_scale and can_concentrate(kernel)):
+        return np.zeros(len(_SPREADS))
+    # Over so short a range the fourth differences of a smooth function are rounding alone.
+    y, eta = _SPREADS[:, None] * np.linspace(0.3, 0.301, 16), kernel.starts(0.0, _SPREADS)[:, 0]
+    values = kernel.log_density(y, *eta.T[..., None])
+    noise = np.abs(np.diff(values, 4)).max(axis=1) / 8
+    return np.maximum.accumulate(np.where(np.diff(values).all(axis=1), noise, np.inf))
+
+
+@cache
+def can_concentrate(kernel: Kernel) -> bool:
+    """Whether the family comes close to a point mass. The exponential, for one, does not."""
+    eta = kernel.starts(np.float64(0), np.float64(0.01))
+    return bool((kernel.log_density(0.0, *eta.T) > np.log(20)).any())
 
 
 @cache

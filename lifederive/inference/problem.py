@@ -1,89 +1,91 @@
-"""One data set and one model, ready to be maximised, and the maximum that was found."""
+"""A likelihood to be maximised, for one sample or for each of many replications."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lifederive.core.types import Array
-from lifederive.inference.frame import Frame
+from lifederive.inference.exposure import SteppedKernel
 from lifederive.inference.likelihood import Likelihood
 from lifederive.inference.optimiser import Optimum, maximise
-from lifederive.inference.parameters import Parameters
 from lifederive.inference.samples import Samples
-from lifederive.inference.starts import Outline, outline, starting_points, step_units
-from lifederive.models.distribution import NumericFamily
+from lifederive.inference.starts import Starts
 from lifederive.models.kernel import Kernel
 
-_FEW = 4000
+_PILOT_ROWS = 4000  # Of failures, and of survivors: enough to place a maximum within a few Newton steps.
+
+
+class Steps(NamedTuple):
+    """A step-stress schedule: a row of the design for each step, and the times at which the step changes."""
+
+    design: Array
+    changes: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    family: NumericFamily
     base: Kernel
     """The family at one stress."""
-    kernel: Kernel
-    """What the likelihood is made from: `base`, or a kernel built on it."""
-    frame: Frame
-    sample: Samples
-    parameters: Parameters
+    samples: Samples
+    steps: Steps | None = None
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        """What the likelihood is made from."""
+        return self.base if self.steps is None else SteppedKernel(self.base, *self.steps).as_kernel()
+
+    @property
+    def design(self) -> Array | None:
+        """A row for each unit or, under step stress, for each step. The first column holds ones."""
+        return self.samples.design if self.steps is None else self.steps.design
 
     @property
     def size(self) -> int:
-        return len(self.parameters.names)
+        """The length of `theta`."""
+        return len(self.base.parameters) + (0 if self.design is None else self.design.shape[1] - 1)
+
+    @cached_property
+    def weight(self) -> Any:
+        """The number of units: one number, or one for each replication."""
+        weights = self.samples.weights
+        return self.samples.lower.shape[1] if weights is None else weights.sum(axis=1).squeeze()[()]
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        return Likelihood(self.kernel, self.sample)
-
-    @property
-    def weight(self) -> float:
-        return self.sample.lower.size if self.sample.weights is None else float(self.sample.weights.sum())
+        return Likelihood(self.kernel, self.samples)
 
     @cached_property
-    def thinned(self) -> Samples | None:
-        """For many rows, a weighted few that stand for them, with the failures well represented."""
-        if self.sample.lower.size < 10 * _FEW:
+    def pilot(self) -> "Problem | None":
+        """For one sample of many rows, a weighted few that stand for them, the failures well represented."""
+        samples = self.samples
+        if len(samples.lower) > 1 or samples.lower.size < 10 * _PILOT_ROWS:
             return None
-        generator, running = np.random.default_rng(0), self.sample.upper[0] == np.inf
+        generator, running = np.random.default_rng(0), samples.upper[0] == np.inf
         strata = [rows for rows in (np.flatnonzero(running), np.flatnonzero(~running)) if len(rows)]
         # One outlier can decide a fit, so the extremes are always there.
-        strata.append(np.array([self.sample.lower.argmax(), self.sample.upper.argmin()]))
-        kept = [generator.choice(rows, min(len(rows), _FEW), replace=False) for rows in strata]
+        strata.append(np.array([samples.lower.argmax(), samples.upper.argmin()]))
+        kept = [generator.choice(rows, min(len(rows), _PILOT_ROWS), replace=False) for rows in strata]
         factors = [np.full(len(few), len(rows) / len(few)) for rows, few in zip(strata, kept, strict=True)]
-        thin = self.sample.select(slice(None), np.concatenate(kept))
-        return replace(
-            thin, weights=np.concatenate(factors)[None] * (1 if thin.weights is None else thin.weights)
-        )
+        thin = samples.select(slice(None), np.concatenate(kept))
+        weights = np.concatenate(factors)[None] * (1 if thin.weights is None else thin.weights)
+        return replace(self, samples=replace(thin, weights=weights))
 
     @cached_property
-    def rough(self) -> Outline:
-        return outline(self.kernel, self.thinned or self.sample)
-
-    @cached_property
-    def units(self) -> Array:
-        return step_units(self.kernel, self.sample, self.rough, self.size)[0]
-
-    def starts(self, widening: float = 1.0, shift: float = 0.0) -> Array:
-        """Points that match the data's spread times `widening`, and their median moved by `shift` spreads."""
-        median, spread, trend = self.rough
-        rough = Outline(median + shift * spread, spread * widening, trend)
-        return starting_points(self.kernel, self.sample, rough)[0]
+    def starts(self) -> Starts:
+        return Starts(self.kernel, (self.pilot or self).samples)
 
     def terms(self, theta: Array) -> tuple[Array, Array, Array]:
-        """The log-likelihood of `y` with its derivatives, at each row of `theta`."""
+        """The log-likelihood of the first sample, with its derivatives, at each row of `theta`."""
         return self.likelihood(np.zeros(len(theta), np.intp), theta)
 
-    def climb(self, starts: Array) -> Optimum:
-        return maximise(self.likelihood, starts, self.units, self.weight)
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    theta: Array
-    loglik: float
-    """Of `y`; at a limit, the supremum."""
-    hessian: Array
-    earlier: Array | None = None
-    """At a limit, `theta` is far along the path to it and this is a little less far."""
+    def maximise(self, points: Array) -> Optimum:
+        """From each of `points`, replications x candidates x coordinates, in that order."""
+        count, candidates, k = points.shape
+        return maximise(
+            lambda rows, theta: self.likelihood(rows // candidates, theta),
+            points.reshape(-1, k),
+            self.starts.units.repeat(candidates, axis=0),
+            np.full(count, self.weight).repeat(candidates),
+        )

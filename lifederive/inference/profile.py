@@ -1,7 +1,7 @@
 """Profile-likelihood bounds for any smooth function of the parameters.
 
 A point that maximises the log-likelihood less a quadratic penalty on the function lies exactly on its
-profile, whatever the penalty, and the pull of the penalty is the profile's slope there. So no
+profile, whatever the penalty, and the slope of the penalty is the profile's slope there. So no
 constraint has to be solved, and Newton's method on the signed root finds the bound.
 """
 
@@ -12,14 +12,16 @@ import numpy as np
 
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.types import Array, Rows
-from lifederive.inference.optimiser import Objective, Status, maximise
-from lifederive.inference.problem import Problem, Solution
+from lifederive.inference.optimiser import Maximum, Objective, Status, maximise
+from lifederive.inference.problem import Problem
 from lifederive.inference.targets import Target
 
-_STIFFNESS = 30.0
-_MOST_POINTS = 80
-_MOST_FAILURES = 6
-_MOST_STEPS = 80
+_STIFFNESS = 30.0  # Of the penalty, over the profile's curvature: a point lands within 3% of its aim.
+_CLOSE = 1e-5  # To the signed root. The Newton step from there leaves about its square.
+_HIGHER = 1e-5  # A larger rise above the fit is not rounding.
+_MOST_POINTS = 80  # Enough to double the distance out to any bound, and then to bisect.
+_MOST_FAILURES = 6  # Each halves the distance tried.
+_MOST_STEPS = 80  # For one point, which starts from its neighbour.
 
 
 class _Point(NamedTuple):
@@ -36,14 +38,14 @@ class _Point(NamedTuple):
 class Profile:
     """One side of a profile. `stderr` is on the target's linked scale, and negative for the lower side."""
 
-    def __init__(self, problem: Problem, solution: Solution, target: Target, stderr: float) -> None:
-        self._problem, self._solution, self._target, self._stderr = problem, solution, target, stderr
-        self._estimate = float(target.linked(solution.theta[None])[0][0])
+    def __init__(self, problem: Problem, maximum: Maximum, target: Target, stderr: float) -> None:
+        self._problem, self._maximum, self._target, self._stderr = problem, maximum, target, stderr
+        self._estimate = float(target.linked(maximum.theta[None])[0][0])
 
     def _distance(self, theta: Array, curvature: Array) -> tuple[float, Array, Array]:
         """The target in standard errors, with its gradient and, by differences of that, its Hessian."""
         k = len(theta)
-        steps = 1e-6 * np.minimum(1 / np.sqrt(np.abs(curvature)), self._problem.units)
+        steps = 1e-6 * np.minimum(1 / np.sqrt(np.abs(curvature)), self._problem.starts.units[0])
         steps = np.maximum(steps, 1e-12 * np.abs(theta))
         try:
             values, gradients = self._target.linked(theta + np.eye(k + 1, k, -1) * steps)
@@ -74,22 +76,21 @@ class Profile:
         problem = self._problem
         stiffness = _STIFFNESS * max(abs(last.bend), 1 / max(1, last.distance) ** 2)
         anchor = wanted + max(last.slope + last.bend * (wanted - last.distance), 0) / stiffness
-        starts = last.theta[None]
-        if last.at_limit or (len(problem.starts()) > 1 and abs(wanted - last.distance) > 0.01 * wanted):
-            # From far out on a limit the way back in cannot be seen, nor can another mode from this one.
-            starts = np.concatenate([starts, problem.starts()])
+        starts, usual = last.theta[None], problem.starts.points()[0]
+        if last.at_limit or (len(usual) > 1 and abs(wanted - last.distance) > 0.01 * wanted):
+            # The gradient vanishes near a limit, and says nothing of another mode.
+            starts = np.concatenate([starts, usual])
         found = maximise(
-            self._penalised(anchor, stiffness), starts, problem.units, problem.weight, _MOST_STEPS
+            self._penalised(anchor, stiffness), starts, problem.starts.units, problem.weight, _MOST_STEPS
         )
-        settled = found.status <= Status.LIMIT
-        if not settled.any():
+        if not found.usable.any():
             return None
-        best = int(np.argmax(np.where(settled, found.value, -np.inf)))
-        theta = found.point[best]
+        best = int(np.argmax(np.where(found.usable, found.loglik, -np.inf)))
+        theta = found.theta[best]
         distance = (self._target.linked(theta[None])[0][0] - self._estimate) / self._stderr
         slope = stiffness * (anchor - distance)
-        drop = self._solution.loglik - found.value[best] - slope * (anchor - distance) / 2
-        if drop < -1e-5:
+        drop = self._maximum.loglik - found.loglik[best] - slope * (anchor - distance) / 2
+        if drop < -_HIGHER:
             raise NumericalError("the profile found a higher likelihood than the fit, far from it")
         moved = distance - last.distance
         bend = (slope - last.slope) / moved if abs(moved) > 1e-5 * distance else last.bend
@@ -100,7 +101,7 @@ class Profile:
 
     def bound(self, z: float) -> float:
         """The linked value at which the log-likelihood has dropped by z^2 / 2."""
-        inside = last = _Point(self._solution.theta, 0.0, 0.0, 0.0, 1.0, self._solution.earlier is not None)
+        inside = last = _Point(self._maximum.theta, 0.0, 0.0, 0.0, 1.0, self._maximum.earlier is not None)
         outside, wanted, failures = math.inf, min(z, 1.0), 0
         for _ in range(_MOST_POINTS):
             point = self._towards(wanted, last)
@@ -111,7 +112,7 @@ class Profile:
                 continue
             root, last = math.sqrt(2 * point.drop), point
             wanted = point.distance + (z - root) * root / point.slope if point.slope > 0 else math.inf
-            if abs(z - root) < 1e-5 * min(z, 1):
+            if abs(z - root) < _CLOSE * min(z, 1):
                 return self._estimate + self._stderr * wanted
             if root > z:
                 outside = min(outside, point.distance)
@@ -125,11 +126,11 @@ class Profile:
         raise NumericalError(f"the profile likelihood of the {self._target.label} could not be followed")
 
     def _refuse_plateau(self, before: _Point, point: _Point, z: float) -> None:
-        end, left = self._target.ends[self._stderr > 0], z * z / 2 - point.drop
+        end, left = self._target.scale.ends[self._stderr > 0], z * z / 2 - point.drop
         # One gentle slope may be the top of another mode; a second, or a vanishing one, is a plateau.
         gentle = before.distance > 0.5 and abs(before.slope) * before.distance < 0.02 * left
         level = point.distance > 0.5 and abs(point.slope) * point.distance < (2e-3 if gentle else 1e-5) * left
-        size = abs(self._target.natural(self._estimate + self._stderr * point.distance))
+        size = abs(self._target.scale.natural(self._estimate + self._stderr * point.distance))
         if level or {"infinity": size > 1e306, "0": size < 1e-306}.get(end, False):
             raise DoesNotExist(
                 f"the profile likelihood does not fall far enough: the data allow the {self._target.label} "

@@ -1,90 +1,100 @@
-"""Follows a curved ridge of the likelihood, along which Newton's straight steps only crawl.
+"""Follows a curved ridge of the likelihood, along which Newton's straight steps make little progress.
 
 Late entry gives one when the data look like a power law, and inspections do when the fraction
-failed does not rise with age. The walk holds one coordinate at each of a row of values, maximises over
-the rest, and extrapolates the geometric series of gains.
+failed does not rise with age. One coordinate is held at each of a row of values, the likelihood is
+maximised over the rest, and the geometric series of gains is extrapolated.
 """
+
+from contextlib import suppress
 
 import numpy as np
 
+from lifederive.core.errors import NumericalError
+from lifederive.core.linalg import pinv
 from lifederive.core.types import Array, Rows
-from lifederive.inference.optimiser import Status, maximise
-from lifederive.inference.problem import Problem, Solution
+from lifederive.inference.optimiser import Optimum, Status, maximise
+from lifederive.inference.problem import Problem
 
-_STRIDES = 0.5 * np.arange(80)
-_ACCURACY = 1e-7
+_OFFSETS = 0.5 * np.arange(80)  # Of the held coordinate. After e^-40, no gain can be resolved.
+_ACCURACY = 1e-7  # Successive extrapolations must agree as well as this.
+_SLOWEST_DECAY = 0.95  # With a higher ratio of gains, extrapolation magnifies their rounding too much.
+_PAST_MAXIMUM = 1e-6  # A larger fall along the ridge is not rounding.
+_FLAT = 1e-9  # The tangent ignores directions with a smaller share of the greatest curvature.
 
 
-def follow_ridge(problem: Problem, reached: Array) -> Solution | None:
-    """The maximum or the limit that lies beyond `reached`, or None if neither is found."""
-    travel = reached - problem.starts()[0]
+def follow_ridge(problem: Problem, reached: Optimum) -> Optimum:
+    """The maximum or limit beyond the point at which the optimiser stopped; `reached` if there is none."""
+    (theta,), (loglik,), (status,), (direction,) = reached
+    tolerance = 1e-9 + 1e-12 * problem.weight
+    at_limit = status == Status.LIMIT
+    if not np.isfinite(loglik) or (
+        at_limit and abs(problem.terms(theta + 2 * direction[None])[0][0] - loglik) < tolerance
+    ):
+        return reached
+    travel = theta - problem.starts.points()[0, 0]
     first_shape = problem.size - len(problem.base.shapes)
     for held in np.argsort(-np.abs(travel) * (np.arange(problem.size) >= first_shape), kind="stable"):
-        # A location runs off geometrically while the log of a shape advances steadily.
-        onwards = (
-            np.sign(travel[held]) * _STRIDES if held >= first_shape else travel[held] * np.expm1(_STRIDES)
+        # A location diverges geometrically while the log of a shape advances steadily.
+        offsets = (
+            np.sign(travel[held]) * _OFFSETS if held >= first_shape else travel[held] * np.expm1(_OFFSETS)
         )
-        path, values = _walk(problem, reached, int(held), reached[held] + onwards)
-        if len(path) > 1 and values[-1] < values[-2] - 1e-6:
-            top = problem.climb(path[-2][None])
-            if top.status[0] == Status.INTERIOR:
-                return Solution(top.point[0], top.value[0], problem.terms(top.point)[2][0])
-        if (limit := _extrapolate(problem, path, np.array(values))) is not None:
-            return limit
-    return None
+        path, values = _trace(problem, theta, int(held), theta[held] + offsets)
+        falling = len(path) > 1 and values[-1] < values[-2] - _PAST_MAXIMUM
+        found: Optimum | None = problem.maximise(path[-2][None, None]) if falling else None
+        if found is None or found.status[0] != Status.INTERIOR:
+            found = _extrapolate(np.array(path), np.array(values))
+        if found is not None:
+            return reached if at_limit and found.loglik[0] < loglik + tolerance else found
+    return reached
 
 
-def _walk(problem: Problem, reached: Array, held: int, stations: Array) -> tuple[list[Array], list[float]]:
+def _trace(problem: Problem, start: Array, held: int, levels: Array) -> tuple[list[Array], list[float]]:
+    """The conditional maxima at these levels of one coordinate, for as long as they can be found and rise."""
     path: list[Array] = []
     values: list[float] = []
-    for station in stations:
-        found = _across(problem, _guess(problem, path, held, station) if path else reached, held, station)
-        if found is None:
-            break
-        path.append(found[0])
-        values.append(found[1])
-        if len(path) > 1 and values[-1] - values[-2] < 1e-11 + 1e-14 * problem.weight:
-            break
+    with suppress(NumericalError):
+        for level in levels if problem.size > 1 else ():
+            found = _conditional(problem, _guess(problem, path, held, level) if path else start, held, level)
+            if not found.usable[0]:
+                break
+            path.append(np.insert(found.theta[0], held, level))
+            values.append(found.loglik[0])
+            if len(path) > 1 and values[-1] - values[-2] < 1e-11 + 1e-14 * problem.weight:
+                break
     return path, values
 
 
-def _guess(problem: Problem, path: list[Array], held: int, station: float) -> Array:
+def _guess(problem: Problem, path: list[Array], held: int, level: float) -> Array:
     """Along the tangent at first; then each coordinate carries on its last move, which may be growing."""
     if len(path) > 2:
         last = path[-1] - path[-2]
         return path[-1] + last * np.clip(np.nan_to_num(last / (path[-2] - path[-3]), nan=1), 0, 3)
     hessian, free = problem.terms(path[-1][None])[2][0], np.arange(problem.size) != held
-    scale = np.maximum(problem.units, np.abs(path[-1]))[free]
-    inverse = scale[:, None] * np.linalg.pinv(hessian[free][:, free] * scale * scale[:, None], 1e-9) * scale
-    return path[-1] + (station - path[-1][held]) * np.insert(-inverse @ hessian[free, held], held, 1)
+    scale = np.maximum(problem.starts.units[0], np.abs(path[-1]))[free]
+    inverse = scale[:, None] * pinv(hessian[free][:, free] * scale * scale[:, None], _FLAT) * scale
+    return path[-1] + (level - path[-1][held]) * np.insert(-inverse @ hessian[free, held], held, 1)
 
 
-def _across(problem: Problem, guess: Array, held: int, station: float) -> tuple[Array, float] | None:
+def _conditional(problem: Problem, guess: Array, held: int, level: float) -> Optimum:
     free = np.arange(len(guess)) != held
 
     def objective(rows: Rows, points: Array) -> tuple[Array, Array, Array]:
-        value, gradient, hessian = problem.terms(np.insert(points, held, station, axis=1))
+        value, gradient, hessian = problem.terms(np.insert(points, held, level, axis=1))
         return value, gradient[:, free], hessian[:, free][:, :, free]
 
-    if not free.any():
-        return None
-    units = np.maximum(problem.units, np.abs(guess))
-    found = maximise(objective, guess[None, free], units[free], problem.weight)
-    return (
-        (np.insert(found.point[0], held, station), found.value[0])
-        if found.status[0] <= Status.LIMIT
-        else None
-    )
+    units = np.maximum(problem.starts.units[0], np.abs(guess))
+    return maximise(objective, guess[None, free], units[free], problem.weight)
 
 
-def _extrapolate(problem: Problem, path: list[Array], values: Array) -> Solution | None:
+def _extrapolate(path: Array, values: Array) -> Optimum | None:
     """Aitken's limit, taken where it has settled best: further out, rounding spoils the values."""
     gains = np.diff(values)
     ratios = gains[1:] / gains[:-1]
-    limits = np.where((ratios > 0) & (ratios < 0.95), values[2:] + gains[1:] * ratios / (1 - ratios), np.nan)
+    decaying = (ratios > 0) & (ratios < _SLOWEST_DECAY)
+    limits = np.where(decaying, values[2:] + gains[1:] * ratios / (1 - ratios), np.nan)
     doubt = np.nan_to_num(np.abs(np.diff(limits)), nan=np.inf)
     if not (doubt < _ACCURACY).any():
         return None
-    best = int(np.argmin(doubt))
+    best = np.argmin(doubt, keepdims=True)
     far = path[best + 3]
-    return Solution(far, float(limits[best + 1]), problem.terms(far[None])[2][0], path[best + 1])
+    return Optimum(far, limits[best + 1], np.full(1, Status.LIMIT, np.int8), (far - path[best + 1]) / 2)

@@ -1,7 +1,7 @@
 """Samples in `y`, and their units sorted by the kind of term that each adds to the likelihood."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from lifederive.core.types import Array, Mask, Rows
 
 Kind = Literal["density", "survival", "cdf", "interval"]
 
-_GLANCE = 4000
+_GLANCE = 4000  # If so many values have no ties, sorting all of them to find some is wasted.
 
 
 def take(array: Any, rows: Any, columns: Any = slice(None)) -> Any:
@@ -22,7 +22,10 @@ def take(array: Any, rows: Any, columns: Any = slice(None)) -> Any:
 
 @dataclass(frozen=True)
 class Samples:
-    """Arrays of replications x units. `weights` and `entry` may have one row for all."""
+    """Arrays of replications x units. `weights` and `entry` (-inf for none) may have one row for all.
+
+    A unit failed between `lower` and `upper`, which are equal for an exact time and infinite at an open end.
+    """
 
     lower: Array
     upper: Array
@@ -32,14 +35,15 @@ class Samples:
     """Units x coefficients: the location of a unit is its row times the coefficients."""
     width: Array | None = None
     """`upper - lower`, where it is known better than that difference gives it."""
+    moments: dict[Any, Any] = field(default_factory=dict, init=False)
+    """Where estimating equations keep what the next family fitted to these samples will need too."""
 
     def select(self, rows: Any, columns: Any = slice(None)) -> "Samples":
-        parts = {name: take(array, rows, columns) for name, array in vars(self).items() if name != "design"}
+        names = vars(self).keys() - {"design", "moments"}
+        parts = {name: take(getattr(self, name), rows, columns) for name in names}
+        if self.upper is self.lower:
+            parts["upper"] = parts["lower"]
         return replace(self, **parts, design=None if self.design is None else self.design[columns])
-
-    def total(self) -> Any:
-        """The number of units in each replication."""
-        return self.lower.shape[1] if self.weights is None else self.weights.sum(axis=1)
 
     def is_complete(self) -> bool:
         """Whether these are plain failure times, as the estimating equations of a family expect."""
@@ -136,7 +140,6 @@ def _merge_ties(part: Part) -> Part:
     replications, width = part.weights.shape
     label = np.zeros(part.weights.size, np.intp)
     for key in keys:
-        # Sorting everything is wasted where even the first few thousand have no ties.
         if len(np.unique(key.flat[:_GLANCE])) == _GLANCE or len(values := np.unique(key)) > width / 2:
             return part
         combined = label * len(values) + np.searchsorted(values, key.ravel())

@@ -1,82 +1,97 @@
-"""The global maximum of one likelihood, or its supremum at a limit."""
+"""The fit driver: the maximum of a likelihood, or its supremum at a limit, for any data."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from enum import Enum, auto
 from functools import partial
 
 import numpy as np
 
-from lifederive.core.errors import DoesNotExist, NumericalError
-from lifederive.core.types import Array
+from lifederive.core.types import Array, Mask, Rows
+from lifederive.inference.degenerate import Cause, diagnose
 from lifederive.inference.optimiser import Optimum, Status, best_of
-from lifederive.inference.problem import Problem, Solution
-from lifederive.inference.quick import quick_solution
+from lifederive.inference.precise import by_precision, least_spread, narrower_than
+from lifederive.inference.problem import Problem
 from lifederive.inference.ridge import follow_ridge
-from lifederive.inference.starts import is_degenerate
+
+_CHUNK = 200_000  # Units in the replications that share one Newton iteration, which bounds the memory.
+_TOLERATED_ROUNDING = 1e-7  # In one unit's log-likelihood: far below the noise of a simulation.
+_EQUATIONS_FROM = 1e-4  # Below this spread, the moments of the times in estimating equations may cancel.
+_WIDENINGS = (0.3, 3, 30)  # Of the spread, for restarts.
+_SHIFTS = (-6, -2, 2, 6)  # Of the median, in spreads, when no start has converged.
 
 
-def solve(problem: Problem) -> Solution:
-    """Call it under `np.errstate(all="ignore")`."""
-    if (solved := quick_solution(problem)) is not None:
-        return solved
-    best = _climb(problem, problem.starts())
+class Effort(Enum):
+    SIMULATED = auto()
+    """Estimating equations, or one pass from the usual starts. A fit that is not `usable` is all nan."""
+    OBSERVED = auto()
+    """For one sample, which also gets restarts and ridge following."""
+
+
+@np.errstate(all="ignore")
+def fit_samples(problem: Problem, effort: Effort = Effort.SIMULATED, start: Array | None = None) -> Optimum:
+    """Maximum likelihood for each replication. Log-likelihoods are those of `y`.
+
+    A `start` replaces the usual one or, where there are several, is tried beside them.
+    """
+    kernel, samples = problem.kernel, problem.samples
+    fits = Optimum.failed(np.full((len(samples.lower), problem.size), np.nan), np.nan)
+    complete = effort is Effort.SIMULATED and problem.steps is None and samples.is_complete()
+    if complete and (solved := kernel.estimate(samples.lower, samples.moments)) is not None:
+        limit = max(least_spread(kernel, _TOLERATED_ROUNDING), _EQUATIONS_FROM * (kernel.support != "real"))
+        fits.theta[:], fits.loglik[:] = solved
+        fits.status[np.isfinite(fits.loglik) & ~narrower_than(samples, limit)] = Status.INTERIOR
+        if fits.usable.all():
+            return fits
+
+    causes, unsolved = diagnose(problem), ~fits.usable
+    fits.status[unsolved & (causes > Cause.NOT_FINITE)] = Status.NO_MAXIMUM
+    one_level = causes == Cause.ONE_LEVEL
+    for rows, chunk in _chunks(problem, unsolved & ((causes == Cause.NONE) | one_level)):
+        for whole, part in zip(fits, _search(chunk, effort, start), strict=True):
+            whole[rows] = part  # type: ignore[index]
+    # Survivors on both sides of that level may still bound the slope.
+    fits.status[one_level & (fits.status != Status.INTERIOR)] = Status.NO_MAXIMUM
+    if effort is Effort.SIMULATED:
+        fits.theta[~fits.usable] = fits.loglik[~fits.usable] = np.nan
+    return fits
+
+
+def _chunks(problem: Problem, wanted: Mask) -> Iterator[tuple[Rows, Problem]]:
+    """The wanted replications in groups, each with a kernel that is accurate enough for all of it."""
+    height = max(1, _CHUNK // problem.samples.lower.shape[1])
+    for kernel, suited in by_precision(problem.base, problem.samples, _TOLERATED_ROUNDING):
+        members = np.flatnonzero(wanted & suited)
+        for top in range(0, len(members), height):
+            rows = members[top : top + height]
+            whole = kernel is problem.base and len(rows) == len(wanted)
+            yield rows, problem if whole else Problem(kernel, problem.samples.select(rows), problem.steps)
+
+
+def _search(problem: Problem, effort: Effort, start: Array | None) -> Optimum:
+    starts = problem.starts
+    points = starts.points()
+    if start is not None:
+        points = np.insert(points if points.shape[1] > 1 else points[:, :0], 0, start, axis=1)
+    if effort is Effort.SIMULATED:
+        return best_of(problem.maximise(points), points.shape[1])
+    best = _improve(problem, [points])
     if best.status[0] != Status.INTERIOR or problem.kernel.limits:
         # A limit is only a local answer, and so is a maximum in a family that has limits.
-        best = _climb(problem, np.concatenate([problem.starts(widening) for widening in (0.3, 3, 30)]), best)
+        best = _improve(problem, [starts.points(widening) for widening in _WIDENINGS], best)
     if best.status[0] == Status.FAILED:
         # A very thin tail may give some units no density at all from a start in their midst.
-        best = _climb(
-            problem, np.concatenate([problem.starts(shift=shift) for shift in (-6, -2, 2, 6)]), best
-        )
-    return _settle(problem, best)
+        best = _improve(problem, [starts.points(shift=shift) for shift in _SHIFTS], best)
+    return best if best.status[0] == Status.INTERIOR else follow_ridge(problem, best)
 
 
-def _climb(problem: Problem, starts: Array, so_far: Optimum | None = None) -> Optimum:
-    found = problem.climb(_piloted(problem, starts))
+def _improve(problem: Problem, candidates: list[Array], so_far: Optimum | None = None) -> Optimum:
+    points = np.hstack(candidates)
+    if problem.pilot is not None and diagnose(problem.pilot)[0] == Cause.NONE:
+        # All the rows are spent only on the maxima of the pilot, and on one start for each other outcome.
+        trial = problem.pilot.maximise(points)
+        _, distinct = np.unique(trial.loglik.round(3), return_index=True)
+        points = np.where(trial.status[:, None] == Status.INTERIOR, trial.theta, points)[:, distinct]
+    found = problem.maximise(points)
     if so_far is not None:
         found = Optimum._make(map(partial(np.append, axis=0), so_far, found))
-    return best_of(found, len(found.value))
-
-
-def _piloted(problem: Problem, starts: Array) -> Array:
-    """For many rows, the maxima that the starts reach on a few, and one start for each other outcome."""
-    if problem.thinned is None or is_degenerate(problem.kernel, problem.thinned)[0]:
-        return starts
-    found = replace(problem, sample=problem.thinned).climb(starts)
-    _, distinct = np.unique(found.value.round(3), return_index=True)
-    return np.where(found.status[:, None] == Status.INTERIOR, found.point, starts)[distinct]
-
-
-def _settle(problem: Problem, best: Optimum) -> Solution:
-    theta, value, direction = best.point[0], best.value[0], best.direction[0]
-    if best.status[0] == Status.INTERIOR:
-        return _polish(problem, theta)
-    if best.status[0] == Status.LIMIT:
-        values, _, hessians = problem.terms(np.array([theta, theta + 2 * direction]))
-        tolerance = 1e-9 + 1e-12 * problem.weight
-        followed = None if abs(values[1] - value) < tolerance else follow_ridge(problem, theta)
-        if followed is None or followed.loglik < value + tolerance:
-            return Solution(theta, value, hessians[0], theta - 2 * direction)
-        return followed
-    if np.isfinite(value) and (followed := follow_ridge(problem, theta)) is not None:
-        return followed
-
-    name, parameters = problem.family.name, problem.parameters
-    words = parameters.in_words(parameters.drift(problem.starts()[0], theta, 3000 * problem.units))
-    if best.status[0] == Status.NO_MAXIMUM:
-        raise DoesNotExist(
-            f"{name} has no maximum likelihood estimate on these data: the likelihood is unbounded, or at "
-            f"least still rising where floating-point numbers end ({words})"
-        )
-    raise NumericalError(
-        f"the fit of {name} did not converge" + (f"; it was heading for {words}" if words else "")
-    )
-
-
-def _polish(problem: Problem, theta: Array) -> Solution:
-    """One more step takes the estimates to full precision."""
-    (value,), (gradient,), (hessian,) = problem.terms(theta[None])
-    try:
-        step = np.linalg.solve(-hessian, gradient)
-    except np.linalg.LinAlgError:
-        return Solution(theta, value, hessian)
-    return Solution(theta + step if np.abs(step / problem.units).max() < 1e-4 else theta, value, hessian)
+    return best_of(found, len(found.loglik))

@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, NumericalError
+from lifederive.core.linalg import inverse_root
 from lifederive.core.results import Block, Maybe, Result, Table, attempt, result_class
 from lifederive.core.types import Array
 from lifederive.models import catalogue
@@ -145,9 +146,10 @@ class Misspecification(Result):
 
         @np.errstate(all="ignore")
         def coverage() -> float:
-            spread, unit = math.sqrt(variance()), np.sqrt(-np.diag(self.A))
-            scaled = slope / unit
-            claimed = scaled @ np.linalg.solve(-self.A / unit / unit[:, None], scaled) / n
+            spread, root = math.sqrt(variance()), inverse_root(-self.A)
+            if root is None:
+                raise NumericalError("the wrong model's information is singular to working precision")
+            claimed = ((slope @ root) ** 2).sum() / n
             half_width = z * math.sqrt(_representable("claimed variance", float(claimed)))
             return float(ndtr((half_width - abs(bias)) / spread) - ndtr((-half_width - abs(bias)) / spread))
 

@@ -13,13 +13,13 @@ from lifederive.models.kernel import Kernel
 from lifederive.simulation.own_censoring import OwnCensoring
 from lifederive.simulation.schemes import Complete, Scheme
 
-_FEWEST_REPLICATIONS = 200
-_SEARCH = 8
-_SEARCH_OVER_SEVERAL_SHAPES = 250
-_TAIL_BY_QUADRATURE = 800
-_INTERPOLATED_FROM = 80
-_LATE_ENTRY = 4
-_INTERVALS = 2
+_FEWEST_REPLICATIONS = 200  # With fewer, a probability has a standard error above 0.035.
+_SEARCH = 8  # For each unit: about as many Newton iterations.
+_SEARCH_OVER_SEVERAL_SHAPES = 250  # Several starts, each with a long iteration.
+_TAIL_BY_QUADRATURE = 800  # For each distinct censoring time, over all the iterations.
+_INTERPOLATED_FROM = 80  # Quadratures that serve any number of censoring times.
+_LATE_ENTRY = 4  # A factor: a second term for each unit, and a flatter likelihood.
+_INTERVALS = 2  # A factor: two tails for each unit.
 
 
 def work(scheme: Scheme, families: Sequence[NumericFamily]) -> float:

@@ -129,7 +129,7 @@ def _distances_of_chunk(
 ) -> Array:
     samples = scheme.draw(source, generator, count)
     kernel = family.kernel
-    found = sample_distances(kernel, refit(family, samples, kernel.support).eta, samples)
+    found = sample_distances(kernel, refit(family, samples, kernel.support).theta, samples)
     return found[~np.isnan(found[:, 0])]
 
 

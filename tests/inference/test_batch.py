@@ -3,12 +3,18 @@ import pytest
 from scipy import optimize, stats
 
 import lifederive as ld
-from lifederive.inference.batch import fit_batch
 from lifederive.inference.optimiser import Status, maximise
+from lifederive.inference.problem import Problem
+from lifederive.inference.samples import Samples
+from lifederive.inference.search import fit_samples
 
 
 def kernel(name):
     return ld.family(name).kernel
+
+
+def fit_batch(kernel, lower, upper=None, **more):
+    return fit_samples(Problem(kernel, Samples(lower, lower if upper is None else upper, **more)))
 
 
 def draws(replications, n, seed=0):
@@ -45,7 +51,7 @@ def test_kinds_that_differ_between_replications_agree_with_scipy(columns, rounde
     )
 
     assert (fits.status == Status.INTERIOR).all()
-    for row, theta in enumerate(fits.eta):
+    for row, theta in enumerate(fits.theta):
         data = lower[row], upper[row], entry[row], weights[row], design
         assert fits.loglik[row] == pytest.approx(logistic_loglik(theta, *data), abs=1e-9)
         slope = optimize.approx_fprime(theta, logistic_loglik, 1e-7, *data)
@@ -55,9 +61,9 @@ def test_kinds_that_differ_between_replications_agree_with_scipy(columns, rounde
 @pytest.mark.parametrize("name", ["weibull", "gamma", "inverse_gaussian", "lognormal", "exponential"])
 def test_newton_agrees_with_the_estimating_equations(name):
     y = draws(50, 12)
-    direct, climbed = fit_batch(kernel(name), y), fit_batch(kernel(name), y, weights=np.ones(12))
-    assert climbed.loglik == pytest.approx(direct.loglik, abs=1e-9)
-    assert climbed.eta == pytest.approx(direct.eta, abs=1e-6)
+    direct, iterated = fit_batch(kernel(name), y), fit_batch(kernel(name), y, weights=np.ones((1, 12)))
+    assert iterated.loglik == pytest.approx(direct.loglik, abs=1e-9)
+    assert iterated.theta == pytest.approx(direct.theta, abs=1e-6)
 
 
 def test_each_replication_gets_its_own_status():
@@ -71,8 +77,8 @@ def test_each_replication_gets_its_own_status():
 
 
 def test_the_exponential_has_a_maximum_when_all_values_are_equal():
-    fits = fit_batch(kernel("exponential"), np.full((1, 5), 2.0), weights=np.ones(5))
-    assert fits.eta[0, 0] == pytest.approx(2.0)
+    fits = fit_batch(kernel("exponential"), np.full((1, 5), 2.0), weights=np.ones((1, 5)))
+    assert fits.theta[0, 0] == pytest.approx(2.0)
 
 
 def test_one_censoring_time_costs_one_survival_evaluation_per_replication(monkeypatch):
@@ -111,4 +117,4 @@ def test_newton_leaves_a_saddle():
         return -(a**2) - (b**2 - 1) ** 2, np.column_stack([-2 * a, -4 * b * (b**2 - 1)]), hessian
 
     found = maximise(objective, np.zeros((1, 2)), np.ones(2))
-    assert np.abs(found.point[0]) == pytest.approx([0, 1], abs=1e-7)
+    assert np.abs(found.theta[0]) == pytest.approx([0, 1], abs=1e-7)

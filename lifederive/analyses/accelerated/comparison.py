@@ -11,6 +11,7 @@ from lifederive.core.errors import InputError
 from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, result_class
 from lifederive.data.reading import as_life_data
 from lifederive.inference.estimate import Estimate, estimates_table
+from lifederive.inference.ranking import TIE, rank
 from lifederive.models import catalogue
 from lifederive.models.distribution import NumericFamily, family
 
@@ -50,9 +51,9 @@ class AltComparison(Result):
         if isinstance(selected, Missing):
             return f"No family is selected: {selected.reason}."
         words = f"{selected} has the lowest AIC"
-        if best != selected:
+        if self.fits[best].boundary:
             words += f" of the attained fits; {best} has a lower one, but only at a limit"
-        close = [name for name, fit in self.fits.items() if 0 <= fit.aic - self.fits[selected].aic < 2]
+        close = [name for name, fit in self.fits.items() if -2 * TIE <= fit.aic - self.fits[selected].aic < 2]
         if others := ", ".join(name for name in close if name != selected):
             words += f". The data hardly tell it from {others} (AIC within 2)"
         if len(self.quantiles) > 1:
@@ -100,8 +101,7 @@ def compare_alt(
         for item in _candidates(families)
     }
     failed = {name: fit for name, fit in tried.items() if isinstance(fit, Missing)}
-    found = {name: fit for name, fit in tried.items() if not isinstance(fit, Missing)}
-    fits = {name: found[name] for name in sorted(found, key=lambda name: (found[name].aic, name))}
+    fits, selected = rank({name: fit for name, fit in tried.items() if not isinstance(fit, Missing)}, "aic")
     if not fits:
         first = next(iter(failed.values()))
         raise first.error(first.reason)
@@ -110,10 +110,9 @@ def compare_alt(
         for name, fit in fits.items()
         if use_stress is not None
     }
-    attained = (name for name, fit in fits.items() if fit.boundary is None)
     return AltComparison(
         life.n,
-        next(attained, Missing("the best fit of every family is a limit")),
+        selected,
         fits,
         {name: _hold_out_total(fit) for name, fit in fits.items()},
         {name: item for name, item in quantiles.items() if not isinstance(item, Missing)},

@@ -10,11 +10,10 @@ from lifederive.core.results import Block, Maybe, Missing, Result, Table, attemp
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.data.nonparametric import SurvivalEstimate, estimate_survival
-from lifederive.inference.frame import frame_for
-from lifederive.inference.likelihood import contributions
+from lifederive.inference.model import LifeModel
 from lifederive.models.distribution import Distribution
 
-_MOST_LEVELS = 50
+_MOST_LEVELS = 50  # Each costs a fit, and with more the stress is hardly in levels.
 
 
 @result_class
@@ -68,12 +67,10 @@ def hold_out(data: LifeData, family: str, predict: Callable[[LifeData, Array], D
 
 @np.errstate(all="ignore")
 def _scores(held: LifeData, predicted: Distribution) -> list[float | Missing]:
-    kernel, observed = predicted.numeric_family.kernel, estimate_survival(held)
-    frame = frame_for(kernel, held)
-    sample, theta = frame.sample(held), (predicted.working() - frame.shift) / frame.stretch
-    loglik = held.count @ (contributions(kernel, sample, theta)[0] + frame.log_jacobians(sample))
+    model, observed = LifeModel(held, predicted.numeric_family), estimate_survival(held)
+    theta = (predicted.working() - model.centring.shift) / model.centring.stretch
     return [
-        float(loglik),
+        attempt(lambda: float(held.count @ model.unit_logliks(theta))),
         observed.distance(predicted.logsf),
         attempt(lambda: _squared_error(held, observed, predicted, 0.0)),
         attempt(lambda: _squared_error(held, observed, predicted, 0.5)),

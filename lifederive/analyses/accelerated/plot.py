@@ -1,39 +1,36 @@
 """An accelerated fit: life against stress, and the fitted cdf against the data."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lifederive.analyses.accelerated.stresses import checked_stress, show_stress
+from lifederive.analyses.accelerated.stresses import Stresses, checked_stress, show_stress
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.data.nonparametric import estimate_survival
+from lifederive.inference.fitted import Fitted
 from lifederive.plotting.canvas import COLOURS, log_axis, new_figure, plain
-
-if TYPE_CHECKING:
-    from lifederive.analyses.accelerated.fit import AltFit
 
 _MOST_POINTS = 2000
 _QUANTILES = {0.9: ":", 0.5: "-", 0.1: "--"}
 
 
 @np.errstate(all="ignore")
-def plot_accelerated(fit: "AltFit", use_stress: Any) -> Figure:
-    stresses, data = fit.stresses, fit.data
+def plot_accelerated(fit: Fitted, stresses: Stresses, title: str, use_stress: Any) -> Figure:
     levels, level_of = np.unique(stresses.values, axis=0, return_inverse=True)
     use = None if use_stress is None else checked_stress("use_stress", use_stress, levels.shape[1])
     shows_cdf = stresses.changes is not None or len(levels) <= len(COLOURS)
     figure, panels = new_figure(columns=1 + shows_cdf)
-    figure.suptitle(plain(f"{fit.family}: {fit.model}"), fontsize="medium")
-    _life_against_stress(panels[0], fit, levels, use)
+    figure.suptitle(plain(f"{fit.family}: {title}"), fontsize="medium")
+    _life_against_stress(panels[0], fit, stresses, levels, use)
     if stresses.changes is not None:
-        _stepped_cdf(panels[1], fit, stresses.changes)
+        _stepped_cdf(panels[1], fit, stresses.values, stresses.changes)
     elif shows_cdf:
         for index, level in enumerate(levels):
-            _level_cdf(panels[1], fit, data.subset(level_of == index), level, COLOURS[index])
-        if fit.problem.frame.positive:
+            _level_cdf(panels[1], fit, fit.data.subset(level_of == index), level, COLOURS[index])
+        if fit.life_model.centring.positive:
             log_axis(panels[1], "x")
         panels[1].legend(title="stress", fontsize="small")
     if shows_cdf:
@@ -41,24 +38,26 @@ def plot_accelerated(fit: "AltFit", use_stress: Any) -> Figure:
     return figure
 
 
-def _position(fit: "AltFit", values: Array) -> Array:
+def _position(fit: Fitted, stresses: Stresses, values: Array) -> Array:
     """Along the axis: the transformed stress or, with several, their joint effect."""
-    design = fit.stresses.design(values)
+    design = stresses.design(values)
     if design.shape[1] == 2:
         return design[:, 1]
     return -design[:, 1:] @ fit.maximum.theta[1 : design.shape[1]]
 
 
-def _life_against_stress(axes: Axes, fit: "AltFit", levels: Array, use: Array | None) -> None:
+def _life_against_stress(
+    axes: Axes, fit: Fitted, stresses: Stresses, levels: Array, use: Array | None
+) -> None:
     marked = levels[np.unique(np.linspace(0, len(levels) - 1, 7).round().astype(int))]
     marked = marked if use is None else np.vstack([marked, use])
-    ticks = _position(fit, marked)
+    ticks = _position(fit, stresses, marked)
     ends = marked[[ticks.argmin(), ticks.argmax()]]
     for p, dashes in _QUANTILES.items():
         lives = [fit.curve_at(stress).ppf(p) for stress in ends]
-        axes.plot(_position(fit, ends), lives, dashes, color=COLOURS[0], label=f"{p:.0%} failed")
-    if fit.stresses.changes is None:
-        _units(axes, fit)
+        axes.plot(_position(fit, stresses, ends), lives, dashes, color=COLOURS[0], label=f"{p:.0%} failed")
+    if stresses.changes is None:
+        _units(axes, fit.data, _position(fit, stresses, stresses.values))
     if use is not None:
         axes.axvline(ticks[-1], color=COLOURS[2], linewidth=1, label="use stress")
     several = levels.shape[1] > 1
@@ -66,13 +65,12 @@ def _life_against_stress(axes: Axes, fit: "AltFit", levels: Array, use: Array | 
     if not several and (ticks[1] - ticks[0]) * (marked[1, 0] - marked[0, 0]) < 0:
         axes.invert_xaxis()
     axes.set(xlabel="stresses, by their joint effect" if several else "stress", ylabel="life")
-    if fit.problem.frame.positive:
+    if fit.life_model.centring.positive:
         log_axis(axes, "y")
     axes.legend(fontsize="small")
 
 
-def _units(axes: Axes, fit: "AltFit") -> None:
-    data, x = fit.data, _position(fit, fit.stresses.values)
+def _units(axes: Axes, data: LifeData, x: Array) -> None:
     kinds = (
         (data.exact, data.lower, "o", COLOURS[1], "failed"),
         (~data.exact & ~data.right_censored, data.upper, "v", COLOURS[1], "failed by"),
@@ -96,10 +94,10 @@ def _observed_cdf(axes: Axes, data: LifeData, colour: str) -> tuple[Array, float
     return np.array([times.min(), times.max()]), observed.start
 
 
-def _level_cdf(axes: Axes, fit: "AltFit", data: LifeData, stress: Array, colour: str) -> None:
+def _level_cdf(axes: Axes, fit: Fitted, data: LifeData, stress: Array, colour: str) -> None:
     (first, last), start = _observed_cdf(axes, data, colour)
     curve = fit.curve_at(stress)
-    if fit.problem.frame.positive:
+    if fit.life_model.centring.positive:
         times = np.geomspace(max(start, (first or last) / 2), last * 1.2, 200)
     else:
         times = np.linspace(max(start, min(first, curve.ppf(0.01))), last, 200)
@@ -108,12 +106,12 @@ def _level_cdf(axes: Axes, fit: "AltFit", data: LifeData, stress: Array, colour:
     )
 
 
-def _stepped_cdf(axes: Axes, fit: "AltFit", changes: Array) -> None:
+def _stepped_cdf(axes: Axes, fit: Fitted, levels: Array, changes: Array) -> None:
     (_, last), start = _observed_cdf(axes, fit.data, COLOURS[1])
-    times, problem = np.linspace(max(start, last / 1e6), last, 400), fit.problem
-    log_survival = problem.kernel.log_survival(problem.frame.y(times), *fit.maximum.theta)
+    times, model = np.linspace(max(start, last / 1e6), last, 400), fit.life_model
+    log_survival = model.problem.kernel.log_survival(model.centring.y(times), *fit.maximum.theta)
     axes.plot(times, -np.expm1(log_survival - (log_survival[0] if start > 0 else 0)), color=COLOURS[0])
-    for begin, stress in zip((0, *changes), fit.stresses.values, strict=True):
+    for begin, stress in zip((0, *changes), levels, strict=True):
         if begin < last:
             axes.axvline(begin, color=COLOURS[-1], linewidth=0.8, linestyle=":")
             axes.annotate(f" {show_stress(stress)}", (begin, 0.96), fontsize="small")

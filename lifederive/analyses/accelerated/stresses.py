@@ -11,7 +11,7 @@ from lifederive.core.errors import InputError
 from lifederive.core.results import format_cell
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
-from lifederive.inference.frame import Frame
+from lifederive.inference.centring import Centring
 from lifederive.inference.parameters import Parameters
 from lifederive.models.kernel import Kernel
 from lifederive.models.relations import Relation, find_relation
@@ -54,16 +54,16 @@ class Stresses:
     def row(self, name: str, stress: Stress) -> Array:
         return self.design(checked_stress(name, stress, len(self.relations))[None])[0]
 
-    def parameters(self, kernel: Kernel, frame: Frame) -> Parameters:
+    def parameters(self, kernel: Kernel, centring: Centring) -> Parameters:
         """The intercept, the slopes and the unit-free shapes."""
         coefficients, p = ("intercept", *self.slopes), len(self.relations) + 1
         shapes = tuple(f"{kernel.name}_{name}" if name in coefficients else name for name in kernel.shapes)
         declared = dict(zip(kernel.parameters, kernel.positive, strict=True))
         positive = (False,) * p + tuple(declared.get(name, True) for name in kernel.shapes)
-        linear = np.diag(np.concatenate([[1], 1 / self.spread, frame.stretch[1:]]))
+        linear = np.diag(np.concatenate([[1], 1 / self.spread, centring.stretch[1:]]))
         linear[0, 1:p] = -self.centre / self.spread
-        linear[:p] *= frame.stretch[0]
-        shift = np.insert(frame.shift, [1] * (p - 1), 0)
+        linear[:p] *= centring.stretch[0]
+        shift = np.insert(centring.shift, [1] * (p - 1), 0)
 
         def evaluate(theta: Array) -> tuple[Array, Array]:
             linked = theta @ linear.T + shift
@@ -77,6 +77,7 @@ def _transformed(relations: Sequence[Relation], values: Array) -> Array:
     return np.column_stack([item.transform(column) for item, column in zip(relations, values.T, strict=True)])
 
 
+@np.errstate(all="ignore")
 def read_stresses(data: LifeData, relation: str | Sequence[str], steps: Any) -> Stresses:
     if steps is not None and data.stress is not None:
         raise InputError("the data have a stress column and steps are given too; leave one of them out")

@@ -1,18 +1,16 @@
 """The damage boundary curve of a shock test (Kim and Bae; ASTM D3332)."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.results import Block, Result
+from lifederive.core.types import Figure
 from lifederive.inference.estimate import METHODS, Estimate, estimates_table
 from lifederive.inference.fit import Fit, fit
 from lifederive.models.distribution import NumericFamily
 from lifederive.models.distribution import family as find_family
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,20 +26,20 @@ class DamageBoundary(Result):
     velocity: Estimate
     fits: dict[str, Fit]
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """The boundary with its bands."""
         from lifederive.analyses.damage.plot import plot_damage_boundary
 
-        return plot_damage_boundary(self)
+        return plot_damage_boundary(self.fits, self.acceleration, self.velocity, self._corner)
 
     @property
-    def corner(self) -> str:
+    def _corner(self) -> str:
         return "means" if self.p is None else f"{self.p:.12g} quantiles"
 
     def blocks(self) -> list[Block]:
         estimates = {"critical acceleration": self.acceleration, "critical velocity change": self.velocity}
         return [
-            f"At the {self.corner} of the {self.family} fits, a shock does damage if its acceleration "
+            f"At the {self._corner} of the {self.family} fits, a shock does damage if its acceleration "
             f"exceeds {self.acceleration.value:.6g} and its velocity change exceeds "
             f"{self.velocity.value:.6g}.",
             estimates_table(estimates, self.confidence, self.method),

@@ -3,17 +3,17 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from lifederive.analyses.damage.boundary import DamageBoundary
 from lifederive.core.results import Missing, attempt
 from lifederive.core.types import Array
 from lifederive.inference.estimate import Estimate
+from lifederive.inference.fit import Fit
 from lifederive.plotting.canvas import COLOURS, new_figure, plain
 
 _MOST_MARKS = 200
 
 
 def _extent(estimate: Estimate, failures: Array) -> tuple[float, float, float, float]:
-    """The view's start, the interval and the view's end. A bound that is not reached runs off the view."""
+    """The view's start, the interval and the view's end. A bound that is not reached extends to its edge."""
     bounds = attempt(lambda: estimate.lower), attempt(lambda: estimate.upper)
     lower, upper = (np.nan if isinstance(bound, Missing) else bound for bound in bounds)
     shown = np.array([estimate.value, *failures, *filter(np.isfinite, (lower, upper))])
@@ -22,24 +22,24 @@ def _extent(estimate: Estimate, failures: Array) -> tuple[float, float, float, f
     return start, lower if np.isfinite(lower) else start, upper if np.isfinite(upper) else end, end
 
 
-def plot_damage_boundary(boundary: DamageBoundary) -> Figure:
+def plot_damage_boundary(
+    fits: dict[str, Fit], acceleration: Estimate, velocity: Estimate, corner: str
+) -> Figure:
     figure, (axes,) = new_figure()
-    failures = {name: np.unique(fit.data.lower[fit.data.exact]) for name, fit in boundary.fits.items()}
+    failures = {name: np.unique(fit.data.lower[fit.data.exact]) for name, fit in fits.items()}
     failures = {name: values[:: 1 + len(values) // _MOST_MARKS] for name, values in failures.items()}
-    x, y = boundary.velocity.value, boundary.acceleration.value
-    left, x_low, x_high, right = _extent(boundary.velocity, failures["velocity"])
-    bottom, y_low, y_high, top = _extent(boundary.acceleration, failures["acceleration"])
+    x, y = velocity.value, acceleration.value
+    left, x_low, x_high, right = _extent(velocity, failures["velocity"])
+    bottom, y_low, y_high, top = _extent(acceleration, failures["acceleration"])
     axes.fill([x_high, x_high, right, right], [top, y_high, y_high, top], color=COLOURS[1], alpha=0.08, lw=0)
-    axes.plot(
-        [x, x, right], [top, y, y], color=COLOURS[0], linewidth=2, label=f"boundary at the {boundary.corner}"
-    )
+    axes.plot([x, x, right], [top, y, y], color=COLOURS[0], linewidth=2, label=f"boundary at the {corner}")
     axes.fill(
         [x_low, x_low, right, right, x_high, x_high],
         [top, y_low, y_low, y_high, y_high, top],
         color=COLOURS[0],
         alpha=0.2,
         linewidth=0,
-        label=f"{100 * boundary.confidence:.10g}% intervals",
+        label=f"{100 * velocity.confidence:.10g}% intervals",
     )
     # Each test holds one quantity far above its critical value, so its failures lie along an edge.
     marks_x = [*failures["velocity"], *np.full(len(failures["acceleration"]), right - (right - left) / 40)]
@@ -49,6 +49,6 @@ def plot_damage_boundary(boundary: DamageBoundary) -> Figure:
     axes.text((x_high + right) / 2, (y_high + top) / 2, "damage", color=COLOURS[1], ha="center", va="center")
     axes.annotate(f"({x:.4g}, {y:.4g})", (x, y), xytext=(5, 5), textcoords="offset points", fontsize="small")
     axes.set(xlim=(left, right), ylim=(bottom, top), xlabel="velocity change", ylabel="acceleration")
-    axes.set_title(f"Damage boundary: {plain(boundary.family)}")
+    axes.set_title(f"Damage boundary: {plain(fits['velocity'].family)}")
     axes.legend(loc="lower left", fontsize="small")
     return figure

@@ -7,7 +7,9 @@ import numpy as np
 from lifederive.analyses.degradation.rates import RateFamily
 from lifederive.core.results import Result, result_class
 from lifederive.core.types import Array
-from lifederive.inference.batch import fit_batch
+from lifederive.inference.problem import Problem
+from lifederive.inference.samples import Samples
+from lifederive.inference.search import fit_samples
 from lifederive.models.distribution import Distribution
 
 
@@ -50,8 +52,8 @@ def fit_rates(family: RateFamily, rates: Array) -> RateFit:
     # Complete tests go apart from the others, because they have a much faster fit.
     for rows in (complete, ~complete & (measured > 1)):
         if rows.any():
-            fits = fit_batch(kernel, lower[rows], upper[rows])
-            location[rows], scale[rows] = kernel.from_working(*fits.eta.T)
+            fits = fit_samples(Problem(kernel, Samples(lower[rows], upper[rows])))
+            location[rows], scale[rows] = kernel.from_working(*fits.theta.T)
             loglik[rows] = fits.loglik
     if family.log_name == "normal":
         scale *= np.sqrt(measured / np.maximum(measured - 1, 1))

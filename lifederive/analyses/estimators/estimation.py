@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from lifederive.analyses.estimators.methods import ESTIMATORS, PLAIN, Estimator, Outcome, find_estimator
 from lifederive.core import arguments
@@ -14,6 +13,7 @@ from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.data.ordered import log_ratio
 from lifederive.data.reading import as_life_data
+from lifederive.inference import targets
 from lifederive.inference.fit import fit
 from lifederive.models.distribution import Distribution, NumericFamily
 from lifederive.models.distribution import family as find_family
@@ -143,17 +143,15 @@ def _solve(estimator: Estimator, family: NumericFamily, times: Array) -> tuple[V
         return named(values), Missing(_NO_STDERR) if own_stderr is None else named(own_stderr[0])
 
 
+@np.errstate(all="ignore")
 def _bounds(
     kernel: Kernel, params: Values, stderr: Values | Missing, confidence: float
 ) -> list[Values | Missing]:
     """Wald limits, on the log scale for a positive parameter."""
     if isinstance(stderr, Missing):
         return [stderr, stderr]
-    values, spreads = np.array([*params.values()]), np.array([*stderr.values()])
-    z = ndtri((1 - confidence) / 2)
-    with np.errstate(all="ignore"):
-        limits = [
-            np.where(kernel.positive, values * np.exp(shift / values), values + shift)
-            for shift in (z * spreads, -z * spreads)
-        ]
-    return [dict(zip(params, limit.tolist(), strict=True)) for limit in limits]
+    lower, upper = {}, {}
+    for (name, value), positive in zip(params.items(), kernel.positive, strict=True):
+        scale, centre = (targets.LOG, np.log(value)) if positive else (targets.PLAIN, value)
+        lower[name], upper[name] = scale.wald_bounds(centre, stderr[name] / scale.slope(centre), confidence)
+    return [lower, upper]

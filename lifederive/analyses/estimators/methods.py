@@ -15,8 +15,10 @@ from lifederive.analyses.estimators.fatigue.modified_likelihood import modified_
 from lifederive.core.arguments import normalise
 from lifederive.core.errors import InputError
 from lifederive.core.types import Array
-from lifederive.inference.batch import fit_batch
 from lifederive.inference.optimiser import Status
+from lifederive.inference.problem import Problem
+from lifederive.inference.samples import Samples
+from lifederive.inference.search import fit_samples
 from lifederive.models.kernel import Kernel
 
 PLAIN, GENERALISED = "birnbaum_saunders", "generalized_birnbaum_saunders"
@@ -54,8 +56,8 @@ def _solved_unless_nan(values: Array) -> Solutions:
 
 
 def _mle(kernel: Kernel, y: Array) -> Solutions:
-    fits = fit_batch(kernel, y)
-    values = np.column_stack(kernel.from_working(*fits.eta.T))
+    fits = fit_samples(Problem(kernel, Samples(y, y)))
+    values = np.column_stack(kernel.from_working(*fits.theta.T))
     interior = (fits.status == Status.INTERIOR) & np.isfinite(values).all(axis=1)
     limit = fits.status == Status.LIMIT
     outcome = np.select(

@@ -13,6 +13,7 @@ from lifederive.analyses.estimators.methods import Outcome, find_estimator
 from lifederive.analyses.estimators.study_results import EstimatorStudy, EstimatorSummary, ParameterTally
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError
+from lifederive.core.linalg import inverse_root
 from lifederive.core.results import attempt
 from lifederive.core.types import Array
 from lifederive.models.distribution import Distribution, require_single
@@ -71,13 +72,9 @@ def estimator_study(
 def _information_bound(true: Distribution, n: int) -> dict[str, float]:
     kernel, eta = true.numeric_family.kernel, true.working()
     with np.errstate(all="ignore"):
-        information, jacobian = kernel.information(*eta), kernel.jacobian(*eta)
-        sizes = np.sqrt(np.diag(information))
-        correlation = information / np.outer(sizes, sizes)
-        if not np.isfinite(correlation).all() or np.linalg.cond(correlation) > 1e10:
+        if (root := inverse_root(kernel.information(*eta))) is None:
             raise DoesNotExist("the Fisher information is singular, or too nearly so to invert")
-        slopes = jacobian / sizes
-        variances = np.diag(slopes @ np.linalg.solve(correlation, slopes.T)) / n
+        variances = ((kernel.jacobian(*eta) @ root) ** 2).sum(axis=1) / n
     return dict(zip(kernel.parameters, variances.tolist(), strict=True))
 
 

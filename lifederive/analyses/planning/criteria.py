@@ -6,12 +6,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from lifederive.analyses.planning.quadrature import gauss
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.types import Array
+from lifederive.inference.targets import critical_z, quantile_terms
 from lifederive.models.distribution import Distribution
 from lifederive.models.kernel import Kernel
 
@@ -90,18 +90,14 @@ class LogQuantile(Criterion):
         return self.kernel.quantile(self.p, *eta.T)[:, None]
 
     def meaning(self, variance: float) -> str:
-        factor = math.exp(min(ndtri(0.975) * math.sqrt(variance), 700))
+        factor = math.exp(min(critical_z(0.95) * math.sqrt(variance), 700))
         return (
             f"The quantile is {self.true.ppf(self.p):.6g}, and its 95% interval will reach a factor of "
             f"about {factor:.3g} either side of the estimate."
         )
 
     def _gradients(self) -> Array:
-        # By the implicit function theorem, on the tail that holds less probability.
-        y = self.kernel.quantile(np.array([self.p]), *self.eta)
-        sign, terms = (-1, self.kernel.log_cdf_terms) if self.p < 0.5 else (1, self.kernel.log_survival_terms)
-        tail = terms(y, *self.eta)
-        return sign * stacked(tail.gradient, y) * np.exp(tail.value - self.kernel.log_density(y, *self.eta))
+        return quantile_terms(self.kernel, self.p, np.array([self.eta]))[1].T
 
 
 class Reliability(Criterion):

@@ -14,11 +14,10 @@ from lifederive._generated.formulas import step_plans
 from lifederive.analyses.planning.criteria import stacked
 from lifederive.analyses.planning.line_search import HIGHEST_LOW
 from lifederive.analyses.planning.quadrature import gauss
+from lifederive.core.linalg import inverse_root
 from lifederive.core.types import Array
 from lifederive.models.distribution import Distribution
 
-# Beyond this the inverse keeps fewer than about five digits.
-_WORST_CONDITION = 1e11
 _NEGLIGIBLE_CHANCE = 1e-100
 # The second step's scores change on this scale of log exposure, however wide the family is.
 _AFTER_CHANGE = np.array([0, 0.5, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32])
@@ -32,14 +31,8 @@ def variance(information: Array, root: Array) -> float:
 
 def solve(information: Array, root: Array) -> Array | None:
     """inverse(information) times `root`, whose missing last row, that of the shift, is zero."""
-    unit = np.sqrt(np.diag(information))[:, None]
-    scaled = information / unit / unit.T
-    if not np.isfinite(scaled).all():
-        return None
-    values, vectors = np.linalg.eigh(scaled)
-    if values[0] * _WORST_CONDITION < values[-1]:
-        return None
-    return vectors / values @ (vectors[:-1].T @ (root / unit[:-1])) / unit
+    factor = inverse_root(information)
+    return None if factor is None else factor @ (factor[:-1].T @ root)
 
 
 class AcceleratedExperiment:

@@ -6,13 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from lifederive.analyses.accelerated.exposure import SteppedKernel
 from lifederive.analyses.planning.criteria import Criterion
 from lifederive.core.errors import InputError, NumericalError
 from lifederive.core.results import Block, Result, Table, result_class
-from lifederive.core.types import Array
-from lifederive.inference.batch import fit_batch
+from lifederive.core.types import Array, Mask
+from lifederive.inference.exposure import SteppedKernel
 from lifederive.inference.optimiser import Status
+from lifederive.inference.problem import Problem, Steps
+from lifederive.inference.samples import Samples
+from lifederive.inference.search import fit_samples
 from lifederive.models.distribution import Distribution
 from lifederive.simulation.replication import SimulationOptions, replicate, sampler_of
 from lifederive.simulation.tallies import RunningMoments
@@ -65,8 +67,8 @@ class PlanSimulation(Result):
 
 def _run_tests(
     true: Distribution, shift: float, schedule: Schedule, generator: np.random.Generator, count: int
-) -> tuple[Array, Array]:
-    """The fitted working vectors at the use stress, and the statuses, of `count` tests."""
+) -> tuple[Array, Mask]:
+    """The fitted working vectors at the use stress, and which are limits, of `count` tests."""
     kernel, (log_scale, *shapes) = true.numeric_family.kernel, true.working()
     levels = np.array(schedule.levels)
     # Centred levels keep the two coefficients nearly uncorrelated.
@@ -76,35 +78,29 @@ def _run_tests(
     exposures = sampler_of(true)(generator, (count, int(sum(schedule.units)))) - log_scale
     if schedule.change_time is None:
         rows = np.repeat(design, np.array(schedule.units, dtype=int), axis=0)
-        y, level = exposures + rows @ coefficients, rows[:, 1]
+        y, steps = exposures + rows @ coefficients, None
     else:
-        stepped = SteppedKernel(kernel, design, np.array([schedule.change_time]))
-        kernel, rows, y = stepped.as_kernel(), None, stepped.time_of(exposures, coefficients)
-        level = np.where(y > math.log(schedule.change_time), levels[1], levels[0])
+        rows, steps = None, Steps(design, np.array([schedule.change_time]))
+        y = SteppedKernel(kernel, *steps).time_of(exposures, coefficients)
     end = math.log(schedule.censor_time)
-    failed = y <= end
-    fits = fit_batch(
-        kernel, np.minimum(y, end), np.where(failed, y, np.inf), design=rows, start=[*coefficients, *shapes]
-    )
-    at_use = np.column_stack([fits.eta[:, 0] - centre * fits.eta[:, 1], fits.eta[:, 2:]])
-    # With failures at one level only, the likelihood is nearly always greatest at an infinite slope.
-    spread = np.where(failed, level, -np.inf).max(axis=1) > np.where(failed, level, np.inf).min(axis=1)
-    usable = fits.usable & (spread | (fits.status == Status.INTERIOR))
-    return at_use[usable], fits.status[usable]
+    samples = Samples(np.minimum(y, end), np.where(y <= end, y, np.inf), design=rows)
+    fits = fit_samples(Problem(kernel, samples, steps), start=np.array([*coefficients, *shapes]))
+    at_use = np.column_stack([fits.theta[:, 0] - centre * fits.theta[:, 1], fits.theta[:, 2:]])
+    return at_use[fits.usable], fits.status[fits.usable] == Status.LIMIT
 
 
 def _errors(
     criterion: Criterion, shift: float, schedule: Schedule, generator: np.random.Generator, count: int
 ) -> tuple[Array, int]:
     """Each test's errors, weighted so that their squares add up to the criterion's; and how many limits."""
-    eta, status = _run_tests(criterion.true, shift, schedule, generator, count)
+    eta, at_limit = _run_tests(criterion.true, shift, schedule, generator, count)
     truth = criterion.estimates(np.array([criterion.eta]))
     blocks = np.array_split(eta, 1 + len(eta) * _NODES // 2**17)
     errors = (np.vstack([criterion.estimates(block) for block in blocks]) - truth) * np.sqrt(
         criterion.weights
     )
     finite = np.isfinite(errors).all(axis=1)
-    return errors[finite], int((status[finite] == Status.LIMIT).sum())
+    return errors[finite], int(at_limit[finite].sum())
 
 
 def simulate(

@@ -4,9 +4,9 @@ import os
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from lifederive.analyses.selection.criteria import TIE, checked_criterion, distinct_families
+from lifederive.analyses.selection.criteria import checked_criterion, distinct_families
 from lifederive.analyses.selection.pairs import PairEvidence, make_pair
-from lifederive.analyses.selection.record import ComparisonRecord, hardest, make_candidate, make_rival, score
+from lifederive.analyses.selection.record import ComparisonRecord, hardest, make_candidate, make_rival
 from lifederive.analyses.selection.resampling import Resampling
 from lifederive.analyses.selection.settings import QUANTILES, Settings, checked_probabilities
 from lifederive.analyses.selection.tables import comparison_tables
@@ -18,6 +18,7 @@ from lifederive.core.types import Figure
 from lifederive.data.life_data import LifeData
 from lifederive.data.reading import as_life_data
 from lifederive.inference.fit import Fit, fit
+from lifederive.inference.ranking import rank
 from lifederive.models.distribution import NumericFamily
 from lifederive.simulation.replication import SimulationOptions, optional_replications
 from lifederive.simulation.schemes import TypeI, scheme_of
@@ -103,26 +104,18 @@ def _fit_each(
     return fits, {name: str(error) for name, error in errors.items()}
 
 
-def _select(fits: dict[str, Fit], criterion: str) -> str | Missing:
-    """Of fits that tie, the one with the fewest parameters, and then the first named."""
-    scores = {name: score(one, criterion) for name, one in fits.items() if one.boundary is None}
-    tied = [name for name in scores if scores[name] <= min(scores.values()) + 2 * TIE]
-    nothing = Missing("every family's best fit lies at a limit of its parameters")
-    return min(tied, key=lambda name: len(fits[name].params), default=nothing)
-
-
 def _comparison(
     data: LifeData, fits: dict[str, Fit], not_fitted: dict[str, str], settings: Settings
 ) -> Comparison:
-    scheme, selected = scheme_of(data), _select(fits, settings.criterion)
+    scheme, (order, selected) = scheme_of(data), rank(fits, settings.criterion)
     resampling = Resampling(fits, scheme, settings, selected)
-    candidates, pairs = [], {}
+    candidates, pairs = {}, {}
     for name, true in fits.items():
         against_all, against_each = resampling.selection(name)
-        candidates.append(make_candidate(true, settings, resampling.goodness(name), against_all))
+        candidates[name] = make_candidate(true, settings, resampling.goodness(name), against_all)
         for other, simulated in against_each.items():
             pairs[name, other] = make_pair(true, fits[other], scheme, settings, simulated)
-    ranked = {candidate.family: candidate for candidate in sorted(candidates, key=lambda one: one.score)}
+    ranked = {name: candidates[name] for name in order}
     rivals = {
         name: make_rival([pairs[selected, name], pairs[name, selected]], data.n, resampling)
         for name in ranked

@@ -1,26 +1,16 @@
-"""The rule that selects: the highest log-likelihood less a penalty for each parameter."""
+"""Checks of the criterion and the families that a user names."""
 
-import math
 from collections.abc import Iterable
 from typing import Any
 
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
+from lifederive.inference.ranking import CRITERIA
 from lifederive.models.distribution import NumericFamily, family
-
-CRITERIA = {"aic": "AIC", "bic": "BIC", "likelihood": "likelihood"}
-
-TIE = 1e-7
-"""Log-likelihoods closer than this are equal as far as a search can tell."""
 
 
 def checked_criterion(criterion: str) -> str:
     return arguments.choice("criterion", criterion, CRITERIA)
-
-
-def penalty(criterion: str, candidate: NumericFamily, n: float) -> float:
-    """What is taken off the family's log-likelihood in a sample of `n`."""
-    return len(candidate.parameters) * {"aic": 1.0, "bic": math.log(n) / 2, "likelihood": 0.0}[criterion]
 
 
 def distinct_families(name: str, given: Any) -> list[NumericFamily]:

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from lifederive.analyses.selection.criteria import TIE, distinct_families, penalty
+from lifederive.analyses.selection.criteria import distinct_families
 from lifederive.core.errors import InputError
 from lifederive.core.types import Array, Mask
 from lifederive.inference.optimiser import Status
+from lifederive.inference.ranking import TIE, penalty
 from lifederive.models.distribution import Distribution, NumericFamily, require_single
 from lifederive.simulation.cost import needs_no_search
 from lifederive.simulation.refitting import refit
@@ -57,8 +58,7 @@ def _fit_chunk(
 ) -> tuple[Array, Mask]:
     samples = experiment.scheme.draw(experiment.true, generator, count)
     support = experiment.true.numeric_family.kernel.support
-    shared: dict[Any, Any] = {}
-    fits = [refit(family, samples, support, shared) for family in experiment.families]
+    fits = [refit(family, samples, support) for family in experiment.families]
     return np.array([fit.loglik for fit in fits]), np.array([fit.status for fit in fits]) == Status.LIMIT
 
 

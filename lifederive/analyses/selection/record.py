@@ -4,7 +4,6 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
-from lifederive.analyses.selection.criteria import penalty
 from lifederive.analyses.selection.pairs import PairEvidence
 from lifederive.analyses.selection.resampling import Resampling
 from lifederive.analyses.selection.settings import Settings, quantile_label
@@ -14,6 +13,7 @@ from lifederive.core.results import Maybe, Missing, Result, attempt, both, inter
 from lifederive.data.life_data import LifeData
 from lifederive.inference.estimate import Estimate
 from lifederive.inference.fit import Fit
+from lifederive.inference.ranking import score
 from lifederive.models.distribution import family
 from lifederive.simulation.goodness import GoodnessOfFit
 
@@ -54,10 +54,6 @@ class Rival(Separation):
     """The choice between the selected family and this one."""
 
     family: str
-
-
-def score(fit: Fit, criterion: str) -> float:
-    return 2 * (penalty(criterion, fit.numeric_family, fit.n) - fit.loglik)
 
 
 @result_class

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from lifederive.analyses.selection.criteria import CRITERIA, checked_criterion
+from lifederive.analyses.selection.criteria import checked_criterion
 from lifederive.analyses.selection.experiment import SelectionExperiment, contenders, wins
 from lifederive.core import arguments
 from lifederive.core.errors import InputError, NumericalError
 from lifederive.core.results import Block, Result, result_class
+from lifederive.inference.ranking import CRITERIA
 from lifederive.models.distribution import Distribution, NumericFamily
 from lifederive.simulation.replication import SimulationOptions, checked_replications
 from lifederive.simulation.schemes import chosen_scheme

@@ -1,7 +1,7 @@
 """What a simulation of selection reports."""
 
-from lifederive.analyses.selection.criteria import CRITERIA
 from lifederive.core.results import Block, Maybe, Missing, Result, Table, result_class
+from lifederive.inference.ranking import CRITERIA
 from lifederive.models.distribution import Distribution
 
 _FIGURES = ("pcs", "mean", "variance", "critical_value", "p_value")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lifederive.analyses.selection.criteria import TIE, checked_criterion
+from lifederive.analyses.selection.criteria import checked_criterion
 from lifederive.analyses.selection.experiment import SelectionExperiment, contenders, wins
 from lifederive.analyses.selection.simulated import SimulatedSelection
 from lifederive.core import arguments
@@ -14,6 +14,7 @@ from lifederive.core.errors import InputError, NumericalError
 from lifederive.core.results import Missing, both
 from lifederive.core.types import Array, Mask
 from lifederive.data.reading import as_life_data
+from lifederive.inference.ranking import TIE
 from lifederive.models.distribution import Distribution, NumericFamily
 from lifederive.simulation.replication import SimulationOptions
 from lifederive.simulation.schemes import chosen_scheme

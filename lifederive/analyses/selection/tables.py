@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
-from lifederive.analyses.selection.criteria import CRITERIA
 from lifederive.analyses.selection.pairs import ERROR_COLUMNS, PairEvidence, error_cells
 from lifederive.analyses.selection.record import ComparisonRecord
 from lifederive.core.results import Missing, Result, Table, attempt, both, plain_number, with_stderr
 from lifederive.inference.estimate import Estimate
+from lifederive.inference.ranking import CRITERIA
 
 _FAMILIES_ACROSS = 3
 

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtrc, chdtri, ndtr, ndtri
 
-from lifederive.analyses.selection.criteria import TIE, penalty
 from lifederive.core.errors import DoesNotExist, InputError
 from lifederive.core.types import Array
 from lifederive.inference.fit import Fit
+from lifederive.inference.ranking import TIE, penalty
 from lifederive.models import catalogue
 from lifederive.models.distribution import NumericFamily
 from lifederive.models.misspecification import Misspecification, misspecify

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from lifederive.analyses.selection.criteria import CRITERIA, TIE
 from lifederive.analyses.selection.record import ComparisonRecord
 from lifederive.core.results import Missing, attempt, plain_number
+from lifederive.inference.ranking import CRITERIA, TIE
 
 _SMALL_IN_STDERRS = 0.5
 _SMALL_SHARE = 0.01

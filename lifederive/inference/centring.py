@@ -12,9 +12,11 @@ from lifederive.data.life_data import LifeData
 from lifederive.inference.samples import Samples
 from lifederive.models.kernel import Kernel
 
+_LOG_RANGE = 700  # The log of nearly the largest double.
+
 
 @dataclass(frozen=True)
-class Frame:
+class Centring:
     """`y` is log(x / unit) for a positive family, and (x - origin) / unit on the real line."""
 
     positive: bool
@@ -29,7 +31,7 @@ class Frame:
             return x / self.unit - self.origin / self.unit
         # The ratio keeps the digits of a tiny spread, and the difference cannot overflow.
         y = np.log(np.maximum(x, 0) / self.unit)
-        far = np.abs(y) > 700
+        far = np.abs(y) > _LOG_RANGE
         if far.any():
             y[far] = np.log(np.maximum(x[far], 0)) - math.log(self.unit)
         return y
@@ -37,7 +39,7 @@ class Frame:
     def x(self, y: float) -> float:
         if not self.positive:
             return self.origin + y * self.unit
-        return float(np.exp(y) * self.unit if abs(y) < 700 else np.exp(y + math.log(self.unit)))
+        return float(np.exp(y) * self.unit if abs(y) < _LOG_RANGE else np.exp(y + math.log(self.unit)))
 
     def eta(self, working: Array) -> Array:
         return working * self.stretch + self.shift
@@ -71,24 +73,24 @@ class Frame:
         )
 
 
-def frame_for(kernel: Kernel, data: LifeData) -> Frame:
+def centring_for(kernel: Kernel, data: LifeData) -> Centring:
     k, positive = len(kernel.parameters), kernel.support == "positive"
     stretch, shift = np.ones(k), np.zeros(k)
     if not kernel.has_scale:
-        return Frame(positive, 0.0, 1.0, stretch, shift)
+        return Centring(positive, 0.0, 1.0, stretch, shift)
     every = slice(None, None, 1 + len(data) // 1000)
     times = np.sort(np.where(data.right_censored[every], data.lower[every], data.upper[every]))
     middle = float(times[len(times) // 2])
     if positive:
         shift[0] = math.log(middle)
-        return Frame(positive, 0.0, middle, stretch, shift)
+        return Centring(positive, 0.0, middle, stretch, shift)
     unit = 1.0
     if (response := _response_to_unit(kernel)) is not None:
         # A power of two divides exactly.
         unit = math.ldexp(0.5, math.frexp(times[-1] / 2 - times[0] / 2 or middle)[1])
         shift = math.log(unit) * response
     stretch[0], shift[0] = unit, middle
-    return Frame(positive, middle, unit, stretch, shift)
+    return Centring(positive, middle, unit, stretch, shift)
 
 
 @cache

@@ -1,7 +1,7 @@
 """Plain Newton for the commonest fit: one small complete sample, and a family with at most one shape.
 
-There the cost is the number of NumPy calls, so this works in Python floats and has no safeguards. At the
-first sign of trouble it gives up, and the full search takes over.
+There the cost is the number of NumPy calls, so this works in Python floats and has no safeguards. It takes
+half the time of the Weibull's estimating equation and Hessian. If it fails, the fit driver takes over.
 """
 
 import math
@@ -11,25 +11,26 @@ from typing import Any
 
 import numpy as np
 
-from lifederive.inference.problem import Problem, Solution
+from lifederive.inference.optimiser import Maximum
+from lifederive.inference.problem import Problem
 from lifederive.inference.starts import QUARTILES_PER_DEVIATION
 
-_MOST_UNITS = 10_000
-_MOST_STEPS = 8
+_MOST_UNITS = 10_000  # With more, the arithmetic outweighs the calls.
+_MOST_STEPS = 8  # From the usual start, a regular fit converges in five or so.
 
 
-def quick_solution(problem: Problem) -> Solution | None:
-    y, kernel = problem.sample.lower[0], problem.kernel
+def scalar_newton(problem: Problem) -> Maximum | None:
+    y, kernel = problem.samples.lower[0], problem.kernel
     n = len(y)
     simple_family = problem.size <= 2 and kernel.has_scale and not kernel.limits
-    if not (simple_family and n <= _MOST_UNITS and problem.sample.is_complete()):
+    if not (simple_family and n <= _MOST_UNITS and problem.samples.is_complete() and y.any()):
         return None
     ones = np.ones(n)
 
     def total(term: Any) -> float:
         return float(ones.dot(term) if getattr(term, "shape", None) == (n,) else n * term)
 
-    # The frame has put the median at 0.
+    # The data are centred on their median.
     eta = kernel.starts(0.0, QUARTILES_PER_DEVIATION * math.sqrt(y.dot(y) / n))[0].tolist()
     for _ in range(_MOST_STEPS):
         terms = kernel.log_density_terms(y, *eta)
@@ -40,7 +41,7 @@ def quick_solution(problem: Problem) -> Solution | None:
             return None
         eta = [value + change for value, change in zip(eta, step, strict=True)]
         if sum(map(mul, gradient, step)) < 1e-14 * n and abs(step[-1]) < 1e-6:
-            return Solution(np.array(eta), total(terms.value), np.array(hessian))
+            return Maximum(np.array(eta), total(terms.value), np.array(hessian))
     return None
 
 

@@ -1,0 +1,135 @@
+"""A family set against observed data: its likelihood, its parameters, and its maximum or why it has none."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lifederive.core.errors import DoesNotExist, NumericalError
+from lifederive.core.linalg import inverse_root
+from lifederive.core.types import Array
+from lifederive.data.life_data import LifeData
+from lifederive.inference.centring import Centring, centring_for
+from lifederive.inference.degenerate import Cause, diagnose, inspections
+from lifederive.inference.likelihood import contributions
+from lifederive.inference.optimiser import Maximum, Status
+from lifederive.inference.parameters import Parameters, family_parameters
+from lifederive.inference.precise import kernel_for_fit
+from lifederive.inference.problem import Problem, Steps
+from lifederive.inference.scalar_newton import scalar_newton
+from lifederive.inference.search import Effort, fit_samples
+from lifederive.models.distribution import NumericFamily
+
+_LAST_STEP = 1e-4  # In step units. A longer one from a maximum is rounding, magnified by the Hessian.
+_DIVERGED = 3000  # Times the usual measure of drift: a parameter has moved three step units from its start.
+
+
+@dataclass(frozen=True, eq=False)
+class LifeModel:
+    """All units have one distribution, unless a subclass gives them a design. Use it under `np.errstate`."""
+
+    data: LifeData
+    family: NumericFamily
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # What is cached holds kernels, which do not pickle, and is cheap to build again.
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+
+    def layout(self) -> tuple[Array | None, Steps | None]:
+        """The design of the units, or their schedule of steps."""
+        return None, None
+
+    def condition(self, stress: Any) -> tuple[Array, str]:
+        """The matrix that takes `theta` to the `eta` at a stress, and the words that follow a quantity."""
+        return np.eye(self.problem.size), ""
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        return family_parameters(self.family.kernel, self.centring)
+
+    @cached_property
+    def centring(self) -> Centring:
+        return centring_for(self.family.kernel, self.data)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def problem(self) -> Problem:
+        design, steps = self.layout()
+        sample = self.centring.sample(self.data, design)
+        return Problem(kernel_for_fit(self.family.kernel, sample), sample, steps)
+
+    def loglik(self, maximum: Maximum) -> float:
+        """Of the times themselves."""
+        jacobians = self.centring.log_jacobians(self.problem.samples)
+        return float(maximum.loglik + (self.data.count * jacobians).sum())
+
+    def unit_logliks(self, theta: Array) -> Array:
+        """The log-likelihood of one unit from each row of the data."""
+        sample = self.problem.samples
+        return contributions(self.problem.kernel, sample, theta)[0] + self.centring.log_jacobians(sample)
+
+    def maximise(self) -> Maximum:
+        problem = self.problem
+        if (solved := scalar_newton(problem)) is not None:
+            return solved
+        (theta,), (loglik,), (status,), (direction,) = fit_samples(problem, Effort.OBSERVED)
+        if status > Status.LIMIT:
+            raise self.degeneracy(diagnose(problem)[0]) or self._divergence(theta, status)
+        (value,), (gradient,), (hessian,) = problem.terms(theta[None])
+        if status == Status.LIMIT:
+            return Maximum(theta, loglik, hessian, theta - 2 * direction)
+        # One more step takes the estimates to full precision.
+        step = np.inf if (root := inverse_root(-hessian)) is None else root @ (gradient @ root)
+        short = np.abs(step / problem.starts.units).max() < _LAST_STEP
+        return Maximum(theta + step if short else theta, value, hessian)
+
+    def _divergence(self, theta: Array, status: Status) -> Exception:
+        name, starts = self.family.name, self.problem.starts
+        drift = self.parameters.drift(starts.points()[0, 0], theta, _DIVERGED * starts.units[0])
+        words = self.parameters.in_words(drift)
+        if status == Status.NO_MAXIMUM:
+            return DoesNotExist(
+                f"{name} has no maximum likelihood estimate on these data: the likelihood is unbounded, or "
+                f"at least still rising where floating-point numbers end ({words})"
+            )
+        return NumericalError(f"the fit of {name} did not converge" + f", with {words}" * bool(words))
+
+    def degeneracy(self, cause: int) -> DoesNotExist | None:
+        """The error that explains a cause."""
+        problem, name, k = self.problem, self.family.name, self.problem.size
+        if cause == Cause.ONE_TIME:
+            time = f"{self.centring.x(problem.samples.upper.min()):.6g}"
+            if self.data.exact.all():
+                return self.no_spread(f"all values are equal ({time})")
+            return self.no_spread(
+                f"every known failure time is {time} and no unit is known to have lasted longer"
+                if self.data.exact.any()
+                else f"every unit may have failed at the same time, such as {time}"
+            )
+        no_estimate = f"so {name} has no maximum likelihood estimate"
+        too_many = f"the {k} parameters of {name}"
+        messages: dict[int, str] = {
+            Cause.NO_FAILURES: f"there are no failures, {no_estimate}: "
+            "the longer the life, the better the fit",
+            Cause.NO_SURVIVORS: f"every unit had failed by its first inspection, {no_estimate}: "
+            "the shorter the life, the better the fit",
+            Cause.FEW_UNITS: f"too few points: {problem.weight:g} unit(s) cannot determine {too_many} "
+            f"({', '.join(self.parameters.names)})",
+            Cause.FEW_TIMES: f"too few distinct values: {k - 1} failure times would explain all the data, "
+            f"which cannot determine {too_many}; its likelihood may be unbounded",
+            Cause.FEW_INSPECTIONS: f"too few points: {inspections(problem)[0]} inspection time(s) cannot "
+            f"determine {too_many}",
+        }
+        return DoesNotExist(messages[cause]) if cause in messages else None
+
+    def no_spread(self, cause: str) -> DoesNotExist:
+        """The error for data that are fitted ever better as the distribution narrows."""
+        starts = self.problem.starts
+        narrow, narrower = (starts.points(spread / starts.spread[0])[0, 0] for spread in (1e-5, 1e-6))
+        words = self.parameters.in_words(self.parameters.drift(narrow, narrower, starts.units[0]))
+        growth = "is unbounded" if self.data.exact.any() else "has no single maximum"
+        return DoesNotExist(
+            f"{cause}, so {self.family.name} has no maximum likelihood estimate: "
+            f"the likelihood {growth} as the spread shrinks" + f" ({words})" * bool(words)
+        )
