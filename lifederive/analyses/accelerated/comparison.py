@@ -51,7 +51,7 @@ class AltComparison(Result):
         if isinstance(selected, Missing):
             return f"No family is selected: {selected.reason}."
         words = f"{selected} has the lowest AIC"
-        if self.fits[best].boundary:
+        if self.fits[best].aic < self.fits[selected].aic - 2 * TIE:
             words += f" of the attained fits; {best} has a lower one, but only at a limit"
         close = [name for name, fit in self.fits.items() if -2 * TIE <= fit.aic - self.fits[selected].aic < 2]
         if others := ", ".join(name for name in close if name != selected):
