@@ -7,21 +7,24 @@ from typing import Any
 
 from lifederive.analyses.accelerated.fit import AltFit
 from lifederive.core.results import Block, Missing, Result, attempt, format_cell
+from lifederive.core.types import Figure
 from lifederive.inference.estimate import Estimate, estimates_table
 from lifederive.inference.fit import Fit
-from lifederive.inference.fitted import Fitted
 
 _USUAL_PROBABILITIES = (0.01, 0.1, 0.5, 0.9)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Report(Result):
-    fit: Fitted
+    fit: Fit | AltFit
     method: str
     predictions: dict[str, Estimate | Missing]
     checks: Mapping[str, Result | Missing]
     """Further results, by JSON key."""
     use_stress: Sequence[float] | None = None
+
+    def plot(self) -> Figure:
+        return self.fit.plot(self.use_stress or None) if isinstance(self.fit, AltFit) else self.fit.plot()
 
     def json_fields(self) -> dict[str, Any]:
         where = {"use_stress": self.use_stress} if self.use_stress else {}

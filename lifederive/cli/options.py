@@ -153,11 +153,11 @@ def _true(true: Annotated[str, typer.Argument(metavar="TRUE", help=DISTRIBUTION_
 TrueDistribution = Annotated[Distribution, Group(_true)]
 
 
-def save_plot(path: Path | None, result: Any, **options: Any) -> None:
+def save_plot(path: Path | None, result: Any) -> None:
     if path is not None:
         from lifederive.plotting.canvas import save
 
-        save(result.plot(**options), path)
+        save(result.plot(), path)
 
 
 def emit(result: Result, as_json: bool) -> None:

@@ -29,7 +29,7 @@ class SteppedKernel:
         self.parameters = (*(f"coefficient_{i}" for i in range(design.shape[1])), *base.shapes)
 
     def as_kernel(self) -> Kernel:
-        """This, for `fit_batch` and `Likelihood`, which use only the methods found here."""
+        """This, for `Likelihood` and `Starts`, which use only the methods found here."""
         return cast(Kernel, self)
 
     def _split(self, eta: tuple[Any, ...]) -> tuple[Array, tuple[Any, ...]]:

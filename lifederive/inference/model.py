@@ -22,7 +22,7 @@ from lifederive.inference.search import Effort, fit_samples
 from lifederive.models.distribution import NumericFamily
 
 _LAST_STEP = 1e-4  # In step units. A longer one from a maximum is rounding, magnified by the Hessian.
-_DIVERGED = 3000  # Times the usual measure of drift: a parameter has moved three step units from its start.
+_DIVERGED = 3000  # Widens the drift that counts as settled, to three step units from the start.
 
 
 @dataclass(frozen=True, eq=False)

@@ -171,12 +171,14 @@ def _record(best: Optimum, active: _Iterates, newton: _Newton, last: bool) -> Ma
     interior, limit, gain, units = interior[done], limit[done], gain[done], active.units[done]
     travel = (active.point[done] - best.theta[rows]) / units
     rising = (largest(travel) > _FAR) & (gain > _RISING)
-    unsettled = np.where(rising, Status.NO_MAXIMUM, Status.FAILED)
-    best.status[rows] = np.where(interior, Status.INTERIOR, np.where(limit, Status.LIMIT, unsettled))
+    best.status[rows[rising]] = Status.NO_MAXIMUM
+    best.status[rows[limit]] = Status.LIMIT
+    best.status[rows[interior]] = Status.INTERIOR
     best.theta[rows] = active.point[done] + step * interior[:, None]
     best.loglik[rows] = active.value[done] + np.where(interior, gain / 2, np.where(limit, gain, 0))
-    ray = newton.axes[done, :, 0] * np.clip(np.abs(newton.lengths[done, :1]), 0.1, 10)
-    best.direction[rows] = ray * np.copysign(1, np.einsum("ri,ri->r", ray / units, travel))[:, None]
+    if limit.any():
+        ray = newton.axes[done, :, 0] * np.clip(np.abs(newton.lengths[done, :1]), 0.1, 10)
+        best.direction[rows] = ray * np.copysign(1, np.einsum("ri,ri->r", ray / units, travel))[:, None]
     return done
 
 

@@ -4,6 +4,7 @@ A gamma with a coefficient of variation of 1e-6 has a shape of 1e12, and its log
 difference of terms near 1e13.
 """
 
+import math
 from functools import cache
 from typing import Any, cast
 
@@ -85,13 +86,11 @@ def by_precision(kernel: Kernel, samples: Samples, tolerance: float) -> list[tup
 
 def narrower_than(samples: Samples, limit: float) -> Mask:
     """The replications whose failures have a smaller spread."""
-    y = samples.lower
-    if limit and samples.is_complete():
-        # The first four units bound the spread from below, which nearly always settles it.
-        gaps = y[:, 1:4] - y[:, :1]
-        if np.vecdot(gaps, gaps).min() > 4 * y.shape[1] * limit**2:
-            return np.zeros(len(y), bool)
-    return _failure_spread(samples) < limit if limit else np.zeros(len(y), bool)
+    count, n = samples.lower.shape
+    # The range of the first four units bounds the spread from below, which nearly always settles it.
+    ranges = np.ptp(samples.lower[:, :4].T.copy(), axis=0) if limit and samples.is_complete() else np.zeros(1)
+    wide = ranges.min() >= limit * math.sqrt(2 * n)
+    return np.zeros(count, bool) if wide else _failure_spread(samples) < limit
 
 
 def _failure_spread(samples: Samples) -> Array:

@@ -1,5 +1,6 @@
 """From the optimiser's point `theta` to each unit's working vector `eta`, and the chain rule back."""
 
+from operator import iadd
 from typing import Any
 
 import numpy as np
@@ -36,16 +37,19 @@ class Predictor:
     def add_derivatives(self, terms: Terms, weights: Array, gradient: Array, hessian: Array) -> None:
         """Adds those of the units' weighted sum; of the Hessian, only the upper triangle."""
         for i, (at, x) in enumerate(self._blocks):
-            gradient[:, at] += weighted_sum(terms.gradient[i], weights, x)
+            # Adding to a view in place spares the copy back that `array[index] +=` makes.
+            iadd(gradient[:, at], weighted_sum(terms.gradient[i], weights, x))
             for j, (other_at, other_x) in enumerate(self._blocks[i:], i):
-                hessian[:, at, other_at] += weighted_sum(terms.hessian[i][j], weights, x, other_x)
+                iadd(hessian[:, at, other_at], weighted_sum(terms.hessian[i][j], weights, x, other_x))
 
 
 def weighted_sum(term: Any, weights: Array, left: Array | None = None, right: Array | None = None) -> Array:
     """Over the units of each replication, times the outer product of their rows in the given designs."""
-    if (design := right if left is None else left) is not None:
-        columns, weighted = design.swapaxes(1, 2), (term * weights)[:, None]
-        return np.vecdot(columns, weighted) if left is None or right is None else columns * weighted @ right
-    if np.shape(term)[-1:] == weights.shape[-1:]:
+    if left is None:
+        left, right = right, None
+    if left is not None:
+        columns, weighted = left.swapaxes(1, 2), (term * weights)[:, None]
+        return np.vecdot(columns, weighted) if right is None else columns * weighted @ right
+    if getattr(term, "shape", ())[-1:] == weights.shape[-1:]:
         return np.vecdot(term, weights)
     return (term * weights.sum(axis=1, keepdims=True))[:, 0]

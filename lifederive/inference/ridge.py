@@ -25,7 +25,7 @@ _FLAT = 1e-9  # The tangent ignores directions with a smaller share of the great
 def follow_ridge(problem: Problem, reached: Optimum) -> Optimum:
     """The maximum or limit beyond the point at which the optimiser stopped; `reached` if there is none."""
     (theta,), (loglik,), (status,), (direction,) = reached
-    tolerance = 1e-9 + 1e-12 * problem.weight
+    tolerance = _rounding(problem)
     at_limit = status == Status.LIMIT
     if not np.isfinite(loglik) or (
         at_limit and abs(problem.terms(theta + 2 * direction[None])[0][0] - loglik) < tolerance
@@ -48,6 +48,11 @@ def follow_ridge(problem: Problem, reached: Optimum) -> Optimum:
     return reached
 
 
+def _rounding(problem: Problem) -> float:
+    """The accuracy of a supremum, which falls with the number of terms in it."""
+    return 1e-9 + 1e-12 * problem.weight
+
+
 def _trace(problem: Problem, start: Array, held: int, levels: Array) -> tuple[list[Array], list[float]]:
     """The conditional maxima at these levels of one coordinate, for as long as they can be found and rise."""
     path: list[Array] = []
@@ -59,7 +64,7 @@ def _trace(problem: Problem, start: Array, held: int, levels: Array) -> tuple[li
                 break
             path.append(np.insert(found.theta[0], held, level))
             values.append(found.loglik[0])
-            if len(path) > 1 and values[-1] - values[-2] < 1e-11 + 1e-14 * problem.weight:
+            if len(path) > 1 and values[-1] - values[-2] < _rounding(problem) / 100:
                 break
     return path, values
 

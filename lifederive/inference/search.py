@@ -44,13 +44,15 @@ def fit_samples(problem: Problem, effort: Effort = Effort.SIMULATED, start: Arra
             return fits
 
     causes, unsolved = diagnose(problem), ~fits.usable
-    fits.status[unsolved & (causes > Cause.NOT_FINITE)] = Status.NO_MAXIMUM
-    one_level = causes == Cause.ONE_LEVEL
-    for rows, chunk in _chunks(problem, unsolved & ((causes == Cause.NONE) | one_level)):
+    if causes.any():
+        fits.status[unsolved & (causes > Cause.NOT_FINITE)] = Status.NO_MAXIMUM
+        # Survivors on both sides of the one level with failures may still bound the slope.
+        unsolved &= np.isin(causes, (Cause.NONE, Cause.ONE_LEVEL))
+    for rows, chunk in _chunks(problem, unsolved):
         for whole, part in zip(fits, _search(chunk, effort, start), strict=True):
             whole[rows] = part  # type: ignore[index]
-    # Survivors on both sides of that level may still bound the slope.
-    fits.status[one_level & (fits.status != Status.INTERIOR)] = Status.NO_MAXIMUM
+    if problem.design is not None:
+        fits.status[(causes == Cause.ONE_LEVEL) & (fits.status != Status.INTERIOR)] = Status.NO_MAXIMUM
     if effort is Effort.SIMULATED:
         fits.theta[~fits.usable] = fits.loglik[~fits.usable] = np.nan
     return fits
