@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifederive.core.types import Array
+from lifederive.core.types import Array, Mask
 
 _BLOCK = 2**18
 
@@ -15,6 +15,10 @@ def proportion(hits: float, count: int) -> tuple[float, float]:
     share = hits / count
     inner = min(max(hits, 0.5), count - 0.5) / count
     return share, math.sqrt(inner * (1 - inner) / count)
+
+
+def share_of(hits: Mask) -> tuple[float, float]:
+    return proportion(int(hits.sum()), len(hits))
 
 
 def tail_probability(hits: int, count: int) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -31,12 +31,25 @@ class SimulatedStatistics:
     calibration_shape: Array
     shape: Array
     log_total: Array
+    log_limit: float
+    conforming_rate: float
 
     def __len__(self) -> int:
         return len(self.shape)
 
-    def log_statistic(self, log_limit: float, conforming_rate: float) -> Array:
-        return formulas.log_statistic(self.log_total - self.shape * log_limit, conforming_rate)
+    @cached_property
+    def log_statistic(self) -> Array:
+        return formulas.log_statistic(self.log_total - self.shape * self.log_limit, self.conforming_rate)
+
+    def log_critical(self, significance: float) -> float:
+        """If these are null samples, a statistic above this has a p-value of at most `significance`."""
+        rank = min(math.floor(significance * (len(self) + 1) * (1 + 1e-12)), len(self))
+        if rank < 1:
+            raise InputError(
+                f"a significance of {significance:g} needs at least {math.ceil(1 / significance) - 1:,} "
+                f"replications that give an answer, and there were {len(self):,}"
+            )
+        return float(np.partition(self.log_statistic, -rank)[-rank])
 
 
 @dataclass(frozen=True)
@@ -99,41 +112,18 @@ class Procedure:
         return columns[:, np.isfinite(columns).all(axis=0)]
 
     def simulate(
-        self, true: Distribution, replications: int, options: SimulationOptions
+        self, true: Distribution, log_limit: float, rate: float, replications: int, options: SimulationOptions
     ) -> SimulatedStatistics:
         chunks = replicate(partial(self._chunk, true), replications, options, draws=self.pooled)
-        outcomes = SimulatedStatistics(*np.hstack(list(chunks)))
-        if not len(outcomes):
+        calibration_shape, shape, log_total = np.hstack(list(chunks))
+        if not len(shape):
             why = "" if self.is_pivotal else ": diffusion needs two times on each side of the midpoint"
             raise DoesNotExist(f"no simulated sample of {self.failures} gave an answer{why}")
-        return outcomes
+        return SimulatedStatistics(calibration_shape, shape, log_total, log_limit, rate)
 
     def simulate_null(
         self, shape: float, conforming_rate: float, replications: int, options: SimulationOptions
-    ) -> "NullDistribution":
+    ) -> SimulatedStatistics:
         """At a Weibull of this shape with exactly the required conforming rate."""
-        true = family("weibull")(scale=1, shape=shape)
-        outcomes = self.simulate(true, replications, options)
-        log_limit = float(formulas.log_limit(conforming_rate, shape))
-        return NullDistribution(outcomes.shape, outcomes.log_statistic(log_limit, conforming_rate))
-
-
-@dataclass(frozen=True)
-class NullDistribution:
-    """Simulated values on the boundary of the null hypothesis."""
-
-    shape: Array
-    log_statistic: Array
-
-    def __len__(self) -> int:
-        return len(self.shape)
-
-    def log_critical(self, significance: float) -> float:
-        """A statistic exceeds this exactly when its Monte Carlo p-value is at most `significance`."""
-        rank = min(math.floor(significance * (len(self) + 1) * (1 + 1e-12)), len(self))
-        if rank < 1:
-            raise InputError(
-                f"a significance of {significance:g} needs at least {math.ceil(1 / significance) - 1:,} "
-                f"replications that give an answer, and there were {len(self):,}"
-            )
-        return float(np.partition(self.log_statistic, -rank)[-rank])
+        true, log_limit = family("weibull")(scale=1, shape=shape), formulas.log_limit(conforming_rate, shape)
+        return self.simulate(true, float(log_limit), conforming_rate, replications, options)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lifederive._generated.formulas import lifetime_performance as formulas
-from lifederive.analyses.performance.calibration import FEWEST_REPLICATIONS, NullDistribution, Procedure
+from lifederive.analyses.performance.calibration import FEWEST_REPLICATIONS, Procedure, SimulatedStatistics
 from lifederive.analyses.performance.shape import estimate_shape
 from lifederive.analyses.performance.shape_estimators import ESTIMATORS, LABELS, log_time_on_test
 from lifederive.analyses.performance.virtual import VIRTUAL_METHODS, VirtualSamples, checked_size, extend
@@ -27,7 +27,7 @@ from lifederive.core.results import (
 )
 from lifederive.data.ordered import OrderedFailures, log_ratio, ordered_failures
 from lifederive.simulation.replication import SimulationOptions, checked_replications
-from lifederive.simulation.tallies import proportion, tail_probability
+from lifederive.simulation.tallies import share_of, tail_probability
 
 
 @result_class
@@ -148,19 +148,19 @@ def _by_chi_squared(procedure: Procedure, log_statistic: float) -> _Decision:
 
 
 def _by_paper(
-    procedure: Procedure, null: NullDistribution | None, shape: float, log_statistic: float
+    procedure: Procedure, null: SimulatedStatistics | None, shape: float, log_statistic: float
 ) -> _Decision:
     nominal = _by_chi_squared(procedure, log_statistic)
     applies = procedure.pooled > 1 / shape
     if null is None:
         size = nominal.size if applies else (0.0, 0.0)
     else:
-        size = proportion(int(procedure.paper_rejects(null.shape, null.log_statistic).sum()), len(null))
+        size = share_of(procedure.paper_rejects(null.shape, null.log_statistic))
     p_value = nominal.p_value if applies else Missing(_too_small(procedure, shape))
     return _Decision(nominal.log_critical, applies and nominal.rejects, p_value, size)
 
 
-def _by_calibration(procedure: Procedure, null: NullDistribution, log_statistic: float) -> _Decision:
+def _by_calibration(procedure: Procedure, null: SimulatedStatistics, log_statistic: float) -> _Decision:
     level = procedure.significance
     log_critical = null.log_critical(level)
     p_value = tail_probability(int((null.log_statistic >= log_statistic).sum()), len(null))

@@ -14,10 +14,9 @@ from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError
 from lifederive.core.progress import progress_bar
 from lifederive.core.results import Block, Maybe, Missing, Result, Table, result_class, with_stderr
-from lifederive.core.types import Array
 from lifederive.models.distribution import Distribution, require_single
 from lifederive.simulation.replication import SimulationOptions, checked_replications
-from lifederive.simulation.tallies import proportion
+from lifederive.simulation.tallies import share_of
 
 _FIGURES = ("paper_size", "paper_power", "calibrated_size", "calibrated_power")
 # Where the critical value depends on the shape, it is found at these quantiles of the shapes.
@@ -109,13 +108,13 @@ class _SharedSettings:
         ]
 
     def _figures(self, procedure: Procedure, outcomes: SimulatedStatistics) -> list[float]:
-        statistics = [outcomes.log_statistic(limit, self.rate) for limit in self.log_limits]
+        statistics = [replace(outcomes, log_limit=limit).log_statistic for limit in self.log_limits]
         figures: list[float] = []
         for values in statistics:
-            figures += _share(procedure.paper_rejects(outcomes.shape, values))
+            figures += share_of(procedure.paper_rejects(outcomes.shape, values))
         criticals = self._log_criticals(procedure, outcomes)
         for values in statistics:
-            (share, stderr), (low, _), (high, _) = (_share(values > critical) for critical in criticals)
+            (share, stderr), (low, _), (high, _) = (share_of(values > critical) for critical in criticals)
             figures += share, math.hypot(stderr, (high - low) / 2)
         return figures
 
@@ -126,16 +125,14 @@ class _SharedSettings:
             procedure.virtual_method if procedure.virtual else None,
         )
         try:
-            outcomes = procedure.simulate(self.true, self.replications, self.options.substream(0))
+            outcomes = procedure.simulate(
+                self.true, self.log_limits[0], self.rate, self.replications, self.options.substream(0)
+            )
             return SizeAndPower(
                 *labels, self.replications - len(outcomes), *self._figures(procedure, outcomes)
             )
         except DoesNotExist as error:
             return SizeAndPower(*labels, self.replications, *[Missing(str(error))] * 8)
-
-
-def _share(hits: Array) -> tuple[float, float]:
-    return proportion(int(hits.sum()), len(hits))
 
 
 def _procedures(true: Distribution, plain: Procedure, virtual: Any) -> list[Procedure]:

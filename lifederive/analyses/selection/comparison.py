@@ -4,11 +4,16 @@ import os
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from lifederive.analyses.selection.criteria import checked_criterion, distinct_families
 from lifederive.analyses.selection.pairs import PairEvidence, make_pair
 from lifederive.analyses.selection.record import ComparisonRecord, hardest, make_candidate, make_rival
 from lifederive.analyses.selection.resampling import Resampling
-from lifederive.analyses.selection.settings import QUANTILES, Settings, checked_probabilities
+from lifederive.analyses.selection.settings import (
+    QUANTILES,
+    Settings,
+    checked_criterion,
+    checked_probabilities,
+    distinct_families,
+)
 from lifederive.analyses.selection.tables import comparison_tables
 from lifederive.analyses.selection.verdict import verdict
 from lifederive.core import arguments

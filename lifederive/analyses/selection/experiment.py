@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from lifederive.analyses.selection.criteria import distinct_families
+from lifederive.analyses.selection.settings import distinct_families
 from lifederive.core.errors import InputError
+from lifederive.core.results import Result, result_class
 from lifederive.core.types import Array, Mask
 from lifederive.inference.optimiser import Status
 from lifederive.inference.ranking import TIE, penalty
@@ -22,6 +23,17 @@ from lifederive.simulation.schemes import Scheme
 _GATHERED = 4096
 
 
+@result_class
+class SimulatedSetting(Result):
+    true: Distribution
+    rivals: tuple[str, ...]
+    n: int
+    censoring: str
+    criterion: str
+    replications: int
+    failed_replications: int
+
+
 @dataclass(frozen=True)
 class SelectionExperiment:
     true: Distribution
@@ -29,6 +41,11 @@ class SelectionExperiment:
     """The first counts as correct. It is the family of `true`, or has that as a limit."""
     scheme: Scheme
     criterion: str
+
+    @property
+    def setting(self) -> tuple[Distribution, tuple[str, ...], int, str, str]:
+        rivals = tuple(family.name for family in self.families[1:])
+        return self.true, rivals, self.scheme.n, self.scheme.description, self.criterion
 
     @property
     def penalties(self) -> Array:

@@ -5,7 +5,7 @@ from functools import partial
 from scipy.special import ndtr
 
 from lifederive.analyses.selection.settings import Settings, quantile_label
-from lifederive.analyses.selection.simulated import SimulatedSelection
+from lifederive.analyses.selection.simulation import SimulatedSelection
 from lifederive.analyses.selection.theory import PairTheory
 from lifederive.core.results import Maybe, Missing, Result, attempt, internal, result_class
 from lifederive.inference.fit import Fit

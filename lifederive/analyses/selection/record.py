@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from lifederive.analyses.selection.pairs import PairEvidence
 from lifederive.analyses.selection.resampling import Resampling
 from lifederive.analyses.selection.settings import Settings, quantile_label
-from lifederive.analyses.selection.simulated import SimulatedSelection
+from lifederive.analyses.selection.simulation import SimulatedSelection
 from lifederive.core.errors import InputError
 from lifederive.core.results import Maybe, Missing, Result, attempt, both, internal, result_class
 from lifederive.data.life_data import LifeData

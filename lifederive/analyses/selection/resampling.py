@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from lifederive.analyses.selection.experiment import SelectionExperiment
 from lifederive.analyses.selection.sample_size import SimulatedSampleSize, fewest_replications, search
 from lifederive.analyses.selection.settings import Settings
-from lifederive.analyses.selection.simulated import SimulatedSelection
-from lifederive.analyses.selection.simulation import SelectionTally, fill
+from lifederive.analyses.selection.simulation import SelectionTally, SimulatedSelection, fill
 from lifederive.core.errors import NumericalError
 from lifederive.core.results import Missing, attempt
 from lifederive.inference.fit import Fit
@@ -70,9 +69,8 @@ class Resampling:
         counts = self._goodness_replications
         if skipped := [name for name, count in counts.items() if not count]:
             self._note("goodness of fit", f"was skipped for {', '.join(skipped)}")
-        if (
-            fewest := min(filter(None, counts.values()), default=goodness.REPLICATIONS)
-        ) < goodness.REPLICATIONS:
+        fewest = min(filter(None, counts.values()), default=goodness.REPLICATIONS)
+        if fewest < goodness.REPLICATIONS:
             self._note("goodness of fit", f"has as few as {fewest:,} replications")
 
     def _note(self, what: str, cut: str) -> None:

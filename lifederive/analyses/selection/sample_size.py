@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from lifederive.analyses.selection.criteria import checked_criterion
-from lifederive.analyses.selection.experiment import SelectionExperiment, contenders, wins
+from lifederive.analyses.selection.experiment import SelectionExperiment, SimulatedSetting, contenders, wins
+from lifederive.analyses.selection.settings import checked_criterion
 from lifederive.core import arguments
 from lifederive.core.errors import InputError, NumericalError
-from lifederive.core.results import Block, Result, result_class
+from lifederive.core.results import Block, result_class
 from lifederive.inference.ranking import CRITERIA
 from lifederive.models.distribution import Distribution, NumericFamily
 from lifederive.simulation.replication import SimulationOptions, checked_replications
@@ -27,19 +27,11 @@ _FEWEST_WRONG = 40
 
 
 @result_class
-class SimulatedSampleSize(Result):
-    """A replication in which a family could not be fitted counts as a wrong selection."""
+class SimulatedSampleSize(SimulatedSetting):
+    """`replications` are those of the last run, close to `n`. A failed one counts as a wrong selection."""
 
-    true: Distribution
-    rivals: tuple[str, ...]
-    censoring: str
-    criterion: str
     target_pcs: float
-    n: int
     n_stderr: float
-    replications: int
-    """In the last run, close to `n`."""
-    failed_replications: int
 
     def blocks(self) -> list[Block]:
         return [
@@ -85,6 +77,11 @@ def search(
             failed += int((~usable).sum())
         return _Run(n, correct / replications, replications, failed)
 
+    def result(n: int, stderr: float, last: _Run) -> SimulatedSampleSize:
+        return SimulatedSampleSize(
+            *experiment.resized(n).setting, last.replications, last.failed, target, stderr
+        )
+
     runs = _bracket(lambda n: run(n, short, 0), target, experiment.smallest_n, *sizes)
     if runs[-1].pcs < target:
         raise NumericalError(
@@ -92,7 +89,7 @@ def search(
             f"is selected only {runs[-1].pcs:.0%} of the time"
         )
     if runs[0].pcs >= target:
-        return _result(experiment, target, runs[0].n, 0.0, runs[0])
+        return result(runs[0].n, 0.0, runs[0])
     low, high, goal = runs[0], runs[-1], float(ndtri(target))
     slope = (high.score - low.score) / (math.sqrt(high.n) - math.sqrt(low.n))
     guess = _step(high, goal, slope, experiment.smallest_n)
@@ -103,7 +100,7 @@ def search(
         stderr = 2 * math.sqrt(guess) * _score_stderr(goal, target, last.replications) / slope
         if abs(guess - last.n) < max(1.0, 3 * stderr):
             break
-    return _result(experiment, target, math.ceil(guess), stderr, last)
+    return result(math.ceil(guess), stderr, last)
 
 
 def _bracket(run: Callable[[int], _Run], target: float, least: int, first: int, most: int) -> list[_Run]:
@@ -130,14 +127,6 @@ def _step(start: _Run, goal: float, slope: float, least: int) -> float:
 
 def _score_stderr(score: float, pcs: float, replications: int) -> float:
     return math.sqrt(2 * math.pi * pcs * (1 - pcs) / replications) * math.exp(score**2 / 2)
-
-
-def _result(
-    experiment: SelectionExperiment, target: float, n: int, stderr: float, last: _Run
-) -> SimulatedSampleSize:
-    rivals = tuple(family.name for family in experiment.families[1:])
-    setting = (experiment.true, rivals, experiment.scheme.resized(n).description, experiment.criterion)
-    return SimulatedSampleSize(*setting, target, n, stderr, last.replications, last.failed)
 
 
 def simulate_sample_size(
