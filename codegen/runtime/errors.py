@@ -1,13 +1,13 @@
-"""What emitted functions raise. Loaded through lifederive, they raise its classes of the same names."""
+"""What emitted functions raise. lifederive exports these classes from its own copy of the runtime."""
 
 
 class InputError(ValueError):
-    """An argument is outside its domain."""
+    """The data, a parameter or an option is not usable; the message names the cause."""
 
 
 class DoesNotExist(ValueError):
-    """The quantity does not exist at these parameters."""
+    """The quantity does not exist mathematically; the message names the condition."""
 
 
 class NumericalError(ArithmeticError):
-    """No route reached the stated accuracy."""
+    """The quantity may exist, but could not be computed to the stated accuracy."""

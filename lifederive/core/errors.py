@@ -1,13 +1,8 @@
-"""The errors that lifederive raises on purpose."""
+"""The errors that lifederive raises on purpose. They are the runtime's, so generated code raises them too."""
 
+from lifederive._generated.runtime import DoesNotExist, InputError, NumericalError
 
-class InputError(ValueError):
-    """The data, a parameter or an option is not usable; the message names the cause."""
+__all__ = ["DoesNotExist", "InputError", "NumericalError"]
 
-
-class DoesNotExist(ValueError):
-    """The quantity does not exist mathematically; the message names the condition."""
-
-
-class NumericalError(ArithmeticError):
-    """The quantity may exist, but could not be computed to the stated accuracy."""
+for _error in (DoesNotExist, InputError, NumericalError):
+    _error.__module__ = "lifederive"

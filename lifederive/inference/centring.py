@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from lifederive._generated.runtime import Kernel
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.inference.samples import Samples
-from lifederive.models.kernel import Kernel
 
 _LOG_RANGE = 700  # The log of nearly the largest double.
 

@@ -4,9 +4,9 @@ from typing import Any, cast
 
 import numpy as np
 
+from lifederive._generated.runtime import Kernel, Terms
 from lifederive.core.types import Array
 from lifederive.inference.terms import stack
-from lifederive.models.kernel import Kernel, Terms
 
 
 class SteppedKernel:

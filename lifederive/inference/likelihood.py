@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from lifederive._generated.runtime import Kernel
 from lifederive.core.types import Array, Rows
 from lifederive.inference.predictor import Predictor, weighted_sum
 from lifederive.inference.samples import Samples, groups, pack, take
 from lifederive.inference.terms import stack, unit_terms
-from lifederive.models.kernel import Kernel
 
 _BLOCK = 10_000  # Units evaluated at a time, so that arrays stay in cache and OpenBLAS wakes no threads.
 _DEEPEST_ENTRY = 1e9  # Of -log S at entry. Beyond it, the rounding in its subtraction can pass for a gain.

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lifederive._generated.runtime import Kernel
 from lifederive.core.types import Array
 from lifederive.inference.centring import Centring
-from lifederive.models.kernel import Kernel
 
 _POWERS = {1: "", 2: "_squared", 3: "_cubed"}
 _SETTLED = 1e-3  # In step units. Towards a limit, a diverging parameter moves a thousand times as far.

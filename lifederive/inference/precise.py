@@ -10,13 +10,13 @@ from typing import Any, cast
 
 import numpy as np
 
+from lifederive._generated.runtime import Kernel, Terms
 from lifederive.core.errors import NumericalError
 from lifederive.core.linalg import pinv
 from lifederive.core.types import Array, Mask
 from lifederive.inference.samples import Samples
 from lifederive.inference.starts import NO_SPREAD
 from lifederive.models.distribution import family
-from lifederive.models.kernel import Kernel, Terms
 
 _SPREADS = 0.05 * 2 ** -np.arange(0, 42.1, 0.25)  # Of `y`, down to 1e-14. No family cancels above these.
 _TOO_NARROW = 2e-7  # The Hessian of a family that cancels is singular in double precision below this.

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from lifederive._generated.runtime import Terms
 from lifederive.core.types import Array
-from lifederive.models.kernel import Terms
 
 
 class Predictor:

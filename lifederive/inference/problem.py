@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lifederive._generated.runtime import Kernel
 from lifederive.core.types import Array
 from lifederive.inference.exposure import SteppedKernel
 from lifederive.inference.likelihood import Likelihood
 from lifederive.inference.optimiser import Optimum, maximise
 from lifederive.inference.samples import Samples
 from lifederive.inference.starts import Starts
-from lifederive.models.kernel import Kernel
 
 _PILOT_ROWS = 4000  # Of failures, and of survivors: enough to place a maximum within a few Newton steps.
 

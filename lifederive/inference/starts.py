@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import ndtri
 
+from lifederive._generated.runtime import Kernel
 from lifederive.core.linalg import pinv
 from lifederive.core.types import Array
 from lifederive.inference.samples import Samples
-from lifederive.models.kernel import Kernel
 
 QUARTILES_PER_DEVIATION = 1.349  # The interquartile range of the standard normal.
 NO_SPREAD = 1e-14  # Logs of times that differ by less may do so through rounding alone.

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, ndtri
 
+from lifederive._generated.runtime import Kernel
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
 from lifederive.core.types import Array
 from lifederive.inference.model import LifeModel
 from lifederive.inference.terms import stack
-from lifederive.models.kernel import Kernel
 
 
 def critical_z(confidence: float) -> float:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from lifederive._generated.runtime import Kernel, Terms
 from lifederive.core.types import Array
 from lifederive.inference.samples import Kind
-from lifederive.models.kernel import Kernel, Terms
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lifederive._generated.runtime import Kernel
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
 from lifederive.core.results import Block, Result
 from lifederive.core.types import Array
 from lifederive.models import catalogue
 from lifederive.models.hazard.shape import HazardShape, hazard_shape
-from lifederive.models.kernel import Kernel
 
 
 class NumericFamily:

@@ -8,8 +8,8 @@ from functools import cache
 
 import numpy as np
 
+from lifederive._generated.runtime import Kernel
 from lifederive.models.distribution import NumericFamily
-from lifederive.models.kernel import Kernel
 from lifederive.simulation.own_censoring import OwnCensoring
 from lifederive.simulation.schemes import Complete, Scheme
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from lifederive._generated.formulas.goodness_of_fit import anderson_darling_end, anderson_darling_step
+from lifederive._generated.formulas import goodness_of_fit
+from lifederive._generated.runtime import Kernel
 from lifederive.core.errors import InputError, NumericalError
 from lifederive.core.types import Array, Mask
 from lifederive.data.life_data import LifeData
 from lifederive.data.nonparametric import estimate_survival, product_limit
 from lifederive.inference.samples import Samples
-from lifederive.models.kernel import Kernel
 from lifederive.simulation.scales import to_y
 
 _TINY = np.finfo(float).tiny
@@ -72,11 +72,11 @@ def _anderson_darling(logsf: Array, after: Array, logsf_at_end: Array) -> Array:
 
     The estimate of survival steps down to `after` where the model has `logsf`.
     """
-    steps = anderson_darling_step(_shifted(after, 1.0), after, _logcdf(logsf), logsf)
+    steps = goodness_of_fit.anderson_darling_step(_shifted(after, 1.0), after, _logcdf(logsf), logsf)
     # An estimate that has reached 0 is known for ever after.
     last = after[..., -1:]
     end = np.where(last > 0, logsf_at_end, np.log(_TINY))
-    return steps.sum(axis=-1) + anderson_darling_end(last, _logcdf(end), end)[..., 0]
+    return steps.sum(axis=-1) + goodness_of_fit.anderson_darling_end(last, _logcdf(end), end)[..., 0]
 
 
 def _logcdf(logsf: Array) -> Array:

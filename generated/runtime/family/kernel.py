@@ -18,7 +18,7 @@ from ..numbers.wide import Wide
 from .expectations import information_terms
 from .forms import Forms, Terms
 from .interpolation import interpolated
-from .quadrature import Measure, Rule
+from .quadrature import Measure
 from .quantiles import standard_quantile
 from .sample import Sample
 from .sampling import Sampler, make_sampler
@@ -133,15 +133,7 @@ class Kernel:
         return eta, mark * loglik * y.shape[-1]
 
     @np.errstate(all="ignore")
-    def rule(self, *eta: float, upper: float | None = None) -> tuple[Array, Array]:
-        rule, _ = self._settled_information(eta, upper)
-        return rule.w + self.forms.split(eta)[0], rule.weights
-
-    @np.errstate(all="ignore")
     def information(self, *eta: float, upper: float | None = None) -> Array:
-        return self._settled_information(eta, upper)[1]
-
-    def _settled_information(self, eta: Sequence[float], upper: float | None) -> tuple[Rule, Array]:
         location, shapes = self.forms.split(eta)
         end = None if upper is None or upper == np.inf else np.float64(upper - location)
         measure = Measure(self.forms, lambda kind: (None, shapes, end))
@@ -149,7 +141,7 @@ class Kernel:
             rule = measure.rule(np.float64, level)
             fine, coarse = np.moveaxis(np.array(information_terms(measure, rule, np.float64)), -1, 0)
             if np.all(abs(fine - coarse).diagonal() <= 1e-7 * fine.diagonal() + 1e-280):
-                return rule, fine
+                return fine
         raise NumericalError(
             f"the information of {self.forms.describe(self.from_working(*eta))} did not converge"
         )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lifederive._generated.runtime import Kernel
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
 from lifederive.core.results import format_cell
@@ -13,7 +14,6 @@ from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.inference.centring import Centring
 from lifederive.inference.parameters import Parameters
-from lifederive.models.kernel import Kernel
 from lifederive.models.relations import Relation, find_relation
 
 Stress = float | Sequence[float]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lifederive._generated.runtime import Kernel
 from lifederive.analyses.estimators.methods import ESTIMATORS, PLAIN, Estimator, Outcome, find_estimator
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
@@ -17,7 +18,6 @@ from lifederive.inference import targets
 from lifederive.inference.fit import fit
 from lifederive.models.distribution import Distribution, NumericFamily
 from lifederive.models.distribution import family as find_family
-from lifederive.models.kernel import Kernel
 
 _MOST_UNITS = 10**7
 _NO_STDERR = (

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lifederive._generated.formulas import fatigue
+from lifederive._generated.runtime import Kernel
 from lifederive.analyses.estimators.fatigue import moments
 from lifederive.analyses.estimators.fatigue.modified_likelihood import modified_likelihood_estimates
 from lifederive.core.arguments import normalise
@@ -19,7 +20,6 @@ from lifederive.inference.optimiser import Status
 from lifederive.inference.problem import Problem
 from lifederive.inference.samples import Samples
 from lifederive.inference.search import fit_samples
-from lifederive.models.kernel import Kernel
 
 PLAIN, GENERALISED = "birnbaum_saunders", "generalized_birnbaum_saunders"
 
@@ -82,7 +82,8 @@ def _modified_likelihood(replaced: str, kernel: Kernel, y: Array) -> Solutions:
 
 def _bias_reduced(solve: Solver, kernel: Kernel, y: Array) -> Solutions:
     values, outcome, _ = solve(kernel, y)
-    return Solutions(np.column_stack(fatigue.bias_reduced_estimates(*values.T, y.shape[1])), outcome)
+    scale, shape = values.T
+    return Solutions(np.column_stack(fatigue.bias_reduced_estimates(scale, shape, y.shape[1])), outcome)
 
 
 def _jackknife(kernel: Kernel, whole: Solutions, reduced: Solutions) -> Solutions:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifederive._generated.formulas.failure_rate import infinite_moments
+from lifederive._generated.formulas import failure_rate
 from lifederive.analyses.failure_rate.estimates import times_to_show
 from lifederive.analyses.failure_rate.predictive import METHODS, ReducedSamples
 from lifederive.core import arguments
@@ -113,7 +113,9 @@ class _Sampling:
 
 def _moment_limits(true: Distribution, n: int, known: str | None, t: float) -> dict[str, float]:
     """The order from which each estimate's moments are infinite. The MLPD's rate is large only at a peak."""
-    at_peak, past_peak, tiny_times = infinite_moments(n, int(known is None), _power_at_zero(true))
+    at_peak, past_peak, tiny_times = failure_rate.infinite_moments(
+        n, int(known is None), _power_at_zero(true)
+    )
     if known is None:
         return {"mlpd": at_peak, "mle": min(past_peak, tiny_times)}
     # A known shape keeps the fit from narrowing, and a known mean fixes where its peak is.

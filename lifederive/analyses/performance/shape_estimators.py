@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit, ndtri
 
 from lifederive._generated.formulas import lifetime_performance as formulas
-from lifederive._generated.runtime.numbers.roots import falling_root
+from lifederive._generated.runtime import falling_root
 from lifederive.core.errors import NumericalError
 from lifederive.core.types import Array
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from lifederive._generated.runtime import Kernel
 from lifederive.analyses.planning.quadrature import gauss
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.types import Array
 from lifederive.inference.targets import critical_z, quantile_terms
 from lifederive.models.distribution import Distribution
-from lifederive.models.kernel import Kernel
 
 # Panels widen geometrically from a hundredth of the spread, so they fit any scale and reach any tail.
 _REACH = 0.01 * np.sinh(np.linspace(-20, 20, 401))

@@ -3,7 +3,7 @@
 from types import ModuleType
 from typing import Any, Protocol
 
-from lifederive.models.kernel import Kernel
+from lifederive._generated.runtime import Kernel
 
 
 class GeneratedCode(Protocol):

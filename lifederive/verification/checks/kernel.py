@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from mpmath import mp
 
+from lifederive._generated.runtime import Kernel
 from lifederive.core.types import Array
-from lifederive.models.kernel import Kernel
 from lifederive.verification.checks.ledger import Ledger
 from lifederive.verification.checks.members import Parameters, describe
 from lifederive.verification.references import pointwise
@@ -154,18 +154,6 @@ class _Member:
         matrix = information(self._law, self._stencil, stop)
         expected = None if matrix is None else by_diagonal(matrix)
         self._compare("information", partial(kernel.information, *eta, upper=upper), expected, upper=upper)
-
-        def by_rule() -> Array:
-            y, weights = kernel.rule(*eta, upper=upper)
-            scores = np.array(np.broadcast_arrays(y, *kernel.log_density_terms(y, *eta).gradient)[1:])
-            total = (scores * weights) @ scores.T
-            if upper is not None:
-                survivor = kernel.log_survival_terms(upper, *eta)
-                total += np.exp(survivor.value) * np.outer(survivor.gradient, survivor.gradient)
-            return total
-
-        if expected is not None:
-            self._compare("rule", by_rule, expected, upper=upper)
 
     def check_sampler(self, places: list[float], generator: np.random.Generator) -> None:
         cdf = [mp.exp(self._law.tails(self._definition.at_y(y)).log_cdf) for y in places]

@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from lifederive._generated.runtime import Kernel
 from lifederive.core.errors import DoesNotExist, NumericalError
 from lifederive.core.types import Array
-from lifederive.models.kernel import Kernel
 
 Parameters = tuple[float, ...]
 

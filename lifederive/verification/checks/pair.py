@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lifederive._generated.runtime import Kernel
 from lifederive.core.errors import DoesNotExist, NumericalError
-from lifederive.models.kernel import Kernel
 from lifederive.verification.checks.ledger import TOLERANCE, Ledger
 from lifederive.verification.checks.members import ROUND_VALUES, Members, Parameters, describe, starts
 from lifederive.verification.references.expected import Expected, Unproved

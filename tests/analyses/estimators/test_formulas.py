@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from lifederive._generated.formulas import fatigue
 
 import lifederive as ld
+from lifederive._generated.formulas import fatigue
 
 GENERALISED = ld.family("generalized_birnbaum_saunders")
 

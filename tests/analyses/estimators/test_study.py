@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from lifederive._generated.formulas import fatigue
 
 import lifederive as ld
+from lifederive._generated.formulas import fatigue
 
 PLAIN = ld.family("birnbaum_saunders")(scale=100, shape=0.5)
 EXPONENTIAL = ld.family("exponential")(scale=2)

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from lifederive._generated.formulas import fatigue
+from lifederive._generated.runtime import Kernel
 from lifederive.core.types import Array, Rows
-from lifederive.models.kernel import Kernel
 
 # Beyond this power the shape, about exp(power/2), nears the end of floating point.
 _LARGEST_POWER = 300.0

@@ -1,0 +1,1 @@
+from generated.runtime import *  # noqa: F403
