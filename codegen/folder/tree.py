@@ -13,7 +13,7 @@ from joblib import Parallel, delayed
 from codegen.folder.jobs import Job, Plan, digest
 from codegen.modules.common import BANNER_START
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST = "manifest.json"
 _OWN_FOLDERS = ("families", "pairs", "formulas", "runtime")
 

@@ -10,6 +10,8 @@ from derivations.algebra.conditions import Requirement
 
 # What emitted code may take from the runtime, in the order in which it is imported.
 _RUNTIME = (
+    "POSITIVE",
+    "REAL",
     "Condition",
     "Forms",
     "Kernel",
@@ -17,6 +19,7 @@ _RUNTIME = (
     "Pair",
     "Real",
     "Solution",
+    "Support",
     "guarded",
     "matrix",
     "require",
@@ -35,7 +38,7 @@ def module_source(
     body = "\n\n\n".join(definitions)
     code = re.sub(r'(?s)""".*?"""|"[^"\n]*"', "", body)
     own = list(imports)
-    if used := [name for name in _RUNTIME if re.search(rf"@{name}\b|\b{name}[(.]|-> {name}:", code)]:
+    if used := [name for name in _RUNTIME if re.search(rf"@{name}\b|\b{name}[(.,)]|-> {name}:", code)]:
         own.append(f"from ..runtime import {', '.join(used)}")
     groups = ["import numpy as np" if re.search(r"\bnp\.", code) else "", "\n".join(own)]
     head = "\n\n".join(filter(None, [f"{banner(source)}\n{docstring(*about, depth=0)}", *groups]))
@@ -63,4 +66,8 @@ def conditions_source(requirements: Sequence[Requirement], arguments: Sequence[s
         sides = lambda_source(arguments, (requirement.larger, requirement.smaller))
         options = "" if requirement.strict else ", strict=False"
         sources.append(f'Condition("{requirement}", {sides}, upper={requirement.upper}{options})')
-    return f"({', '.join(sources)}{',' * (len(sources) == 1)})"
+    return tuple_source(sources)
+
+
+def tuple_source(items: Sequence[str]) -> str:
+    return f"({', '.join(items)}{',' * (len(items) == 1)})"

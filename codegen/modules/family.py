@@ -1,14 +1,24 @@
 """The emitted module of one family."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
-from codegen.modules.common import call_source, conditions_source, literal, mapping_source, module_source
+import sympy as sp
+
+from codegen.modules.common import (
+    call_source,
+    conditions_source,
+    literal,
+    mapping_source,
+    module_source,
+    tuple_source,
+)
 from codegen.names import Names
 from codegen.printing import docstring, function_source, signature, written
 from derivations.algebra.symbols import Internal
-from derivations.families.derive import MOMENT_ORDERS, FamilyDerivation
+from derivations.families.derive import JET_ORDERS, MOMENT_ORDERS, FamilyDerivation, jet_name
 from derivations.formulas import CLOSED, QUADRATURE
 
+_OUTCOMES = ("density", "survival", "cdf")
 _EXPECTATIONS = (*MOMENT_ORDERS, "fisher_information")
 
 # Public function -> its leading argument, summary, the formula behind it, and the call on the model.
@@ -87,17 +97,30 @@ def _documented(derivation: FamilyDerivation, summary: str, behind: str, inverte
     return docstring(f"{summary}.", shown, f"Route: {route}. Conditions: {existence}.")
 
 
+def _ranges(symbols: Sequence[sp.Symbol]) -> str:
+    return tuple_source(["POSITIVE" if symbol.is_positive else "REAL" for symbol in symbols])
+
+
 def _forms(derivation: FamilyDerivation, limits: Mapping[str, tuple[float, ...]]) -> str:
     standard, formulas = derivation.standard, derivation.formulas
     family = standard.family
+    jets = {outcome: {order: jet_name(outcome, order) for order in JET_ORDERS} for outcome in _OUTCOMES}
+    grouped = {*_EXPECTATIONS, *(name for by_order in jets.values() for name in by_order.values())}
     keywords = {
         "name": literal(family.name),
         "parameters": literal(tuple(symbol.name for symbol in family.parameters)),
-        "positive": literal(tuple(bool(symbol.is_positive) for symbol in family.parameters)),
-        "support": literal(family.support),
+        "ranges": _ranges(family.parameters),
+        "support": f"Support(positive={standard.positive})",
         "shapes": literal(tuple(symbol.name for symbol in standard.shapes)),
-        "positive_shapes": literal(tuple(bool(symbol.is_positive) for symbol in standard.shapes)),
-        **{name: f"_{name}" for name in formulas if name not in _EXPECTATIONS},
+        "shape_ranges": _ranges(standard.shapes),
+        "jets": mapping_source(
+            {
+                outcome: "{" + ", ".join(f"{order}: _{name}" for order, name in by_order.items()) + "}"
+                for outcome, by_order in jets.items()
+                if all(name in formulas for name in by_order.values())
+            }
+        ),
+        **{name: f"_{name}" for name in formulas if name not in grouped},
         "expectations": mapping_source({name: f"_{name}" for name in formulas if name in _EXPECTATIONS}),
         "conditions": mapping_source(
             {

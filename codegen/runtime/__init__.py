@@ -1,29 +1,46 @@
-"""The numerical routines that emitted modules call. They need only NumPy and SciPy."""
+"""The numerical routines that emitted modules call. They need only NumPy and SciPy.
+
+What emitted modules import from here is the stored contract: lifederive runs the modules of any folder on
+its own copy of the runtime, so these names keep their meaning for as long as their format is read.
+"""
 
 from .errors import DoesNotExist, InputError, NumericalError
-from .family.forms import Condition, Forms, Terms
+from .family.domains import POSITIVE, REAL, Range, Support
+from .family.forms import Condition, Forms, Outcome
+from .family.intervals import Differentiable, interval_jet
 from .family.kernel import Kernel
 from .family.model import Model
 from .numbers import special
 from .numbers.cascade import guarded, matrix, require
+from .numbers.jet import Jet, compose, indices, log_of_sum
 from .numbers.number import Real
 from .numbers.roots import falling_root
 from .pair.solution import Pair, Solution
 
 __all__ = [
+    "POSITIVE",
+    "REAL",
     "Condition",
+    "Differentiable",
     "DoesNotExist",
     "Forms",
     "InputError",
+    "Jet",
     "Kernel",
     "Model",
     "NumericalError",
+    "Outcome",
     "Pair",
+    "Range",
     "Real",
     "Solution",
-    "Terms",
+    "Support",
+    "compose",
     "falling_root",
     "guarded",
+    "indices",
+    "interval_jet",
+    "log_of_sum",
     "matrix",
     "require",
     "special",

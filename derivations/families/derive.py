@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
+from itertools import combinations_with_replacement
 
 import sympy as sp
 
@@ -21,6 +22,9 @@ from derivations.family import FamilyDefinition
 from derivations.formulas import IMPLICIT, Formula
 
 MOMENT_ORDERS = {"mean": 1, "mean_gradient": 1, "variance": 2, "skewness": 3, "kurtosis": 4}
+
+JET_ORDERS = (2, 3)
+"""Fits need second derivatives, and the bias of estimates third ones."""
 
 sample_mean = sp.Function("moment", real=True)
 """(rate, power): the mean of exp(rate w) w**power over a sample."""
@@ -83,12 +87,24 @@ def _coordinates(standard: Standard) -> Iterator[Formula]:
     yield Formula("jacobian", "Derivatives of the parameters in the working parameters", working, jacobian)
 
 
-def _with_derivatives(standard: Standard, expression: sp.Expr) -> tuple[sp.Basic, ...]:
-    size = range(len(standard.family.parameters))
-    gradient = [collected(working_derivative(standard, expression, i)) for i in size]
-    lower = [[collected(working_derivative(standard, gradient[i], j)) for j in range(i + 1)] for i in size]
-    hessian = sp.Tuple(*(sp.Tuple(*(lower[max(i, j)][min(i, j)] for j in size)) for i in size))
-    return expression, sp.Tuple(*gradient), hessian
+def jet_name(outcome: str, order: int) -> str:
+    """Of the formula for the log "density", "survival" or "cdf" with its derivatives up to `order`."""
+    return f"log_{outcome}_jet_{order}"
+
+
+def _jets(standard: Standard, outcome: str, expression: sp.Expr) -> Iterator[Formula]:
+    """Each distinct derivative in the working parameters once, by order and then by index."""
+    variables = range(len(standard.family.parameters))
+    derivatives: dict[tuple[int, ...], sp.Expr] = {(): expression}
+    levels = [sp.Tuple(expression)]
+    for order in range(1, max(JET_ORDERS) + 1):
+        level = list(combinations_with_replacement(variables, order))
+        for index in level:
+            derivatives[index] = collected(working_derivative(standard, derivatives[index[1:]], index[0]))
+        levels.append(sp.Tuple(*map(derivatives.get, level)))
+        if order in JET_ORDERS:
+            summary = f"Log {outcome} with its working derivatives up to order {order}"
+            yield Formula(jet_name(outcome, order), summary, (w, *standard.shapes), tuple(levels))
 
 
 def _in_parameter(standard: Standard, expression: sp.Expr, parameter: sp.Symbol) -> sp.Expr:
@@ -102,8 +118,7 @@ def _densities(standard: Standard) -> Iterator[Formula]:
     arguments, log_density = (w, *standard.shapes), standard.log_density
     yield Formula("log_density", "Log density of w", arguments, log_density)
     yield Formula("log_pdf", f"Log density of {standard.relative_time}", arguments, standard.log_pdf)
-    terms = _with_derivatives(standard, log_density)
-    yield Formula("log_density_terms", "Log density with its working gradient and Hessian", arguments, terms)
+    yield from _jets(standard, "density", log_density)
     slopes = tuple(collected(log_density.diff(w, count)) for count in (1, 2, 3))
     yield Formula("slopes", "First three derivatives of the log density in w", arguments, slopes)
 
@@ -126,10 +141,7 @@ def _tails(standard: Standard) -> Iterator[Formula]:
         yield Formula(f"log_{name}", f"Log {name}", arguments, tail)
         # The incomplete gamma function has no closed derivative in its order, so these are quadratures.
         if not tail.has(sf.log_gamma_lower, sf.log_gamma_upper):
-            terms = _with_derivatives(standard, tail)
-            yield Formula(
-                f"log_{name}_terms", f"Log {name} with its working gradient and Hessian", arguments, terms
-            )
+            yield from _jets(standard, name, tail)
         if (inverse := solve_for_w(tail, log_p)) is not None:
             yield Formula(
                 f"{side}_quantile",

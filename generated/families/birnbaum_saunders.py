@@ -11,7 +11,7 @@ error bound of a closed form is too large, quadrature or extended precision take
 
 import numpy as np
 
-from ..runtime import Forms, Kernel, Model, Real, special
+from ..runtime import POSITIVE, Forms, Kernel, Model, Real, Support, special
 
 
 def logpdf(x: Real, scale: Real, shape: Real) -> Real:
@@ -250,8 +250,8 @@ def _log_pdf(w: Real, shape: Real) -> Real:
     )
 
 
-def _log_density_terms(w: Real, shape: Real) -> Real:
-    """Log density with its working gradient and Hessian."""
+def _log_density_jet_2(w: Real, shape: Real) -> Real:
+    """Log density with its working derivatives up to order 2."""
     two = special.constant(2, w)
     pi = special.constant(special.PI, w)
     inverse_shape_squared = 1/shape**2
@@ -259,19 +259,47 @@ def _log_density_terms(w: Real, shape: Real) -> Real:
     shared_product = inverse_shape_squared*sinh_w_over_2**2
     tanh_w_over_2 = np.tanh(w/2)
     cosh_w_over_2 = np.cosh(w/2)
-    shared_product_2 = -4*inverse_shape_squared*sinh_w_over_2*cosh_w_over_2
     return (
-        -2*shared_product + special.log_cosh(w/2) - np.log(pi)/2 - np.log(two)/2 - np.log(shape),
+        (-2*shared_product + special.log_cosh(w/2) - np.log(pi)/2 - np.log(two)/2 - np.log(shape),),
         (
             2*inverse_shape_squared*sinh_w_over_2*cosh_w_over_2 - tanh_w_over_2/2,
             4*inverse_shape_squared*sinh_w_over_2**2 - 1,
         ),
         (
-            (
-                -inverse_shape_squared*cosh_w_over_2**2 - shared_product - tanh_w_over_2**2/4 + 1/4,
-                shared_product_2,
-            ),
-            (shared_product_2, -8*shared_product),
+            -inverse_shape_squared*cosh_w_over_2**2 - shared_product - tanh_w_over_2**2/4 + 1/4,
+            -4*inverse_shape_squared*sinh_w_over_2*cosh_w_over_2,
+            -8*shared_product,
+        ),
+    )
+
+
+def _log_density_jet_3(w: Real, shape: Real) -> Real:
+    """Log density with its working derivatives up to order 3."""
+    two = special.constant(2, w)
+    pi = special.constant(special.PI, w)
+    inverse_shape_squared = 1/shape**2
+    sinh_w_over_2 = np.sinh(w/2)
+    shared_product = inverse_shape_squared*sinh_w_over_2**2
+    tanh_w_over_2 = np.tanh(w/2)
+    cosh_w_over_2 = np.cosh(w/2)
+    shared_product_2 = inverse_shape_squared*cosh_w_over_2**2
+    shared_product_3 = inverse_shape_squared*sinh_w_over_2*cosh_w_over_2
+    return (
+        (-2*shared_product + special.log_cosh(w/2) - np.log(pi)/2 - np.log(two)/2 - np.log(shape),),
+        (
+            2*inverse_shape_squared*sinh_w_over_2*cosh_w_over_2 - tanh_w_over_2/2,
+            4*inverse_shape_squared*sinh_w_over_2**2 - 1,
+        ),
+        (
+            -shared_product - tanh_w_over_2**2/4 - shared_product_2 + 1/4,
+            -4*shared_product_3,
+            -8*shared_product,
+        ),
+        (
+            2*shared_product_3 + tanh_w_over_2*(1 - tanh_w_over_2**2)/4,
+            2*shared_product + 2*shared_product_2,
+            8*shared_product_3,
+            16*shared_product,
         ),
     )
 
@@ -330,8 +358,8 @@ def _log_survival(w: Real, shape: Real) -> Real:
     return special.log_ndtr(-2*np.sinh(w/2)/shape)
 
 
-def _log_survival_terms(w: Real, shape: Real) -> Real:
-    """Log survival with its working gradient and Hessian."""
+def _log_survival_jet_2(w: Real, shape: Real) -> Real:
+    """Log survival with its working derivatives up to order 2."""
     sinh_w_over_2 = np.sinh(w/2)
     shared_product = 2*sinh_w_over_2/shape
     cosh_w_over_2 = np.cosh(w/2)
@@ -340,16 +368,66 @@ def _log_survival_terms(w: Real, shape: Real) -> Real:
     shared_product_3 = shared_product*normal_hazard_shared_product
     shared_product_4 = special.normal_excess(shared_product)/shape**2
     shared_product_5 = shared_product_4*normal_hazard_shared_product
-    shared_sum = -2*shared_product_4*sinh_w_over_2*shared_product_2 - shared_product_2/shape
     return (
-        special.log_ndtr(-shared_product),
+        (special.log_ndtr(-shared_product),),
         (shared_product_2/shape, shared_product_3),
         (
+            -shared_product_5*cosh_w_over_2**2 - sinh_w_over_2*normal_hazard_shared_product/(2*shape),
+            -2*shared_product_4*sinh_w_over_2*shared_product_2 - shared_product_2/shape,
+            -4*shared_product_5*sinh_w_over_2**2 - shared_product_3,
+        ),
+    )
+
+
+def _log_survival_jet_3(w: Real, shape: Real) -> Real:
+    """Log survival with its working derivatives up to order 3."""
+    sinh_w_over_2 = np.sinh(w/2)
+    shared_product = 2*sinh_w_over_2/shape
+    normal_hazard_shared_product = special.normal_hazard(shared_product)
+    cosh_w_over_2 = np.cosh(w/2)
+    shared_product_2 = normal_hazard_shared_product*cosh_w_over_2
+    shared_product_3 = shared_product*normal_hazard_shared_product
+    shared_product_4 = sinh_w_over_2*normal_hazard_shared_product/(2*shape)
+    normal_excess_shared_product = special.normal_excess(shared_product)
+    shared_product_5 = normal_excess_shared_product*normal_hazard_shared_product
+    shared_product_6 = shared_product_5/shape**2
+    shared_product_7 = shared_product_6*cosh_w_over_2**2
+    shared_product_8 = shared_product_6*cosh_w_over_2
+    shared_product_9 = shared_product_6*sinh_w_over_2**2
+    inverse_shape_cubed = 1/shape**3
+    shared_product_10 = inverse_shape_cubed*normal_hazard_shared_product
+    shared_product_11 = shared_product_10*cosh_w_over_2**3
+    shared_product_12 = shared_product_8*sinh_w_over_2
+    shared_product_13 = normal_excess_shared_product**2*shared_product_10
+    shared_product_14 = 2*sinh_w_over_2*cosh_w_over_2**2
+    shared_product_15 = shared_product_10*(shared_product_5 - 1)
+    shared_product_16 = 4*sinh_w_over_2**2*inverse_shape_cubed*shared_product_2
+    shared_product_17 = 8*sinh_w_over_2**3
+    return (
+        (special.log_ndtr(-shared_product),),
+        (shared_product_2/shape, shared_product_3),
+        (
+            -shared_product_4 - shared_product_7,
+            -2*shared_product_8*sinh_w_over_2 - shared_product_2/shape,
+            -4*shared_product_9 - shared_product_3,
+        ),
+        (
             (
-                -shared_product_5*cosh_w_over_2**2 - sinh_w_over_2*normal_hazard_shared_product/(2*shape),
-                shared_sum,
+                normal_excess_shared_product**2*shared_product_11 + shared_product_11*(shared_product_5 - 1)
+                + 3*shared_product_12/2 + shared_product_2/(4*shape)
             ),
-            (shared_sum, -4*shared_product_5*sinh_w_over_2**2 - shared_product_3),
+            (
+                shared_product_4 + 2*shared_product_7 + shared_product_9 + shared_product_13*shared_product_14
+                + shared_product_14*shared_product_15
+            ),
+            (
+                normal_excess_shared_product**2*shared_product_16 + 6*shared_product_12
+                + shared_product_16*(shared_product_5 - 1) + shared_product_2/shape
+            ),
+            (
+                12*shared_product_9 + shared_product_13*shared_product_17
+                + shared_product_15*shared_product_17 + shared_product_3
+            ),
         ),
     )
 
@@ -364,8 +442,8 @@ def _log_cdf(w: Real, shape: Real) -> Real:
     return special.log_ndtr(2*np.sinh(w/2)/shape)
 
 
-def _log_cdf_terms(w: Real, shape: Real) -> Real:
-    """Log cdf with its working gradient and Hessian."""
+def _log_cdf_jet_2(w: Real, shape: Real) -> Real:
+    """Log cdf with its working derivatives up to order 2."""
     sinh_w_over_2 = np.sinh(w/2)
     shared_product = 2*sinh_w_over_2/shape
     cosh_w_over_2 = np.cosh(w/2)
@@ -374,13 +452,68 @@ def _log_cdf_terms(w: Real, shape: Real) -> Real:
     shared_product_3 = shared_product*normal_hazard_term
     shared_product_4 = special.normal_excess(-shared_product)/shape**2
     shared_product_5 = shared_product_4*normal_hazard_term
-    shared_sum = -2*shared_product_4*sinh_w_over_2*shared_product_2 + shared_product_2/shape
     return (
-        special.log_ndtr(shared_product),
+        (special.log_ndtr(shared_product),),
         (-shared_product_2/shape, -shared_product_3),
         (
-            (-shared_product_5*cosh_w_over_2**2 + sinh_w_over_2*normal_hazard_term/(2*shape), shared_sum),
-            (shared_sum, shared_product_3 - 4*shared_product_5*sinh_w_over_2**2),
+            -shared_product_5*cosh_w_over_2**2 + sinh_w_over_2*normal_hazard_term/(2*shape),
+            -2*shared_product_4*sinh_w_over_2*shared_product_2 + shared_product_2/shape,
+            shared_product_3 - 4*shared_product_5*sinh_w_over_2**2,
+        ),
+    )
+
+
+def _log_cdf_jet_3(w: Real, shape: Real) -> Real:
+    """Log cdf with its working derivatives up to order 3."""
+    sinh_w_over_2 = np.sinh(w/2)
+    shared_product = 2*sinh_w_over_2/shape
+    normal_hazard_term = special.normal_hazard(-shared_product)
+    cosh_w_over_2 = np.cosh(w/2)
+    shared_product_2 = normal_hazard_term*cosh_w_over_2
+    shared_product_3 = shared_product*normal_hazard_term
+    shared_product_4 = sinh_w_over_2*normal_hazard_term/(2*shape)
+    inverse_shape_squared = 1/shape**2
+    normal_excess_term = special.normal_excess(-shared_product)
+    shared_product_5 = normal_excess_term*normal_hazard_term
+    shared_product_6 = inverse_shape_squared*shared_product_5
+    inverse_shape_cubed = 1/shape**3
+    shared_product_7 = inverse_shape_cubed*normal_hazard_term
+    shared_product_8 = shared_product_7*cosh_w_over_2**3
+    shared_product_9 = normal_excess_term**2*shared_product_7
+    shared_product_10 = 2*sinh_w_over_2*cosh_w_over_2**2
+    shared_product_11 = shared_product_7*(shared_product_5 - 1)
+    shared_product_12 = 4*sinh_w_over_2**2*inverse_shape_cubed*shared_product_2
+    shared_product_13 = 8*sinh_w_over_2**3
+    return (
+        (special.log_ndtr(shared_product),),
+        (-shared_product_2/shape, -shared_product_3),
+        (
+            shared_product_4 - shared_product_6*cosh_w_over_2**2,
+            -2*shared_product_6*sinh_w_over_2*cosh_w_over_2 + shared_product_2/shape,
+            shared_product_3 - 4*shared_product_6*sinh_w_over_2**2,
+        ),
+        (
+            (
+                3*inverse_shape_squared*normal_excess_term*sinh_w_over_2*normal_hazard_term*cosh_w_over_2/2
+                - normal_excess_term**2*shared_product_8 - shared_product_8*(shared_product_5 - 1)
+                - shared_product_2/(4*shape)
+            ),
+            (
+                -shared_product_4
+                + inverse_shape_squared*normal_excess_term*sinh_w_over_2**2*normal_hazard_term
+                + 2*inverse_shape_squared*normal_excess_term*normal_hazard_term*cosh_w_over_2**2
+                - shared_product_9*shared_product_10 - shared_product_10*shared_product_11
+            ),
+            (
+                6*inverse_shape_squared*normal_excess_term*sinh_w_over_2*normal_hazard_term*cosh_w_over_2
+                - normal_excess_term**2*shared_product_12 - shared_product_12*(shared_product_5 - 1)
+                - shared_product_2/shape
+            ),
+            (
+                -shared_product_3
+                + 12*inverse_shape_squared*normal_excess_term*sinh_w_over_2**2*normal_hazard_term
+                - shared_product_9*shared_product_13 - shared_product_11*shared_product_13
+            ),
         ),
     )
 
@@ -446,25 +579,27 @@ def _kurtosis(scale: Real, shape: Real) -> Real:
 FORMS = Forms(
     name="birnbaum_saunders",
     parameters=("scale", "shape"),
-    positive=(True, True),
-    support="positive",
+    ranges=(POSITIVE, POSITIVE),
+    support=Support(positive=True),
     shapes=("shape",),
-    positive_shapes=(True,),
+    shape_ranges=(POSITIVE,),
+    jets={
+        "density": {2: _log_density_jet_2, 3: _log_density_jet_3},
+        "survival": {2: _log_survival_jet_2, 3: _log_survival_jet_3},
+        "cdf": {2: _log_cdf_jet_2, 3: _log_cdf_jet_3},
+    },
     standardise=_standardise,
     to_working=_to_working,
     from_working=_from_working,
     jacobian=_jacobian,
     log_density=_log_density,
     log_pdf=_log_pdf,
-    log_density_terms=_log_density_terms,
     slopes=_slopes,
     score=_score,
     hessian=_hessian,
     log_survival=_log_survival,
-    log_survival_terms=_log_survival_terms,
     upper_quantile=_upper_quantile,
     log_cdf=_log_cdf,
-    log_cdf_terms=_log_cdf_terms,
     lower_quantile=_lower_quantile,
     log_hazard=_log_hazard,
     hazard_slope=_hazard_slope,

@@ -11,7 +11,7 @@ error bound of a closed form is too large, quadrature or extended precision take
 
 import numpy as np
 
-from ..runtime import Forms, Kernel, Model, Real, special
+from ..runtime import POSITIVE, Forms, Kernel, Model, Real, Support, special
 
 
 def logpdf(x: Real, scale: Real) -> Real:
@@ -235,10 +235,16 @@ def _log_pdf(w: Real) -> Real:
     return -np.exp(w)
 
 
-def _log_density_terms(w: Real) -> Real:
-    """Log density with its working gradient and Hessian."""
+def _log_density_jet_2(w: Real) -> Real:
+    """Log density with its working derivatives up to order 2."""
     exp_w = np.exp(w)
-    return (-exp_w + w, (exp_w - 1,), ((-exp_w,),))
+    return ((-exp_w + w,), (exp_w - 1,), (-exp_w,))
+
+
+def _log_density_jet_3(w: Real) -> Real:
+    """Log density with its working derivatives up to order 3."""
+    exp_w = np.exp(w)
+    return ((-exp_w + w,), (exp_w - 1,), (-exp_w,), (exp_w,))
 
 
 def _slopes(w: Real) -> Real:
@@ -263,10 +269,16 @@ def _log_survival(w: Real) -> Real:
     return -np.exp(w)
 
 
-def _log_survival_terms(w: Real) -> Real:
-    """Log survival with its working gradient and Hessian."""
+def _log_survival_jet_2(w: Real) -> Real:
+    """Log survival with its working derivatives up to order 2."""
     exp_w = np.exp(w)
-    return (-exp_w, (exp_w,), ((-exp_w,),))
+    return ((-exp_w,), (exp_w,), (-exp_w,))
+
+
+def _log_survival_jet_3(w: Real) -> Real:
+    """Log survival with its working derivatives up to order 3."""
+    exp_w = np.exp(w)
+    return ((-exp_w,), (exp_w,), (-exp_w,), (exp_w,))
 
 
 def _upper_quantile(log_p: Real) -> Real:
@@ -279,9 +291,19 @@ def _log_cdf(w: Real) -> Real:
     return special.sev_log_cdf(w, 0)
 
 
-def _log_cdf_terms(w: Real) -> Real:
-    """Log cdf with its working gradient and Hessian."""
-    return (special.sev_log_cdf(w, 0), (-special.sev_log_cdf(w, 1),), ((special.sev_log_cdf(w, 2),),))
+def _log_cdf_jet_2(w: Real) -> Real:
+    """Log cdf with its working derivatives up to order 2."""
+    return ((special.sev_log_cdf(w, 0),), (-special.sev_log_cdf(w, 1),), (special.sev_log_cdf(w, 2),))
+
+
+def _log_cdf_jet_3(w: Real) -> Real:
+    """Log cdf with its working derivatives up to order 3."""
+    return (
+        (special.sev_log_cdf(w, 0),),
+        (-special.sev_log_cdf(w, 1),),
+        (special.sev_log_cdf(w, 2),),
+        (-special.sev_log_cdf(w, 3),),
+    )
 
 
 def _lower_quantile(log_p: Real) -> Real:
@@ -346,25 +368,27 @@ def _sample_fit(moment: Real) -> Real:
 FORMS = Forms(
     name="exponential",
     parameters=("scale",),
-    positive=(True,),
-    support="positive",
+    ranges=(POSITIVE,),
+    support=Support(positive=True),
     shapes=(),
-    positive_shapes=(),
+    shape_ranges=(),
+    jets={
+        "density": {2: _log_density_jet_2, 3: _log_density_jet_3},
+        "survival": {2: _log_survival_jet_2, 3: _log_survival_jet_3},
+        "cdf": {2: _log_cdf_jet_2, 3: _log_cdf_jet_3},
+    },
     standardise=_standardise,
     to_working=_to_working,
     from_working=_from_working,
     jacobian=_jacobian,
     log_density=_log_density,
     log_pdf=_log_pdf,
-    log_density_terms=_log_density_terms,
     slopes=_slopes,
     score=_score,
     hessian=_hessian,
     log_survival=_log_survival,
-    log_survival_terms=_log_survival_terms,
     upper_quantile=_upper_quantile,
     log_cdf=_log_cdf,
-    log_cdf_terms=_log_cdf_terms,
     lower_quantile=_lower_quantile,
     log_hazard=_log_hazard,
     hazard_slope=_hazard_slope,

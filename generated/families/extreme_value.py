@@ -11,7 +11,7 @@ error bound of a closed form is too large, quadrature or extended precision take
 
 import numpy as np
 
-from ..runtime import Forms, Kernel, Model, Real, special
+from ..runtime import POSITIVE, REAL, Forms, Kernel, Model, Real, Support, special
 
 
 def logpdf(x: Real, location: Real, scale: Real) -> Real:
@@ -241,20 +241,47 @@ def _log_pdf(w: Real, scale: Real) -> Real:
     return w/scale - np.exp(w/scale) - np.log(scale)
 
 
-def _log_density_terms(w: Real, scale: Real) -> Real:
-    """Log density with its working gradient and Hessian."""
+def _log_density_jet_2(w: Real, scale: Real) -> Real:
+    """Log density with its working derivatives up to order 2."""
     minus_w_over_scale = -w/scale
     exp_w_over_scale = np.exp(w/scale)
     shared_sum = exp_w_over_scale/scale - 1/scale
     shared_product = exp_w_over_scale*w/scale
     shared_product_2 = exp_w_over_scale/scale**2
-    shared_sum_2 = -shared_sum - shared_product_2*w
     return (
-        -minus_w_over_scale - exp_w_over_scale - np.log(scale),
+        (-minus_w_over_scale - exp_w_over_scale - np.log(scale),),
         (shared_sum, shared_product - w/scale - 1),
         (
-            (-shared_product_2, shared_sum_2),
-            (shared_sum_2, -minus_w_over_scale - shared_product - shared_product_2*w**2),
+            -shared_product_2,
+            -shared_sum - shared_product_2*w,
+            -minus_w_over_scale - shared_product - shared_product_2*w**2,
+        ),
+    )
+
+
+def _log_density_jet_3(w: Real, scale: Real) -> Real:
+    """Log density with its working derivatives up to order 3."""
+    minus_w_over_scale = -w/scale
+    exp_w_over_scale = np.exp(w/scale)
+    shared_sum = exp_w_over_scale/scale - 1/scale
+    shared_product = exp_w_over_scale*w/scale
+    shared_product_2 = exp_w_over_scale/scale**2
+    shared_product_2_w = shared_product_2*w
+    shared_product_2_w_squared = shared_product_2*w**2
+    shared_product_3 = exp_w_over_scale/scale**3
+    return (
+        (-minus_w_over_scale - exp_w_over_scale - np.log(scale),),
+        (shared_sum, shared_product - w/scale - 1),
+        (
+            -shared_product_2,
+            -shared_sum - shared_product_2_w,
+            -minus_w_over_scale - shared_product - shared_product_2_w_squared,
+        ),
+        (
+            shared_product_3,
+            shared_product_3*w + 2*shared_product_2,
+            shared_product_3*w**2 + shared_sum + 3*shared_product_2_w,
+            shared_product_3*w**3 + minus_w_over_scale + shared_product + 3*shared_product_2_w_squared,
         ),
     )
 
@@ -300,16 +327,44 @@ def _log_survival(w: Real, scale: Real) -> Real:
     return -np.exp(w/scale)
 
 
-def _log_survival_terms(w: Real, scale: Real) -> Real:
-    """Log survival with its working gradient and Hessian."""
+def _log_survival_jet_2(w: Real, scale: Real) -> Real:
+    """Log survival with its working derivatives up to order 2."""
     exp_w_over_scale = np.exp(w/scale)
     shared_product = exp_w_over_scale*w/scale
     shared_product_2 = exp_w_over_scale/scale**2
-    shared_sum = -exp_w_over_scale/scale - shared_product_2*w
     return (
-        -exp_w_over_scale,
+        (-exp_w_over_scale,),
         (exp_w_over_scale/scale, shared_product),
-        ((-shared_product_2, shared_sum), (shared_sum, -shared_product - shared_product_2*w**2)),
+        (
+            -shared_product_2,
+            -exp_w_over_scale/scale - shared_product_2*w,
+            -shared_product - shared_product_2*w**2,
+        ),
+    )
+
+
+def _log_survival_jet_3(w: Real, scale: Real) -> Real:
+    """Log survival with its working derivatives up to order 3."""
+    exp_w_over_scale = np.exp(w/scale)
+    shared_product = exp_w_over_scale*w/scale
+    shared_product_2 = exp_w_over_scale/scale**2
+    shared_product_2_w = shared_product_2*w
+    shared_product_2_w_squared = shared_product_2*w**2
+    shared_product_3 = exp_w_over_scale/scale**3
+    return (
+        (-exp_w_over_scale,),
+        (exp_w_over_scale/scale, shared_product),
+        (
+            -shared_product_2,
+            -exp_w_over_scale/scale - shared_product_2_w,
+            -shared_product - shared_product_2_w_squared,
+        ),
+        (
+            shared_product_3,
+            2*shared_product_2 + shared_product_3*w,
+            exp_w_over_scale/scale + 3*shared_product_2_w + shared_product_3*w**2,
+            shared_product + 3*shared_product_2_w_squared + shared_product_3*w**3,
+        ),
     )
 
 
@@ -323,16 +378,44 @@ def _log_cdf(w: Real, scale: Real) -> Real:
     return special.sev_log_cdf(w/scale, 0)
 
 
-def _log_cdf_terms(w: Real, scale: Real) -> Real:
-    """Log cdf with its working gradient and Hessian."""
+def _log_cdf_jet_2(w: Real, scale: Real) -> Real:
+    """Log cdf with its working derivatives up to order 2."""
     sev_log_cdf_w_over_scale_1 = special.sev_log_cdf(w/scale, 1)
     shared_product = sev_log_cdf_w_over_scale_1*w/scale
     shared_product_2 = special.sev_log_cdf(w/scale, 2)/scale**2
-    shared_sum = sev_log_cdf_w_over_scale_1/scale + shared_product_2*w
     return (
-        special.sev_log_cdf(w/scale, 0),
+        (special.sev_log_cdf(w/scale, 0),),
         (-sev_log_cdf_w_over_scale_1/scale, -shared_product),
-        ((shared_product_2, shared_sum), (shared_sum, shared_product + shared_product_2*w**2)),
+        (
+            shared_product_2,
+            sev_log_cdf_w_over_scale_1/scale + shared_product_2*w,
+            shared_product + shared_product_2*w**2,
+        ),
+    )
+
+
+def _log_cdf_jet_3(w: Real, scale: Real) -> Real:
+    """Log cdf with its working derivatives up to order 3."""
+    sev_log_cdf_w_over_scale_1 = special.sev_log_cdf(w/scale, 1)
+    shared_product = sev_log_cdf_w_over_scale_1*w/scale
+    shared_product_2 = special.sev_log_cdf(w/scale, 2)/scale**2
+    shared_product_2_w = shared_product_2*w
+    shared_product_2_w_squared = shared_product_2*w**2
+    shared_product_3 = special.sev_log_cdf(w/scale, 3)/scale**3
+    return (
+        (special.sev_log_cdf(w/scale, 0),),
+        (-sev_log_cdf_w_over_scale_1/scale, -shared_product),
+        (
+            shared_product_2,
+            sev_log_cdf_w_over_scale_1/scale + shared_product_2_w,
+            shared_product + shared_product_2_w_squared,
+        ),
+        (
+            -shared_product_3,
+            -2*shared_product_2 - shared_product_3*w,
+            -sev_log_cdf_w_over_scale_1/scale - 3*shared_product_2_w - shared_product_3*w**2,
+            -shared_product - 3*shared_product_2_w_squared - shared_product_3*w**3,
+        ),
     )
 
 
@@ -419,25 +502,27 @@ def _sample_fit(moment: Real, scale: Real) -> Real:
 FORMS = Forms(
     name="extreme_value",
     parameters=("location", "scale"),
-    positive=(False, True),
-    support="real",
+    ranges=(REAL, POSITIVE),
+    support=Support(positive=False),
     shapes=("scale",),
-    positive_shapes=(True,),
+    shape_ranges=(POSITIVE,),
+    jets={
+        "density": {2: _log_density_jet_2, 3: _log_density_jet_3},
+        "survival": {2: _log_survival_jet_2, 3: _log_survival_jet_3},
+        "cdf": {2: _log_cdf_jet_2, 3: _log_cdf_jet_3},
+    },
     standardise=_standardise,
     to_working=_to_working,
     from_working=_from_working,
     jacobian=_jacobian,
     log_density=_log_density,
     log_pdf=_log_pdf,
-    log_density_terms=_log_density_terms,
     slopes=_slopes,
     score=_score,
     hessian=_hessian,
     log_survival=_log_survival,
-    log_survival_terms=_log_survival_terms,
     upper_quantile=_upper_quantile,
     log_cdf=_log_cdf,
-    log_cdf_terms=_log_cdf_terms,
     lower_quantile=_lower_quantile,
     log_hazard=_log_hazard,
     hazard_slope=_hazard_slope,

@@ -11,7 +11,7 @@ error bound of a closed form is too large, quadrature or extended precision take
 
 import numpy as np
 
-from ..runtime import Forms, Kernel, Model, Real, special
+from ..runtime import POSITIVE, Forms, Kernel, Model, Real, Support, special
 
 
 def logpdf(x: Real, scale: Real, shape: Real) -> Real:
@@ -233,15 +233,37 @@ def _log_pdf(w: Real, shape: Real) -> Real:
     return w*(shape - 1) - np.exp(w) - special.gammaln(shape)
 
 
-def _log_density_terms(w: Real, shape: Real) -> Real:
-    """Log density with its working gradient and Hessian."""
+def _log_density_jet_2(w: Real, shape: Real) -> Real:
+    """Log density with its working derivatives up to order 2."""
     exp_w = np.exp(w)
     w_shape = w*shape
     polygamma_0_shape = special.polygamma(0, shape)
     return (
-        -exp_w + w*shape - special.gammaln(shape),
+        (-exp_w + w*shape - special.gammaln(shape),),
         (exp_w - shape, w_shape - polygamma_0_shape*shape),
-        ((-exp_w, -shape), (-shape, w_shape - shape*(polygamma_0_shape + shape*special.polygamma(1, shape)))),
+        (-exp_w, -shape, w_shape - shape*(polygamma_0_shape + shape*special.polygamma(1, shape))),
+    )
+
+
+def _log_density_jet_3(w: Real, shape: Real) -> Real:
+    """Log density with its working derivatives up to order 3."""
+    exp_w = np.exp(w)
+    w_shape = w*shape
+    polygamma_0_shape = special.polygamma(0, shape)
+    shape_polygamma_1_shape = shape*special.polygamma(1, shape)
+    return (
+        (-exp_w + w*shape - special.gammaln(shape),),
+        (exp_w - shape, w_shape - polygamma_0_shape*shape),
+        (-exp_w, -shape, w_shape - shape*(polygamma_0_shape + shape_polygamma_1_shape)),
+        (
+            exp_w,
+            0,
+            -shape,
+            (
+                w_shape - shape*(polygamma_0_shape + 3*shape_polygamma_1_shape
+                + shape**2*special.polygamma(2, shape))
+            ),
+        ),
     )
 
 
@@ -330,17 +352,19 @@ def _sample_fit(moment: Real, shape: Real) -> Real:
 FORMS = Forms(
     name="gamma",
     parameters=("scale", "shape"),
-    positive=(True, True),
-    support="positive",
+    ranges=(POSITIVE, POSITIVE),
+    support=Support(positive=True),
     shapes=("shape",),
-    positive_shapes=(True,),
+    shape_ranges=(POSITIVE,),
+    jets={
+        "density": {2: _log_density_jet_2, 3: _log_density_jet_3},
+    },
     standardise=_standardise,
     to_working=_to_working,
     from_working=_from_working,
     jacobian=_jacobian,
     log_density=_log_density,
     log_pdf=_log_pdf,
-    log_density_terms=_log_density_terms,
     slopes=_slopes,
     score=_score,
     hessian=_hessian,

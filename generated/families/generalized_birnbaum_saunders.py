@@ -11,7 +11,7 @@ error bound of a closed form is too large, quadrature or extended precision take
 
 import numpy as np
 
-from ..runtime import Forms, Kernel, Model, Real, special
+from ..runtime import POSITIVE, Forms, Kernel, Model, Real, Support, special
 
 
 def logpdf(x: Real, scale: Real, shape: Real, power: Real) -> Real:
@@ -292,8 +292,8 @@ def _log_pdf(w: Real, shape: Real, power: Real) -> Real:
     )
 
 
-def _log_density_terms(w: Real, shape: Real, power: Real) -> Real:
-    """Log density with its working gradient and Hessian."""
+def _log_density_jet_2(w: Real, shape: Real, power: Real) -> Real:
+    """Log density with its working derivatives up to order 2."""
     two = special.constant(2, w)
     pi = special.constant(special.PI, w)
     w_power = w*power
@@ -309,17 +309,13 @@ def _log_density_terms(w: Real, shape: Real, power: Real) -> Real:
     shared_product_4 = 4*shared_product*power**2
     shared_product_5 = 4*inverse_shape_squared*cosh_w_power**2*power**2
     shared_product_6 = sinh_w_power_cosh_w_power*power
-    shared_product_7 = -8*inverse_shape_squared*shared_product_6
     shared_sum = 1 - tanh_w_power**2
-    shared_sum_2 = (
-        4*inverse_shape_squared*shared_product_6 + shared_product_4*w + shared_product_5*w
-        - shared_sum*w*power**2 - tanh_w_power_power
-    )
-    shared_product_8 = 8*inverse_shape_squared*shared_product_2
     return (
         (
-            -2*shared_product + special.log_cosh(w_power) - np.log(pi)/2 + np.log(two)/2 + np.log(power)
-            - np.log(shape)
+            (
+                -2*shared_product + special.log_cosh(w_power) - np.log(pi)/2 + np.log(two)/2 + np.log(power)
+                - np.log(shape)
+            ),
         ),
         (
             4*inverse_shape_squared*sinh_w_power*cosh_w_power*power - tanh_w_power_power,
@@ -327,19 +323,94 @@ def _log_density_terms(w: Real, shape: Real, power: Real) -> Real:
             w_power*tanh_w_power - shared_product_3 + 1,
         ),
         (
+            -shared_product_4 - shared_product_5 - tanh_w_power**2*power**2 + power**2,
+            -8*inverse_shape_squared*shared_product_6,
             (
-                -shared_product_4 - shared_product_5 - tanh_w_power**2*power**2 + power**2,
-                shared_product_7,
-                shared_sum_2,
+                4*inverse_shape_squared*shared_product_6 + shared_product_4*w + shared_product_5*w
+                - shared_sum*w*power**2 - tanh_w_power_power
             ),
-            (shared_product_7, -8*shared_product, shared_product_8),
+            -8*shared_product,
+            8*inverse_shape_squared*shared_product_2,
             (
-                shared_sum_2,
-                shared_product_8,
-                (
-                    -shared_product_3 - shared_product_4*w**2 - shared_product_5*w**2
-                    + shared_sum*w**2*power**2 + tanh_w_power*w*power
-                ),
+                -shared_product_3 - shared_product_4*w**2 - shared_product_5*w**2 + shared_sum*w**2*power**2
+                + tanh_w_power*w*power
+            ),
+        ),
+    )
+
+
+def _log_density_jet_3(w: Real, shape: Real, power: Real) -> Real:
+    """Log density with its working derivatives up to order 3."""
+    two = special.constant(2, w)
+    pi = special.constant(special.PI, w)
+    w_power = w*power
+    inverse_shape_squared = 1/shape**2
+    sinh_w_power = np.sinh(w_power)
+    shared_product = inverse_shape_squared*sinh_w_power**2
+    tanh_w_power = np.tanh(w_power)
+    tanh_w_power_power = tanh_w_power*power
+    cosh_w_power = np.cosh(w_power)
+    sinh_w_power_cosh_w_power = sinh_w_power*cosh_w_power
+    shared_product_2 = w_power*sinh_w_power_cosh_w_power
+    shared_product_3 = 4*inverse_shape_squared*shared_product_2
+    shared_product_4 = tanh_w_power**2*power**2
+    shared_product_5 = 4*shared_product*power**2
+    shared_product_6 = cosh_w_power**2*power**2
+    shared_product_7 = 4*inverse_shape_squared*shared_product_6
+    shared_product_8 = sinh_w_power_cosh_w_power*power
+    shared_product_9 = 8*inverse_shape_squared*shared_product_8
+    shared_sum = 1 - tanh_w_power**2
+    shared_sum_w_power_squared = shared_sum*w*power**2
+    shared_sum_2 = 4*inverse_shape_squared*shared_product_8 - tanh_w_power_power
+    shared_product_10 = 8*inverse_shape_squared*shared_product_2
+    shared_sum_3 = shared_product_3 - tanh_w_power*w*power
+    shared_product_11 = 16*inverse_shape_squared*sinh_w_power_cosh_w_power
+    shared_product_12 = shared_product_11*power**3
+    shared_product_13 = 2*shared_sum*tanh_w_power*power**3
+    shared_product_14 = 8*shared_product*power**2
+    shared_product_15 = 8*inverse_shape_squared*shared_product_6
+    shared_product_16 = inverse_shape_squared*shared_product_6
+    shared_product_power_squared = shared_product*power**2
+    shared_product_17 = 12*w**2
+    return (
+        (
+            (
+                -2*shared_product + special.log_cosh(w_power) - np.log(pi)/2 + np.log(two)/2 + np.log(power)
+                - np.log(shape)
+            ),
+        ),
+        (
+            4*inverse_shape_squared*sinh_w_power*cosh_w_power*power - tanh_w_power_power,
+            4*inverse_shape_squared*sinh_w_power**2 - 1,
+            w_power*tanh_w_power - shared_product_3 + 1,
+        ),
+        (
+            -shared_product_4 - shared_product_5 - shared_product_7 + power**2,
+            -shared_product_9,
+            shared_product_5*w + shared_product_7*w - shared_sum_w_power_squared + shared_sum_2,
+            -8*shared_product,
+            shared_product_10,
+            -shared_product_5*w**2 - shared_product_7*w**2 + shared_sum*w**2*power**2 - shared_sum_3,
+        ),
+        (
+            shared_product_12 + shared_product_13,
+            shared_product_14 + shared_product_15,
+            (
+                -2*shared_product_4 - shared_product_12*w - shared_product_13*w - shared_product_14
+                - shared_product_15 + 2*power**2
+            ),
+            16*inverse_shape_squared*shared_product_8,
+            -shared_product_9 - shared_product_14*w - shared_product_15*w,
+            (
+                -3*shared_sum_w_power_squared + shared_sum_2 + shared_product_12*w**2 + shared_product_13*w**2
+                + 12*shared_product_16*w + 12*shared_product_power_squared*w
+            ),
+            16*shared_product,
+            -w_power*shared_product_11,
+            shared_product_10 + shared_product_14*w**2 + shared_product_15*w**2,
+            (
+                3*shared_sum*w**2*power**2 - shared_sum_3 - shared_product_12*w**3 - shared_product_13*w**3
+                - shared_product_16*shared_product_17 - shared_product_power_squared*shared_product_17
             ),
         ),
     )
@@ -430,8 +501,8 @@ def _log_survival(w: Real, shape: Real, power: Real) -> Real:
     return special.log_ndtr(-2*np.sinh(w*power)/shape)
 
 
-def _log_survival_terms(w: Real, shape: Real, power: Real) -> Real:
-    """Log survival with its working gradient and Hessian."""
+def _log_survival_jet_2(w: Real, shape: Real, power: Real) -> Real:
+    """Log survival with its working derivatives up to order 2."""
     w_power = w*power
     sinh_w_power = np.sinh(w_power)
     shared_product = 2*sinh_w_power/shape
@@ -447,19 +518,120 @@ def _log_survival_terms(w: Real, shape: Real, power: Real) -> Real:
     shared_product_7 = shared_product_6*normal_hazard_shared_product
     shared_product_8 = shared_product_7*cosh_w_power**2*power**2
     shared_product_9 = sinh_w_power*shared_product_6*shared_product_2
-    shared_sum = -shared_product_9*power - shared_product_3_power
-    shared_sum_2 = shared_product_5*w + shared_product_8*w + shared_product_3_power
-    shared_sum_3 = w_power*shared_product_9 + w_power_shared_product_3
     return (
-        special.log_ndtr(-shared_product),
+        (special.log_ndtr(-shared_product),),
         (shared_product_3_power, shared_product_4, -w_power_shared_product_3),
         (
-            (-shared_product_5 - shared_product_8, shared_sum, shared_sum_2),
-            (shared_sum, -sinh_w_power**2*shared_product_7 - shared_product_4, shared_sum_3),
+            -shared_product_5 - shared_product_8,
+            -shared_product_9*power - shared_product_3_power,
+            shared_product_5*w + shared_product_8*w + shared_product_3_power,
+            -sinh_w_power**2*shared_product_7 - shared_product_4,
+            w_power*shared_product_9 + w_power_shared_product_3,
+            -w_power_shared_product_3 - shared_product_5*w**2 - shared_product_8*w**2,
+        ),
+    )
+
+
+def _log_survival_jet_3(w: Real, shape: Real, power: Real) -> Real:
+    """Log survival with its working derivatives up to order 3."""
+    w_power = w*power
+    sinh_w_power = np.sinh(w_power)
+    shared_product = 2*sinh_w_power/shape
+    cosh_w_power = np.cosh(w_power)
+    cosh_w_power_power = cosh_w_power*power
+    normal_hazard_shared_product = special.normal_hazard(shared_product)
+    shared_product_2 = 2*normal_hazard_shared_product/shape
+    shared_product_3 = cosh_w_power_power*shared_product_2
+    shared_product_4 = shared_product*normal_hazard_shared_product
+    shared_product_5 = cosh_w_power*shared_product_2
+    w_power_shared_product_5 = w_power*shared_product_5
+    shared_product_6 = shared_product_4*power**2
+    shared_product_7 = 4*power**2
+    normal_excess_shared_product = special.normal_excess(shared_product)
+    shared_product_8 = normal_excess_shared_product*normal_hazard_shared_product
+    shared_product_9 = shared_product_8/shape**2
+    shared_product_10 = shared_product_9*cosh_w_power**2
+    shared_product_11 = shared_product_7*shared_product_10
+    shared_product_12 = sinh_w_power*shared_product_9
+    shared_product_13 = shared_product_12*cosh_w_power_power
+    shared_sum = 4*shared_product_13 + shared_product_3
+    shared_product_6_w = shared_product_6*w
+    shared_product_14 = sinh_w_power**2*shared_product_9
+    shared_product_15 = shared_product_12*cosh_w_power
+    shared_sum_2 = 4*w_power*shared_product_15 + w_power_shared_product_5
+    shared_product_6_w_squared = shared_product_6*w**2
+    shared_product_5_power_cubed = shared_product_5*power**3
+    shared_product_16 = 8/shape**3
+    shared_product_17 = shared_product_16*normal_hazard_shared_product
+    shared_product_18 = normal_excess_shared_product**2*shared_product_17
+    shared_product_19 = cosh_w_power**3*power**3
+    shared_product_20 = shared_product_18*shared_product_19
+    shared_product_21 = 12*shared_product_15*power**3
+    shared_product_22 = shared_product_17*(shared_product_8 - 1)
+    shared_product_23 = shared_product_19*shared_product_22
+    shared_product_24 = 4*shared_product_14*power**2
+    shared_product_25 = shared_product_10*power**2
+    shared_product_26 = sinh_w_power*normal_hazard_shared_product
+    shared_product_27 = shared_product_16*shared_product_26*cosh_w_power**2
+    shared_product_28 = shared_product_27*power**2
+    shared_product_29 = sinh_w_power**2*cosh_w_power_power
+    w_power_squared = w*power**2
+    shared_product_30 = shared_product_27*w_power_squared
+    shared_product_31 = 6*shared_product_26/shape
+    shared_product_32 = sinh_w_power**3*shared_product_17
+    shared_product_33 = w_power*sinh_w_power**2*cosh_w_power
+    w_squared_power_squared = w**2*power**2
+    shared_product_34 = shared_product_27*w_squared_power_squared
+    return (
+        (special.log_ndtr(-shared_product),),
+        (shared_product_3, shared_product_4, -w_power_shared_product_5),
+        (
+            -shared_product_6 - shared_product_11,
+            -shared_sum,
+            shared_product_11*w + shared_product_6_w + shared_product_3,
+            -shared_product_4 - 4*shared_product_14,
+            shared_sum_2,
+            -w_power_shared_product_5 - shared_product_11*w**2 - shared_product_6_w_squared,
+        ),
+        (
+            shared_product_5_power_cubed + shared_product_20 + shared_product_21 + shared_product_23,
             (
-                shared_sum_2,
-                shared_sum_3,
-                -w_power_shared_product_3 - shared_product_5*w**2 - shared_product_8*w**2,
+                shared_product_6 + normal_excess_shared_product**2*shared_product_28 + shared_product_24
+                + 8*shared_product_25 + shared_product_28*(shared_product_8 - 1)
+            ),
+            (
+                -shared_product_7*shared_product_26/shape - shared_product_5_power_cubed*w
+                - shared_product_20*w - shared_product_21*w - shared_product_23*w - 8*shared_product_25
+            ),
+            (
+                12*shared_product_13 + shared_product_18*shared_product_29
+                + shared_product_22*shared_product_29 + shared_product_3
+            ),
+            (
+                -normal_excess_shared_product**2*shared_product_30 - shared_sum - shared_product_6_w
+                - shared_product_24*w - 8*shared_product_25*w - shared_product_30*(shared_product_8 - 1)
+            ),
+            (
+                shared_product_5_power_cubed*w**2 + shared_product_20*w**2 + shared_product_21*w**2
+                + shared_product_23*w**2 + 12*shared_product_25*w + w_power_squared*shared_product_31
+                + shared_product_3
+            ),
+            (
+                shared_product_4 + normal_excess_shared_product**2*shared_product_32 + 12*shared_product_14
+                + shared_product_32*(shared_product_8 - 1)
+            ),
+            (
+                -12*w_power*shared_product_15 - w_power_shared_product_5 - shared_product_18*shared_product_33
+                - shared_product_22*shared_product_33
+            ),
+            (
+                normal_excess_shared_product**2*shared_product_34 + shared_sum_2 + shared_product_6_w_squared
+                + shared_product_24*w**2 + 8*shared_product_25*w**2 + shared_product_34*(shared_product_8 - 1)
+            ),
+            (
+                -w_power_shared_product_5 - shared_product_5_power_cubed*w**3 - shared_product_20*w**3
+                - shared_product_21*w**3 - shared_product_23*w**3 - 12*shared_product_25*w**2
+                - shared_product_31*w_squared_power_squared
             ),
         ),
     )
@@ -475,8 +647,8 @@ def _log_cdf(w: Real, shape: Real, power: Real) -> Real:
     return special.log_ndtr(2*np.sinh(w*power)/shape)
 
 
-def _log_cdf_terms(w: Real, shape: Real, power: Real) -> Real:
-    """Log cdf with its working gradient and Hessian."""
+def _log_cdf_jet_2(w: Real, shape: Real, power: Real) -> Real:
+    """Log cdf with its working derivatives up to order 2."""
     w_power = w*power
     sinh_w_power = np.sinh(w_power)
     shared_product = 2*sinh_w_power/shape
@@ -493,26 +665,144 @@ def _log_cdf_terms(w: Real, shape: Real, power: Real) -> Real:
     shared_product_6 = 4*inverse_shape_squared*normal_excess_term
     shared_product_7 = shared_product_6*normal_hazard_term
     shared_product_8 = shared_product_7*cosh_w_power**2*power**2
-    shared_sum = -sinh_w_power*shared_product_6*shared_product_2*power + shared_product_3_power
-    shared_sum_2 = (
-        -shared_product_5*w
-        + 4*inverse_shape_squared*normal_excess_term*normal_hazard_term*cosh_w_power**2*w*power**2
-        - shared_product_3_power
-    )
-    shared_sum_3 = (
-        4*sinh_w_power*inverse_shape_squared*normal_excess_term*normal_hazard_term*cosh_w_power*w*power
-        - w_power_shared_product_3
-    )
     return (
-        special.log_ndtr(shared_product),
+        (special.log_ndtr(shared_product),),
         (-shared_product_3_power, -shared_product_4, w_power_shared_product_3),
         (
-            (shared_product_5 - shared_product_8, shared_sum, shared_sum_2),
-            (shared_sum, -sinh_w_power**2*shared_product_7 + shared_product_4, shared_sum_3),
+            shared_product_5 - shared_product_8,
+            -sinh_w_power*shared_product_6*shared_product_2*power + shared_product_3_power,
             (
-                shared_sum_2,
-                shared_sum_3,
-                w_power_shared_product_3 + shared_product_5*w**2 - shared_product_8*w**2,
+                -shared_product_5*w
+                + 4*inverse_shape_squared*normal_excess_term*normal_hazard_term*cosh_w_power**2*w*power**2
+                - shared_product_3_power
+            ),
+            -sinh_w_power**2*shared_product_7 + shared_product_4,
+            (
+                4*sinh_w_power*inverse_shape_squared*normal_excess_term*normal_hazard_term*cosh_w_power*w*power
+                - w_power_shared_product_3
+            ),
+            w_power_shared_product_3 + shared_product_5*w**2 - shared_product_8*w**2,
+        ),
+    )
+
+
+def _log_cdf_jet_3(w: Real, shape: Real, power: Real) -> Real:
+    """Log cdf with its working derivatives up to order 3."""
+    w_power = w*power
+    sinh_w_power = np.sinh(w_power)
+    shared_product = 2*sinh_w_power/shape
+    cosh_w_power = np.cosh(w_power)
+    normal_hazard_term = special.normal_hazard(-shared_product)
+    cosh_w_power_power = cosh_w_power*power
+    shared_product_2 = 2*normal_hazard_term/shape
+    shared_product_3 = cosh_w_power_power*shared_product_2
+    shared_product_4 = shared_product*normal_hazard_term
+    shared_product_5 = cosh_w_power*shared_product_2
+    w_power_shared_product_5 = w_power*shared_product_5
+    shared_product_6 = shared_product_4*power**2
+    shared_product_7 = 4*power**2
+    inverse_shape_squared = 1/shape**2
+    normal_excess_term = special.normal_excess(-shared_product)
+    shared_product_8 = normal_excess_term*normal_hazard_term
+    shared_product_9 = inverse_shape_squared*shared_product_8
+    shared_product_10 = shared_product_9*cosh_w_power**2
+    shared_product_11 = shared_product_7*shared_product_10
+    shared_product_12 = sinh_w_power*shared_product_9
+    shared_sum = shared_product_3 - 4*shared_product_12*cosh_w_power_power
+    shared_product_6_w = shared_product_6*w
+    shared_product_13 = 4*sinh_w_power**2*shared_product_9
+    shared_sum_2 = (
+        -4*sinh_w_power*inverse_shape_squared*normal_excess_term*cosh_w_power*normal_hazard_term*w*power
+        + w_power_shared_product_5
+    )
+    shared_product_6_w_squared = shared_product_6*w**2
+    shared_product_5_power_cubed = shared_product_5*power**3
+    shared_product_14 = 8/shape**3
+    shared_product_15 = shared_product_14*normal_hazard_term
+    shared_product_16 = normal_excess_term**2*shared_product_15
+    shared_product_17 = cosh_w_power**3*power**3
+    shared_product_18 = shared_product_16*shared_product_17
+    shared_product_19 = shared_product_15*(shared_product_8 - 1)
+    shared_product_20 = shared_product_17*shared_product_19
+    shared_product_21 = shared_product_10*power**2
+    minus_8_shared_product_21 = -8*shared_product_21
+    shared_product_22 = sinh_w_power*normal_hazard_term
+    shared_product_23 = shared_product_14*shared_product_22*cosh_w_power**2
+    shared_product_24 = shared_product_23*power**2
+    shared_product_25 = 12*shared_product_12*cosh_w_power
+    shared_product_26 = shared_product_25*power**3
+    shared_product_27 = sinh_w_power**2*cosh_w_power_power
+    w_power_squared = w*power**2
+    shared_product_28 = shared_product_23*w_power_squared
+    shared_product_29 = 6*shared_product_22/shape
+    shared_product_30 = sinh_w_power**3*shared_product_15
+    shared_product_31 = w_power*sinh_w_power**2*cosh_w_power
+    w_squared_power_squared = w**2*power**2
+    shared_product_32 = shared_product_23*w_squared_power_squared
+    return (
+        (special.log_ndtr(shared_product),),
+        (-shared_product_3, -shared_product_4, w_power_shared_product_5),
+        (
+            shared_product_6 - shared_product_11,
+            shared_sum,
+            (
+                -shared_product_3
+                + 4*inverse_shape_squared*normal_excess_term*cosh_w_power**2*normal_hazard_term*w*power**2
+                - shared_product_6_w
+            ),
+            shared_product_4 - shared_product_13,
+            -shared_sum_2,
+            w_power_shared_product_5 - shared_product_11*w**2 + shared_product_6_w_squared,
+        ),
+        (
+            (
+                12*sinh_w_power*inverse_shape_squared*normal_excess_term*cosh_w_power*normal_hazard_term*power**3
+                - shared_product_5_power_cubed - shared_product_18 - shared_product_20
+            ),
+            (
+                4*sinh_w_power**2*inverse_shape_squared*normal_excess_term*normal_hazard_term*power**2
+                - shared_product_6 - normal_excess_term**2*shared_product_24 - minus_8_shared_product_21
+                - shared_product_24*(shared_product_8 - 1)
+            ),
+            (
+                shared_product_7*shared_product_22/shape + shared_product_5_power_cubed*w
+                + shared_product_18*w + shared_product_20*w + minus_8_shared_product_21 - shared_product_26*w
+            ),
+            (
+                12*sinh_w_power*inverse_shape_squared*normal_excess_term*cosh_w_power*normal_hazard_term*power
+                - shared_product_3 - shared_product_16*shared_product_27 - shared_product_19*shared_product_27
+            ),
+            (
+                normal_excess_term**2*shared_product_28 + shared_sum + shared_product_6_w
+                - shared_product_13*w*power**2 - 8*shared_product_21*w + shared_product_28*(shared_product_8
+                - 1)
+            ),
+            (
+                12*sinh_w_power*inverse_shape_squared*normal_excess_term*cosh_w_power*normal_hazard_term*w**2*power**3
+                - shared_product_3
+                + 12*inverse_shape_squared*normal_excess_term*cosh_w_power**2*normal_hazard_term*w*power**2
+                - shared_product_5_power_cubed*w**2 - shared_product_18*w**2 - shared_product_20*w**2
+                - w_power_squared*shared_product_29
+            ),
+            (
+                12*sinh_w_power**2*inverse_shape_squared*normal_excess_term*normal_hazard_term
+                - shared_product_4 - normal_excess_term**2*shared_product_30
+                - shared_product_30*(shared_product_8 - 1)
+            ),
+            (
+                -w_power*shared_product_25 + w_power_shared_product_5 + shared_product_16*shared_product_31
+                + shared_product_19*shared_product_31
+            ),
+            (
+                4*sinh_w_power**2*inverse_shape_squared*normal_excess_term*normal_hazard_term*w**2*power**2
+                + 8*inverse_shape_squared*normal_excess_term*cosh_w_power**2*normal_hazard_term*w**2*power**2
+                - normal_excess_term**2*shared_product_32 - shared_sum_2 - shared_product_6_w_squared
+                - shared_product_32*(shared_product_8 - 1)
+            ),
+            (
+                w_power_shared_product_5 + shared_product_5_power_cubed*w**3 + shared_product_18*w**3
+                + shared_product_20*w**3 - 12*shared_product_21*w**2 - shared_product_26*w**3
+                + shared_product_29*w_squared_power_squared
             ),
         ),
     )
@@ -664,25 +954,27 @@ def _kurtosis(scale: Real, shape: Real, power: Real) -> Real:
 FORMS = Forms(
     name="generalized_birnbaum_saunders",
     parameters=("scale", "shape", "power"),
-    positive=(True, True, True),
-    support="positive",
+    ranges=(POSITIVE, POSITIVE, POSITIVE),
+    support=Support(positive=True),
     shapes=("shape", "power"),
-    positive_shapes=(True, True),
+    shape_ranges=(POSITIVE, POSITIVE),
+    jets={
+        "density": {2: _log_density_jet_2, 3: _log_density_jet_3},
+        "survival": {2: _log_survival_jet_2, 3: _log_survival_jet_3},
+        "cdf": {2: _log_cdf_jet_2, 3: _log_cdf_jet_3},
+    },
     standardise=_standardise,
     to_working=_to_working,
     from_working=_from_working,
     jacobian=_jacobian,
     log_density=_log_density,
     log_pdf=_log_pdf,
-    log_density_terms=_log_density_terms,
     slopes=_slopes,
     score=_score,
     hessian=_hessian,
     log_survival=_log_survival,
-    log_survival_terms=_log_survival_terms,
     upper_quantile=_upper_quantile,
     log_cdf=_log_cdf,
-    log_cdf_terms=_log_cdf_terms,
     lower_quantile=_lower_quantile,
     log_hazard=_log_hazard,
     hazard_slope=_hazard_slope,

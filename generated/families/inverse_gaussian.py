@@ -12,7 +12,7 @@ error bound of a closed form is too large, quadrature or extended precision take
 
 import numpy as np
 
-from ..runtime import Forms, Kernel, Model, Real, special
+from ..runtime import POSITIVE, Forms, Kernel, Model, Real, Support, special
 
 
 def logpdf(x: Real, mean: Real, shape: Real) -> Real:
@@ -258,8 +258,8 @@ def _log_pdf(w: Real, shape_over_mean: Real) -> Real:
     )
 
 
-def _log_density_terms(w: Real, shape_over_mean: Real) -> Real:
-    """Log density with its working gradient and Hessian."""
+def _log_density_jet_2(w: Real, shape_over_mean: Real) -> Real:
+    """Log density with its working derivatives up to order 2."""
     two = special.constant(2, w)
     pi = special.constant(special.PI, w)
     sinh_w_over_2 = np.sinh(w/2)
@@ -267,12 +267,27 @@ def _log_density_terms(w: Real, shape_over_mean: Real) -> Real:
     cosh_w_over_2 = np.cosh(w/2)
     shared_product_2 = 2*sinh_w_over_2*cosh_w_over_2*shape_over_mean
     return (
-        -2*shared_product - w/2 - np.log(pi)/2 + np.log(shape_over_mean)/2 - np.log(two)/2,
+        (-2*shared_product - w/2 - np.log(pi)/2 + np.log(shape_over_mean)/2 - np.log(two)/2,),
         (shared_product_2 + 1/2, 1/2 - 2*shared_product),
-        (
-            (-shared_product - cosh_w_over_2**2*shape_over_mean, shared_product_2),
-            (shared_product_2, -2*shared_product),
-        ),
+        (-shared_product - cosh_w_over_2**2*shape_over_mean, shared_product_2, -2*shared_product),
+    )
+
+
+def _log_density_jet_3(w: Real, shape_over_mean: Real) -> Real:
+    """Log density with its working derivatives up to order 3."""
+    two = special.constant(2, w)
+    pi = special.constant(special.PI, w)
+    sinh_w_over_2 = np.sinh(w/2)
+    shared_product = sinh_w_over_2**2*shape_over_mean
+    cosh_w_over_2 = np.cosh(w/2)
+    shared_product_2 = 2*sinh_w_over_2*cosh_w_over_2*shape_over_mean
+    shared_sum = -shared_product - cosh_w_over_2**2*shape_over_mean
+    minus_twice_shared_product = -2*shared_product
+    return (
+        (-2*shared_product - w/2 - np.log(pi)/2 + np.log(shape_over_mean)/2 - np.log(two)/2,),
+        (shared_product_2 + 1/2, 1/2 - 2*shared_product),
+        (shared_sum, shared_product_2, minus_twice_shared_product),
+        (shared_product_2, shared_sum, shared_product_2, minus_twice_shared_product),
     )
 
 
@@ -332,8 +347,8 @@ def _log_survival(w: Real, shape_over_mean: Real) -> Real:
     )
 
 
-def _log_survival_terms(w: Real, shape_over_mean: Real) -> Real:
-    """Log survival with its working gradient and Hessian."""
+def _log_survival_jet_2(w: Real, shape_over_mean: Real) -> Real:
+    """Log survival with its working derivatives up to order 2."""
     sinh_w_over_2 = np.sinh(w/2)
     sqrt_shape_over_mean = np.sqrt(shape_over_mean)
     shared_product = 2*sinh_w_over_2*sqrt_shape_over_mean
@@ -362,36 +377,181 @@ def _log_survival_terms(w: Real, shape_over_mean: Real) -> Real:
     shared_sum_4 = shared_product_6/2 + shared_product_11*cosh_w_over_2**2
     shared_product_12 = odds_shared_sum*(odds_shared_sum + 1)
     sinh_w_over_2_cosh_w_over_2 = sinh_w_over_2*cosh_w_over_2
-    shared_sum_5 = (
-        shared_product_4/2 + odds_shared_sum_shared_sum_2*shared_sum_3*shape_over_mean*(odds_shared_sum + 1)
-        + shared_product_7*(-sinh_w_over_2*normal_hazard_term/(2*sqrt_shape_over_mean)
-        - shared_product_9*sinh_w_over_2_cosh_w_over_2 + shared_product_10*sinh_w_over_2_cosh_w_over_2
-        + cosh_w_over_2*normal_hazard_shared_product/(2*sqrt_shape_over_mean))
-        + shared_product_11*sinh_w_over_2_cosh_w_over_2
-    )
     shared_power = 1/np.sqrt(shape_over_mean)**3
     return (
-        log_ndtr_term + special.log1mexp(shared_sum),
+        (log_ndtr_term + special.log1mexp(shared_sum),),
         (shared_product_4 + odds_shared_sum_shared_sum_2, -shared_product_6 - shared_product_8),
         (
             (
-                (
-                    -odds_shared_sum*(-sinh_w_over_2**2*shared_product_9*shape_over_mean
-                    - shared_product_5*cosh_w_over_2/2 + shared_sum_4) - shared_sum_2**2*shared_product_12
-                    - shared_sum_4
-                ),
-                shared_sum_5,
+                -odds_shared_sum*(-sinh_w_over_2**2*shared_product_9*shape_over_mean
+                - shared_product_5*cosh_w_over_2/2 + shared_sum_4) - shared_sum_2**2*shared_product_12
+                - shared_sum_4
             ),
             (
-                shared_sum_5,
-                (
-                    -sinh_w_over_2**2*shared_product_11
-                    - odds_shared_sum*shape_over_mean**2*(sinh_w_over_2**2*shared_product_10/shape_over_mean
-                    - sinh_w_over_2*shared_power*normal_hazard_shared_product/2
-                    + normal_hazard_term*shared_power*cosh_w_over_2/2
-                    - shared_product_9*cosh_w_over_2**2/shape_over_mean) - shared_product_6/2
-                    - shared_sum_3**2*shared_product_12*shape_over_mean**2 - shared_product_8
-                ),
+                shared_product_4/2
+                + odds_shared_sum_shared_sum_2*shared_sum_3*shape_over_mean*(odds_shared_sum + 1)
+                + shared_product_7*(-sinh_w_over_2*normal_hazard_term/(2*sqrt_shape_over_mean)
+                - shared_product_9*sinh_w_over_2_cosh_w_over_2 + shared_product_10*sinh_w_over_2_cosh_w_over_2
+                + cosh_w_over_2*normal_hazard_shared_product/(2*sqrt_shape_over_mean))
+                + shared_product_11*sinh_w_over_2_cosh_w_over_2
+            ),
+            (
+                -sinh_w_over_2**2*shared_product_11
+                - odds_shared_sum*shape_over_mean**2*(sinh_w_over_2**2*shared_product_10/shape_over_mean
+                - sinh_w_over_2*shared_power*normal_hazard_shared_product/2
+                + normal_hazard_term*shared_power*cosh_w_over_2/2
+                - shared_product_9*cosh_w_over_2**2/shape_over_mean) - shared_product_6/2
+                - shared_sum_3**2*shared_product_12*shape_over_mean**2 - shared_product_8
+            ),
+        ),
+    )
+
+
+def _log_survival_jet_3(w: Real, shape_over_mean: Real) -> Real:
+    """Log survival with its working derivatives up to order 3."""
+    sinh_w_over_2 = np.sinh(w/2)
+    sqrt_shape_over_mean = np.sqrt(shape_over_mean)
+    shared_product = 2*sinh_w_over_2*sqrt_shape_over_mean
+    log_ndtr_term = special.log_ndtr(-shared_product)
+    cosh_w_over_2 = np.cosh(w/2)
+    shared_product_2 = 2*sqrt_shape_over_mean*cosh_w_over_2
+    shared_sum = -log_ndtr_term + 2*shape_over_mean + special.log_ndtr(-shared_product_2)
+    normal_hazard_shared_product = special.normal_hazard(shared_product)
+    shared_product_3 = normal_hazard_shared_product*sqrt_shape_over_mean
+    shared_product_4 = shared_product_3*cosh_w_over_2
+    odds_shared_sum = special.odds(shared_sum)
+    normal_hazard_term = special.normal_hazard(shared_product_2)
+    shared_product_5 = normal_hazard_term*sqrt_shape_over_mean
+    shared_product_6 = sinh_w_over_2*shared_product_5
+    shared_product_7 = odds_shared_sum*(shared_product_4 - shared_product_6)
+    shared_product_8 = sinh_w_over_2*shared_product_3
+    shared_product_9 = sinh_w_over_2*normal_hazard_shared_product/sqrt_shape_over_mean
+    shared_product_10 = normal_hazard_term*cosh_w_over_2/sqrt_shape_over_mean
+    shared_product_11 = odds_shared_sum*shape_over_mean
+    shared_sum_2 = shared_product_9 - shared_product_10 + 2
+    shared_product_12 = shared_sum_2*shared_product_11
+    shared_product_13 = shared_product_5*cosh_w_over_2
+    normal_excess_term = special.normal_excess(shared_product_2)
+    shared_product_14 = normal_hazard_term*normal_excess_term
+    shared_product_15 = sinh_w_over_2**2*shared_product_14
+    normal_excess_shared_product = special.normal_excess(shared_product)
+    shared_product_16 = normal_hazard_shared_product*normal_excess_shared_product
+    shared_product_17 = shared_product_16*cosh_w_over_2**2
+    shared_product_18 = shared_product_17*shape_over_mean
+    shared_sum_3 = shared_product_8/2 + shared_product_18
+    shared_sum_4 = -shared_product_13/2 - shared_product_15*shape_over_mean + shared_sum_3
+    odds_shared_sum_shared_sum_4 = odds_shared_sum*shared_sum_4
+    shared_power = (shared_product_4 - shared_product_6)**2
+    shared_product_19 = odds_shared_sum*(odds_shared_sum + 1)
+    sinh_w_over_2_cosh_w_over_2 = sinh_w_over_2*cosh_w_over_2
+    shared_product_20 = shared_product_16*sinh_w_over_2_cosh_w_over_2
+    shared_product_21 = shared_product_20*shape_over_mean
+    shared_product_22 = normal_hazard_shared_product*cosh_w_over_2/sqrt_shape_over_mean
+    shared_product_23 = sinh_w_over_2*normal_hazard_term/sqrt_shape_over_mean
+    shared_product_24 = shared_product_14*sinh_w_over_2_cosh_w_over_2
+    shared_sum_5 = shared_product_20 + shared_product_22/2 - shared_product_23/2 - shared_product_24
+    shared_product_25 = shared_product_7*(odds_shared_sum + 1)
+    shared_sum_2_shape_over_mean = shared_sum_2*shape_over_mean
+    shared_sum_6 = shared_product_11*shared_sum_5 + shared_product_25*shared_sum_2_shape_over_mean
+    shared_product_26 = sinh_w_over_2**2*shared_product_16
+    shared_product_27 = shared_product_26*shape_over_mean
+    shared_product_28 = shared_sum_2**2*shape_over_mean**2
+    shared_product_29 = shared_product_19*shared_product_28
+    shape_over_mean_pow_3_over_2 = np.sqrt(shape_over_mean)**3
+    shared_product_30 = sinh_w_over_2*normal_hazard_shared_product/shape_over_mean_pow_3_over_2
+    shared_product_31 = normal_hazard_term*cosh_w_over_2/shape_over_mean_pow_3_over_2
+    shared_product_32 = shared_product_14*cosh_w_over_2**2
+    shared_sum_7 = (
+        shared_product_26/shape_over_mean - shared_product_30/2 + shared_product_31/2
+        - shared_product_32/shape_over_mean
+    )
+    shared_product_33 = odds_shared_sum*shape_over_mean**2
+    shared_product_34 = shared_sum_7*shared_product_33
+    shared_product_35 = normal_hazard_term*normal_excess_term**2
+    shared_product_36 = sinh_w_over_2**3*shape_over_mean_pow_3_over_2
+    shared_product_37 = normal_hazard_term*(shared_product_14 - 1)
+    shared_product_38 = normal_hazard_shared_product*normal_excess_shared_product**2
+    shared_product_39 = normal_hazard_shared_product*(shared_product_16 - 1)
+    shared_sum_8 = shared_product_4/4 + 3*shared_product_21/2
+    shared_product_40 = shape_over_mean_pow_3_over_2*cosh_w_over_2**3
+    shared_sum_9 = shared_product_38*shared_product_40 + shared_product_40*shared_product_39 + shared_sum_8
+    shared_power_2 = (shared_product_4 - shared_product_6)**3
+    shared_power_3 = (odds_shared_sum + 1)**2
+    shared_product_41 = odds_shared_sum*shared_power_3
+    shared_product_42 = odds_shared_sum**2*(odds_shared_sum + 1)
+    shared_product_43 = shape_over_mean_pow_3_over_2*shared_product_38
+    shared_product_44 = sinh_w_over_2*cosh_w_over_2**2
+    shared_product_45 = shape_over_mean_pow_3_over_2*shared_product_39
+    shared_product_46 = shared_product_8*cosh_w_over_2**2
+    shared_product_47 = sinh_w_over_2**2*shared_product_13
+    shared_product_48 = 1/(2*shape_over_mean)
+    shared_product_49 = sinh_w_over_2**2*shared_product_22
+    shared_product_50 = shared_product_23*cosh_w_over_2**2
+    shared_product_51 = shared_sum_2*shared_product_19
+    shared_product_52 = sinh_w_over_2**2*cosh_w_over_2
+    shared_product_53 = shared_sum_2**3*shape_over_mean**3
+    shared_product_54 = shared_product_51*shape_over_mean**3
+    shared_power_4 = 1/np.sqrt(shape_over_mean)**5
+    shared_power_5 = 1/shape_over_mean**2
+    shared_product_55 = cosh_w_over_2**3/shape_over_mean_pow_3_over_2
+    return (
+        (log_ndtr_term + special.log1mexp(shared_sum),),
+        (shared_product_4 + shared_product_7, -shared_product_8 - shared_product_12),
+        (
+            -shared_sum_3 - odds_shared_sum_shared_sum_4 - shared_power*shared_product_19,
+            shared_product_4/2 + shared_product_21 + shared_sum_6,
+            (
+                -shared_product_8/2 - shared_product_12 - shared_product_27 - shared_product_29
+                - shared_product_34
+            ),
+        ),
+        (
+            (
+                odds_shared_sum*(-shared_product_6/4 - 3*shared_product_24*shape_over_mean/2
+                - shared_product_35*shared_product_36 - shared_product_36*shared_product_37 + shared_sum_9)
+                + shared_sum_4*shared_product_25 + shared_product_25*(shared_product_8 - shared_product_13
+                - 2*shared_product_15*shape_over_mean + 2*shared_product_17*shape_over_mean) + shared_sum_9
+                + shared_power_2*shared_product_41 + shared_power_2*shared_product_42
+            ),
+            (
+                -shared_product_8/4 - shared_product_11*(shared_product_9/4 - shared_product_10/4
+                - normal_excess_term**2*shared_product_47 - shared_product_15
+                + normal_excess_shared_product**2*shared_product_46 + shared_product_17 + shared_product_26/2
+                - shared_product_32/2 + shared_product_46*(shared_product_16 - 1)
+                - shared_product_47*(shared_product_14 - 1)) - shared_product_12*shared_power*shared_power_3
+                - shared_product_18
+                - odds_shared_sum_shared_sum_4*shared_sum_2_shape_over_mean*(odds_shared_sum + 1)
+                - shared_power*shared_sum_2_shape_over_mean*shared_product_42
+                - 2*shared_sum_5*shared_product_25*shape_over_mean - shared_product_27/2
+                - shared_product_43*shared_product_44 - shared_product_44*shared_product_45
+            ),
+            (
+                shared_product_51*shape_over_mean**2*(2*shared_product_20 + shared_product_22
+                - shared_product_23 - 2*shared_product_24) + shared_product_52*shared_product_43
+                + shared_product_52*shared_product_45 + shared_product_7*shared_product_28*shared_power_3
+                + shared_product_25*shared_sum_7*shape_over_mean**2 + shared_sum_6
+                + shared_product_28*shared_product_42*(shared_product_4 - shared_product_6)
+                + shared_product_33*(sinh_w_over_2*normal_hazard_term/(4*shape_over_mean_pow_3_over_2)
+                - normal_hazard_shared_product*cosh_w_over_2/(4*shape_over_mean_pow_3_over_2)
+                - normal_excess_term**2*shared_product_50 + normal_excess_shared_product**2*shared_product_49
+                + shared_product_20*shared_product_48 - shared_product_24*shared_product_48
+                + shared_product_49*(shared_product_16 - 1) - shared_product_50*(shared_product_14 - 1))
+                + shared_sum_8
+            ),
+            (
+                -shared_product_53*shared_product_41 - shared_product_53*shared_product_42
+                - shared_product_54*shared_sum_7 - shared_product_54*(2*shared_product_26/shape_over_mean
+                - shared_product_30 + shared_product_31 - 2*shared_product_32/shape_over_mean)
+                - odds_shared_sum*shape_over_mean**3*(sinh_w_over_2**3*normal_hazard_shared_product*normal_excess_shared_product**2/shape_over_mean_pow_3_over_2
+                + sinh_w_over_2**3*normal_hazard_shared_product*(shared_product_16
+                - 1)/shape_over_mean_pow_3_over_2
+                + 3*sinh_w_over_2*normal_hazard_shared_product*shared_power_4/4
+                - 3*shared_power_4*normal_hazard_term*cosh_w_over_2/4
+                + 3*shared_power_5*normal_hazard_term*normal_excess_term*cosh_w_over_2**2/2
+                - 3*shared_power_5*shared_product_26/2 - shared_product_55*shared_product_35
+                - shared_product_55*shared_product_37) - shared_product_8/4 - shared_product_12
+                - 3*shared_product_27/2 - 3*shared_product_29 - 3*shared_product_34
+                - shared_product_36*shared_product_38 - shared_product_36*shared_product_39
             ),
         ),
     )
@@ -406,8 +566,8 @@ def _log_cdf(w: Real, shape_over_mean: Real) -> Real:
     )
 
 
-def _log_cdf_terms(w: Real, shape_over_mean: Real) -> Real:
-    """Log cdf with its working gradient and Hessian."""
+def _log_cdf_jet_2(w: Real, shape_over_mean: Real) -> Real:
+    """Log cdf with its working derivatives up to order 2."""
     cosh_w_over_2 = np.cosh(w/2)
     sqrt_shape_over_mean = np.sqrt(shape_over_mean)
     shared_product = 2*cosh_w_over_2*sqrt_shape_over_mean
@@ -433,19 +593,12 @@ def _log_cdf_terms(w: Real, shape_over_mean: Real) -> Real:
     shared_product_10 = normal_hazard_shared_product*sinh_w_over_2
     shared_product_11 = sqrt_shape_over_mean*shared_product_10
     shared_product_12 = -expit_term*(shared_product_4 + shared_product_11)
-    shared_sum_2 = (
-        cosh_w_over_2*expit_term*normal_hazard_term*normal_excess_term*sinh_w_over_2*shape_over_mean
-        - expit_term_shared_product_4/2 - expit_term_2*shared_product_5*(shared_product_4 + shared_product_11)
-        - expit_term_2_shape_over_mean*(-cosh_w_over_2*normal_excess_shared_product*shared_product_10
-        - normal_hazard_shared_product*sinh_w_over_2/(2*sqrt_shape_over_mean))
-        - shared_product_7*shared_product_12
-    )
     shape_over_mean_pow_3_over_2 = np.sqrt(shape_over_mean)**3
     shared_product_13 = expit_term_2*shape_over_mean**2
     shared_product_14 = normal_hazard_term*sinh_w_over_2
-    shared_sum_3 = shared_product_6 - 2 + shared_product_14/sqrt_shape_over_mean
+    shared_sum_2 = shared_product_6 - 2 + shared_product_14/sqrt_shape_over_mean
     return (
-        special.logaddexp(shared_sum, log_ndtr_shared_product_2),
+        (special.logaddexp(shared_sum, log_ndtr_shared_product_2),),
         (
             (
                 -expit_term_shared_product_4
@@ -455,26 +608,221 @@ def _log_cdf_terms(w: Real, shape_over_mean: Real) -> Real:
         ),
         (
             (
-                (
-                    -cosh_w_over_2**2*shared_product_8
-                    + cosh_w_over_2*expit_term*normal_hazard_term*expit_term_2*sqrt_shape_over_mean*(shared_product_4
-                    + shared_product_11)
-                    - cosh_w_over_2*normal_hazard_shared_product*expit_term_2*sqrt_shape_over_mean/2
-                    + expit_term*normal_hazard_term*sqrt_shape_over_mean*sinh_w_over_2/2
-                    - expit_term_2*shared_product_11*shared_product_12
-                    - expit_term_2_shape_over_mean*shared_product_9*sinh_w_over_2**2
-                ),
-                shared_sum_2,
+                -cosh_w_over_2**2*shared_product_8
+                + cosh_w_over_2*expit_term*normal_hazard_term*expit_term_2*sqrt_shape_over_mean*(shared_product_4
+                + shared_product_11)
+                - cosh_w_over_2*normal_hazard_shared_product*expit_term_2*sqrt_shape_over_mean/2
+                + expit_term*normal_hazard_term*sqrt_shape_over_mean*sinh_w_over_2/2
+                - expit_term_2*shared_product_11*shared_product_12
+                - expit_term_2_shape_over_mean*shared_product_9*sinh_w_over_2**2
             ),
             (
-                shared_sum_2,
-                (
-                    expit_term*expit_term_2*shape_over_mean_pow_3_over_2*shared_product_14*shared_sum_3
-                    - expit_term*shared_product_13*shared_sum_3*(2 - shared_product_6) + shared_product_5/2
-                    + shared_product_7 - shared_product_8*sinh_w_over_2**2
-                    + shared_product_13*(-cosh_w_over_2**2*shared_product_9/shape_over_mean
-                    + cosh_w_over_2*normal_hazard_shared_product/(2*shape_over_mean_pow_3_over_2))
-                ),
+                cosh_w_over_2*expit_term*normal_hazard_term*normal_excess_term*sinh_w_over_2*shape_over_mean
+                - expit_term_shared_product_4/2 - expit_term_2*shared_product_5*(shared_product_4
+                + shared_product_11)
+                - expit_term_2_shape_over_mean*(-cosh_w_over_2*normal_excess_shared_product*shared_product_10
+                - normal_hazard_shared_product*sinh_w_over_2/(2*sqrt_shape_over_mean))
+                - shared_product_7*shared_product_12
+            ),
+            (
+                expit_term*expit_term_2*shape_over_mean_pow_3_over_2*shared_product_14*shared_sum_2
+                - expit_term*shared_product_13*shared_sum_2*(2 - shared_product_6) + shared_product_5/2
+                + shared_product_7 - shared_product_8*sinh_w_over_2**2
+                + shared_product_13*(-cosh_w_over_2**2*shared_product_9/shape_over_mean
+                + cosh_w_over_2*normal_hazard_shared_product/(2*shape_over_mean_pow_3_over_2))
+            ),
+        ),
+    )
+
+
+def _log_cdf_jet_3(w: Real, shape_over_mean: Real) -> Real:
+    """Log cdf with its working derivatives up to order 3."""
+    cosh_w_over_2 = np.cosh(w/2)
+    sqrt_shape_over_mean = np.sqrt(shape_over_mean)
+    shared_product = 2*cosh_w_over_2*sqrt_shape_over_mean
+    shared_sum = 2*shape_over_mean + special.log_ndtr(-shared_product)
+    sinh_w_over_2 = np.sinh(w/2)
+    shared_product_2 = 2*sqrt_shape_over_mean*sinh_w_over_2
+    log_ndtr_shared_product_2 = special.log_ndtr(shared_product_2)
+    expit_term = special.expit(-shared_sum + log_ndtr_shared_product_2)
+    normal_hazard_term = special.normal_hazard(-shared_product_2)
+    shared_product_3 = normal_hazard_term*sqrt_shape_over_mean
+    shared_product_4 = shared_product_3*cosh_w_over_2
+    expit_term_shared_product_4 = expit_term*shared_product_4
+    normal_hazard_shared_product = special.normal_hazard(shared_product)
+    expit_term_2 = special.expit(shared_sum - log_ndtr_shared_product_2)
+    shared_product_5 = shared_product_3*sinh_w_over_2
+    expit_term_shared_product_5 = expit_term*shared_product_5
+    shared_product_6 = normal_hazard_shared_product*cosh_w_over_2/sqrt_shape_over_mean
+    expit_term_2_shape_over_mean = expit_term_2*shape_over_mean
+    shared_product_7 = expit_term_2_shape_over_mean*(2 - shared_product_6)
+    shared_product_8 = normal_hazard_shared_product*sqrt_shape_over_mean
+    shared_product_9 = cosh_w_over_2*shared_product_8/2
+    normal_excess_term = special.normal_excess(-shared_product_2)
+    shared_product_10 = normal_hazard_term*normal_excess_term
+    shared_product_11 = shared_product_10*shape_over_mean
+    shared_product_12 = expit_term*cosh_w_over_2**2*shared_product_11
+    normal_excess_shared_product = special.normal_excess(shared_product)
+    shared_product_13 = normal_hazard_shared_product*normal_excess_shared_product
+    shared_product_14 = shared_product_13*sinh_w_over_2**2
+    shared_product_15 = shared_product_8*sinh_w_over_2
+    shared_product_16 = expit_term_2*shared_product_15
+    shared_sum_2 = -shared_product_4 - shared_product_15
+    expit_term_shared_sum_2 = expit_term*shared_sum_2
+    shared_product_17 = expit_term_2*(shared_product_4 + shared_product_15)
+    shared_product_18 = expit_term_shared_product_5*shared_product_17
+    cosh_w_over_2_sinh_w_over_2 = cosh_w_over_2*sinh_w_over_2
+    shared_product_19 = shared_product_13*cosh_w_over_2_sinh_w_over_2
+    shared_sum_3 = normal_hazard_shared_product*sinh_w_over_2/(2*sqrt_shape_over_mean) + shared_product_19
+    expit_term_shared_product_7 = expit_term*shared_product_7
+    shared_sum_4 = -expit_term_2_shape_over_mean*shared_sum_3 + shared_sum_2*expit_term_shared_product_7
+    expit_term_shared_product_11 = expit_term*shared_product_11
+    shared_product_20 = expit_term_shared_product_11*sinh_w_over_2**2
+    shape_over_mean_pow_3_over_2 = np.sqrt(shape_over_mean)**3
+    shared_product_21 = cosh_w_over_2**2*shared_product_13
+    shared_product_22 = normal_hazard_shared_product*cosh_w_over_2/(2*shape_over_mean_pow_3_over_2)
+    shared_sum_5 = shared_product_22 - shared_product_21/shape_over_mean
+    shared_product_23 = expit_term_2*shape_over_mean**2
+    shared_product_24 = shared_sum_5*shared_product_23
+    shared_sum_6 = normal_hazard_term*sinh_w_over_2/sqrt_shape_over_mean + shared_product_6 - 2
+    shared_product_25 = expit_term*normal_hazard_term
+    shared_product_26 = shared_product_25*sinh_w_over_2
+    shared_product_27 = expit_term_2*shared_product_26
+    shared_product_28 = shape_over_mean_pow_3_over_2*shared_product_27
+    shared_product_29 = shared_sum_6*shared_product_28
+    shared_product_30 = expit_term*(2 - shared_product_6)
+    shared_product_31 = shared_product_23*shared_product_30
+    shared_product_32 = -shared_sum_6*shared_product_31
+    shared_product_33 = shape_over_mean_pow_3_over_2*sinh_w_over_2**3
+    shared_product_34 = normal_hazard_shared_product*expit_term_2*shared_product_33
+    shared_product_35 = normal_excess_term**2*shared_product_25
+    shared_product_36 = cosh_w_over_2**3*shape_over_mean_pow_3_over_2
+    shared_product_37 = shared_product_25*(shared_product_10 - 1)
+    shared_product_38 = cosh_w_over_2*shared_product_8
+    shared_product_39 = expit_term_2*expit_term_shared_sum_2
+    shared_product_40 = expit_term_2**2*(shared_product_4 + shared_product_15)**2
+    shared_product_41 = expit_term**2*shared_sum_2**2
+    shared_product_42 = 2*expit_term*shared_product_17*shape_over_mean
+    shared_product_43 = 2*shared_product_39*shape_over_mean
+    shared_product_44 = expit_term**2*shared_sum_2
+    shared_product_45 = shared_product_17*shared_product_44
+    shared_sum_7 = (
+        -normal_hazard_term*cosh_w_over_2**2*normal_excess_term*shape_over_mean + shared_product_5/2
+        + shared_product_9 + shared_product_14*shape_over_mean
+    )
+    expit_term_2_shared_sum_7 = expit_term_2*shared_sum_7
+    shared_product_46 = cosh_w_over_2**2*sinh_w_over_2
+    shared_product_47 = shared_product_46*shape_over_mean_pow_3_over_2
+    shared_product_48 = expit_term_2**2*shared_product_30
+    shared_product_49 = shared_product_48*(shared_product_4 + shared_product_15)
+    shared_product_50 = sinh_w_over_2**2*shared_product_38
+    shared_product_51 = shared_product_46*normal_hazard_shared_product/sqrt_shape_over_mean
+    shared_sum_8 = (
+        -normal_hazard_term*cosh_w_over_2*normal_excess_term*sinh_w_over_2
+        + normal_hazard_term*cosh_w_over_2/(2*sqrt_shape_over_mean) + shared_sum_3
+    )
+    shared_product_52 = -shared_product_23*shared_sum_6
+    shared_product_53 = expit_term**2*(2 - shared_product_6)
+    shared_product_54 = cosh_w_over_2*shape_over_mean_pow_3_over_2*sinh_w_over_2**2
+    shared_product_55 = shape_over_mean_pow_3_over_2*shared_sum_6
+    shared_product_56 = shared_product_55*expit_term_2
+    shared_product_57 = normal_hazard_term*sinh_w_over_2
+    shared_product_58 = expit_term_2**2*shared_product_26
+    shape_over_mean_pow_5_over_2 = np.sqrt(shape_over_mean)**5
+    shared_product_59 = expit_term_2*shape_over_mean**3
+    shared_product_60 = shared_product_10*sinh_w_over_2**2
+    minus_shared_sum_6_squared = -shared_sum_6**2
+    shared_product_61 = normal_hazard_shared_product*cosh_w_over_2**3/shape_over_mean_pow_3_over_2
+    shared_sum_9 = (
+        shared_product_60/shape_over_mean + normal_hazard_term*sinh_w_over_2/(2*shape_over_mean_pow_3_over_2)
+        + shared_product_22 - shared_product_21/shape_over_mean
+    )
+    return (
+        (special.logaddexp(shared_sum, log_ndtr_shared_product_2),),
+        (
+            (
+                -expit_term_shared_product_4
+                + normal_hazard_shared_product*expit_term_2*sqrt_shape_over_mean*sinh_w_over_2
+            ),
+            expit_term_shared_product_5 + shared_product_7,
+        ),
+        (
+            (
+                expit_term*normal_hazard_term*expit_term_2*cosh_w_over_2*sqrt_shape_over_mean*(shared_product_4
+                + shared_product_15) + expit_term*normal_hazard_term*sqrt_shape_over_mean*sinh_w_over_2/2
+                - expit_term_2*shared_product_9 - expit_term_2_shape_over_mean*shared_product_14
+                - shared_product_12 - shared_product_16*expit_term_shared_sum_2
+            ),
+            (
+                expit_term*normal_hazard_term*cosh_w_over_2*normal_excess_term*sinh_w_over_2*shape_over_mean
+                - expit_term_shared_product_4/2 - shared_product_18 - shared_sum_4
+            ),
+            (
+                expit_term_shared_product_5/2 + shared_product_7 - shared_product_20 + shared_product_24
+                + shared_product_29 + shared_product_32
+            ),
+        ),
+        (
+            (
+                -expit_term*shared_product_16*shared_sum_7 - shared_product_4*shared_product_45
+                - expit_term_shared_product_4*shared_product_40
+                - expit_term_shared_product_4*expit_term_2_shared_sum_7 - expit_term_shared_product_4/4
+                + expit_term_2**2*shared_product_15*expit_term_shared_sum_2*(shared_product_4
+                + shared_product_15) + cosh_w_over_2**2*shared_product_10*shared_product_42
+                + 3*expit_term_2_shape_over_mean*shared_product_19/2
+                + normal_excess_shared_product**2*shared_product_34 + shared_product_14*shared_product_43
+                + shared_product_16*shared_product_41 + shared_product_16/4 - shared_product_18
+                + 3*cosh_w_over_2_sinh_w_over_2*expit_term_shared_product_11/2
+                + shared_product_34*(shared_product_13 - 1) - shared_product_35*shared_product_36
+                - shared_product_36*shared_product_37 + shared_product_38*shared_product_39
+            ),
+            (
+                shared_product_47*shared_product_35 + shared_product_47*shared_product_37
+                + shared_product_49*shared_sum_2*shape_over_mean
+                + expit_term_shared_product_4*shared_product_17 + shared_product_5*shared_product_45
+                + expit_term_shared_product_5*shared_product_40
+                + expit_term_shared_product_5*expit_term_2_shared_sum_7 + expit_term_shared_product_5/4
+                + expit_term_2_shape_over_mean*(-shared_product_50*normal_excess_shared_product**2
+                - shared_product_50*(shared_product_13 - 1) - shared_product_6/4 - shared_product_14
+                - shared_product_21/2) + shared_product_7*shared_product_41
+                - shared_product_10*cosh_w_over_2_sinh_w_over_2*shared_product_42 - shared_product_12
+                - shared_sum_3*shared_product_43 - expit_term_shared_product_7*shared_sum_7
+                - shared_product_20/2
+            ),
+            (
+                shared_product_49*shared_sum_6*shape_over_mean**2 - shared_sum_8*shared_product_28
+                + shared_sum_8*shared_product_31 - shared_product_52*shared_product_53*shared_sum_2
+                + shared_product_52*expit_term*shared_sum_3
+                + expit_term*normal_hazard_term*expit_term_2*cosh_w_over_2*normal_excess_term*shared_sum_6*sinh_w_over_2*shape_over_mean**2
+                + expit_term*normal_hazard_term*expit_term_2*normal_excess_term*sinh_w_over_2**2*shape_over_mean*(shared_product_4
+                + shared_product_15)
+                + 3*expit_term*normal_hazard_term*cosh_w_over_2*normal_excess_term*sinh_w_over_2*shape_over_mean/2
+                - shared_product_54*shared_product_35 - shared_product_54*shared_product_37
+                - shared_product_55*shared_product_58*(shared_product_4 + shared_product_15)
+                - shared_product_56*shared_product_57*shared_product_44
+                - shared_product_56*cosh_w_over_2*shared_product_25/2 - expit_term_shared_product_4/4
+                - expit_term_shared_product_5*shared_product_17/2 - expit_term_shared_sum_2*shared_product_24
+                - shared_sum_4 - shared_product_23*(-shared_product_51*normal_excess_shared_product**2
+                - shared_product_51*(shared_product_13 - 1)
+                + normal_hazard_shared_product*sinh_w_over_2/(4*shape_over_mean_pow_3_over_2)
+                - cosh_w_over_2*shared_product_13*sinh_w_over_2/(2*shape_over_mean))
+            ),
+            (
+                shared_product_48*minus_shared_sum_6_squared*shape_over_mean**3
+                + shared_product_53*shared_product_59*shared_sum_6**2
+                + expit_term**2*shared_product_57*shape_over_mean_pow_5_over_2*minus_shared_sum_6_squared*expit_term_2
+                - 2*expit_term*shared_product_59*shared_sum_5*shared_sum_6
+                - 2*expit_term*shared_product_60*shared_product_23*shared_sum_6
+                + shared_product_58*shape_over_mean_pow_5_over_2*shared_sum_6**2
+                - shape_over_mean_pow_5_over_2*shared_sum_9*shared_product_27
+                + shared_product_59*shared_sum_9*shared_product_30
+                + shared_product_59*(-shared_product_61*normal_excess_shared_product**2
+                - shared_product_61*(shared_product_13 - 1)
+                + 3*normal_hazard_shared_product*cosh_w_over_2**2*normal_excess_shared_product/(2*shape_over_mean**2)
+                - 3*normal_hazard_shared_product*cosh_w_over_2/(4*shape_over_mean_pow_5_over_2))
+                + expit_term_shared_product_5/4 + shared_product_7 - 3*shared_product_20/2
+                + 3*shared_product_24 + 2*shared_product_29 + 3*shared_product_32
+                + shared_product_33*shared_product_35 + shared_product_33*shared_product_37
             ),
         ),
     )
@@ -555,24 +903,26 @@ def _sample_fit(moment: Real) -> Real:
 FORMS = Forms(
     name="inverse_gaussian",
     parameters=("mean", "shape"),
-    positive=(True, True),
-    support="positive",
+    ranges=(POSITIVE, POSITIVE),
+    support=Support(positive=True),
     shapes=("shape_over_mean",),
-    positive_shapes=(True,),
+    shape_ranges=(POSITIVE,),
+    jets={
+        "density": {2: _log_density_jet_2, 3: _log_density_jet_3},
+        "survival": {2: _log_survival_jet_2, 3: _log_survival_jet_3},
+        "cdf": {2: _log_cdf_jet_2, 3: _log_cdf_jet_3},
+    },
     standardise=_standardise,
     to_working=_to_working,
     from_working=_from_working,
     jacobian=_jacobian,
     log_density=_log_density,
     log_pdf=_log_pdf,
-    log_density_terms=_log_density_terms,
     slopes=_slopes,
     score=_score,
     hessian=_hessian,
     log_survival=_log_survival,
-    log_survival_terms=_log_survival_terms,
     log_cdf=_log_cdf,
-    log_cdf_terms=_log_cdf_terms,
     log_hazard=_log_hazard,
     hazard_slope=_hazard_slope,
     sample_fit=_sample_fit,

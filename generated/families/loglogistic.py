@@ -11,7 +11,7 @@ error bound of a closed form is too large, quadrature or extended precision take
 
 import numpy as np
 
-from ..runtime import Condition, Forms, Kernel, Model, Real, special
+from ..runtime import POSITIVE, Condition, Forms, Kernel, Model, Real, Support, special
 
 
 def logpdf(x: Real, scale: Real, shape: Real) -> Real:
@@ -250,20 +250,55 @@ def _log_pdf(w: Real, shape: Real) -> Real:
     return w*(shape - 1) - 2*special.softplus(w*shape) + np.log(shape)
 
 
-def _log_density_terms(w: Real, shape: Real) -> Real:
-    """Log density with its working gradient and Hessian."""
+def _log_density_jet_2(w: Real, shape: Real) -> Real:
+    """Log density with its working derivatives up to order 2."""
     w_shape = w*shape
     twice_expit_w_shape = 2*special.expit(w_shape)
     shared_sum = twice_expit_w_shape*shape - shape
     w_shape_twice_expit_w_shape = w_shape*twice_expit_w_shape
     shared_product = twice_expit_w_shape*shape**2*special.expit(-w_shape)
-    shared_sum_2 = shared_sum + shared_product*w
     return (
-        w_shape - 2*special.softplus(w_shape) + np.log(shape),
+        (w_shape - 2*special.softplus(w_shape) + np.log(shape),),
         (shared_sum, w_shape - w_shape_twice_expit_w_shape + 1),
         (
-            (-shared_product, shared_sum_2),
-            (shared_sum_2, w_shape - w_shape_twice_expit_w_shape - shared_product*w**2),
+            -shared_product,
+            shared_sum + shared_product*w,
+            w_shape - w_shape_twice_expit_w_shape - shared_product*w**2,
+        ),
+    )
+
+
+def _log_density_jet_3(w: Real, shape: Real) -> Real:
+    """Log density with its working derivatives up to order 3."""
+    w_shape = w*shape
+    expit_w_shape = special.expit(w_shape)
+    shared_sum = 2*expit_w_shape*shape - shape
+    twice_w_shape_expit_w_shape = 2*w_shape*expit_w_shape
+    expit_minus_w_shape = special.expit(-w_shape)
+    shared_product = expit_minus_w_shape*shape**2
+    shared_product_2 = 2*expit_w_shape*shared_product
+    shared_product_3 = 2*expit_w_shape**2*expit_minus_w_shape*shape**3
+    shared_product_4 = 2*expit_w_shape*expit_minus_w_shape**2*shape**3
+    expit_w_shape_shared_product = expit_w_shape*shared_product
+    return (
+        (w_shape - 2*special.softplus(w_shape) + np.log(shape),),
+        (shared_sum, w_shape - twice_w_shape_expit_w_shape + 1),
+        (
+            -shared_product_2,
+            shared_sum + shared_product_2*w,
+            w_shape - twice_w_shape_expit_w_shape - shared_product_2*w**2,
+        ),
+        (
+            -shared_product_3 + shared_product_4,
+            (
+                2*expit_w_shape**2*expit_minus_w_shape*w*shape**3 - shared_product_4*w
+                - 4*expit_w_shape_shared_product
+            ),
+            -shared_product_3*w**2 + shared_product_4*w**2 + 6*expit_w_shape_shared_product*w + shared_sum,
+            (
+                w_shape + 2*expit_w_shape**2*expit_minus_w_shape*w**3*shape**3 - shared_product_4*w**3
+                - 6*expit_w_shape_shared_product*w**2 - twice_w_shape_expit_w_shape
+            ),
         ),
     )
 
@@ -312,18 +347,53 @@ def _log_survival(w: Real, shape: Real) -> Real:
     return -special.softplus(w*shape)
 
 
-def _log_survival_terms(w: Real, shape: Real) -> Real:
-    """Log survival with its working gradient and Hessian."""
+def _log_survival_jet_2(w: Real, shape: Real) -> Real:
+    """Log survival with its working derivatives up to order 2."""
     w_shape = w*shape
     expit_w_shape = special.expit(w_shape)
     expit_w_shape_shape = expit_w_shape*shape
     w_shape_expit_w_shape = w_shape*expit_w_shape
     shared_product = expit_w_shape*shape**2*special.expit(-w_shape)
-    shared_sum = expit_w_shape_shape + shared_product*w
     return (
-        -special.softplus(w_shape),
+        (-special.softplus(w_shape),),
         (expit_w_shape_shape, -w_shape_expit_w_shape),
-        ((-shared_product, shared_sum), (shared_sum, -w_shape_expit_w_shape - shared_product*w**2)),
+        (
+            -shared_product,
+            expit_w_shape_shape + shared_product*w,
+            -w_shape_expit_w_shape - shared_product*w**2,
+        ),
+    )
+
+
+def _log_survival_jet_3(w: Real, shape: Real) -> Real:
+    """Log survival with its working derivatives up to order 3."""
+    w_shape = w*shape
+    expit_w_shape = special.expit(w_shape)
+    expit_w_shape_shape = expit_w_shape*shape
+    w_shape_expit_w_shape = w_shape*expit_w_shape
+    expit_minus_w_shape = special.expit(-w_shape)
+    shared_product = expit_w_shape*expit_minus_w_shape*shape**2
+    shared_product_w = shared_product*w
+    shared_product_w_squared = shared_product*w**2
+    shared_product_2 = expit_w_shape*expit_minus_w_shape**2*shape**3
+    shared_product_3 = expit_w_shape**2*expit_minus_w_shape*shape**3
+    return (
+        (-special.softplus(w_shape),),
+        (expit_w_shape_shape, -w_shape_expit_w_shape),
+        (
+            -shared_product,
+            expit_w_shape_shape + shared_product_w,
+            -w_shape_expit_w_shape - shared_product_w_squared,
+        ),
+        (
+            shared_product_2 - shared_product_3,
+            expit_w_shape**2*expit_minus_w_shape*w*shape**3 - shared_product_2*w - 2*shared_product,
+            shared_product_2*w**2 - shared_product_3*w**2 + expit_w_shape_shape + 3*shared_product_w,
+            (
+                expit_w_shape**2*expit_minus_w_shape*w**3*shape**3 - shared_product_2*w**3
+                - w_shape_expit_w_shape - 3*shared_product_w_squared
+            ),
+        ),
     )
 
 
@@ -337,17 +407,52 @@ def _log_cdf(w: Real, shape: Real) -> Real:
     return -special.softplus(-w*shape)
 
 
-def _log_cdf_terms(w: Real, shape: Real) -> Real:
-    """Log cdf with its working gradient and Hessian."""
+def _log_cdf_jet_2(w: Real, shape: Real) -> Real:
+    """Log cdf with its working derivatives up to order 2."""
     w_shape = w*shape
     expit_minus_w_shape = special.expit(-w_shape)
     shared_product = -expit_minus_w_shape*shape
     shared_product_2 = expit_minus_w_shape*shape**2*special.expit(w_shape)
-    shared_sum = shared_product + shared_product_2*w
     return (
-        -special.softplus(-w_shape),
+        (-special.softplus(-w_shape),),
         (shared_product, w_shape*expit_minus_w_shape),
-        ((-shared_product_2, shared_sum), (shared_sum, expit_minus_w_shape*w*shape - shared_product_2*w**2)),
+        (
+            -shared_product_2,
+            shared_product + shared_product_2*w,
+            expit_minus_w_shape*w*shape - shared_product_2*w**2,
+        ),
+    )
+
+
+def _log_cdf_jet_3(w: Real, shape: Real) -> Real:
+    """Log cdf with its working derivatives up to order 3."""
+    w_shape = w*shape
+    expit_minus_w_shape = special.expit(-w_shape)
+    shared_product = -expit_minus_w_shape*shape
+    expit_w_shape = special.expit(w_shape)
+    shared_product_2 = expit_minus_w_shape*expit_w_shape*shape**2
+    shared_product_2_w = shared_product_2*w
+    shared_product_3 = -expit_minus_w_shape*w*shape
+    shared_product_2_w_squared = shared_product_2*w**2
+    shared_product_4 = expit_minus_w_shape**2*expit_w_shape*shape**3
+    shared_product_5 = expit_minus_w_shape*expit_w_shape**2*shape**3
+    return (
+        (-special.softplus(-w_shape),),
+        (shared_product, w_shape*expit_minus_w_shape),
+        (
+            -shared_product_2,
+            shared_product + shared_product_2_w,
+            -shared_product_3 - shared_product_2_w_squared,
+        ),
+        (
+            shared_product_4 - shared_product_5,
+            -shared_product_4*w + expit_minus_w_shape*expit_w_shape**2*w*shape**3 - 2*shared_product_2,
+            shared_product_4*w**2 - shared_product_5*w**2 + shared_product + 3*shared_product_2_w,
+            (
+                -shared_product_4*w**3 + expit_minus_w_shape*expit_w_shape**2*w**3*shape**3 - shared_product_3
+                - 3*shared_product_2_w_squared
+            ),
+        ),
     )
 
 
@@ -420,25 +525,27 @@ def _kurtosis(scale: Real, shape: Real) -> Real:
 FORMS = Forms(
     name="loglogistic",
     parameters=("scale", "shape"),
-    positive=(True, True),
-    support="positive",
+    ranges=(POSITIVE, POSITIVE),
+    support=Support(positive=True),
     shapes=("shape",),
-    positive_shapes=(True,),
+    shape_ranges=(POSITIVE,),
+    jets={
+        "density": {2: _log_density_jet_2, 3: _log_density_jet_3},
+        "survival": {2: _log_survival_jet_2, 3: _log_survival_jet_3},
+        "cdf": {2: _log_cdf_jet_2, 3: _log_cdf_jet_3},
+    },
     standardise=_standardise,
     to_working=_to_working,
     from_working=_from_working,
     jacobian=_jacobian,
     log_density=_log_density,
     log_pdf=_log_pdf,
-    log_density_terms=_log_density_terms,
     slopes=_slopes,
     score=_score,
     hessian=_hessian,
     log_survival=_log_survival,
-    log_survival_terms=_log_survival_terms,
     upper_quantile=_upper_quantile,
     log_cdf=_log_cdf,
-    log_cdf_terms=_log_cdf_terms,
     lower_quantile=_lower_quantile,
     log_hazard=_log_hazard,
     hazard_slope=_hazard_slope,

@@ -11,7 +11,7 @@ error bound of a closed form is too large, quadrature or extended precision take
 
 import numpy as np
 
-from ..runtime import Forms, Kernel, Model, Real, special
+from ..runtime import POSITIVE, REAL, Forms, Kernel, Model, Real, Support, special
 
 
 def logpdf(x: Real, mu: Real, sigma: Real) -> Real:
@@ -246,18 +246,32 @@ def _log_pdf(w: Real, sigma: Real) -> Real:
     return -w**2/(2*sigma**2) - np.log(pi)/2 - np.log(two)/2 - np.log(sigma)
 
 
-def _log_density_terms(w: Real, sigma: Real) -> Real:
-    """Log density with its working gradient and Hessian."""
+def _log_density_jet_2(w: Real, sigma: Real) -> Real:
+    """Log density with its working derivatives up to order 2."""
     two = special.constant(2, w)
     pi = special.constant(special.PI, w)
     inverse_sigma_squared = 1/sigma**2
     shared_product = inverse_sigma_squared*w**2
     inverse_sigma_squared_w = inverse_sigma_squared*w
-    shared_product_2 = -2*inverse_sigma_squared_w
     return (
-        -shared_product/2 - np.log(pi)/2 - np.log(two)/2 - np.log(sigma),
+        (-shared_product/2 - np.log(pi)/2 - np.log(two)/2 - np.log(sigma),),
         (inverse_sigma_squared_w, shared_product - 1),
-        ((-inverse_sigma_squared, shared_product_2), (shared_product_2, -2*shared_product)),
+        (-inverse_sigma_squared, -2*inverse_sigma_squared_w, -2*shared_product),
+    )
+
+
+def _log_density_jet_3(w: Real, sigma: Real) -> Real:
+    """Log density with its working derivatives up to order 3."""
+    two = special.constant(2, w)
+    pi = special.constant(special.PI, w)
+    inverse_sigma_squared = 1/sigma**2
+    shared_product = inverse_sigma_squared*w**2
+    inverse_sigma_squared_w = inverse_sigma_squared*w
+    return (
+        (-shared_product/2 - np.log(pi)/2 - np.log(two)/2 - np.log(sigma),),
+        (inverse_sigma_squared_w, shared_product - 1),
+        (-inverse_sigma_squared, -2*inverse_sigma_squared_w, -2*shared_product),
+        (0, 2*inverse_sigma_squared, 4*inverse_sigma_squared_w, 4*shared_product),
     )
 
 
@@ -287,16 +301,51 @@ def _log_survival(w: Real, sigma: Real) -> Real:
     return special.log_ndtr(-w/sigma)
 
 
-def _log_survival_terms(w: Real, sigma: Real) -> Real:
-    """Log survival with its working gradient and Hessian."""
+def _log_survival_jet_2(w: Real, sigma: Real) -> Real:
+    """Log survival with its working derivatives up to order 2."""
     normal_hazard_w_over_sigma = special.normal_hazard(w/sigma)
     shared_product = normal_hazard_w_over_sigma*w/sigma
     shared_product_2 = normal_hazard_w_over_sigma*special.normal_excess(w/sigma)/sigma**2
-    shared_sum = -normal_hazard_w_over_sigma/sigma - shared_product_2*w
     return (
-        special.log_ndtr(-w/sigma),
+        (special.log_ndtr(-w/sigma),),
         (normal_hazard_w_over_sigma/sigma, shared_product),
-        ((-shared_product_2, shared_sum), (shared_sum, -shared_product - shared_product_2*w**2)),
+        (
+            -shared_product_2,
+            -normal_hazard_w_over_sigma/sigma - shared_product_2*w,
+            -shared_product - shared_product_2*w**2,
+        ),
+    )
+
+
+def _log_survival_jet_3(w: Real, sigma: Real) -> Real:
+    """Log survival with its working derivatives up to order 3."""
+    normal_hazard_w_over_sigma = special.normal_hazard(w/sigma)
+    shared_product = normal_hazard_w_over_sigma*w/sigma
+    normal_excess_w_over_sigma = special.normal_excess(w/sigma)
+    shared_product_2 = normal_hazard_w_over_sigma*normal_excess_w_over_sigma
+    shared_product_3 = shared_product_2/sigma**2
+    shared_product_3_w = shared_product_3*w
+    shared_product_3_w_squared = shared_product_3*w**2
+    shared_product_4 = normal_hazard_w_over_sigma/sigma**3
+    shared_product_5 = shared_product_4*normal_excess_w_over_sigma**2
+    shared_product_6 = shared_product_4*(shared_product_2 - 1)
+    return (
+        (special.log_ndtr(-w/sigma),),
+        (normal_hazard_w_over_sigma/sigma, shared_product),
+        (
+            -shared_product_3,
+            -normal_hazard_w_over_sigma/sigma - shared_product_3_w,
+            -shared_product_3_w_squared - shared_product,
+        ),
+        (
+            shared_product_5 + shared_product_6,
+            shared_product_5*w + shared_product_6*w + 2*shared_product_3,
+            (
+                shared_product_5*w**2 + shared_product_6*w**2 + normal_hazard_w_over_sigma/sigma
+                + 3*shared_product_3_w
+            ),
+            3*shared_product_3_w_squared + shared_product_5*w**3 + shared_product_6*w**3 + shared_product,
+        ),
     )
 
 
@@ -310,18 +359,52 @@ def _log_cdf(w: Real, sigma: Real) -> Real:
     return special.log_ndtr(w/sigma)
 
 
-def _log_cdf_terms(w: Real, sigma: Real) -> Real:
-    """Log cdf with its working gradient and Hessian."""
+def _log_cdf_jet_2(w: Real, sigma: Real) -> Real:
+    """Log cdf with its working derivatives up to order 2."""
     minus_w_over_sigma = -w/sigma
     normal_hazard_term = special.normal_hazard(minus_w_over_sigma)
     shared_product = -normal_hazard_term/sigma
     shared_product_2 = -normal_hazard_term*w/sigma
     shared_product_3 = normal_hazard_term*special.normal_excess(minus_w_over_sigma)/sigma**2
-    shared_sum = -shared_product - shared_product_3*w
     return (
-        special.log_ndtr(w/sigma),
+        (special.log_ndtr(w/sigma),),
         (shared_product, shared_product_2),
-        ((-shared_product_3, shared_sum), (shared_sum, -shared_product_2 - shared_product_3*w**2)),
+        (-shared_product_3, -shared_product - shared_product_3*w, -shared_product_2 - shared_product_3*w**2),
+    )
+
+
+def _log_cdf_jet_3(w: Real, sigma: Real) -> Real:
+    """Log cdf with its working derivatives up to order 3."""
+    minus_w_over_sigma = -w/sigma
+    normal_hazard_term = special.normal_hazard(minus_w_over_sigma)
+    shared_product = -normal_hazard_term/sigma
+    shared_product_2 = normal_hazard_term*w/sigma
+    inverse_sigma_squared = 1/sigma**2
+    normal_excess_term = special.normal_excess(minus_w_over_sigma)
+    shared_product_3 = normal_hazard_term*normal_excess_term
+    shared_product_4 = shared_product_3*inverse_sigma_squared
+    shared_product_5 = normal_hazard_term/sigma**3
+    shared_product_6 = shared_product_5*normal_excess_term**2
+    shared_product_7 = shared_product_5*(shared_product_3 - 1)
+    return (
+        (special.log_ndtr(w/sigma),),
+        (shared_product, -shared_product_2),
+        (-shared_product_4, -shared_product_4*w - shared_product, -shared_product_4*w**2 + shared_product_2),
+        (
+            -shared_product_6 - shared_product_7,
+            (
+                -shared_product_6*w - shared_product_7*w
+                + 2*normal_hazard_term*inverse_sigma_squared*normal_excess_term
+            ),
+            (
+                -shared_product_6*w**2 - shared_product_7*w**2
+                + 3*normal_hazard_term*inverse_sigma_squared*normal_excess_term*w - normal_hazard_term/sigma
+            ),
+            (
+                -shared_product_6*w**3 - shared_product_7*w**3
+                + 3*normal_hazard_term*inverse_sigma_squared*normal_excess_term*w**2 - shared_product_2
+            ),
+        ),
     )
 
 
@@ -392,25 +475,27 @@ def _sample_fit(moment: Real) -> Real:
 FORMS = Forms(
     name="normal",
     parameters=("mu", "sigma"),
-    positive=(False, True),
-    support="real",
+    ranges=(REAL, POSITIVE),
+    support=Support(positive=False),
     shapes=("sigma",),
-    positive_shapes=(True,),
+    shape_ranges=(POSITIVE,),
+    jets={
+        "density": {2: _log_density_jet_2, 3: _log_density_jet_3},
+        "survival": {2: _log_survival_jet_2, 3: _log_survival_jet_3},
+        "cdf": {2: _log_cdf_jet_2, 3: _log_cdf_jet_3},
+    },
     standardise=_standardise,
     to_working=_to_working,
     from_working=_from_working,
     jacobian=_jacobian,
     log_density=_log_density,
     log_pdf=_log_pdf,
-    log_density_terms=_log_density_terms,
     slopes=_slopes,
     score=_score,
     hessian=_hessian,
     log_survival=_log_survival,
-    log_survival_terms=_log_survival_terms,
     upper_quantile=_upper_quantile,
     log_cdf=_log_cdf,
-    log_cdf_terms=_log_cdf_terms,
     lower_quantile=_lower_quantile,
     log_hazard=_log_hazard,
     hazard_slope=_hazard_slope,

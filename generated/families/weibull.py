@@ -11,7 +11,7 @@ error bound of a closed form is too large, quadrature or extended precision take
 
 import numpy as np
 
-from ..runtime import Forms, Kernel, Model, Real, special
+from ..runtime import POSITIVE, Forms, Kernel, Model, Real, Support, special
 
 
 def logpdf(x: Real, scale: Real, shape: Real) -> Real:
@@ -252,20 +252,48 @@ def _log_pdf(w: Real, shape: Real) -> Real:
     return w*(shape - 1) - np.exp(w*shape) + np.log(shape)
 
 
-def _log_density_terms(w: Real, shape: Real) -> Real:
-    """Log density with its working gradient and Hessian."""
+def _log_density_jet_2(w: Real, shape: Real) -> Real:
+    """Log density with its working derivatives up to order 2."""
     w_shape = w*shape
     exp_w_shape = np.exp(w_shape)
     shared_sum = exp_w_shape*shape - shape
     w_shape_exp_w_shape = w_shape*exp_w_shape
     exp_w_shape_shape_squared = exp_w_shape*shape**2
-    shared_sum_2 = shared_sum + exp_w_shape_shape_squared*w
     return (
-        w_shape - exp_w_shape + np.log(shape),
+        (w_shape - exp_w_shape + np.log(shape),),
         (shared_sum, w_shape - w_shape_exp_w_shape + 1),
         (
-            (-exp_w_shape_shape_squared, shared_sum_2),
-            (shared_sum_2, -w_shape_exp_w_shape - exp_w_shape_shape_squared*w**2 + w*shape),
+            -exp_w_shape_shape_squared,
+            shared_sum + exp_w_shape_shape_squared*w,
+            -w_shape_exp_w_shape - exp_w_shape_shape_squared*w**2 + w*shape,
+        ),
+    )
+
+
+def _log_density_jet_3(w: Real, shape: Real) -> Real:
+    """Log density with its working derivatives up to order 3."""
+    w_shape = w*shape
+    exp_w_shape = np.exp(w_shape)
+    shared_sum = exp_w_shape*shape - shape
+    w_shape_exp_w_shape = w_shape*exp_w_shape
+    exp_w_shape_shape_squared = exp_w_shape*shape**2
+    exp_w_shape_shape_squared_w = exp_w_shape_shape_squared*w
+    shared_product = exp_w_shape_shape_squared*w**2
+    shared_sum_2 = w_shape_exp_w_shape - w*shape
+    exp_w_shape_shape_cubed = exp_w_shape*shape**3
+    return (
+        (w_shape - exp_w_shape + np.log(shape),),
+        (shared_sum, w_shape - w_shape_exp_w_shape + 1),
+        (
+            -exp_w_shape_shape_squared,
+            shared_sum + exp_w_shape_shape_squared_w,
+            -shared_product - shared_sum_2,
+        ),
+        (
+            exp_w_shape_shape_cubed,
+            -2*exp_w_shape_shape_squared - exp_w_shape_shape_cubed*w,
+            shared_sum + 3*exp_w_shape_shape_squared_w + exp_w_shape_shape_cubed*w**2,
+            -3*shared_product - shared_sum_2 - exp_w_shape_shape_cubed*w**3,
         ),
     )
 
@@ -299,20 +327,47 @@ def _log_survival(w: Real, shape: Real) -> Real:
     return -np.exp(w*shape)
 
 
-def _log_survival_terms(w: Real, shape: Real) -> Real:
-    """Log survival with its working gradient and Hessian."""
+def _log_survival_jet_2(w: Real, shape: Real) -> Real:
+    """Log survival with its working derivatives up to order 2."""
     w_shape = w*shape
     exp_w_shape = np.exp(w_shape)
     exp_w_shape_shape = exp_w_shape*shape
     w_shape_exp_w_shape = w_shape*exp_w_shape
     exp_w_shape_shape_squared = exp_w_shape*shape**2
-    shared_sum = exp_w_shape_shape + exp_w_shape_shape_squared*w
     return (
-        -exp_w_shape,
+        (-exp_w_shape,),
         (exp_w_shape_shape, -w_shape_exp_w_shape),
         (
-            (-exp_w_shape_shape_squared, shared_sum),
-            (shared_sum, -w_shape_exp_w_shape - exp_w_shape_shape_squared*w**2),
+            -exp_w_shape_shape_squared,
+            exp_w_shape_shape + exp_w_shape_shape_squared*w,
+            -w_shape_exp_w_shape - exp_w_shape_shape_squared*w**2,
+        ),
+    )
+
+
+def _log_survival_jet_3(w: Real, shape: Real) -> Real:
+    """Log survival with its working derivatives up to order 3."""
+    w_shape = w*shape
+    exp_w_shape = np.exp(w_shape)
+    exp_w_shape_shape = exp_w_shape*shape
+    w_shape_exp_w_shape = w_shape*exp_w_shape
+    exp_w_shape_shape_squared = exp_w_shape*shape**2
+    exp_w_shape_shape_squared_w = exp_w_shape_shape_squared*w
+    shared_product = exp_w_shape_shape_squared*w**2
+    exp_w_shape_shape_cubed = exp_w_shape*shape**3
+    return (
+        (-exp_w_shape,),
+        (exp_w_shape_shape, -w_shape_exp_w_shape),
+        (
+            -exp_w_shape_shape_squared,
+            exp_w_shape_shape + exp_w_shape_shape_squared_w,
+            -w_shape_exp_w_shape - shared_product,
+        ),
+        (
+            exp_w_shape_shape_cubed,
+            -2*exp_w_shape_shape_squared - exp_w_shape_shape_cubed*w,
+            exp_w_shape_shape + 3*exp_w_shape_shape_squared_w + exp_w_shape_shape_cubed*w**2,
+            -w_shape_exp_w_shape - 3*shared_product - exp_w_shape_shape_cubed*w**3,
         ),
     )
 
@@ -327,18 +382,48 @@ def _log_cdf(w: Real, shape: Real) -> Real:
     return special.sev_log_cdf(w*shape, 0)
 
 
-def _log_cdf_terms(w: Real, shape: Real) -> Real:
-    """Log cdf with its working gradient and Hessian."""
+def _log_cdf_jet_2(w: Real, shape: Real) -> Real:
+    """Log cdf with its working derivatives up to order 2."""
     w_shape = w*shape
     sev_log_cdf_w_shape_1 = special.sev_log_cdf(w_shape, 1)
     sev_log_cdf_w_shape_1_shape = sev_log_cdf_w_shape_1*shape
     shared_product = w_shape*sev_log_cdf_w_shape_1
     shared_product_2 = shape**2*special.sev_log_cdf(w_shape, 2)
-    shared_sum = -sev_log_cdf_w_shape_1_shape - shared_product_2*w
     return (
-        special.sev_log_cdf(w_shape, 0),
+        (special.sev_log_cdf(w_shape, 0),),
         (-sev_log_cdf_w_shape_1_shape, shared_product),
-        ((shared_product_2, shared_sum), (shared_sum, shared_product + shared_product_2*w**2)),
+        (
+            shared_product_2,
+            -sev_log_cdf_w_shape_1_shape - shared_product_2*w,
+            shared_product + shared_product_2*w**2,
+        ),
+    )
+
+
+def _log_cdf_jet_3(w: Real, shape: Real) -> Real:
+    """Log cdf with its working derivatives up to order 3."""
+    w_shape = w*shape
+    sev_log_cdf_w_shape_1 = special.sev_log_cdf(w_shape, 1)
+    sev_log_cdf_w_shape_1_shape = sev_log_cdf_w_shape_1*shape
+    shared_product = w_shape*sev_log_cdf_w_shape_1
+    shared_product_2 = shape**2*special.sev_log_cdf(w_shape, 2)
+    shared_product_2_w = shared_product_2*w
+    shared_product_2_w_squared = shared_product_2*w**2
+    shared_product_3 = shape**3*special.sev_log_cdf(w_shape, 3)
+    return (
+        (special.sev_log_cdf(w_shape, 0),),
+        (-sev_log_cdf_w_shape_1_shape, shared_product),
+        (
+            shared_product_2,
+            -sev_log_cdf_w_shape_1_shape - shared_product_2_w,
+            shared_product + shared_product_2_w_squared,
+        ),
+        (
+            -shared_product_3,
+            2*shared_product_2 + shared_product_3*w,
+            -sev_log_cdf_w_shape_1_shape - 3*shared_product_2_w - shared_product_3*w**2,
+            shared_product + 3*shared_product_2_w_squared + shared_product_3*w**3,
+        ),
     )
 
 
@@ -430,25 +515,27 @@ def _sample_fit(moment: Real, shape: Real) -> Real:
 FORMS = Forms(
     name="weibull",
     parameters=("scale", "shape"),
-    positive=(True, True),
-    support="positive",
+    ranges=(POSITIVE, POSITIVE),
+    support=Support(positive=True),
     shapes=("shape",),
-    positive_shapes=(True,),
+    shape_ranges=(POSITIVE,),
+    jets={
+        "density": {2: _log_density_jet_2, 3: _log_density_jet_3},
+        "survival": {2: _log_survival_jet_2, 3: _log_survival_jet_3},
+        "cdf": {2: _log_cdf_jet_2, 3: _log_cdf_jet_3},
+    },
     standardise=_standardise,
     to_working=_to_working,
     from_working=_from_working,
     jacobian=_jacobian,
     log_density=_log_density,
     log_pdf=_log_pdf,
-    log_density_terms=_log_density_terms,
     slopes=_slopes,
     score=_score,
     hessian=_hessian,
     log_survival=_log_survival,
-    log_survival_terms=_log_survival_terms,
     upper_quantile=_upper_quantile,
     log_cdf=_log_cdf,
-    log_cdf_terms=_log_cdf_terms,
     lower_quantile=_lower_quantile,
     log_hazard=_log_hazard,
     hazard_slope=_hazard_slope,

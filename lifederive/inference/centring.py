@@ -74,7 +74,7 @@ class Centring:
 
 
 def centring_for(kernel: Kernel, data: LifeData) -> Centring:
-    k, positive = len(kernel.parameters), kernel.support == "positive"
+    k, positive = len(kernel.parameters), kernel.support.positive
     stretch, shift = np.ones(k), np.zeros(k)
     if not kernel.has_scale:
         return Centring(positive, 0.0, 1.0, stretch, shift)

@@ -151,7 +151,7 @@ def draw_probability(
     axes: Axes, observed: Observed, fit: Fitted, styles: Styles, others: Mapping[str, Fitted]
 ) -> None:
     """Paper ruled by the fit's own quantiles, on which it is a straight line whatever its family."""
-    positive = fit.numeric_family.kernel.support == "positive"
+    positive = fit.numeric_family.kernel.support.positive
     times, survival = plotting_positions(observed.estimate)
     failed = -np.expm1(np.log(survival) + observed.given_start(fit))
     grid = _probability_grid(failed)
@@ -181,7 +181,7 @@ def draw_probability(
 def _height(fit: Fitted, p: Array) -> Array:
     inside = (p > 0) & (p < 1)
     times = np.where(inside, fit.curve_at().ppf(np.where(inside, p, 0.5)), np.nan)
-    return np.log(times) if fit.numeric_family.kernel.support == "positive" else times
+    return fit.numeric_family.kernel.support.y(times)
 
 
 def _probability_grid(failed: Array) -> Array:

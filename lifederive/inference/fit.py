@@ -58,5 +58,5 @@ def fit(
     does not assume that the family is right. Data that determine no fit raise `DoesNotExist`.
     """
     chosen = find_family(family)
-    life = as_life_data(data, positive=chosen.kernel.support == "positive")
+    life = as_life_data(data, positive=chosen.kernel.support.positive)
     return Fit(**fitted_fields(LifeModel(life, chosen), covariance, confidence))

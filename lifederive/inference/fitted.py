@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from lifederive._generated.runtime import Range
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, NumericalError
 from lifederive.core.results import Block, Maybe, Missing, Result, attempt, internal, result_class
@@ -84,7 +85,7 @@ class Fitted(Result):
         """As `distribution_at`, with a member of the family standing in for a nameless limit."""
         model, maximum = self.named_limit or (self.life_model, self.maximum)
         kernel, eta = model.family.kernel, model.centring.eta(model.condition(stress)[0] @ maximum.theta)
-        return model.family(**_named(kernel.parameters, kernel.positive, np.array(kernel.from_working(*eta))))
+        return model.family(**_named(kernel.parameters, kernel.ranges, np.array(kernel.from_working(*eta))))
 
     def _description(self) -> str:
         return f"{self.family} fitted to {self.n} units"
@@ -125,10 +126,10 @@ def fitted_fields(model: LifeModel, covariance: str, confidence: float) -> dict[
     return found | {"life_model": model, "maximum": maximum, "covariance_root": root}
 
 
-def _named(names: tuple[str, ...], positive: tuple[bool, ...], values: Array) -> dict[str, float]:
+def _named(names: tuple[str, ...], ranges: tuple[Range, ...], values: Array) -> dict[str, float]:
     named = dict(zip(names, values.tolist(), strict=True))
-    for name, is_positive in zip(names, positive, strict=True):
-        if not math.isfinite(named[name]) or (is_positive and named[name] < _SMALLEST):
+    for name, own in zip(names, ranges, strict=True):
+        if not own.holds(named[name]) or named[name] - own.low < _SMALLEST:
             raise NumericalError(
                 f"the fitted {name} is beyond the range of floating-point numbers; "
                 "another unit may bring it within"
@@ -138,7 +139,7 @@ def _named(names: tuple[str, ...], positive: tuple[bool, ...], values: Array) ->
 
 def _at_maximum(model: LifeModel, maximum: Maximum, root: Array | Missing) -> dict[str, Any]:
     values, jacobian = model.parameters.evaluate(maximum.theta)
-    params = _named(model.parameters.names, model.parameters.positive, values)
+    params = _named(model.parameters.names, model.parameters.ranges, values)
     found = {"params": params, "boundary": None, "limit": None, "named_limit": None}
     if isinstance(root, Missing):
         return {**found, "stderr": root, "covariance": root}

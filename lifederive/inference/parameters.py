@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lifederive._generated.runtime import Kernel
+from lifederive._generated.runtime import POSITIVE, Kernel, Range
 from lifederive.core.types import Array
 from lifederive.inference.centring import Centring
 
@@ -18,15 +18,17 @@ _SETTLED = 1e-3  # In step units. Towards a limit, a diverging parameter moves a
 @dataclass(frozen=True)
 class Parameters:
     names: tuple[str, ...]
-    positive: tuple[bool, ...]
+    ranges: tuple[Range, ...]
     evaluate: Callable[[Array], tuple[Array, Array]]
     """Values (m,) and their Jacobian (m, k) at a point (k,), or the same for each row of points."""
 
     def linked(self, theta: Array) -> tuple[Array, Array]:
-        """As `evaluate`, for the logs of those that are positive."""
+        """As `evaluate`, for their links."""
         values, jacobian = self.evaluate(theta)
-        positive = np.array(self.positive)
-        return np.where(positive, np.log(values), values), jacobian / np.where(positive, values, 1)[..., None]
+        linked, slopes = np.empty_like(values), np.empty_like(values)
+        for i, own in enumerate(self.ranges):
+            linked[..., i], slopes[..., i] = own.link(values[..., i]), own.slope(values[..., i])
+        return linked, jacobian / slopes[..., None]
 
     def drift(self, earlier: Array, later: Array, units: Array) -> Array:
         """How far each linked parameter moves between two points; 0 if it has settled."""
@@ -38,8 +40,8 @@ class Parameters:
     def in_words(self, drift: Array) -> str:
         """Such as "scale -> 0, shape -> infinity"."""
         return ", ".join(
-            f"{name} -> {'infinity' if moved > 0 else '0' if positive else '-infinity'}"
-            for name, positive, moved in zip(self.names, self.positive, drift, strict=True)
+            f"{name} -> {own.end(moved > 0)}"
+            for name, own, moved in zip(self.names, self.ranges, drift, strict=True)
             if abs(moved) > 0
         )
 
@@ -48,7 +50,9 @@ class Parameters:
         values = self.evaluate(theta)[0]
         kept = {name: float(values[i]) for i, name in enumerate(self.names) if drift[i] == 0}
         moving = [
-            i for i in np.argsort(-np.abs(drift).round(3), kind="stable") if drift[i] and self.positive[i]
+            i
+            for i in np.argsort(-np.abs(drift).round(3), kind="stable")
+            if drift[i] and self.ranges[i] == POSITIVE
         ]
         for fast, slow in itertools.pairwise(moving):
             ratio = drift[fast] / drift[slow]
@@ -64,4 +68,4 @@ def family_parameters(kernel: Kernel, centring: Centring) -> Parameters:
         eta = tuple(centring.eta(theta).T)
         return np.array(kernel.from_working(*eta)).T, kernel.jacobian(*eta) * centring.stretch
 
-    return Parameters(kernel.parameters, kernel.positive, evaluate)
+    return Parameters(kernel.parameters, kernel.ranges, evaluate)

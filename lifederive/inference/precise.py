@@ -1,4 +1,4 @@
-"""A kernel in extended precision, for spreads so small that a family's plain doubles cancel.
+"""Chooses the kernel in extended precision for spreads so small that a family's plain doubles cancel.
 
 A gamma with a coefficient of variation of 1e-6 has a shape of 1e12, and its log density is then the
 difference of terms near 1e13.
@@ -6,59 +6,19 @@ difference of terms near 1e13.
 
 import math
 from functools import cache
-from typing import Any, cast
 
 import numpy as np
 
-from lifederive._generated.runtime import Kernel, Terms
+from lifederive._generated.runtime import Kernel
 from lifederive.core.errors import NumericalError
 from lifederive.core.linalg import pinv
 from lifederive.core.types import Array, Mask
 from lifederive.inference.samples import Samples
 from lifederive.inference.starts import NO_SPREAD
-from lifederive.models.distribution import family
 
 _SPREADS = 0.05 * 2 ** -np.arange(0, 42.1, 0.25)  # Of `y`, down to 1e-14. No family cancels above these.
 _TOO_NARROW = 2e-7  # The Hessian of a family that cancels is singular in double precision below this.
 _MOST_DEVIATIONS = 30  # A fit puts no censored unit further from the failures.
-
-
-class PreciseKernel:
-    """A family's kernel, with its slow and accurate routes in place of the fast ones."""
-
-    def __init__(self, plain: Kernel) -> None:
-        self._plain = plain
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._plain, name)
-
-    def log_density_terms(self, y: Any, *eta: Any) -> Terms:
-        return self._plain.precise_terms("density", y, *eta)
-
-    def log_survival_terms(self, y: Any, *eta: Any) -> Terms:
-        return self._plain.precise_terms("survival", y, *eta)
-
-    def log_cdf_terms(self, y: Any, *eta: Any) -> Terms:
-        return self._plain.precise_terms("cdf", y, *eta)
-
-    def log_density(self, y: Any, *eta: Any) -> Array:
-        return self.log_density_terms(y, *eta).value
-
-    def log_survival(self, y: Any, *eta: Any) -> Array:
-        return self.log_survival_terms(y, *eta).value
-
-    def quantile(self, p: Any, *eta: Any) -> Array:
-        x = family(self.name).module.ppf(p, *self.from_working(*eta))
-        return np.log(x) if self.support == "positive" else x
-
-    def information(self, *eta: float, upper: float | None = None) -> Array:
-        stop = upper if upper is None or self.support == "real" else np.exp(upper)
-        natural = family(self.name).module.fisher_information(*self.from_working(*eta), censor_time=stop)
-        jacobian = self.jacobian(*eta)
-        return jacobian.T @ natural @ jacobian
-
-    def estimate(self, y: Array, shared: dict[Any, Any] | None = None) -> None:
-        return None
 
 
 def kernel_for_fit(kernel: Kernel, sample: Samples) -> Kernel:
@@ -81,7 +41,7 @@ def by_precision(kernel: Kernel, samples: Samples, tolerance: float) -> list[tup
             f"{kernel.name} cannot be fitted to a relative spread as small as {spread.max():.2g}: "
             "double precision does not tell its parameters apart there"
         )
-    return [(kernel, ~narrow), (_precise(kernel), narrow & (spread >= _TOO_NARROW))]
+    return [(kernel, ~narrow), (kernel.precise, narrow & (spread >= _TOO_NARROW))]
 
 
 def narrower_than(samples: Samples, limit: float) -> Mask:
@@ -134,8 +94,3 @@ def can_concentrate(kernel: Kernel) -> bool:
     """Whether the family comes close to a point mass. The exponential, for one, does not."""
     eta = kernel.starts(np.float64(0), np.float64(0.01))
     return bool((kernel.log_density(0.0, *eta.T) > np.log(20)).any())
-
-
-@cache
-def _precise(kernel: Kernel) -> Kernel:
-    return cast(Kernel, PreciseKernel(kernel))

@@ -1,11 +1,10 @@
 """From the optimiser's point `theta` to each unit's working vector `eta`, and the chain rule back."""
 
-from operator import iadd
 from typing import Any
 
 import numpy as np
 
-from lifederive._generated.runtime import Terms
+from lifederive._generated.runtime import Jet
 from lifederive.core.types import Array
 
 
@@ -34,13 +33,12 @@ class Predictor:
             matrix[..., i, at] = 1 if x is None else x
         return matrix
 
-    def add_derivatives(self, terms: Terms, weights: Array, gradient: Array, hessian: Array) -> None:
+    def add_derivatives(self, jet: Jet, weights: Array, gradient: Array, hessian: Array) -> None:
         """Adds those of the units' weighted sum; of the Hessian, only the upper triangle."""
         for i, (at, x) in enumerate(self._blocks):
-            # Adding to a view in place spares the copy back that `array[index] +=` makes.
-            iadd(gradient[:, at], weighted_sum(terms.gradient[i], weights, x))
+            gradient[:, at] += weighted_sum(jet.gradient[i], weights, x)
             for j, (other_at, other_x) in enumerate(self._blocks[i:], i):
-                iadd(hessian[:, at, other_at], weighted_sum(terms.hessian[i][j], weights, x, other_x))
+                hessian[:, at, other_at] += weighted_sum(jet.derivative(i, j), weights, x, other_x)
 
 
 def weighted_sum(term: Any, weights: Array, left: Array | None = None, right: Array | None = None) -> Array:

@@ -32,9 +32,9 @@ class Problem:
     steps: Steps | None = None
 
     @cached_property
-    def kernel(self) -> Kernel:
+    def kernel(self) -> Kernel | SteppedKernel:
         """What the likelihood is made from."""
-        return self.base if self.steps is None else SteppedKernel(self.base, *self.steps).as_kernel()
+        return self.base if self.steps is None else SteppedKernel(self.base, *self.steps)
 
     @property
     def design(self) -> Array | None:

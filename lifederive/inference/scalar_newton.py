@@ -33,15 +33,14 @@ def scalar_newton(problem: Problem) -> Maximum | None:
     # The data are centred on their median.
     eta = kernel.starts(0.0, QUARTILES_PER_DEVIATION * math.sqrt(y.dot(y) / n))[0].tolist()
     for _ in range(_MOST_STEPS):
-        terms = kernel.log_density_terms(y, *eta)
-        gradient = list(map(total, terms.gradient))
-        hessian = [list(map(total, row)) for row in terms.hessian]
+        jet = kernel.jet("density", y, eta).mapped(total)
+        gradient, hessian = jet.gradient, jet.hessian
         step = _ascent(gradient, hessian)
         if step is None:
             return None
         eta = [value + change for value, change in zip(eta, step, strict=True)]
         if sum(map(mul, gradient, step)) < 1e-14 * n and abs(step[-1]) < 1e-6:
-            return Maximum(np.array(eta), total(terms.value), np.array(hessian))
+            return Maximum(np.array(eta), jet.value, np.array(hessian))
     return None
 
 

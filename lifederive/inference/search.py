@@ -33,11 +33,11 @@ def fit_samples(problem: Problem, effort: Effort = Effort.SIMULATED, start: Arra
 
     A `start` replaces the usual one or, where there are several, is tried beside them.
     """
-    kernel, samples = problem.kernel, problem.samples
+    kernel, samples = problem.base, problem.samples
     fits = Optimum.failed(np.full((len(samples.lower), problem.size), np.nan), np.nan)
     complete = effort is Effort.SIMULATED and problem.steps is None and samples.is_complete()
     if complete and (solved := kernel.estimate(samples.lower, samples.moments)) is not None:
-        limit = max(least_spread(kernel, _TOLERATED_ROUNDING), _EQUATIONS_FROM * (kernel.support != "real"))
+        limit = max(least_spread(kernel, _TOLERATED_ROUNDING), _EQUATIONS_FROM * kernel.support.positive)
         fits.theta[:], fits.loglik[:] = solved
         fits.status[np.isfinite(fits.loglik) & ~narrower_than(samples, limit)] = Status.INTERIOR
         if fits.usable.all():

@@ -6,6 +6,7 @@ from scipy.special import ndtri
 from lifederive._generated.runtime import Kernel
 from lifederive.core.linalg import pinv
 from lifederive.core.types import Array
+from lifederive.inference.exposure import SteppedKernel
 from lifederive.inference.samples import Samples
 
 QUARTILES_PER_DEVIATION = 1.349  # The interquartile range of the standard normal.
@@ -17,7 +18,7 @@ _FARTHEST = 8.0  # No unit starts more deviations out, since Newton's method lea
 class Starts:
     """The starting points of each replication, and the length of a large step in each coordinate."""
 
-    def __init__(self, kernel: Kernel, samples: Samples) -> None:
+    def __init__(self, kernel: Kernel | SteppedKernel, samples: Samples) -> None:
         lower, upper, design = samples.lower, samples.upper, samples.design
         weights = np.ones((1, lower.shape[1])) if samples.weights is None else samples.weights
         y, failed, total = lower, weights, weights.sum(axis=1)
@@ -36,7 +37,7 @@ class Starts:
         # Under heavy censoring the survivors bunch together, and only the failures show the spread.
         variance = np.fmax(np.vecdot(squares, weights) / total, np.vecdot(squares, failed) / failures)
         deviation = np.sqrt(np.maximum(variance, squares.max(axis=1) / _FARTHEST**2))
-        rounding = 0.0 if kernel.support == "real" and design is None else NO_SPREAD
+        rounding = NO_SPREAD if kernel.support.positive or design is not None else 0.0
         deviation = np.where(deviation > rounding, deviation, 1.0)
         self._kernel, self.spread = kernel, QUARTILES_PER_DEVIATION * deviation
         self._median = centre - deviation * ndtri(np.maximum(failures / total, 1e-12) / 2)
@@ -44,7 +45,7 @@ class Starts:
         p = len(self._constant)
         self.units = np.ones((len(y), p + len(kernel.parameters) - 1))
         if kernel.has_scale:
-            location = self.spread if kernel.support == "real" else np.maximum(self.spread, 1)
+            location = np.maximum(self.spread, 1) if kernel.support.positive else self.spread
             self.units[:, :p] = location[:, None] / (1 if design is None else np.abs(design).max(axis=0))
 
     def points(self, widening: float = 1.0, shift: float = 0.0) -> Array:

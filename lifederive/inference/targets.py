@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, ndtri
 
-from lifederive._generated.runtime import Kernel
+from lifederive._generated.runtime import Jet, Range
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
 from lifederive.core.types import Array
 from lifederive.inference.model import LifeModel
-from lifederive.inference.terms import stack
 
 
 def critical_z(confidence: float) -> float:
@@ -31,8 +30,13 @@ class IntervalScale(NamedTuple):
         return float(self.natural(centre - reach)), float(self.natural(centre + reach))
 
 
-PLAIN = IntervalScale(float, lambda value: 1.0, ("-infinity", "infinity"))
-LOG = IntervalScale(np.exp, np.exp, ("0", "infinity"))
+def linked_scale(own: Range) -> IntervalScale:
+    return IntervalScale(
+        own.unlink, lambda linked: own.slope(own.unlink(linked)), (own.end(False), own.end(True))
+    )
+
+
+PLAIN, LOG = linked_scale(Range()), linked_scale(Range(0.0))
 LOGIT = IntervalScale(expit, lambda odds: expit(odds) * expit(-odds), ("0", "1"))
 
 
@@ -70,21 +74,20 @@ def parameter(model: LifeModel, name: str) -> Target:
         values, jacobian = model.parameters.linked(theta)
         return values[:, index], jacobian[:, index]
 
-    return Target(name, linked, LOG if model.parameters.positive[index] else PLAIN)
+    return Target(name, linked, linked_scale(model.parameters.ranges[index]))
 
 
-def quantile_terms(kernel: Kernel, p: float, eta: Array) -> tuple[Array, Array]:
-    """The quantile's `y` and its gradient, for each row of `eta`."""
-    y = kernel.quantile(p, *eta.T)
-    # The tail probability stays fixed, so its change with eta is offset by the density times that of y.
-    tail, sign = (kernel.log_cdf_terms, -1) if p < 0.5 else (kernel.log_survival_terms, 1)
-    value, gradient, _ = stack(tail(y, *eta.T), y.shape)
-    return y, (sign * gradient * np.exp(value - kernel.log_density(y, *eta.T))).T
+def _by_row(jet: Jet, count: int) -> tuple[Array, Array]:
+    return jet.tensor(0, (count,)), jet.tensor(1, (count,)).T
 
 
 def quantile(model: LifeModel, p: float) -> Target:
     p, kernel = arguments.probability("p", p), model.problem.base
-    return Target(f"{p:.12g} quantile", lambda eta: quantile_terms(kernel, p, eta), _time_scale(model))
+    return Target(
+        f"{p:.12g} quantile",
+        lambda eta: _by_row(kernel.quantile_jet(p, *eta.T), len(eta)),
+        _time_scale(model),
+    )
 
 
 def mean(model: LifeModel) -> Target:
@@ -104,8 +107,7 @@ def reliability(model: LifeModel, t: float) -> Target:
 
     def linked(eta: Array) -> tuple[Array, Array]:
         kernel, y = model.problem.base, model.centring.y(np.array([t]))
-        alive = stack(kernel.log_survival_terms(y, *eta.T), (len(eta),))
-        failed = stack(kernel.log_cdf_terms(y, *eta.T), (len(eta),))
-        return alive[0] - failed[0], (alive[1] - failed[1]).T
+        alive, failed = kernel.jet("survival", y, tuple(eta.T), 1), kernel.jet("cdf", y, tuple(eta.T), 1)
+        return _by_row(alive.plus(failed, -1), len(eta))
 
     return Target(f"reliability at {t:g}", linked, LOGIT)

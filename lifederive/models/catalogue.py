@@ -95,7 +95,7 @@ def pair_module(true: Entry, fitted: Entry) -> ModuleType:
     folder = pair_folder(true, fitted)
     if folder is not None:
         return import_module(f"{folder.package()}.pairs.{true.name}__{fitted.name}")
-    if true.module().KERNEL.support != fitted.module().KERNEL.support:
+    if true.module().KERNEL.support.positive != fitted.module().KERNEL.support.positive:
         raise unpaired(true.name, fitted.name)
     raise InputError(
         f"{true.name} and {fitted.name} were not generated as a pair; run `lifederive generate --model` "

@@ -163,9 +163,7 @@ class Distribution(Result):
         if batch or size is None:
             return self.ppf(generator.uniform(np.finfo(float).tiny, 1, shape))
         kernel = self.numeric_family.kernel
-        y = kernel.sampler(*self.working())(generator, shape)
-        with np.errstate(over="ignore"):
-            return np.exp(y) if kernel.support == "positive" else y
+        return kernel.support.x(kernel.sampler(*self.working())(generator, shape))
 
     def json_fields(self) -> dict[str, Any]:
         return {"family": self.family, "params": self.params}

@@ -10,10 +10,11 @@ from types import ModuleType
 from typing import Any
 
 from lifederive import _generated
-from lifederive.core import errors
+from lifederive._generated import runtime
 from lifederive.core.errors import InputError
+from lifederive.models import format_1
 
-FORMAT = 1
+FORMAT = 2
 """The newest folder format that this version reads."""
 
 
@@ -26,6 +27,10 @@ class Folder:
     digest: str
     manifest: dict[str, Any] = field(compare=False, repr=False)
 
+    @property
+    def format(self) -> int:
+        return self.manifest.get("format", 1)
+
     def package(self) -> str:
         """The private name under which this folder's modules are imported."""
         if self.built_in:
@@ -34,7 +39,9 @@ class Folder:
         if name not in sys.modules:
             package = ModuleType(name)
             package.__path__ = [str(self.path)]
-            sys.modules[f"{name}.runtime.errors"] = errors
+            # Families from different folders must share one runtime, or their numbers could not be mixed.
+            modules = format_1.runtime_modules() if self.format == 1 else {"runtime": runtime}
+            sys.modules.update({f"{name}.{key}": module for key, module in modules.items()})
             sys.modules[name] = package
         return name
 

@@ -3,23 +3,22 @@
 import numpy as np
 
 from lifederive._generated.formulas import goodness_of_fit
-from lifederive._generated.runtime import Kernel
+from lifederive._generated.runtime import Kernel, Support
 from lifederive.core.errors import InputError, NumericalError
 from lifederive.core.types import Array, Mask
 from lifederive.data.life_data import LifeData
 from lifederive.data.nonparametric import estimate_survival, product_limit
 from lifederive.inference.samples import Samples
-from lifederive.simulation.scales import to_y
 
 _TINY = np.finfo(float).tiny
 
 
-def data_distances(kernel: Kernel, eta: Array, data: LifeData, support: str) -> Array:
+def data_distances(kernel: Kernel, eta: Array, data: LifeData, support: Support) -> Array:
     """Both distances, for data whose times become the kernel's `y` by the transform of `support`."""
     estimate = estimate_survival(data)
 
     def logsf(t: Array) -> Array:
-        return np.where(t > -np.inf, kernel.log_survival(to_y(t, support), *eta), 0.0)
+        return np.where(t > -np.inf, kernel.log_survival(support.y(t), *eta), 0.0)
 
     with np.errstate(all="ignore"):
         at_steps = logsf(np.append(estimate.lower, estimate.end)) - logsf(np.array([estimate.start]))
@@ -37,7 +36,7 @@ def sample_distances(kernel: Kernel, eta: Array, samples: Samples) -> Array:
         return found
     for row in rows.tolist():
         try:
-            found[row] = data_distances(kernel, eta[row], _as_data(samples, row), "real")
+            found[row] = data_distances(kernel, eta[row], _as_data(samples, row), Support(positive=False))
         except (InputError, NumericalError):
             continue
     return found

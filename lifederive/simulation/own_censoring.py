@@ -15,7 +15,6 @@ from lifederive.data.nonparametric import product_limit
 from lifederive.inference.samples import Samples
 from lifederive.models.distribution import Distribution
 from lifederive.simulation.replication import sampler_of
-from lifederive.simulation.scales import to_x, to_y
 
 _LEAST_SURVIVAL = 1e-11
 """Beyond this, the quantile function cannot resolve the life that is left after a late entry."""
@@ -45,8 +44,8 @@ class OwnCensoring:
             rows = np.broadcast_to(np.repeat(np.arange(len(data)), data.count.astype(int)), (count, self.n))
         else:
             rows = _pick(data.count, generator, (count, self.n))
-        entry = to_y(data.entry, support)[rows] if data.truncated.any() else None
-        x = to_x(_lives(true, entry, generator, rows.shape), support)
+        entry = support.y(data.entry)[rows] if data.truncated.any() else None
+        x = support.x(_lives(true, entry, generator, rows.shape))
         if self._inspected_once:
             leaves = np.where(data.right_censored, data.lower, data.upper)[rows]
             lower, upper = np.full_like(x, -np.inf), leaves
@@ -54,8 +53,8 @@ class OwnCensoring:
             leaves = self._follow_up.draw(rows, generator)
             lower, upper = self._as_seen(x, rows, generator)
         running = x > leaves
-        lower = to_y(np.where(running, leaves, lower), support)
-        upper = to_y(np.where(running, np.inf, np.minimum(upper, leaves)), support)
+        lower = support.y(np.where(running, leaves, lower))
+        upper = support.y(np.where(running, np.inf, np.minimum(upper, leaves)))
         lower[np.isnan(x)] = np.nan
         return Samples(lower if entry is None else np.maximum(lower, entry), upper, entry=entry)
 

@@ -2,23 +2,29 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from lifederive._generated.runtime import Support
+from lifederive.core.types import Array
 from lifederive.inference.optimiser import Optimum
 from lifederive.inference.problem import Problem
 from lifederive.inference.samples import Samples
 from lifederive.inference.search import fit_samples
 from lifederive.models.distribution import NumericFamily
-from lifederive.simulation.scales import to_x, to_y
 
 
-def refit(family: NumericFamily, samples: Samples, support: str) -> Optimum:
+def refit(family: NumericFamily, samples: Samples, support: Support) -> Optimum:
     """Fits samples that are in the `y` of `support`. The log-likelihood is of that `y` too."""
-    if family.kernel.support == support:
+    if family.kernel.support.positive == support.positive:
         return fit_samples(Problem(family.kernel, samples))
-    convert = to_x if support == "positive" else to_y
-    lower = convert(samples.lower, "positive")
-    upper = lower if samples.upper is samples.lower else convert(samples.upper, "positive")
-    entry = None if samples.entry is None else convert(samples.entry, "positive")
+
+    def convert(y: Array) -> Array:
+        return np.where(y > -np.inf, support.x(y), y) if support.positive else family.kernel.support.y(y)
+
+    lower = convert(samples.lower)
+    upper = lower if samples.upper is samples.lower else convert(samples.upper)
+    entry = None if samples.entry is None else convert(samples.entry)
     fits = fit_samples(Problem(family.kernel, replace(samples, lower=lower, upper=upper, entry=entry)))
-    log_x, sign = (samples.lower, 1) if support == "positive" else (lower, -1)
+    log_x, sign = (samples.lower, 1) if support.positive else (lower, -1)
     fits.loglik[:] += sign * log_x.sum(axis=1, where=samples.lower == samples.upper)
     return fits

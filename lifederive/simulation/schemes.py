@@ -14,7 +14,6 @@ from lifederive.inference.samples import Samples
 from lifederive.models.distribution import Distribution
 from lifederive.simulation.own_censoring import OwnCensoring
 from lifederive.simulation.replication import sampler_of
-from lifederive.simulation.scales import to_y
 
 
 class Scheme(Protocol):
@@ -58,7 +57,7 @@ class TypeI(_FixedRule):
 
     def draw(self, true: Distribution, generator: np.random.Generator, count: int) -> Samples:
         y = sampler_of(true)(generator, (count, self.n))
-        end = to_y(self.censor_time, true.numeric_family.kernel.support)
+        end = true.numeric_family.kernel.support.y(self.censor_time)
         return Samples(np.minimum(y, end), np.where(y > end, np.inf, y))
 
 
@@ -101,7 +100,7 @@ def chosen_scheme(
     """The scheme that a user's options ask for."""
     if sum(option is not None for option in (censor_time, failure_fraction, censoring)) > 1:
         raise InputError("give one kind of censoring: a censor time, the failures to wait for, or data")
-    positive = true.numeric_family.kernel.support == "positive"
+    positive = true.numeric_family.kernel.support.positive
     if censoring is not None:
         return scheme_of(as_life_data(censoring, positive=positive)).resized(n)
     if censor_time is not None and censor_time != math.inf:

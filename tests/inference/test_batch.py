@@ -83,13 +83,14 @@ def test_the_exponential_has_a_maximum_when_all_values_are_equal():
 
 def test_one_censoring_time_costs_one_survival_evaluation_per_replication(monkeypatch):
     gamma, y, widths = kernel("gamma"), np.sort(draws(30, 20)), set()
-    original = gamma.log_survival_terms
+    original = gamma.jet
 
-    def counting(y, *eta):
-        widths.add(y.shape[1])
-        return original(y, *eta)
+    def counting(outcome, y, *rest):
+        if outcome == "survival":
+            widths.add(y.shape[1])
+        return original(outcome, y, *rest)
 
-    monkeypatch.setattr(gamma, "log_survival_terms", counting)
+    monkeypatch.setattr(gamma, "jet", counting)
     stop = y[:, 11:12]
     assert fit_batch(gamma, np.minimum(y, stop), np.where(y <= stop, y, np.inf)).usable.all()
     assert widths == {1}

@@ -35,7 +35,7 @@ def logs(*spreads):
 
 def test_every_narrow_replication_is_right_or_has_failed():
     y = logs(0.3, 1e-5, 1e-3, 1e-6, 1e-8, 1e-5, 1e-6)
-    fits = refit(GAMMA, Samples(y, y), "positive")
+    fits = refit(GAMMA, Samples(y, y), GAMMA.kernel.support)
     assert fits.status.tolist() == [Status.INTERIOR] * 4 + [Status.FAILED] + [Status.INTERIOR] * 2
     assert np.isnan(fits.loglik[4])
     assert fits.loglik[fits.usable] == pytest.approx([gamma_maximum(row) for row in y[fits.usable]], abs=1e-7)
@@ -44,7 +44,7 @@ def test_every_narrow_replication_is_right_or_has_failed():
 def test_replications_that_are_all_too_narrow_are_refused():
     y = logs(1e-8, 1e-9)
     with pytest.raises(ld.NumericalError, match="relative spread"):
-        refit(GAMMA, Samples(y, y), "positive")
+        refit(GAMMA, Samples(y, y), GAMMA.kernel.support)
 
 
 def test_one_diagnosis_names_the_cause_for_each_replication():

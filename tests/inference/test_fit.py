@@ -9,7 +9,7 @@ from scipy import optimize, stats
 import lifederive as ld
 
 GBS = "generalized_birnbaum_saunders"
-POSITIVE = [name for name in ld.families() if ld.family(name).kernel.support == "positive"]
+POSITIVE = [name for name in ld.families() if ld.family(name).kernel.support.positive]
 MIXED = {
     "lower": np.array([np.nan, 2, 3, 4.5, 6, 7, 9, 12, 14, 5]),
     "upper": np.array([3, 2, 5, 4.5, 6, np.nan, 9, 16, 14, 5]),

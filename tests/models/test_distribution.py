@@ -111,3 +111,8 @@ def test_a_distribution_pickles_and_prints():
 def test_what_cannot_be_given_is_named(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_draws_from_a_distribution_too_narrow_for_doubles():
+    draws = ld.family("gamma")(scale=1e-9, shape=1e10).rvs(2000, seed=1)
+    assert (draws.mean(), draws.std()) == (pytest.approx(10, abs=1e-5), pytest.approx(1e-4, rel=0.06))

@@ -59,8 +59,8 @@ def test_faults_in_a_family_are_caught_and_only_they(copy_of):
 
 
 def test_a_fault_in_the_kernel_is_caught(copy_of):
-    copy_of("families.exponential", _log_density_terms=change_the_eighth_digit)
-    assert 1e-9 < faults_in("exponential")["kernel.log_density_terms"].error < 1e-5
+    copy_of("families.exponential", _log_density_jet_2=change_the_eighth_digit)
+    assert 1e-9 < faults_in("exponential")["kernel.density_jet"].error < 1e-5
 
 
 def test_faults_in_a_pair_are_caught_on_the_route_that_has_them(copy_of):

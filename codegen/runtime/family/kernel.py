@@ -1,6 +1,12 @@
 """A family in working coordinates, for fits and simulations: fast, and with no checks.
 
-`y` is log x for a positive family and x on the real line; `eta` is the working vector.
+`y` is log x for a positive family and x on the real line. Densities here are those of `y`.
+
+`eta` is the working vector, which has no bounds. When `has_scale`, `eta[0]` is the location of `y` and the
+rest are the links of the unit-free shapes, so a change of unit, or an accelerating stress, only shifts
+`eta[0]`. Each component may be an array that broadcasts against `y`.
+
+Results may be inf or nan far from the data: call under `np.errstate(all="ignore")`.
 """
 
 from collections.abc import Sequence
@@ -11,100 +17,109 @@ import numpy as np
 
 from ..errors import NumericalError
 from ..numbers.cascade import matrix
-from ..numbers.number import Array, Real, combine, plain, spread_to, stack
+from ..numbers.jet import Jet
+from ..numbers.number import Array, Real, plain, stack
 from ..numbers.roots import falling_root
 from ..numbers.wide import Wide
+from . import derivatives
 from .expectations import information_terms
-from .forms import Forms, Terms
-from .interpolation import interpolated
+from .forms import Forms, Outcome
+from .model import Model
 from .quadrature import Measure
-from .quantiles import standard_quantile
+from .quantiles import implicit_gradient, standard_quantile
 from .sample import Sample
 from .sampling import Sampler, make_sampler
 from .starts import StartTable
-from .tails import log_tail_terms, plain_log_tail
+from .tails import plain_log_tail
+
+_QUARTILES_PER_DEVIATION = 1.3
+_ROOT_TOLERANCE = 1e-7
+"""Of the last secant step in a log shape, which leaves about 1e-11."""
+_UNRESOLVED_VARIANCE = 1e-26
+"""Relative to the squared mean. Below this, rounding alone could pass for a solution."""
+_INFORMATION_LEVELS = range(8)
+_INFORMATION_TOLERANCE = 1e-7
+"""Between a rule and that of twice its step, which leaves about the square of this."""
 
 
 class Kernel:
     def __init__(self, forms: Forms) -> None:
         self.forms = forms
-        self.name, self.parameters, self.positive = forms.name, forms.parameters, forms.positive
+        self.name, self.parameters, self.ranges = forms.name, forms.parameters, forms.ranges
         self.support, self.has_scale, self.shapes = forms.support, forms.has_scale, forms.shapes
-        self.limits, self.has_closed_tails = forms.limits, forms.log_survival_terms is not None
+        self.shape_ranges, self.limits = forms.shape_ranges, forms.limits
+        self.has_closed_tails = "survival" in forms.jets
+        """If not, the derivatives of a tail are quadratures, which cost far more than the density's."""
         self.to_working, self.from_working = forms.to_working, forms.from_working
 
-    def _standard(self, y: Any, eta: Sequence[Any]) -> tuple[Any, ...]:
+    def _standard(self, y: Real, eta: Sequence[Real]) -> tuple[Real, ...]:
         location, shapes = self.forms.split(eta)
         return np.subtract(y, location), *shapes
 
-    def jacobian(self, *eta: Any) -> Array:
+    def jacobian(self, *eta: Real) -> Array:
+        """d parameter[i] / d eta[j], in the last two axes."""
         return matrix(self.forms.jacobian(*eta))
 
-    def log_density(self, y: Any, *eta: Any) -> Array:
-        return self.forms.log_density(*self._standard(y, eta))
+    def jet(self, outcome: Outcome, y: Real, eta: Sequence[Real], order: int = 2) -> Jet:
+        """The log density, log survival or log cdf, with its derivatives in `eta` up to `order`."""
+        forms, standard = self.forms, self._standard(y, eta)
+        if order or forms.support.ends or isinstance(standard[0], Wide):
+            return derivatives.jet(forms, outcome, order, *standard)
+        if outcome == "density":
+            return Jet([(forms.log_density(*standard),)])
+        return Jet([(plain_log_tail(forms, outcome == "survival", *standard),)])
 
-    def log_density_terms(self, y: Any, *eta: Any) -> Terms:
-        return Terms(*self.forms.log_density_terms(*self._standard(y, eta)))
+    def log_density(self, y: Real, *eta: Real) -> Array:
+        return self.jet("density", y, eta, 0).value
 
-    def log_density_slopes(self, y: Any, *eta: Any) -> tuple[Any, Any]:
+    def log_survival(self, y: Real, *eta: Real) -> Array:
+        return self.jet("survival", y, eta, 0).value
+
+    def log_cdf(self, y: Real, *eta: Real) -> Array:
+        return self.jet("cdf", y, eta, 0).value
+
+    def log_density_slopes(self, y: Real, *eta: Real) -> tuple[Real, Real]:
+        """The first and second derivative of the log density in `y`."""
         return self.forms.slopes(*self._standard(y, eta))[:2]
 
-    def log_survival(self, y: Any, *eta: Any) -> Array:
-        return plain_log_tail(self.forms, True, *self._standard(y, eta))
-
-    def log_cdf(self, y: Any, *eta: Any) -> Array:
-        return plain_log_tail(self.forms, False, *self._standard(y, eta))
-
-    def log_survival_terms(self, y: Any, *eta: Any) -> Terms:
-        return self._log_tail_terms(True, *self._standard(y, eta))
-
-    def log_cdf_terms(self, y: Any, *eta: Any) -> Terms:
-        return self._log_tail_terms(False, *self._standard(y, eta))
-
-    def _log_tail_terms(self, upper: bool, *standard: Real) -> Terms:
-        closed = self.forms.log_survival_terms if upper else self.forms.log_cdf_terms
-        if closed:
-            return Terms(*closed(*standard))
-        w, *shapes = standard
-        if (
-            isinstance(w, np.ndarray)
-            and w.ndim
-            and all(np.shape(shape)[-1:] in ((), (1,)) for shape in shapes)
-        ):
-            return interpolated(lambda points: self._terms_by_quadrature(upper, points, *shapes), w)
-        return self._terms_by_quadrature(upper, *standard)
-
-    def _terms_by_quadrature(self, upper: bool, *standard: Real) -> Terms:
-        size = np.broadcast_shapes(*(np.shape(plain(each)) for each in standard))
-        flat = (combine(np.ravel, spread_to(each, size)) for each in standard)
-        terms = log_tail_terms(self.forms, upper, *flat)
-        return terms.mapped(lambda entry: combine(lambda part: part.reshape(size)[()], entry))
-
-    def precise_terms(self, kind: str, y: Any, *eta: Any) -> Terms:
-        standard = self._standard(Wide.of(y), [Wide.of(value) for value in eta])
-        if kind == "density":
-            return Terms(*self.forms.log_density_terms(*standard)).mapped(plain)
-        return self._log_tail_terms(kind == "survival", *standard).mapped(plain)
-
-    def _quantile(self, log_p: Any, upper: Any, eta: Sequence[Any]) -> Array:
+    def _quantile(self, log_p: Real, upper: Any, eta: Sequence[Real]) -> Array:
         location, shapes = self.forms.split(eta)
         return location + standard_quantile(self.forms, log_p, upper, shapes)
 
     @np.errstate(all="ignore")
-    def quantile(self, p: Any, *eta: Any) -> Array:
+    def quantile(self, p: Real, *eta: Real) -> Array:
+        """The `y` below which lies probability `p`."""
         return self._quantile(np.log(np.minimum(p, np.subtract(1, p))), np.greater(p, 0.5), eta)
 
+    @np.errstate(all="ignore")
+    def quantile_jet(self, p: float, *eta: Real) -> Jet:
+        """The `p` quantile of `y` with its gradient in `eta`."""
+        y, upper = self.quantile(p, *eta), p >= 0.5
+        tail = self.jet("survival" if upper else "cdf", y, eta, 1)
+        return Jet([(y,), implicit_gradient(tail, self.log_density(y, *eta), upper)])
+
     def sampler(self, *eta: float) -> Sampler:
+        """A fast source of random `y`. Making one may take milliseconds, so reuse it."""
         return make_sampler(
             lambda log_p, upper: self._quantile(log_p, upper, eta), lambda y: self.log_density(y, *eta)
         )
 
     @cached_property
     def starts(self) -> StartTable:
+        """(median, interquartile range) of `y` -> vectors `eta` that match them: (..., candidates, k).
+
+        There is one candidate for a scale with at most one shape, and several otherwise.
+        """
         return StartTable(self.forms)
 
     @np.errstate(all="ignore")
     def estimate(self, y: Array, shared: dict[bool, Sample] | None = None) -> tuple[Array, Array] | None:
+        """Fits complete samples along the last axis by the closed or profiled estimating equations.
+
+        Gives `eta` (..., k) and the log-likelihood of `y`, both nan for a sample with no solution, or None
+        if the family has no such equations. Families that are fitted to the same `y` may be given one
+        `shared` dictionary, at first empty, in which they keep its moments.
+        """
         forms = self.forms
         if forms.sample_fit is None:
             return None
@@ -115,32 +130,56 @@ class Kernel:
         solved = []
         if (equation := forms.sample_equation) and forms.profiled is not None:
             mean = sample.moment(0, 1)
-            start = self.starts(mean, 1.3 * np.sqrt(sample.moment(0, 2) - mean**2))[..., 0, :]
+            spread = _QUARTILES_PER_DEVIATION * np.sqrt(sample.moment(0, 2) - mean**2)
+            start = self.starts(mean, spread)[..., 0, :]
             guess = np.log(forms.from_working(*np.moveaxis(start, -1, 0))[forms.profiled])
 
             def slope(log_value: Array) -> Array:
                 value = np.exp(log_value)
                 return value * equation(sample.moment, value)
 
-            solved = [np.exp(falling_root(slope, guess, 1e-7))]
+            solved = [np.exp(falling_root(slope, guess, _ROOT_TOLERANCE))]
         loglik, *parameters = forms.sample_fit(sample.moment, *solved)
         first, *rest = forms.to_working(*parameters)
-        # With no spread at all, rounding alone could pass for a solution.
-        varied = sample.moment(0, 2) > 1e-26 * sample.centre**2 if self.shapes else True
+        varied = sample.moment(0, 2) > _UNRESOLVED_VARIANCE * sample.centre**2 if self.shapes else True
         mark = np.where(np.isfinite(sum(rest, first + loglik)) & varied, 1, np.nan)
         eta = stack([mark * value for value in (first + sample.centre, *rest)], axis=-1)
         return eta, mark * loglik * y.shape[-1]
 
     @np.errstate(all="ignore")
     def information(self, *eta: float, upper: float | None = None) -> Array:
+        """Fisher information about `eta` in one unit, censored at `y = upper` if that is given."""
         location, shapes = self.forms.split(eta)
         end = None if upper is None or upper == np.inf else np.float64(upper - location)
         measure = Measure(self.forms, lambda kind: (None, shapes, end))
-        for level in range(8):
+        for level in _INFORMATION_LEVELS:
             rule = measure.rule(np.float64, level)
             fine, coarse = np.moveaxis(np.array(information_terms(measure, rule, np.float64)), -1, 0)
-            if np.all(abs(fine - coarse).diagonal() <= 1e-7 * fine.diagonal() + 1e-280):
+            if np.all(abs(fine - coarse).diagonal() <= _INFORMATION_TOLERANCE * fine.diagonal() + 1e-280):
                 return fine
         raise NumericalError(
             f"the information of {self.forms.describe(self.from_working(*eta))} did not converge"
         )
+
+    @cached_property
+    def precise(self) -> "Kernel":
+        """The same family in extended precision, for spreads at which doubles cancel: 100 times slower."""
+        return _PreciseKernel(self.forms)
+
+
+class _PreciseKernel(Kernel):
+    def jet(self, outcome: Outcome, y: Real, eta: Sequence[Real], order: int = 2) -> Jet:
+        return super().jet(outcome, Wide.of(y), [Wide.of(value) for value in eta], order).mapped(plain)
+
+    def quantile(self, p: Real, *eta: Real) -> Array:
+        return self.support.y(Model(self.forms).quantile(p, *self.from_working(*eta), upper=False))
+
+    def estimate(self, y: Array, shared: dict[bool, Sample] | None = None) -> None:
+        return None
+
+    def information(self, *eta: float, upper: float | None = None) -> Array:
+        stop, jacobian = None if upper is None else self.support.x(upper), self.jacobian(*eta)
+        natural = Model(self.forms).expectation(
+            "fisher_information", *self.from_working(*eta), censor_time=stop
+        )
+        return jacobian.T @ natural @ jacobian

@@ -24,7 +24,7 @@ _LOG_SPREADS = np.arange(-45, 45.1, 0.125)
 # With several shapes, a spread is matched once near each of these values of the first.
 _ANCHORS = (0.0, -1.5, 1.5, 3.0, -3.0)
 # Among equal matches, prefer ordinary shapes to a flat stretch near a limit.
-_PULL = 0.02
+_PENALTY = 0.02
 _T = np.arange(-6, 6.01, 0.125)
 
 
@@ -38,16 +38,16 @@ class StartTable:
         lower, median, upper = quartiles(forms, shapes, *find_peak(forms, shapes))
         known = np.isfinite(median) & (upper > lower)
         self._grid, self._median, self._log_spread = grid[known], median[known], np.log(upper - lower)[known]
-        self._pull = _PULL * (10 * np.arcsinh(abs(self._grid) / 10)).sum(axis=1)
-        misfit = abs(self._log_spread - _LOG_SPREADS[:, None]) + self._pull
-        detours = [0.3 * abs(self._grid[:, 0] - anchor) for anchor in _ANCHORS] if count > 1 else [0.0]
-        self._best = np.stack([(misfit + detour).argmin(axis=1) for detour in detours], axis=-1)
+        self._penalty = _PENALTY * (10 * np.arcsinh(abs(self._grid) / 10)).sum(axis=1)
+        misfit = abs(self._log_spread - _LOG_SPREADS[:, None]) + self._penalty
+        distances = [0.3 * abs(self._grid[:, 0] - anchor) for anchor in _ANCHORS] if count > 1 else [0.0]
+        self._best = np.stack([(misfit + distance).argmin(axis=1) for distance in distances], axis=-1)
 
     def __call__(self, median: Any, spread: Any) -> Array:
         median, log_spread = np.broadcast_arrays(median, np.log(np.fmin(np.fmax(spread, 1e-19), 1e19)))
         if not self._has_scale:
             off_centre = abs(self._median - median[..., None]) / np.exp(self._log_spread)
-            misfit = abs(self._log_spread - log_spread[..., None]) + np.log1p(off_centre) + self._pull
+            misfit = abs(self._log_spread - log_spread[..., None]) + np.log1p(off_centre) + self._penalty
             return self._grid[np.argsort(misfit, axis=-1)[..., : len(_ANCHORS)]]
         rows = self._best[np.rint((log_spread - _LOG_SPREADS[0]) * 8).astype(np.intp)]
         location = median[..., None] - self._median[rows]

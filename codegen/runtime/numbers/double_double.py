@@ -7,52 +7,52 @@ from typing import Any
 
 import numpy as np
 
-Pair = tuple[Any, Any]
+Sum = tuple[Any, Any]
 
 LOG_2 = (0.6931471805599453, 2.3190468138462996e-17)
 _TABLE_SIZE = 1024
 
 
-def from_fraction(value: Fraction) -> Pair:
+def from_fraction(value: Fraction) -> Sum:
     return float(value), float(value - Fraction(float(value)))
 
 
-def exact_sum(a: Any, b: Any) -> Pair:
+def exact_sum(a: Any, b: Any) -> Sum:
     high = a + b
     share = high - a
     return high, (a - (high - share)) + (b - share)
 
 
-def _tidy(high: Any, low: Any) -> Pair:
+def _tidy(high: Any, low: Any) -> Sum:
     rounded = high + low
     return rounded, low - (rounded - high)
 
 
-def _halves(a: Any) -> Pair:
+def _halves(a: Any) -> Sum:
     scaled = 134217729.0 * a
     high = scaled - (scaled - a)
     return high, a - high
 
 
-def add(a: Pair, b: Pair) -> Pair:
+def add(a: Sum, b: Sum) -> Sum:
     high, low = exact_sum(a[0], b[0])
     return exact_sum(high, low + (a[1] + b[1]))
 
 
-def multiply(a: Pair, b: Pair) -> Pair:
+def multiply(a: Sum, b: Sum) -> Sum:
     high = a[0] * b[0]
     (a_top, a_rest), (b_top, b_rest) = _halves(a[0]), _halves(b[0])
     low = ((a_top * b_top - high) + a_top * b_rest + a_rest * b_top) + a_rest * b_rest
     return _tidy(high, low + (a[0] * b[1] + a[1] * b[0]))
 
 
-def divide(a: Pair, b: Pair) -> Pair:
+def divide(a: Sum, b: Sum) -> Sum:
     quotient = a[0] / b[0]
     high, low = multiply((quotient, 0.0), b)
     return _tidy(quotient, ((a[0] - high) + (a[1] - low)) / b[0])
 
 
-def total(a: Pair) -> Pair:
+def total(a: Sum) -> Sum:
     """The sum over the last axis of numbers no larger than 1."""
     # Rounding to a common grid makes the leading sums exact (Rump, Ogita and Oishi 2008).
     room = 2.0 ** (np.shape(a[0])[-1].bit_length() + 1)
@@ -65,7 +65,7 @@ def total(a: Pair) -> Pair:
 
 
 @cache
-def _powers_of_two() -> Pair:
+def _powers_of_two() -> Sum:
     with localcontext(prec=45):
         root = Decimal(2) ** (Decimal(1) / _TABLE_SIZE)
         powers = [root**index for index in range(_TABLE_SIZE)]
@@ -76,10 +76,10 @@ def _powers_of_two() -> Pair:
 _INVERSE_6, _INVERSE_24 = from_fraction(Fraction(1, 6)), from_fraction(Fraction(1, 24))
 
 
-def expm1_ratio(r: Pair) -> Pair:
+def expm1_ratio(r: Sum) -> Sum:
     """(exp(r) - 1) / r for |r| below 1e-3."""
     t = r[0]
-    series: Pair = (
+    series: Sum = (
         _INVERSE_24[0],
         _INVERSE_24[1] + t * (1 / 120 + t * (1 / 720 + t * (1 / 5040 + t / 40320))),
     )
@@ -89,7 +89,7 @@ def expm1_ratio(r: Pair) -> Pair:
     return series
 
 
-def exp(a: Pair) -> tuple[Pair, Any]:
+def exp(a: Sum) -> tuple[Sum, Any]:
     """exp(a) as a mantissa and a power of two, for |a| below 1e15."""
     exponent = np.floor(a[0] / LOG_2[0])
     rest = add(a, multiply((-exponent, 0.0), LOG_2))

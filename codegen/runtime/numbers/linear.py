@@ -1,6 +1,8 @@
 """Algebra on small matrices held as nested lists, whose entries may be any kind of number."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from operator import mul
 
 import numpy as np
 
@@ -9,14 +11,24 @@ from .number import Real, plain
 Matrix = Sequence[Sequence[Real]]
 
 
-def dot(first: Sequence[Real], second: Sequence[Real]) -> Real:
-    # Structural zeros are common, and cost as much as any other wide product.
-    products = [a * b for a, b in zip(first, second, strict=True) if not (_is_zero(a) or _is_zero(b))]
-    return sum(products[1:], products[0]) if products else 0
-
-
-def _is_zero(value: Real) -> bool:
+def is_zero(value: Real) -> bool:
+    """Whether this is the integer that marks a structural zero."""
     return isinstance(value, int) and value == 0
+
+
+def sum_of_products(products: Iterable[Sequence[Real]]) -> Real:
+    """Structural zeros and ones are common, and would cost as much as any other factor."""
+    total: Real = 0
+    for factors in products:
+        if not any(map(is_zero, factors)):
+            kept = [factor for factor in factors if not (isinstance(factor, int) and factor == 1)]
+            term = reduce(mul, kept) if kept else 1
+            total = term if is_zero(total) else total + term
+    return total
+
+
+def dot(first: Sequence[Real], second: Sequence[Real]) -> Real:
+    return sum_of_products(zip(first, second, strict=True))
 
 
 def transposed(matrix: Matrix) -> list[list[Real]]:
@@ -44,17 +56,17 @@ def inverse(matrix: Matrix, pivot: bool = True) -> list[list[Real]]:
             best = max(range(step, size), key=lambda i: np.max(abs(plain(rows[i][step]))) > 0)
             rows[step], rows[best] = rows[best], rows[step]
         divisor = rows[step][step]
-        rows[step] = [0 if _is_zero(entry) else entry / divisor for entry in rows[step]]
+        rows[step] = [0 if is_zero(entry) else entry / divisor for entry in rows[step]]
         for i in range(size):
             factor = rows[i][step]
-            if i != step and not _is_zero(factor):
+            if i != step and not is_zero(factor):
                 pairs = zip(rows[i], rows[step], strict=True)
-                rows[i] = [own if _is_zero(other) else own - factor * other for own, other in pairs]
+                rows[i] = [own if is_zero(other) else own - factor * other for own, other in pairs]
     return [row[size:] for row in rows]
 
 
 def ascent(gradient: Sequence[Real], hessian: Matrix) -> tuple[list[Real], bool]:
-    """Newton's step, turned uphill where the Hessian is not negative definite; and whether it is."""
+    """Newton's step, made to ascend where the Hessian is not negative definite; and whether it is."""
     size = len(gradient)
     rows = [[-entry for entry in row] + [slope] for row, slope in zip(hessian, gradient, strict=True)]
     concave = True

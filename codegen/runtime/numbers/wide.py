@@ -42,7 +42,7 @@ class Wide(Number):
         self.exponent = exponent
 
     @classmethod
-    def _normal(cls, pair: dd.Pair, exponent: Any, if_infinite: Callable[[], Any] | None = None) -> Self:
+    def _normal(cls, pair: dd.Sum, exponent: Any, if_infinite: Callable[[], Any] | None = None) -> Self:
         high, low = pair
         if if_infinite and (generator := _jitter.get()):
             low = low + high * 2.0**-101 * generator.standard_normal()
@@ -62,6 +62,12 @@ class Wide(Number):
         return cls._normal((doubles, np.zeros(doubles.shape)), 0.0)
 
     @classmethod
+    def rounded(cls, doubles: Any) -> Self:
+        """Results that have only a double's digits, which `jitter` then shows."""
+        generator = _jitter.get()
+        return cls.of(doubles * (1 + 2.0**-51 * generator.standard_normal()) if generator else doubles)
+
+    @classmethod
     def constant(cls, high: float, low: float) -> Self:
         return cls._normal((high, low), 0.0)
 
@@ -76,7 +82,7 @@ class Wide(Number):
         """log |self| as a double, which holds it even when the number itself would overflow."""
         return np.log(abs(self.high)) + self.exponent * dd.LOG_2[0]
 
-    def _in_units_of(self, exponent: Any) -> dd.Pair:
+    def _in_units_of(self, exponent: Any) -> dd.Sum:
         factor = _shifted(1.0, self.exponent - exponent)
         return np.where(np.isinf(self.high), self.high, self.high * factor), self.low * factor
 

@@ -4,8 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..family.forms import Forms, Terms
-from ..family.quadrature import Kind, Measure, Rule, survivor_terms, weighted
+from ..family.derivatives import jet
+from ..family.forms import Forms
+from ..family.quadrature import Kind, Measure, Rule, survivor_jet, weighted
+from ..numbers.jet import Jet
 from ..numbers.number import Real, plain, total
 
 
@@ -19,24 +21,24 @@ class Integrals:
         self.true_values = [rule.log_density]
         self.failing = 1.0
         if self._end is not None:
-            self._survivors = survivor_terms(measure.forms, self._end, self._shapes)
+            self._survivors = survivor_jet(measure.forms, self._end, self._shapes)
             self.true_values.append(self._survivors.value)
             self.failing = float(plain(total(rule.weights)))
 
     def true_scores(self) -> list[Sequence[Real]]:
-        scores = [self.measure.forms.log_density_terms(self.rule.w, *self._shapes)[1]]
+        scores = [jet(self.measure.forms, "density", 1, self.rule.w, *self._shapes).gradient]
         return scores if self._end is None else [*scores, self._survivors.gradient]
 
-    def fitted_terms(self, eta: Sequence[Real]) -> list[Terms]:
+    def fitted_jets(self, eta: Sequence[Real]) -> list[Jet]:
         """At the nodes, and then for a survivor."""
         fitted = self.fitted
         location, shapes = fitted.split(eta)
         shift = -location if fitted.has_scale else self.location
-        terms = [Terms(*fitted.log_density_terms(self.rule.w + shift, *shapes))]
-        return terms if self._end is None else [*terms, survivor_terms(fitted, self._end + shift, shapes)]
+        terms = [jet(fitted, "density", 2, self.rule.w + shift, *shapes)]
+        return terms if self._end is None else [*terms, survivor_jet(fitted, self._end + shift, shapes)]
 
     def means(self, functions: Sequence[Sequence[Real]]) -> list[Real]:
-        """`functions` are listed as in `fitted_terms`."""
+        """`functions` are listed as in `fitted_jets`."""
         means = self.rule.means(functions[0])
         if self._end is None:
             return means
@@ -44,28 +46,22 @@ class Integrals:
         return [mean + weighted(survival, value) for mean, value in zip(means, functions[1], strict=True)]
 
     def symmetric(self, entry: Callable[[int, int, int], Real], size: int) -> list[list[Real]]:
-        """The mean of a symmetric matrix; `entry` takes the place in `fitted_terms`, a row and a column."""
+        """The mean of a symmetric matrix; `entry` takes the place in `fitted_jets`, a row and a column."""
         cells = [(i, j) for i in range(size) for j in range(i + 1)]
         means = self.means([[entry(place, i, j) for i, j in cells] for place in range(len(self.true_values))])
         return [[means[cells.index((max(i, j), min(i, j)))] for j in range(size)] for i in range(size)]
 
-    def expected(self, terms: list[Terms]) -> Terms:
-        size = len(terms[0].gradient)
-        cells = [(i, j) for i in range(size) for j in range(i + 1)]
-        means = self.means(
-            [[each.value, *each.gradient, *(each.hessian[i][j] for i, j in cells)] for each in terms]
-        )
-        second = dict(zip(cells, means[size + 1 :], strict=True))
-        hessian = tuple(tuple(second[max(i, j), min(i, j)] for j in range(size)) for i in range(size))
-        return Terms(means[0], tuple(means[1 : size + 1]), hessian)
+    def expected(self, terms: list[Jet]) -> Jet:
+        return terms[0].with_entries(self.means([each.entries for each in terms]))
 
-    def objective(self, eta: Sequence[Real]) -> Terms:
+    def objective(self, eta: Sequence[Real]) -> Jet:
         """The expected log-likelihood per failure, by the finer rule."""
-        expected = self.expected(self.fitted_terms(eta))
+        expected = self.expected(self.fitted_jets(eta))
         return expected.mapped(lambda entry: entry[0] if self._end is None else entry[0] / self.failing)
 
     def sizes(self, eta: Sequence[Real]) -> list[list[Real]]:
         """The functions whose tails decide the reach, for first and for second moments."""
-        value, gradient, hessian = self.fitted_terms(eta)[0]
+        density = self.fitted_jets(eta)[0]
+        value, gradient, hessian = density.value, density.gradient, density.hessian
         first = [self.rule.log_density, value, *gradient, *(row[i] for i, row in enumerate(hessian))]
         return [first, first + [each * each for each in first[: 2 + len(gradient)]]]

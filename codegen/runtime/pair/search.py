@@ -1,7 +1,7 @@
 """One family fitted to another by quadrature: the search for the minimiser, at rising precision."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -13,29 +13,45 @@ from ..numbers.bounded import Bounded
 from ..numbers.number import Array, Real
 from ..numbers.wide import Wide
 from .integrals import Integrals
-from .newton import End, Summit, climb, limit_in_words
+from .newton import End, Iterate, limit_in_words, maximise
 from .stage import Stage
 
 _LONGEST_REACH = (-34.0, 34.0)
+_WIDENING = 2.5
+_TIE = 1e-11
+"""Among results this close, an interior maximum is preferred."""
+
+Start = tuple[float, ...] | None
+"""Working parameters from a closed form, if there is one."""
 
 
 class Diverges(Exception):
     """An integral was found not to converge."""
 
 
-class Lost(Exception):
-    """The search neither settled nor reached a limit; the message says where it was heading."""
+class Unsettled(Exception):
+    """The search reached neither a maximum nor a limit; the message says where it was heading."""
 
 
-class Problem:
-    """The fitted working parameters are relative to the true unit, if the fitted family can follow it."""
+class Search:
+    """The fitted working parameters are relative to the true unit, if the fitted family can follow it.
+
+    Each stage is computed once, and does not depend on which others were asked for.
+    """
 
     def __init__(
-        self, true: Forms, fitted: Kernel, parameters: Sequence[float], censor_time: float | None
+        self,
+        true: Forms,
+        fitted: Kernel,
+        parameters: Sequence[float],
+        censor_time: float | None,
+        decided: bool,
     ) -> None:
+        """Unless existence is `decided`, doubles cannot be trusted to show a divergent integral."""
         self.true, self.fitted, self.parameters = true, fitted.forms, parameters
-        self._kernel = fitted
+        self._kernel, self._decided = fitted, decided
         self.measure = Measure.at(true, parameters, censor_time)
+        self._in_doubles, self._in_wide = cache(self._double_stage), cache(self._wide_stage)
 
     def location(self, kind: Kind) -> Real:
         return self.true.split(self.true.to_working(*map(kind, self.parameters)))[0]
@@ -56,41 +72,49 @@ class Problem:
         offset = 0.0 if self.fitted.has_scale else self.location(np.float64)
         return self._kernel.starts(median + offset, widening * (upper - lower))
 
-    def stages(self, start: Sequence[float] | None, decided: bool) -> Iterator[Stage]:
-        """Solutions of rising accuracy and cost. Unless existence is `decided`, doubles cannot be trusted."""
-        summit = None
+    def double_stages(self, start: Start) -> Iterator[Stage]:
+        """Solutions by ever finer rules, while each finds an interior maximum."""
         for level in DOUBLE_LEVELS:
-            integrals = self._integrals(np.float64, self.measure.rule(np.float64, level))
-            summit = self._best(integrals, [summit.eta] if summit else [start] if start else None)
-            if summit.end is not End.PEAK or not decided:
-                break
-            stage = Stage(self._integrals(Bounded.of, self.measure.rule(Bounded.of, level)), summit)
+            if (stage := self._in_doubles(level, start)[1]) is None:
+                return
             yield stage
-            if not stage.worth_refining:
-                break
-        assert summit is not None
-        eta = [Wide.of(value) for value in summit.eta]
+
+    def wide_stages(self, start: Start) -> Iterator[Stage]:
+        """The same in extended precision, which also finds limits."""
         for level in WIDE_LEVELS:
-            first, second = self.measure.reaches(partial(self._sizes, eta))
-            if first is None and decided:
-                # A faint but heavy tail can set an edge that doubles do not see. On the longest rule the
-                # objective falls steeply there, so a climb from inside stays inside.
-                eta, first = self._inside_the_edge(), _LONGEST_REACH
-            if first is None:
-                raise Diverges
-            integrals = self._integrals(Wide.of, self.measure.wide_rule(level, second or first))
-            summit = climb(self.fitted, integrals.objective, eta, wide=True)
-            if summit.end is End.LOST and level > 1:
-                heading = f", and was heading for the {limit_in_words(self.fitted, summit.step)}"
-                raise Lost(heading if np.isfinite(summit.step).all() else "")
-            eta = summit.eta
-            stage = Stage(integrals, summit, second_order_diverges=second is None)
-            if summit.end is End.PEAK or (summit.is_limit and stage.both_rules_agree()):
+            stage = self._in_wide(level, start)
+            if stage.optimum.end is End.MAXIMUM or (stage.optimum.is_limit and stage.both_rules_agree()):
                 yield stage
+
+    def _double_stage(self, level: int, start: Start) -> tuple[Iterate, Stage | None]:
+        eta = start if level == DOUBLE_LEVELS[0] else self._in_doubles(level - 1, start)[0].eta
+        optimum = self._best(self._integrals(np.float64, self.measure.rule(np.float64, level)), eta)
+        if optimum.end is not End.MAXIMUM or not self._decided:
+            return optimum, None
+        return optimum, Stage(self._integrals(Bounded.of, self.measure.rule(Bounded.of, level)), optimum)
+
+    def _wide_stage(self, level: int, start: Start) -> Stage:
+        if level == WIDE_LEVELS[0]:
+            eta = [Wide.of(value) for value in self._in_doubles(DOUBLE_LEVELS[0], start)[0].eta]
+        else:
+            eta = self._in_wide(level - 1, start).optimum.eta
+        first, second = self.measure.reaches(partial(self._sizes, eta))
+        if first is None and self._decided:
+            # A faint but heavy tail can set an edge of existence that doubles do not see. On the longest
+            # rule the objective falls steeply there, so an iteration that starts inside stays inside.
+            eta, first = self._inside_the_edge(), _LONGEST_REACH
+        if first is None:
+            raise Diverges
+        integrals = self._integrals(Wide.of, self.measure.wide_rule(level, second or first))
+        optimum = maximise(self.fitted, integrals.objective, eta, wide=True)
+        if optimum.end is End.FAILED and level > WIDE_LEVELS[0]:
+            heading = f", and was heading for the {limit_in_words(self.fitted, optimum.step)}"
+            raise Unsettled(heading if np.isfinite(optimum.step).all() else "")
+        return Stage(integrals, optimum, second_order_diverges=second is None)
 
     def _inside_the_edge(self) -> list[Real]:
         """A start so wide that the objective is finite."""
-        for widening in 2.5 ** np.arange(10):
+        for widening in _WIDENING ** np.arange(10):
             for candidate in self.candidates(widening):
                 eta = [Wide.of(value) for value in candidate]
                 if self.measure.reaches(partial(self._sizes, eta))[0] is not None:
@@ -100,15 +124,16 @@ class Problem:
     def _sizes(self, eta: Sequence[Real], rule: Rule) -> list[list[Real]]:
         return self._integrals(Wide.of, rule).sizes(eta)
 
-    def _best(self, integrals: Integrals, starts: Sequence[Sequence[float]] | None) -> Summit:
-        if starts is None:
+    def _best(self, integrals: Integrals, start: Sequence[float] | None) -> Iterate:
+        starts = [] if start is None else [start]
+        if start is None:
             # A start that is too narrow may lie where the objective is infinite, or nearly so.
-            tried = np.stack([self.candidates(widening) for widening in (1, 2.5)], axis=1)
-            heights = [[np.fmax(integrals.objective(eta).value, -np.inf) for eta in pair] for pair in tried]
+            tried = np.stack([self.candidates(widening) for widening in (1, _WIDENING)], axis=1)
+            values = [[np.fmax(integrals.objective(eta).value, -np.inf) for eta in pair] for pair in tried]
             starts = list(
-                {tuple(pair[np.argmax(height)]): None for pair, height in zip(tried, heights, strict=True)}
+                {tuple(pair[np.argmax(own)]): None for pair, own in zip(tried, values, strict=True)}
             )
-        summits = [climb(self.fitted, integrals.objective, list(np.array(eta)), wide=False) for eta in starts]
-        return max(
-            summits, key=lambda summit: np.fmax(summit.value, -np.inf) + 1e-11 * (summit.end is End.PEAK)
-        )
+        found = [
+            maximise(self.fitted, integrals.objective, list(np.array(eta)), wide=False) for eta in starts
+        ]
+        return max(found, key=lambda each: np.fmax(each.value, -np.inf) + _TIE * (each.end is End.MAXIMUM))

@@ -1,9 +1,9 @@
 """One family fitted to another: what exists, and for each quantity the cheapest route that is accurate."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import count
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,13 @@ from ..errors import DoesNotExist, InputError, NumericalError
 from ..family.forms import Condition, Function
 from ..family.kernel import Kernel
 from ..family.model import Model
-from ..family.quadrature import TOLERANCE, Estimate, diagonal_scale
+from ..family.quadrature import TOLERANCE, Approximation, diagonal_scale
 from ..numbers.bounded import Bounded, error_of
 from ..numbers.cascade import as_number
 from ..numbers.number import Array, plain
 from ..numbers.roots import falling_root
 from .newton import limit_in_words
-from .search import Diverges, Lost, Problem
+from .search import Diverges, Search, Start, Unsettled
 from .stage import Stage
 
 _FIRST_ORDER = ("pseudo_true", "kl", "A")
@@ -30,6 +30,10 @@ _WORDS = {
 }
 # Below this, extended precision cannot tell two densities apart.
 _NO_DIVERGENCE = 1e-28
+_TINY_DIVERGENCE, _NEAR_ROUNDING = 1e-5, 1e-11
+_UNEXPLAINED = 1e-17
+"""A smaller share of the log ratio's variance is rounding."""
+_EDGE_MARGIN = 1e-9
 _SMALLEST = 1e-305
 
 
@@ -83,9 +87,7 @@ class Solution:
         self._pair, self._parameters, self._censor_time, self._route = pair, parameters, censor_time, route
         self._use_formulas = route != "quadrature" and censor_time is None and pair.decided
         self._values: dict[str, Array] = {}
-        self._stages: list[Stage] = []
-        self._diverges = False
-        self._failure = "is beyond the range of a double, or could not be computed accurately"
+        self._formula = cache(self._by_formula)
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._values:
@@ -107,9 +109,9 @@ class Solution:
         forms = self._pair.fitted.forms
         if self._pair.direction:
             return limit_in_words(forms, self._pair.direction)
-        if self._unmet(self._pair.first_order, self._parameters) or self._formula("pseudo_true", strict=True):
+        if self._unmet(self._pair.first_order, self._parameters) or self._accurate_formula("pseudo_true"):
             return None
-        return limit_in_words(forms, self._limit.summit.step) if self._limit else None
+        return limit_in_words(forms, self._limit.optimum.step) if self._limit else None
 
     @property
     @np.errstate(all="ignore")
@@ -119,13 +121,14 @@ class Solution:
 
     @cached_property
     def _limit(self) -> Stage | None:
-        """The stage that shows the best fit to be a limit, unless an accurate peak comes first."""
-        index = 0
-        while (stage := self._stage(index)) and not stage.summit.is_limit:
-            if stage.wide or self._accepted("pseudo_true", stage) is not None:
-                return None
-            index += 1
-        return stage
+        """The stage that shows the best fit to be a limit, unless an accurate maximum comes first."""
+        with suppress(Diverges, Unsettled):
+            for stage in self._stages("pseudo_true"):
+                if stage.optimum.is_limit:
+                    return stage
+                if stage.wide or self._accepted("pseudo_true", stage) is not None:
+                    break
+        return None
 
     @np.errstate(all="ignore")
     def error(self, name: str) -> float:
@@ -142,24 +145,35 @@ class Solution:
         if pair.nesting and name in _OF_THE_RATIO:
             return np.zeros(())
         self._require_existence(name)
-        estimate = self._formula(name, strict=self._route is None)
+        estimate = self._formula(name) if self._route else self._accurate_formula(name)
         if estimate is not None:
             return estimate.value
-        for index in count():
-            stage = self._stage(index)
-            if self._diverges or (
-                stage and stage.second_order_diverges and name not in _FIRST_ORDER and not pair.decided
-            ):
-                raise self._absent(name, "its integral diverges")
-            if stage is None:
+        failure = "is beyond the range of a double, or could not be computed accurately"
+        try:
+            for stage in self._stages(name):
+                if stage.second_order_diverges and name not in _FIRST_ORDER and not pair.decided:
+                    raise Diverges
+                if stage.optimum.is_limit and name not in _OF_THE_RATIO:
+                    raise self._absent(name, f"the best fit is not attained, but is the {self.boundary}")
+                if (value := self._accepted(name, stage)) is not None:
+                    return value
+                if stage.wide and not self._in_range(name, stage.estimate(name).value):
+                    break
+        except Diverges:
+            if not pair.decided:
+                raise self._absent(name, "its integral diverges") from None
+        except Unsettled as heading:
+            failure = f"could not be computed: the search for the best fit did not settle{heading}"
+        raise NumericalError(f"{self._describe(name)} {failure}")
+
+    def _stages(self, name: str) -> Iterator[Stage]:
+        """Solutions of rising accuracy and cost. A finer rule in doubles is tried only if it may help."""
+        for stage in self._search.double_stages(self._start):
+            yield stage
+            estimate = stage.estimate(name)
+            if not estimate.could_be_within(TOLERANCE * self._scale(name, estimate.value)):
                 break
-            if stage.summit.is_limit and name not in _OF_THE_RATIO:
-                raise self._absent(name, f"the best fit is not attained, but is the {self.boundary}")
-            if (value := self._accepted(name, stage)) is not None:
-                return value
-            if stage.wide and not self._in_range(name, stage.estimate(name).value):
-                break
-        raise NumericalError(f"{self._describe(name)} {self._failure}")
+        yield from self._search.wide_stages(self._start)
 
     def _accepted(self, name: str, stage: Stage) -> Array | None:
         estimate = stage.estimate(name)
@@ -171,12 +185,11 @@ class Solution:
             # The true family's scores may explain the whole log ratio.
             if (
                 name == "cox_variance"
-                and abs(estimate.value) + estimate.error < 1e-17 * self["log_ratio_variance"]
+                and abs(estimate.value) + estimate.error < _UNEXPLAINED * self["log_ratio_variance"]
             ):
                 return np.zeros(())
         if estimate.within(allowed) and stage.holds_all_mass and self._in_range(name, estimate.value):
             return estimate.value
-        stage.worth_refining = estimate.could_be_within(allowed)
         return None
 
     def _in_range(self, name: str, value: Array) -> bool:
@@ -188,16 +201,12 @@ class Solution:
     def _scale(self, name: str, value: Array) -> Array:
         if value.ndim == 2:
             return diagonal_scale(value)
-        if name == "pseudo_true" and not all(self._pair.fitted.positive):
+        if name == "pseudo_true" and not all(bounded := [own.is_bounded for own in self._pair.fitted.ranges]):
             # A location may be 0, so it is judged against the spread too.
-            return np.where(
-                self._pair.fitted.positive,
-                abs(value),
-                np.maximum(abs(value), self._problem.measure.width / 10),
-            )
+            return np.where(bounded, abs(value), np.maximum(abs(value), self._search.measure.width / 10))
         # A tiny divergence is promised only an absolute error, but one near rounding may be exactly 0.
         return (
-            np.where(value > 1e-11, np.maximum(value, 1e-5), abs(value))
+            np.where(value > _NEAR_ROUNDING, np.maximum(value, _TINY_DIVERGENCE), abs(value))
             if name in _OF_THE_RATIO
             else abs(value)
         )
@@ -230,7 +239,7 @@ class Solution:
         if open_conditions:
             fitted = self["pseudo_true"] if self.approach is None else self.approach
             # A minimiser can lie exactly on the edge, where its rounding must not decide.
-            if condition := self._unmet(open_conditions, [*self._parameters, *fitted], margin=1e-9):
+            if condition := self._unmet(open_conditions, [*self._parameters, *fitted], _EDGE_MARGIN):
                 found = ", ".join(
                     f"fitted_{key} = {value:g}"
                     for key, value in zip(names, fitted, strict=True)
@@ -239,40 +248,28 @@ class Solution:
                 raise self._absent(name, f"needs {condition.text}, and here {found}")
 
     @cached_property
-    def _problem(self) -> Problem:
-        return Problem(self._pair.true.forms, self._pair.fitted, self._parameters, self._censor_time)
+    def _search(self) -> Search:
+        pair = self._pair
+        return Search(pair.true.forms, pair.fitted, self._parameters, self._censor_time, pair.decided)
 
     @cached_property
-    def _stage_source(self) -> Iterator[Stage]:
-        start, known = None, self._formula("pseudo_true", strict=True)
-        if known is not None:
-            start = list(self._pair.fitted.to_working(*known.value))
-            start[0] -= self._problem.location(np.float64) * self._pair.fitted.has_scale
-        return self._problem.stages(start, self._pair.decided)
+    def _start(self) -> Start:
+        if (known := self._accurate_formula("pseudo_true")) is None:
+            return None
+        first, *rest = self._pair.fitted.to_working(*known.value)
+        return first - self._search.location(np.float64) * self._pair.fitted.has_scale, *rest
 
-    def _stage(self, index: int) -> Stage | None:
-        try:
-            while len(self._stages) <= index:
-                self._stages.append(next(self._stage_source))
-        except StopIteration:
-            return None
-        except Lost as lost:
-            self._failure = f"could not be computed: the search for the best fit did not settle{lost}"
-            return None
-        except Diverges:
-            self._diverges = not self._pair.decided
-            return None
-        return self._stages[index]
+    def _accurate_formula(self, name: str) -> Approximation | None:
+        estimate = self._formula(name)
+        return (
+            estimate if estimate and estimate.within(TOLERANCE * self._scale(name, estimate.value)) else None
+        )
 
-    def _formula(self, name: str, strict: bool = False) -> Estimate | None:
-        """With `strict`, None also if the error bound is too large."""
+    def _by_formula(self, name: str) -> Approximation | None:
         if not self._use_formulas or name not in self._pair.formulas:
             return None
         result = as_number(self._pair.formulas[name](*self._arguments), self._arguments[0])
-        estimate = Estimate(np.asarray(plain(result)), np.asarray(error_of(result)), np.zeros(()))
-        return (
-            estimate if not strict or estimate.within(TOLERANCE * self._scale(name, estimate.value)) else None
-        )
+        return Approximation(np.asarray(plain(result)), np.asarray(error_of(result)), np.zeros(()))
 
     @cached_property
     def _arguments(self) -> list[Bounded]:
@@ -283,7 +280,7 @@ class Solution:
         def equation(log_root: Any) -> Any:
             return pair.formulas["equation"](*map(np.float64, self._parameters), np.exp(log_root))
 
-        guess = np.log(pair.fitted.from_working(*self._problem.candidates()[0])[pair.unknown])
+        guess = np.log(pair.fitted.from_working(*self._search.candidates()[0])[pair.unknown])
         # Outside the Mellin strip the equation is nan.
         start = next(
             (guess + shift for shift in (0, -0.7, 0.7, -2, 2) if np.isfinite(equation(guess + shift))), None

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..family.quadrature import Estimate, diagonal_scale
+from ..family.quadrature import Approximation, diagonal_scale
 from ..numbers import special
 from ..numbers.linear import Matrix, congruent, dot, inverse, product, transposed
 from ..numbers.number import Array, Real, lift, plain, stack
 from ..numbers.wide import Wide
 from .integrals import Integrals
-from .newton import Summit
+from .newton import Iterate
 
 # A relative error in the minimiser is taken to grow by this much on its way to a result. It grows
 # more only near the edge of existence, where the tails already force extended precision.
@@ -19,14 +19,14 @@ _SENSITIVITY = 10
 
 
 class Stage:
-    def __init__(self, integrals: Integrals, summit: Summit, second_order_diverges: bool = False) -> None:
-        self.summit, self.second_order_diverges = summit, second_order_diverges
+    def __init__(self, integrals: Integrals, optimum: Iterate, second_order_diverges: bool = False) -> None:
+        self.optimum, self.second_order_diverges = optimum, second_order_diverges
         self.failing = integrals.failing
-        self.worth_refining = True
-        eta = [integrals.kind(value) for value in summit.eta]
+        self._estimates: dict[str, Approximation] = {}
+        eta = [integrals.kind(value) for value in optimum.eta]
         self.wide = isinstance(eta[0], Wide)
         self._integrals, self._fitted = integrals, integrals.fitted
-        self._terms = integrals.fitted_terms(eta)
+        self._terms = integrals.fitted_jets(eta)
         self._expected = integrals.expected(self._terms)
         self._actual = [eta[0] + integrals.location, *eta[1:]] if self._fitted.has_scale else eta
 
@@ -44,11 +44,16 @@ class Stage:
         """The fitted parameters; at a limit, a point far towards it."""
         return np.array([plain(value) for value in self._fitted.from_working(*self._actual)])
 
-    def estimate(self, name: str) -> Estimate:
+    def estimate(self, name: str) -> Approximation:
+        if name not in self._estimates:
+            self._estimates[name] = self._estimate(name)
+        return self._estimates[name]
+
+    def _estimate(self, name: str) -> Approximation:
         """With the error that it inherits from the minimiser's."""
-        own: Estimate = getattr(self, f"_{name.lower()}")
-        if self.summit.is_limit:
-            return replace(own, rounding=own.rounding + 3 * self.summit.gain * self.failing)
+        own: Approximation = getattr(self, f"_{name.lower()}")
+        if self.optimum.is_limit:
+            return replace(own, rounding=own.rounding + 3 * self.optimum.gain * self.failing)
         if name == "kl":
             return own
         in_shapes, in_log_density = self._minimiser_errors
@@ -67,9 +72,9 @@ class Stage:
     @cached_property
     def _minimiser_errors(self) -> tuple[Array, Array]:
         """How far the score's error may move the working shapes, and log g: by rounding, and by the rule."""
-        score = Estimate.of(stack(self._expected.gradient))
+        score = Approximation.of(stack(self._expected.gradient))
         errors = np.array([abs(score.value) + score.rounding, score.discretisation])
-        steps = errors @ abs(Estimate.of(_stacked(self._inverse_hessian)).value)
+        steps = errors @ abs(Approximation.of(_stacked(self._inverse_hessian)).value)
         return steps[:, self._fitted.has_scale :].max(axis=1, initial=0), np.sqrt(
             (steps * errors).sum(axis=1)
         )
@@ -108,24 +113,24 @@ class Stage:
         return self._integrals.means([[ratio * ratio] for ratio in self._centred_ratios])[0]
 
     @cached_property
-    def _pseudo_true(self) -> Estimate:
+    def _pseudo_true(self) -> Approximation:
         parameters = self._fitted.from_working(*self._actual)
-        return Estimate.of(stack([value + np.zeros(2) for value in parameters]))
+        return Approximation.of(stack([value + np.zeros(2) for value in parameters]))
 
     @cached_property
-    def _kl(self) -> Estimate:
+    def _kl(self) -> Approximation:
         means = self._integrals.means([[ratio, special.divergence_term(ratio)] for ratio in self._ratios])
-        direct, refined = map(Estimate.of, means)
+        direct, refined = map(Approximation.of, means)
         # The refined form is kl only if the nodes also hold all the fitted density's mass.
         agrees = abs(refined.value - direct.value) <= direct.error + refined.error
         return refined if agrees and refined.error < direct.error else direct
 
     @cached_property
-    def _log_ratio_variance(self) -> Estimate:
-        return Estimate.of(self._variance)
+    def _log_ratio_variance(self) -> Approximation:
+        return Approximation.of(self._variance)
 
     @cached_property
-    def _cox_variance(self) -> Estimate:
+    def _cox_variance(self) -> Approximation:
         scores = self._integrals.true_scores()
         pairs = zip(self._centred_ratios, scores, strict=True)
         covariance = self._integrals.means([[ratio * score for score in own] for ratio, own in pairs])
@@ -133,23 +138,23 @@ class Stage:
             lambda at, i, j: scores[at][i] * scores[at][j], len(covariance)
         )
         explained = congruent(inverse(information, pivot=False), transposed([covariance]))[0][0]
-        return Estimate.of(self._variance - explained)
+        return Approximation.of(self._variance - explained)
 
     @cached_property
-    def _a(self) -> Estimate:
+    def _a(self) -> Approximation:
         return _estimate_of(congruent(self._expected.hessian, self._inverse_jacobian))
 
     @cached_property
-    def _b(self) -> Estimate:
+    def _b(self) -> Approximation:
         return _estimate_of(congruent(self._outer_score, self._inverse_jacobian))
 
     @cached_property
-    def _c(self) -> Estimate:
+    def _c(self) -> Approximation:
         hessian: Matrix = self._expected.hessian
         outer, jacobian = self._outer_score, self._jacobian
         if not self.wide:
             # In parameters that are nearly uncorrelated, the error bounds are not inflated by the inverse.
-            change = _decorrelating(Estimate.of(_stacked(hessian)).value)
+            change = _decorrelating(Approximation.of(_stacked(hessian)).value)
             hessian, outer, jacobian = (
                 congruent(hessian, change),
                 congruent(outer, change),
@@ -158,8 +163,8 @@ class Stage:
         return _estimate_of(congruent(outer, product(inverse(hessian, pivot=False), transposed(jacobian))))
 
 
-def _estimate_of(matrix: Matrix) -> Estimate:
-    return Estimate.of(_stacked(matrix))
+def _estimate_of(matrix: Matrix) -> Approximation:
+    return Approximation.of(_stacked(matrix))
 
 
 def _stacked(matrix: Matrix) -> Real:

@@ -12,16 +12,17 @@ from ..numbers.cascade import POINTWISE_TOLERANCE, as_number
 from ..numbers.linear import congruent, inverse
 from ..numbers.number import Array, Real, lift, stack
 from ..numbers.wide import Wide
+from .derivatives import jet
 from .forms import Forms
 from .quadrature import (
     DOUBLE_LEVELS,
     WIDE_LEVELS,
-    Estimate,
+    Approximation,
     Kind,
     Measure,
     Rule,
     diagonal_scale,
-    survivor_terms,
+    survivor_jet,
     weighted,
 )
 
@@ -31,20 +32,21 @@ _ORDERS = {"mean": 1, "mean_gradient": 1, "variance": 2, "skewness": 3, "kurtosi
 def information_terms(measure: Measure, rule: Rule, kind: Kind) -> list[list[Real]]:
     """The Fisher information about the working parameters."""
     _, shapes, end = measure.standard(kind)
-    scores = measure.forms.log_density_terms(rule.w, *shapes)[1]
+    scores = jet(measure.forms, "density", 1, rule.w, *shapes).gradient
     size = range(len(scores))
     means = rule.means([scores[i] * scores[j] for i in size for j in size])
     rows = [[means[i * len(size) + j] for j in size] for i in size]
     if end is None:
         return rows
-    value, gradient, _ = survivor_terms(measure.forms, end, shapes)
+    survivor = survivor_jet(measure.forms, end, shapes)
+    value, gradient = survivor.value, survivor.gradient
     return [[rows[i][j] + weighted(np.exp(value), gradient[i] * gradient[j]) for j in size] for i in size]
 
 
 def _deviations(measure: Measure, rule: Rule) -> Real:
     """x less its value at the mode, in units of that value for a positive family."""
     offset = rule.w - measure.centre
-    return np.expm1(offset) if measure.forms.support == "positive" else offset
+    return np.expm1(offset) if measure.forms.support.positive else offset
 
 
 def _by_rule(name: str, measure: Measure, point: Sequence[float], rule: Rule, kind: Kind) -> Real:
@@ -57,7 +59,7 @@ def _by_rule(name: str, measure: Measure, point: Sequence[float], rule: Rule, ki
         return stack([stack(row) for row in congruent(information_terms(measure, rule, kind), to_working)])
 
     unit = measure.standard(kind)[0]
-    positive = forms.support == "positive"
+    positive = forms.support.positive
     size = unit * np.exp(kind(measure.centre)) if positive else kind(1.0)
     deviations = _deviations(measure, rule)
     if name == "mean_gradient":
@@ -93,7 +95,7 @@ def _by_quadrature(name: str, measure: Measure, point: Sequence[float]) -> Array
     if _known_to_exist(forms, name):
         for level in DOUBLE_LEVELS:
             rule = measure.rule(Bounded.of, level)
-            estimate = Estimate.of(_by_rule(name, measure, point, rule, Bounded.of))
+            estimate = Approximation.of(_by_rule(name, measure, point, rule, Bounded.of))
             allowed = _allowed(name, estimate.value)
             if estimate.within(allowed) and measure.holds_all_mass(rule):
                 return estimate.value
@@ -101,7 +103,7 @@ def _by_quadrature(name: str, measure: Measure, point: Sequence[float]) -> Array
                 break
 
     def integrands(rule: Rule) -> list[list[Real]]:
-        scores = forms.log_density_terms(rule.w, *measure.standard(Wide.of)[1])[1]
+        scores = jet(forms, "density", 1, rule.w, *measure.standard(Wide.of)[1]).gradient
         if name == "fisher_information":
             return [[score * score for score in scores]]
         power = _deviations(measure, rule) ** _ORDERS[name]
@@ -111,7 +113,7 @@ def _by_quadrature(name: str, measure: Measure, point: Sequence[float]) -> Array
     if reach is None and name not in forms.conditions:
         return None
     for rule in (measure.wide_rule(level, reach) for level in WIDE_LEVELS if reach):
-        estimate = Estimate.of(_by_rule(name, measure, point, rule, Wide.of))
+        estimate = Approximation.of(_by_rule(name, measure, point, rule, Wide.of))
         if estimate.within(_allowed(name, estimate.value, measure)) and measure.holds_all_mass(rule):
             return estimate.value
     raise NumericalError(

@@ -3,25 +3,18 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..numbers.number import Real
+from .domains import Range, Support
 
 Function = Callable[..., Any]
 
 
-class Terms(NamedTuple):
-    """A value with its derivatives in the working parameters."""
-
-    value: Real
-    gradient: tuple[Real, ...]
-    hessian: tuple[tuple[Real, ...], ...]
-
-    def mapped(self, function: Function) -> "Terms":
-        hessian = tuple(tuple(map(function, row)) for row in self.hessian)
-        return Terms(function(self.value), tuple(map(function, self.gradient)), hessian)
+Outcome = Literal["density", "survival", "cdf"]
+"""What is known of a unit at a time: that it failed then, outlived it, or had failed by then."""
 
 
 class Condition(NamedTuple):
@@ -44,16 +37,16 @@ class Forms:
     """Functions of the standard variate take (w, *shapes).
 
     w is log(x / unit) for a positive family, and x - unit on the real line. The working parameters
-    are the location of w, if the family has a unit, and the logs of the positive shapes.
+    are the location of w, if the family has a unit, and the links of the shapes.
     """
 
     name: str
     parameters: tuple[str, ...]
-    positive: tuple[bool, ...]
-    support: str
+    ranges: tuple[Range, ...]
+    support: Support
     shapes: tuple[str, ...]
-    positive_shapes: tuple[bool, ...]
-
+    """Names of the unit-free shapes, such as ("shape_over_mean",) for the inverse Gaussian."""
+    shape_ranges: tuple[Range, ...]
     standardise: Function
     """Parameters -> (unit, *shapes)."""
     to_working: Function
@@ -62,7 +55,11 @@ class Forms:
     """Working parameters -> d parameters / d working parameters."""
 
     log_density: Function
-    log_density_terms: Function
+    jets: Mapping[Outcome, Mapping[int, Function]]
+    """By rising order, the functions that give the levels of a `Jet` in the working parameters.
+
+    The density has order 2 at least. A tail that is absent is a quadrature.
+    """
     log_pdf: Function
     """Of x / unit, where `log_density` is that of w."""
     slopes: Function
@@ -74,8 +71,6 @@ class Forms:
     # The rest are closed forms that a family may lack.
     log_survival: Function | None = None
     log_cdf: Function | None = None
-    log_survival_terms: Function | None = None
-    log_cdf_terms: Function | None = None
     log_hazard: Function | None = None
     """Of x / unit; `hazard_slope` is its derivative in w."""
     hazard_slope: Function | None = None
@@ -103,12 +98,9 @@ class Forms:
 
     def split(self, eta: Sequence[Real]) -> tuple[Real, tuple[Real, ...]]:
         """Working parameters as the location of w and the shapes."""
-        rest = zip(eta[self.has_scale :], self.positive_shapes, strict=True)
-        shapes = tuple(np.exp(value) if positive else value for value, positive in rest)
+        rest = zip(self.shape_ranges, eta[self.has_scale :], strict=True)
+        shapes = tuple(own.unlink(value) for own, value in rest)
         return (eta[0] if self.has_scale else 0.0), shapes
-
-    def variate(self, x: Real, unit: Real) -> Real:
-        return np.log(x / unit) if self.support == "positive" else x - unit
 
     def describe(self, parameters: Sequence[float]) -> str:
         values = (f"{name} = {value:g}" for name, value in zip(self.parameters, parameters, strict=True))

@@ -2,6 +2,7 @@
 """A family's public functions: checked arguments, right values at the ends, and full accuracy between."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,28 +13,26 @@ from ..numbers.cascade import Route, cascade, with_noise_check
 from ..numbers.linear import dot, inverse, transposed
 from ..numbers.number import Array, Real, lift, plain
 from ..numbers.wide import Wide
+from .derivatives import emitted_jet, integrated_jet
 from .expectations import expectation
 from .forms import Forms, Function
 from .peak import find_peak
-from .quantiles import standard_quantile
-from .tails import Tail, hazard_slope, log_tail_terms
+from .quantiles import implicit_gradient, standard_quantile
+from .tails import Tail, hazard_slope
 
 
 class Model:
     def __init__(self, forms: Forms) -> None:
         self.forms = forms
-        self._positive = forms.support == "positive"
-        self._lowest = 0.0 if self._positive else -np.inf
+        self._positive, self._lowest = forms.support.positive, forms.support.lowest
 
     def checked(self, *parameters: Any) -> list[Array]:
         """The parameters as arrays, after checking their domains."""
         forms = self.forms
         values = [np.asarray(parameter, dtype=float) for parameter in parameters]
-        for name, positive, value in zip(forms.parameters, forms.positive, values, strict=True):
-            bad = ~np.isfinite(value) | (positive & (value <= 0))
-            if bad.any():
-                needed = "positive and finite" if positive else "finite"
-                raise InputError(f"{name} of {forms.name} must be {needed}, not {value[bad].flat[0]:g}")
+        for name, own, value in zip(forms.parameters, forms.ranges, values, strict=True):
+            if (bad := ~own.holds(value)).any():
+                raise InputError(f"{name} of {forms.name} must be {own}, not {value[bad].flat[0]:g}")
         _broadcast(*values)
         return values
 
@@ -85,16 +84,12 @@ class Model:
 
     def _derivative(self, function: Function, x: Any, parameters: Sequence[Any]) -> Any:
         def at_time(x: Real, *parameters: Real) -> Real:
-            return function(self.forms.variate(x, self.forms.standardise(*parameters)[0]), *parameters)
+            return function(self.forms.support.w(x, self.forms.standardise(*parameters)[0]), *parameters)
 
         def negligible(x: Real, *parameters: Real) -> Any:
             # An entry that has cancelled to nothing beside its natural size is as good as exact.
-            units = np.array(
-                [
-                    plain(value) if positive else np.ones(x.shape)
-                    for value, positive in zip(parameters, self.forms.positive, strict=True)
-                ]
-            )
+            ranges = zip(self.forms.ranges, parameters, strict=True)
+            units = np.array([own.slope(plain(value)) * np.ones(x.shape) for own, value in ranges])
             return 1e-25 / (units if function is self.forms.score else units[:, None] * units)
 
         routes: list[Route] = [(Bounded, at_time), (Wide, with_noise_check(at_time, negligible))]
@@ -121,20 +116,18 @@ class Model:
         if not np.all((np.asarray(p) > 0) & (np.asarray(p) < 1)):
             raise InputError(f"p must lie strictly between 0 and 1, not {p}")
 
-        def gradient(terms: Function) -> Function:
+        def gradient(log_cdf: Function) -> Function:
             def function(w: Real, p: Real, *parameters: Real) -> Real:
                 unit, *shapes = (lift(value, w) for value in forms.standardise(*parameters))
-                value, slopes, _ = terms(w, *shapes)
-                factor = -np.exp(value - forms.log_density(w, *shapes)) * (
-                    unit * np.exp(w) if self._positive else 1
-                )
+                slopes = implicit_gradient(log_cdf(w, *shapes), forms.log_density(w, *shapes), upper=False)
+                x_per_y = unit * np.exp(w) if self._positive else 1
                 change = inverse(forms.jacobian(*(lift(value, w) for value in forms.to_working(*parameters))))
-                return tuple(factor * dot(slopes, column) for column in transposed(change))
+                return tuple(x_per_y * dot(slopes, column) for column in transposed(change))
 
             return function
 
-        closed = gradient(forms.log_cdf_terms) if forms.log_cdf_terms else None
-        routes = _routes(closed, gradient(lambda w, *shapes: log_tail_terms(forms, False, w, *shapes)))
+        closed = gradient(partial(emitted_jet, forms, "cdf", 1)) if "cdf" in forms.jets else None
+        routes = _routes(closed, gradient(partial(integrated_jet, forms, False, 1)))
         if explicit := forms.quantile_gradient:
             routes.insert(0, (Bounded, lambda w, *arguments: explicit(*arguments)))
         return cascade(
@@ -172,7 +165,7 @@ class Model:
     def _of_time(self, function: Function, log: bool, per_unit: bool) -> Function:
         def at_time(x: Real, *parameters: Real) -> Real:
             unit, *shapes = (lift(value, x) for value in self.forms.standardise(*parameters))
-            value = lift(function(self.forms.variate(x, unit), *shapes), x)
+            value = lift(function(self.forms.support.w(x, unit), *shapes), x)
             if per_unit and self._positive:
                 value = value - np.log(lift(unit, x))
             return value if log else np.exp(value)

@@ -45,7 +45,7 @@ def local_width(forms: Forms, w: Real, shapes: Sequence[Real], side: Any) -> Any
         np.shape(plain(w))
     )
     height = forms.log_density(w, *shapes)
-    # On a plateau the slopes at w say nothing of the cliff ahead.
+    # Where the density is flat, the slopes at w do not show a steep fall further on.
     for _ in range(40):
         change = plain(forms.log_density(w + side * width, *shapes) - height)
         too_far = ~(change > -4) & np.isfinite(plain(height))

@@ -10,13 +10,20 @@ import numpy as np
 
 from ..numbers import special as sf
 from ..numbers.bounded import error_of
+from ..numbers.jet import Jet
 from ..numbers.number import Array, Real, column, lift, plain, stack, total, where
 from ..numbers.wide import Wide
-from .forms import Forms, Terms
+from .derivatives import emitted_jet, integrated_jet
+from .forms import Forms
 from .peak import find_peak, local_width
-from .tails import log_tail_terms
 
 TOLERANCE = 3e-11
+_NEGLIGIBLE_LOG = 66
+"""A term this far below the largest, in logs, is beyond the 29 digits that a wide sum keeps."""
+_UNDECAYED_LOG = 40
+"""An integrand that has fallen by less than this, in logs, at the last node is taken to diverge."""
+_MASS_TOLERANCE, _CENSORED_MASS_TOLERANCE = 1e-11, 1e-4
+"""The survivors' share is in plain doubles, and may have lost digits."""
 # Each level halves the step.
 DOUBLE_LEVELS = range(1, 5)
 WIDE_LEVELS = range(1, 7)
@@ -48,13 +55,13 @@ class Rule:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Approximation:
     value: Array
     rounding: Array
     discretisation: Array
 
     @classmethod
-    def of(cls, both: Real) -> "Estimate":
+    def of(cls, both: Real) -> "Approximation":
         """From a number with the two results of `Rule.means` along its last axis."""
         fine, coarse = both[..., 0], both[..., 1]
         return cls(np.asarray(plain(fine)), np.asarray(error_of(fine)), abs(plain(fine - coarse)))
@@ -112,7 +119,7 @@ class Measure:
     def at(cls, forms: Forms, parameters: Sequence[float], censor_time: float | None) -> "Measure":
         def standard(kind: Kind) -> tuple[Real, Sequence[Real], Real]:
             unit, *shapes = (lift(value, kind(0.0)) for value in forms.standardise(*map(kind, parameters)))
-            return unit, shapes, None if censor_time is None else forms.variate(kind(censor_time), unit)
+            return unit, shapes, None if censor_time is None else forms.support.w(kind(censor_time), unit)
 
         return cls(forms, standard)
 
@@ -158,10 +165,10 @@ class Measure:
         for group in integrands(rule):
             terms = stack([rule.weights * function for function in (1.0, *group)])[:, counted]
             sizes = np.where(np.isnan(terms.high), np.inf, terms.log_size())
-            matters = (sizes > sizes.max(axis=-1, keepdims=True) - 66).any(axis=0) | (sizes == np.inf).any(
-                axis=0
-            )
-            ends = sizes[:, [0, -1]] >= sizes.max(axis=-1, keepdims=True) - 40
+            matters = (sizes > sizes.max(axis=-1, keepdims=True) - _NEGLIGIBLE_LOG).any(axis=0) | (
+                sizes == np.inf
+            ).any(axis=0)
+            ends = sizes[:, [0, -1]] >= sizes.max(axis=-1, keepdims=True) - _UNDECAYED_LOG
             # At a censoring time the weights end of themselves, with nothing beyond.
             diverges = (ends & (sizes[:, [0, -1]] > -1e290))[:, : 1 if self.censored else 2].any()
             span = t[counted[matters]]
@@ -175,19 +182,20 @@ class Measure:
     def holds_all_mass(self, rule: Rule) -> bool:
         """Guards against a second mode that every node has missed."""
         _, shapes, end = self.standard(np.float64)
-        beyond = 0.0 if end is None else np.exp(survivor_terms(self.forms, end, shapes).value)
-        return bool(abs(plain(total(rule.weights)) + beyond - 1) < (1e-11 if end is None else 1e-4))
+        beyond = 0.0 if end is None else np.exp(survivor_jet(self.forms, end, shapes).value)
+        return bool(
+            abs(plain(total(rule.weights)) + beyond - 1)
+            < (_MASS_TOLERANCE if end is None else _CENSORED_MASS_TOLERANCE)
+        )
 
 
-def survivor_terms(forms: Forms, w: Real, shapes: Sequence[Real]) -> Terms:
-    """The log survival and its derivatives at one point, at the precision of `w`."""
-    if forms.log_survival_terms:
-        terms = Terms(*forms.log_survival_terms(w, *shapes))
-        if np.isfinite(plain(terms.value)):
-            return terms
-    return log_tail_terms(forms, True, column(w), *(column(lift(each, w)) for each in shapes)).mapped(
-        lambda entry: entry[0]
-    )
+def survivor_jet(forms: Forms, w: Real, shapes: Sequence[Real]) -> Jet:
+    """The log survival at one point, at the precision of `w`."""
+    found = emitted_jet(forms, "survival", 2, w, *shapes)
+    if found is not None and np.isfinite(plain(found.value)):
+        return found
+    columns = (column(lift(each, w)) for each in (w, *shapes))
+    return integrated_jet(forms, True, 2, *columns).mapped(lambda entry: entry[0])
 
 
 def weighted(probability: Real, value: Real) -> Real:

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..numbers.bounded import Bounded
 from ..numbers.cascade import POINTWISE_TOLERANCE
-from ..numbers.number import Array
+from ..numbers.jet import Jet
+from ..numbers.number import Array, Real
 from .forms import Forms
 from .peak import find_peak
 from .tails import plain_log_tail
@@ -46,9 +47,15 @@ def standard_quantile(
     return w
 
 
+def implicit_gradient(tail: Jet, log_density: Real, upper: bool) -> list[Real]:
+    """Of the `y` at which a log `tail` keeps its value: the implicit function theorem."""
+    factor = np.exp(tail.value - log_density)
+    return [(factor if upper else -factor) * slope for slope in tail.gradient]
+
+
 def _allowed(forms: Forms, w: Array, shapes: Sequence[Any]) -> Any:
     """An inverse can cancel too. For a positive x, the error in w is its relative error."""
-    if forms.support == "positive":
+    if forms.support.positive:
         return POINTWISE_TOLERANCE
     return POINTWISE_TOLERANCE * np.maximum(abs(w), find_peak(forms, shapes)[1].min())
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..numbers import special as sf
+from ..numbers.bounded import Bounded
 from ..numbers.number import (
     Number,
     Real,
@@ -26,7 +27,7 @@ from ..numbers.number import (
     where,
 )
 from ..numbers.wide import Wide
-from .forms import Forms, Terms
+from .forms import Forms
 from .peak import local_width
 
 # The last node of each level, in the log of the distance. Each level also halves the step.
@@ -34,6 +35,8 @@ _ENDS = (4.5, 6.5, 10.5, 20.5, 44.5, 60.5, 80.5, 80.5)
 _NODES_AT_ONCE = 40_000
 # Past this log density, two terms of the asymptotic series beat any quadrature.
 _FAR = 1e9
+_NOISY_DENSITY = 1e-6
+"""With a bound like this on its rounding, a log density in doubles cannot be integrated."""
 _TRACE = 2.0**-50
 
 Integrands = Callable[[Real, Real, Sequence[Real]], tuple[Real, list[Real]]]
@@ -87,7 +90,7 @@ def _integrate(integrands: Integrands, w: Real, shapes: Sequence[Real], reach: A
 
 
 class Tail:
-    """The tail beyond each w on its lighter side: `upper` says which."""
+    """The tail beyond each w on its less probable side: `upper` says which."""
 
     def __init__(
         self, forms: Forms, w: Real, shapes: Sequence[Real], integrands: Integrands | None = None
@@ -102,7 +105,7 @@ class Tail:
         self.upper = np.where(np.isnan(first), plain(w) > 0, first < 0)
         self.far = ~(abs(plain(self.height)) < _FAR)
         sums = self._sums(~self.far)
-        # Beside a skewed mode, or between two, downhill is not the lighter side.
+        # Beside a skewed mode, or between two, the side on which the density falls may hold the larger tail.
         heavy = plain(self.height + np.log(sums[0])) > -0.02
         if heavy.any():
             self.upper = self.upper ^ heavy
@@ -141,36 +144,17 @@ def plain_log_tail(forms: Forms, upper: bool, *standard: Any) -> Any:
     value = np.where(np.isinf(w), np.where((w > 0) == upper, -np.inf, 0.0), value)
     unknown = ~np.isfinite(value) & np.isfinite(w)
     if unknown.any():
-        tail = Tail(forms, w[unknown], [shape[unknown] for shape in shapes])
-        value[unknown] = tail.log_probability(upper)
+        points = [each[unknown] for each in (w, *shapes)]
+        density = Bounded.of(forms.log_density(*map(Bounded.of, points)))
+        noisy = np.any(density.error > _NOISY_DENSITY * (1 + abs(density.value)))
+        start, *columns = map(Wide.of if noisy else np.asarray, points)
+        value[unknown] = plain(Tail(forms, start, columns).log_probability(upper))
     return value[()]
-
-
-def log_tail_terms(forms: Forms, upper: bool, w: Real, *shapes: Real) -> Terms:
-    """The log survival or log cdf and its derivatives, as averages of the density's over the tail."""
-    size = len(forms.parameters)
-    entries = [(i, j) for i in range(size) for j in range(i + 1)]
-
-    def integrands(start: Real, distance: Real, columns: Sequence[Real]) -> tuple[Real, list[Real]]:
-        value, gradient, hessian = forms.log_density_terms(start + distance, *columns)
-        return value, [*gradient, *(hessian[i][j] + gradient[i] * gradient[j] for i, j in entries)]
-
-    tail = Tail(forms, w, shapes, integrands)
-    value = tail.log_probability(upper)
-    # The two tails add to 1, so their derivatives differ only in sign.
-    share = where(tail.upper == upper, 1.0, -np.exp(tail.log_probability(not upper) - value))
-    gradient = tuple(share * average for average in tail.averages[:size])
-    second = {
-        (i, j): share * average - gradient[i] * gradient[j]
-        for (i, j), average in zip(entries, tail.averages[size:], strict=True)
-    }
-    hessian = tuple(tuple(second[max(i, j), min(i, j)] for j in range(size)) for i in range(size))
-    return Terms(value, gradient, hessian)
 
 
 def hazard_slope(forms: Forms, w: Wide, *shapes: Wide) -> Real:
     """The derivative in w of the log hazard of x: the hazard less Glaser's eta, both per unit of w."""
-    jacobian = int(forms.support == "positive")
+    jacobian = int(forms.support.positive)
 
     def integrands(start: Real, distance: Real, columns: Sequence[Real]) -> tuple[Real, list[Real]]:
         # The hazard is the mean of eta over the upper tail, so their difference can be integrated directly.

@@ -11,6 +11,7 @@ import scipy.special as sc
 
 from . import wide_special
 from .bounded import ROUNDING, UNDERFLOW, Bounded
+from .linear import sum_of_products
 from .number import Number, Real, plain, where
 from .wide import Wide
 from .wide_special import EULER_GAMMA, PI
@@ -60,7 +61,7 @@ def _special(
 
 def _in_doubles(name: str) -> Function:
     """For a function that has no wider form: it adds no cancellation, but keeps only double precision."""
-    return lambda *arguments: Wide.of(globals()[name](*map(plain, arguments)))
+    return lambda *arguments: Wide.rounded(globals()[name](*map(plain, arguments)))
 
 
 @_special(lambda result, u: (result * (1 - result) + ROUNDING * result,))
@@ -110,18 +111,21 @@ def log_cosh(u: Real) -> Real:
         abs(result) * (2 + np.exp(np.minimum(u, 40))) if order else sev_log_cdf(u, 1),
         0,
     ),
-    lambda result, u, order: abs(result) * (6 + 2 * np.exp(np.minimum(u, 40))) + 4 * (order == 2) * (u < 2),
+    lambda result, u, order: abs(result) * (6 + 2 * np.exp(np.minimum(u, 40))) + 4 * (order >= 2) * (u < 2),
 )
 def sev_log_cdf(u: Real, order: int) -> Real:
-    """Derivative 0 to 3 of log(1 - exp(-exp(u))), the smallest extreme value log cdf."""
+    """Derivative `order` of log(1 - exp(-exp(u))), the smallest extreme value log cdf."""
     # Beyond these bounds the result has reached its asymptote, and the exponentials would overflow.
     low, high = (-1e9, 30.0) if isinstance(u, Wide) else (-700.0, 6.7)
     hazard = np.exp(where(plain(u) < low, low, where(plain(u) > high, high, u)))
     if order == 0:
         return where(plain(u) < low, u, log1mexp(-hazard))[()]
-    first = hazard / np.expm1(hazard)
-    second = first * (1 - hazard - first)
-    return (first, second, second * (1 - hazard - 2 * first) - first * hazard)[order - 1]
+    # The first derivative f has f' = f (1 - hazard - f), to which Leibniz's rule is applied.
+    slopes = [hazard / np.expm1(hazard)]
+    for n in range(order - 1):
+        factors = [(m == 0) - hazard - slopes[m] for m in range(n + 1)]
+        slopes.append(sum_of_products((math.comb(n, m), slopes[n - m], factors[m]) for m in range(n + 1)))
+    return slopes[-1]
 
 
 def _normal_roundings(result: Any, z: Any) -> Any:

@@ -66,7 +66,7 @@ class AltComparison(Result):
 def _candidates(families: Sequence[str | NumericFamily] | None) -> list[NumericFamily]:
     if families is None:
         every = map(family, catalogue.families())
-        return [item for item in every if item.kernel.has_scale and item.kernel.support == "positive"]
+        return [item for item in every if item.kernel.has_scale and item.kernel.support.positive]
     if not isinstance(families, list | tuple):
         raise InputError(f"families must be a list of names, not {families!r}")
     distinct = {item.name: item for item in map(family, families)}

@@ -105,10 +105,10 @@ def _located(family: NumericFamily) -> str:
     """The parameter that the location of `y` is, or is the log of."""
     kernel = family.kernel
     jacobian = kernel.jacobian(*np.zeros(len(kernel.parameters)))
-    for name, positive, row in zip(kernel.parameters, kernel.positive, jacobian, strict=True):
+    for name, own, row in zip(kernel.parameters, kernel.ranges, jacobian, strict=True):
         if row[0] and not row[1:].any():
             # A rate falls as the scale rises.
-            return ("-" if row[0] < 0 else "") + (f"log({name})" if positive else name)
+            return ("-" if row[0] < 0 else "") + (f"log({name})" if own.is_bounded else name)
     return "log(scale)"
 
 
@@ -128,7 +128,7 @@ def fit_alt(
     (start time, stress), the first at time 0.
     """
     chosen = find_family(family)
-    life = as_life_data(data, positive=chosen.kernel.support == "positive")
+    life = as_life_data(data, positive=chosen.kernel.support.positive)
     if steps is not None and arguments.choice("covariance", covariance, COVARIANCES) == "expected":
         raise InputError("a step-stress fit takes the observed or the sandwich covariance, not the expected")
     stresses = read_stresses(life, relation, steps)

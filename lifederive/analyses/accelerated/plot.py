@@ -109,7 +109,9 @@ def _level_cdf(axes: Axes, fit: Fitted, data: LifeData, stress: Array, colour: s
 def _stepped_cdf(axes: Axes, fit: Fitted, levels: Array, changes: Array) -> None:
     (_, last), start = _observed_cdf(axes, fit.data, COLOURS[1])
     times, model = np.linspace(max(start, last / 1e6), last, 400), fit.life_model
-    log_survival = model.problem.kernel.log_survival(model.centring.y(times), *fit.maximum.theta)
+    log_survival = model.problem.kernel.jet(
+        "survival", model.centring.y(times), tuple(fit.maximum.theta), 0
+    ).value
     axes.plot(times, -np.expm1(log_survival - (log_survival[0] if start > 0 else 0)), color=COLOURS[0])
     for begin, stress in zip((0, *changes), levels, strict=True):
         if begin < last:

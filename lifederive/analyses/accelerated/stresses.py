@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lifederive._generated.runtime import Kernel
+from lifederive._generated.runtime import REAL, Kernel
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
 from lifederive.core.results import format_cell
@@ -58,8 +58,7 @@ class Stresses:
         """The intercept, the slopes and the unit-free shapes."""
         coefficients, p = ("intercept", *self.slopes), len(self.relations) + 1
         shapes = tuple(f"{kernel.name}_{name}" if name in coefficients else name for name in kernel.shapes)
-        declared = dict(zip(kernel.parameters, kernel.positive, strict=True))
-        positive = (False,) * p + tuple(declared.get(name, True) for name in kernel.shapes)
+        ranges = (REAL,) * p + kernel.shape_ranges
         linear = np.diag(np.concatenate([[1], 1 / self.spread, centring.stretch[1:]]))
         linear[0, 1:p] = -self.centre / self.spread
         linear[:p] *= centring.stretch[0]
@@ -67,10 +66,13 @@ class Stresses:
 
         def evaluate(theta: Array) -> tuple[Array, Array]:
             linked = theta @ linear.T + shift
-            values = np.where(positive, np.exp(linked), linked)
-            return values, np.where(positive, values, 1)[..., None] * linear
+            values, slopes = np.empty_like(linked), np.empty_like(linked)
+            for i, own in enumerate(ranges):
+                values[..., i] = own.unlink(linked[..., i])
+                slopes[..., i] = own.slope(values[..., i])
+            return values, slopes[..., None] * linear
 
-        return Parameters(coefficients + shapes, positive, evaluate)
+        return Parameters(coefficients + shapes, ranges, evaluate)
 
 
 def _transformed(relations: Sequence[Relation], values: Array) -> Array:

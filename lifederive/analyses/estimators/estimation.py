@@ -89,7 +89,7 @@ def estimate(
     estimator = find_estimator(method)
     chosen = find_family((estimator.family or PLAIN) if family is None else family)
     confidence = arguments.probability("confidence", confidence)
-    life = as_life_data(data, positive=chosen.kernel.support == "positive")
+    life = as_life_data(data, positive=chosen.kernel.support.positive)
     times = _complete_times(life)
     estimator.check(chosen.kernel, life.n)
     estimation = partial(Estimation, chosen.name, estimator.name, life.n, confidence, life)
@@ -125,7 +125,7 @@ def _solve(estimator: Estimator, family: NumericFamily, times: Array) -> tuple[V
     units = np.ones(len(kernel.parameters))
     with np.errstate(all="ignore"):
         if estimator.family is None:
-            y = np.log(times) if kernel.support == "positive" else times
+            y = kernel.support.y(times)
         else:
             units[0] = np.quantile(times, 0.5, method="lower")
             y = log_ratio(times, units[0])
@@ -151,7 +151,7 @@ def _bounds(
     if isinstance(stderr, Missing):
         return [stderr, stderr]
     lower, upper = {}, {}
-    for (name, value), positive in zip(params.items(), kernel.positive, strict=True):
-        scale, centre = (targets.LOG, np.log(value)) if positive else (targets.PLAIN, value)
+    for (name, value), own in zip(params.items(), kernel.ranges, strict=True):
+        scale, centre = targets.linked_scale(own), own.link(value)
         lower[name], upper[name] = scale.wald_bounds(centre, stderr[name] / scale.slope(centre), confidence)
     return [lower, upper]

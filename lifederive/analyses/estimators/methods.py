@@ -94,7 +94,8 @@ def _jackknife(kernel: Kernel, whole: Solutions, reduced: Solutions) -> Solution
     deviations = changes - changes.mean(axis=1, keepdims=True)
     stderr = np.hypot.reduce(deviations, axis=1) * np.sqrt((n - 1) / n)
     worst = np.maximum(whole.outcome, reduced.outcome.max(axis=1))
-    solved = (worst == Outcome.SOLVED) & (values[:, np.array(kernel.positive)] > 0).all(axis=1)
+    in_range = [own.holds(column) for own, column in zip(kernel.ranges, values.T, strict=True)]
+    solved = (worst == Outcome.SOLVED) & np.all(in_range, axis=0)
     outcome = np.where(solved, Outcome.SOLVED, np.maximum(worst, Outcome.NO_SOLUTION))
     return Solutions(np.where(solved[:, None], values, np.nan), outcome, stderr)
 

@@ -126,7 +126,7 @@ def _run_named(true: Distribution, method: str, y: Array) -> _Chunk:
 
 def _run_function(true: Distribution, function: Function, targets: dict[str, float], y: Array) -> _Chunk:
     outcomes, columns = [], defaultdict(list)
-    for times in np.exp(y) if true.numeric_family.kernel.support == "positive" else y.copy():
+    for times in np.exp(y) if true.numeric_family.kernel.support.positive else y.copy():
         outcome, estimates = _call(true, function, targets, times)
         outcomes.append(outcome)
         for name, value in estimates.items():

@@ -102,7 +102,7 @@ class _Sampling:
 
     def __call__(self, generator: np.random.Generator, count: int) -> tuple[Array, Array]:
         y = np.hstack([sampler_of(source)(generator, (count, size)) for source, size in self.sources])
-        positive = self.sources[0][0].numeric_family.kernel.support == "positive"
+        positive = self.sources[0][0].numeric_family.kernel.support.positive
         times = np.exp(y - math.log(self.unit)) if positive else y / self.unit
         times = times[((times > 0) & (times < np.inf)).all(axis=1)]
         known = {name: value / self.unit for name, value in self.known.items()}
@@ -129,7 +129,7 @@ def _moment_limits(true: Distribution, n: int, known: str | None, t: float) -> d
 def _power_at_zero(true: Distribution) -> float:
     """The k of a cdf that starts like t^k. The MLE from a sample of tiny times is huge."""
     kernel, eta = true.numeric_family.kernel, true.working()
-    if kernel.support != "positive":
+    if not kernel.support.positive:
         return math.inf
     with np.errstate(all="ignore"):
         power = kernel.log_density_slopes(kernel.quantile(0.5, *eta) - 1e6, *eta)[0]

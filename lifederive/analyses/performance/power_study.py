@@ -167,7 +167,7 @@ def performance_study(
     """
     require_single(true)
     kernel = true.numeric_family.kernel
-    if kernel.support != "positive":
+    if not kernel.support.positive:
         raise InputError(f"the test needs positive times, and {true.family} is on the whole real line")
     n = arguments.whole("n", n, minimum=2)
     failures = n if failures is None else arguments.whole("failures", failures, minimum=2)

@@ -12,18 +12,13 @@ from lifederive.analyses.planning.quadrature import gauss
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.types import Array
-from lifederive.inference.targets import critical_z, quantile_terms
+from lifederive.inference.targets import critical_z
 from lifederive.models.distribution import Distribution
 
 # Panels widen geometrically from a hundredth of the spread, so they fit any scale and reach any tail.
 _REACH = 0.01 * np.sinh(np.linspace(-20, 20, 401))
 _NEGLIGIBLE = 50.0
 _ACCURACY = 1e-8
-
-
-def stacked(gradient: tuple[Any, ...], like: Any) -> Array:
-    """A kernel's gradient as one array, with a row for each parameter."""
-    return np.array(np.broadcast_arrays(*gradient, like)[:-1])
 
 
 class Criterion(ABC):
@@ -97,7 +92,7 @@ class LogQuantile(Criterion):
         )
 
     def _gradients(self) -> Array:
-        return quantile_terms(self.kernel, self.p, np.array([self.eta]))[1].T
+        return self.kernel.quantile_jet(self.p, *self.eta).tensor(1, (1,))
 
 
 class Reliability(Criterion):
@@ -133,9 +128,9 @@ class Reliability(Criterion):
         return f"Over that time the root mean square standard error of the reliability is {typical:.3g}."
 
     def _gradients(self) -> Array:
-        terms = self.kernel.log_survival_terms(self._y, *self.eta)
-        survival = np.exp(terms.value)
-        return np.where(survival > 0, survival * stacked(terms.gradient, self._y), 0.0)
+        jet = self.kernel.jet("survival", self._y, self.eta, 1)
+        survival = np.exp(jet.value)
+        return np.where(survival > 0, survival * jet.tensor(1, np.shape(self._y)), 0.0)
 
 
 class FirstFailure(Criterion):
@@ -173,9 +168,9 @@ class FirstFailure(Criterion):
 
     def _gradients(self, order: int = 8) -> Array:
         y, weights = gauss(self._kept_edges, order=order)
-        terms = self.kernel.log_survival_terms(y, *self.eta)
-        mass = self.size * weights * np.exp(self.size * terms.value + y)
-        return np.where(mass > 0, mass * stacked(terms.gradient, y), 0.0).sum(axis=1, keepdims=True)
+        jet = self.kernel.jet("survival", y, self.eta, 1)
+        mass = self.size * weights * np.exp(self.size * jet.value + y)
+        return np.where(mass > 0, mass * jet.tensor(1, np.shape(y)), 0.0).sum(axis=1, keepdims=True)
 
 
 _CRITERIA = {

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.special import expit
 
 from lifederive._generated.formulas import step_plans
-from lifederive.analyses.planning.criteria import stacked
 from lifederive.analyses.planning.line_search import HIGHEST_LOW
 from lifederive.analyses.planning.quadrature import gauss
 from lifederive.core.linalg import inverse_root
@@ -95,18 +94,18 @@ class AcceleratedExperiment:
         w, weights = gauss(
             np.concatenate([self._edges, change + _AFTER_CHANGE]), self._edges[0], min(end, self._edges[-1])
         )
-        terms = self.kernel.log_density_terms(w, *self._standard)
-        own = stacked(terms.gradient, w)
+        jet = self.kernel.jet("density", w, self._standard, 1)
+        own = jet.tensor(1, np.shape(w))
         scales = np.where(
             w > change, step_plans.failure_scores(w, change, own[0]), [own[0], np.zeros_like(w)]
         )
-        information = _outer(levels, scales, own, weights * np.exp(terms.value))
+        information = _outer(levels, scales, own, weights * np.exp(jet.value))
         if end < self._edges[-1]:
             last = np.array([end])
-            terms = self.kernel.log_survival_terms(last, *self._standard)
-            own = stacked(terms.gradient, last)
+            jet = self.kernel.jet("survival", last, self._standard, 1)
+            own = jet.tensor(1, np.shape(last))
             scales = np.array(step_plans.survivor_scores(last, change, own[0]))
-            information += _outer(levels, scales, own, np.exp(terms.value))
+            information += _outer(levels, scales, own, np.exp(jet.value))
         return information
 
     @cached_property

@@ -59,7 +59,7 @@ def _distribution(model: NumericFamily, log_scale: float, shapes: Any) -> Distri
 
 
 def _require_scale(model: NumericFamily) -> None:
-    if model.kernel.support != "positive":
+    if not model.kernel.support.positive:
         raise InputError(f"{model.name} is for the whole real line; plan with a family of positive times")
     if not model.kernel.has_scale:
         raise InputError(f"{model.name} has no scale for stress to act on")
@@ -73,13 +73,11 @@ def _working_shapes(model: NumericFamily, shapes: Mapping[str, float]) -> list[f
             f"with intercept or failure_probability, which set the scale, {model.name} takes {wanted}; "
             f"got {shapes!r}"
         )
-    positive = dict(zip(model.parameters, model.kernel.positive, strict=True))
-    return [
-        float(np.log(arguments.positive(name, shapes[name])))
-        if positive.get(name, True)
-        else arguments.finite(name, shapes[name])
-        for name in names
-    ]
+    links = dict(zip(names, model.kernel.shape_ranges, strict=True))
+    for name, own in links.items():
+        if not own.holds(arguments.finite(name, shapes[name])):
+            raise InputError(f"{name} must be {own}, not {shapes[name]}")
+    return [float(own.link(shapes[name])) for name, own in links.items()]
 
 
 def _from_family(

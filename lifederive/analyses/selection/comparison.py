@@ -90,7 +90,7 @@ def compare(
         optional_replications(replications),
         SimulationOptions(seed, workers, progress),
     )
-    life = as_life_data(data, positive=all(family.kernel.support == "positive" for family in chosen))
+    life = as_life_data(data, positive=all(family.kernel.support.positive for family in chosen))
     return _comparison(life, *_fit_each(life, chosen, settings.confidence), settings)
 
 

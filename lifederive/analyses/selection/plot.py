@@ -124,7 +124,7 @@ class Panels:
     @cached_property
     def _relative(self) -> bool:
         """On the real line a true quantile may be 0, so errors are not taken relative to it."""
-        return self._fits[self._centre].numeric_family.kernel.support == "positive"
+        return self._fits[self._centre].numeric_family.kernel.support.positive
 
     @cached_property
     def _errors(self) -> dict[str, list[tuple[_StyledPair, Array]]]:

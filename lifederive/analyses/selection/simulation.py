@@ -176,7 +176,7 @@ def simulate_selection(
     """
     families = contenders(true, rivals)
     if censoring is not None:
-        censoring = as_life_data(censoring, positive=families[0].kernel.support == "positive")
+        censoring = as_life_data(censoring, positive=families[0].kernel.support.positive)
     elif n is None:
         raise InputError("give n, the number of units in a sample")
     n = arguments.whole("n", censoring.n if n is None else n)

@@ -45,7 +45,10 @@ class PairTheory:
             raise DoesNotExist("the large-sample theory covers only complete and Type I censored samples")
         if self._true.boundary:
             raise DoesNotExist(f"the {self._true.family} fit is a limit, where the large-sample theory fails")
-        if self._true.numeric_family.kernel.support != self._fitted.numeric_family.kernel.support:
+        if (
+            self._true.numeric_family.kernel.support.positive
+            != self._fitted.numeric_family.kernel.support.positive
+        ):
             raise DoesNotExist(
                 "the large-sample theory does not pair positive times with the whole real line"
             )

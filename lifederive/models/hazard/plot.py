@@ -45,7 +45,7 @@ def _around(distribution: Lifetime, time: float) -> tuple[float, float]:
 
 
 def _positive(distribution: Lifetime) -> bool:
-    return distribution.numeric_family.kernel.support == "positive"
+    return distribution.numeric_family.kernel.support.positive
 
 
 def _drawable(distribution: Lifetime, time: float) -> bool:

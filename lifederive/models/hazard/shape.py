@@ -56,7 +56,7 @@ def hazard_shape(distribution: Lifetime) -> HazardShape:
 def _values_at(distribution: Lifetime, y: Array) -> list[tuple[float, ...] | Missing]:
     """The times, the hazards and the fractions failed."""
     times = y
-    if distribution.numeric_family.kernel.support == "positive":
+    if distribution.numeric_family.kernel.support.positive:
         with np.errstate(all="ignore"):
             times = np.exp(y)
         if not ((times >= np.finfo(float).tiny) & (times < np.inf)).all():

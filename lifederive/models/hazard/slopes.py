@@ -27,7 +27,7 @@ class Slopes:
         self._module, self._kernel = distribution.numeric_family.module, distribution.numeric_family.kernel
         eta = distribution.working()
         self.location = eta[0] if self._kernel.has_scale else 0.0
-        self.positive = self._kernel.support == "positive"
+        self.positive = self._kernel.support.positive
         self._eta = (eta[0] - self.location, *eta[1:])
         # A parameter that the move leaves alone keeps its exact value, on which a constant hazard depends.
         self._parameters = [

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from mpmath import mp
 
-from lifederive._generated.runtime import Kernel
+from lifederive._generated.runtime import POSITIVE, REAL, Jet, Kernel, Outcome, interval_jet
 from lifederive.core.types import Array
+from lifederive.inference.exposure import SteppedKernel
 from lifederive.verification.checks.ledger import Ledger
 from lifederive.verification.checks.members import Parameters, describe
 from lifederive.verification.references import pointwise
-from lifederive.verification.references.differences import Stencil, symmetric
+from lifederive.verification.references.differences import Differences, Stencil, symmetric
 from lifederive.verification.references.expected import Expected, by_diagonal
 from lifederive.verification.references.expressions import Point
 from lifederive.verification.references.law import Law, ReferenceFamily
@@ -25,6 +26,7 @@ _DRAWS = 200_000
 _SAMPLING_TOLERANCE = math.sqrt(math.log(2e9) / (2 * _DRAWS))
 """A right sampler's empirical cdf strays further once in 1e9 trials (Dvoretzky-Kiefer-Wolfowitz)."""
 _SAMPLE_SIZE = 25
+_NARROW = 1e-7
 _EIGHTH_ORDER = {1: 4 / 5, 2: -1 / 5, 3: 4 / 105, 4: -1 / 280}
 _STEP = 2.0**-6
 
@@ -43,7 +45,10 @@ def check_kernel(
         places = [
             member.check_quantile(p) for p in (tail, *generator.uniform([0.1, 0.5], [0.5, 0.9]), 1 - tail)
         ]
-        member.check_terms(places)
+        member.check_jets(places)
+        member.check_intervals(places[1], places[2])
+        if kernel.has_scale and kernel.support.positive:
+            member.check_step_stress(places[2])
         member.check_information(None)
         member.check_information(float(generator.choice(places[1:3])))
         member.check_sampler(places, generator)
@@ -63,6 +68,18 @@ def _derivative(function: Callable[..., Any], eta: Array) -> Array:
 
 def _by_largest(entries: Any) -> Expected:
     return Expected(entries, max(1, *map(abs, np.array(entries, dtype=object).flat)))
+
+
+def _element(jet: Jet, index: int, length: int) -> Jet:
+    return jet.mapped(lambda entry: np.broadcast_to(entry, length)[index])
+
+
+def _log_difference(larger: Callable[[Law], Mpf], smaller: Callable[[Law], Mpf], law: Law) -> Mpf:
+    return mp.ln(mp.exp(larger(law)) - mp.exp(smaller(law)))
+
+
+def _with_rate(function: Callable[[Law], Mpf], is_density: bool, moved: tuple[Law, Mpf]) -> Mpf:
+    return function(moved[0]) + (moved[1] if is_density else 0)
 
 
 class _Member:
@@ -89,8 +106,9 @@ class _Member:
 
     def check_coordinates(self) -> None:
         kernel, definition = self._kernel, self._definition
-        declared = (kernel.name, kernel.parameters, kernel.positive, kernel.support == "positive")
-        defined = (definition.name, definition.parameters, definition.positive, definition.on_log_scale)
+        declared = (kernel.name, kernel.parameters, kernel.ranges, kernel.support.positive)
+        ranges = tuple(POSITIVE if positive else REAL for positive in definition.positive)
+        defined = (definition.name, definition.parameters, ranges, definition.on_log_scale)
         self._ledger.require(
             "kernel", self._where(), declared == defined, f"declares {declared}, not {defined}"
         )
@@ -114,39 +132,80 @@ class _Member:
         y = self._quantile(float(p))
         emitted = partial(self._kernel.quantile, p, *self._eta)
         self._compare("quantile", emitted, Expected(y, self._law.spread), p=float(p))
+        point = self._definition.at_y(y)
+        # Moving the parameters changes the cdf, which a move of the quantile must undo.
+        tails, density = self._law.tails_nearby(point), mp.exp(self._law.log_density(point))
+        slopes = [
+            -slope / density for slope in self._stencil.gradient(lambda law: mp.exp(tails(law).log_cdf))
+        ]
+        gradient = partial(self._kernel.quantile_jet, p, *self._eta)
+        self._compare("quantile_jet", lambda: gradient().tensor(1), _by_largest(slopes), p=float(p))
         return float(y)
 
-    def check_terms(self, places: list[float]) -> None:
+    def check_jets(self, places: list[float]) -> None:
+        kernel, eta = self._kernel, tuple(self._eta)
         for index, y in enumerate(places):
             point = self._definition.at_y(y)
-            for name, function in self._log_likelihoods(point).items():
-                self._check_term(name, function, places, index)
+            for outcome, function in self._log_likelihoods(point).items():
+                expected = self._stencil.terms(function)
+                value = partial(getattr(kernel, f"log_{outcome}"), y, *eta)
+                self._compare(f"log_{outcome}", value, Expected(expected.value, 1), y=y)
+                among_others = _element(kernel.jet(outcome, np.array(places), eta), index, len(places))
+                self._compare_jet(f"{outcome}_jet", among_others, expected, y=y)
+                if index == 1:
+                    self._compare_jet("precise", kernel.precise.jet(outcome, y, eta), expected, y=y)
             slopes = Stencil(1, lambda offsets, y=point.y: self._definition.at_y(y + offsets[0]))  # type: ignore[misc]
             _, first, second = slopes.terms(self._law.log_density)
             emitted = partial(self._kernel.log_density_slopes, y, *self._eta)
             self._compare("log_density_slopes", emitted, _by_largest(first + second), y=y)
 
-    def _log_likelihoods(self, point: Point) -> dict[str, Callable[[Law], Mpf]]:
+    def _log_likelihoods(self, point: Point) -> dict[Outcome, Callable[[Law], Mpf]]:
         tails = self._law.tails_nearby(point)
         return {
-            "log_density": lambda law: law.log_density(point),
-            "log_survival": lambda law: tails(law).log_survival,
-            "log_cdf": lambda law: tails(law).log_cdf,
+            "density": lambda law: law.log_density(point),
+            "survival": lambda law: tails(law).log_survival,
+            "cdf": lambda law: tails(law).log_cdf,
         }
 
-    def _check_term(self, name: str, function: Callable[[Law], Mpf], places: list[float], index: int) -> None:
-        def entry(values: Any) -> Any:
-            if isinstance(values, tuple):
-                return [entry(item) for item in values]
-            return np.broadcast_to(values, len(places))[index]
+    def _compare_jet(self, name: str, jet: Jet, expected: Differences, **more: Any) -> None:
+        hessian = symmetric(expected.hessian).tolist()
+        levels = Expected(expected.value, 1), _by_largest(expected.gradient), _by_largest(hessian)
+        for order, level in enumerate(levels):
+            self._compare(name, partial(jet.tensor, order), level, **more)
 
-        value, gradient, hessian = self._stencil.terms(function)
-        arguments, y = (np.array(places), *self._eta), places[index]
-        self._compare(name, lambda: entry(getattr(self._kernel, name)(*arguments)), Expected(value, 1), y=y)
-        parts = (Expected(value, 1), _by_largest(gradient), _by_largest(symmetric(hessian).tolist()))
-        terms = entry(getattr(self._kernel, f"{name}_terms")(*arguments))
-        for given, expected in zip(terms, parts, strict=True):
-            self._compare(f"{name}_terms", partial(np.array, given), expected, y=y)
+    def check_intervals(self, lower: float, upper: float) -> None:
+        """A wide one, which is a difference of tails, and a narrow one, which is an integral."""
+        start = self._log_likelihoods(self._definition.at_y(lower))["cdf"]
+        for width in (upper - lower, _NARROW * (upper - lower)):
+            end = self._log_likelihoods(self._definition.at_y(mp.mpf(lower) + width))["cdf"]
+            expected = self._stencil.terms(partial(_log_difference, end, start))
+            jet = interval_jet(self._kernel, np.array([lower]), np.array([width]), tuple(self._eta))
+            self._compare_jet("interval_jet", _element(jet, 0, 1), expected, y=lower, width=width)
+
+    def check_step_stress(self, y: float) -> None:
+        """A unit that reaches `y` in the second of two steps, with half its exposure used in the first."""
+        location, *shapes = self._eta
+        change, rise = math.exp(y - 0.75 * 0.4) / 2, 0.4
+        stepped = SteppedKernel(self._kernel, np.array([[1.0, -0.75], [1.0, -1.0]]), np.array([change]))
+        time = math.log(change + math.exp(y - rise) / 2)
+
+        def log_exposure(offsets: list[Mpf], log_time: Mpf) -> Mpf:
+            """In units of the scale at which the reference law stands."""
+            first, second = (offsets[0] + stress * (rise + offsets[1]) for stress in (-0.75, -1))
+            return mp.ln(change / mp.exp(first) + (mp.exp(log_time) - change) / mp.exp(second))
+
+        point = self._definition.at_y(log_exposure([mp.zero] * 2, mp.mpf(time)))
+
+        def moved(offsets: list[Mpf]) -> tuple[Law, Mpf]:
+            """More exposure is the same as a smaller scale. A density also takes d(log exposure)/dy."""
+            rate = mp.diff(partial(log_exposure, offsets), time)
+            return self._moved([point.y - log_exposure(offsets, mp.mpf(time)), *offsets[2:]]), mp.ln(rate)
+
+        stencil = Stencil(len(self._eta) + 1, moved)
+        for outcome, function in self._log_likelihoods(point).items():
+            expected = stencil.terms(partial(_with_rate, function, outcome == "density"))
+            jet = stepped.jet(outcome, np.array([time]), (location, rise, *shapes))
+            self._compare_jet("step_stress", _element(jet, 0, 1), expected, y=time)
 
     def check_information(self, upper: float | None) -> None:
         kernel, eta = self._kernel, self._eta

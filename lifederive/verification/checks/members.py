@@ -89,7 +89,7 @@ class Members:
         if not self._kernel.has_scale:
             # Without a scale parameter, a family need have no member in other units.
             scale **= 1 / _DECADES
-        if self._kernel.support == "positive":
+        if self._kernel.support.positive:
             candidates = starts(self._kernel, math.log(scale), spread)
             while abs(candidates[:, 1:]).max(initial=0) > _LARGEST_LOG_SHAPE and spread < SPREADS[-1]:
                 spread *= 1.5

@@ -14,6 +14,7 @@ from lifederive.core.arguments import normalise
 from lifederive.core.errors import InputError
 from lifederive.core.progress import progress_bar
 from lifederive.models import catalogue
+from lifederive.models.folders import Folder, file_digest
 from lifederive.verification.checks.family import check_family
 from lifederive.verification.checks.ledger import Ledger
 from lifederive.verification.checks.pair import Side, check_pair
@@ -81,10 +82,18 @@ def _check(index: int, subject: Subject, thorough: bool, seed: int) -> tuple[int
                 ledger, catalogue.pair_module(*subject.entries), sides[0], sides[1], generator, thorough
             )
         elif sides:
+            _check_runtime_copy(ledger, subject.entries[0].folder)
             check_family(ledger, subject.entries[0].module(), sides[0].definition, generator, thorough)
         else:
             check_topic(ledger, subject.name, thorough)
     return index, ledger.findings
+
+
+def _check_runtime_copy(ledger: Ledger, folder: Folder) -> None:
+    """The checks run on lifederive's runtime. The folder's copy, which it uses alone, must be as written."""
+    files = {name: facts for name, facts in folder.manifest["files"].items() if name.startswith("runtime/")}
+    altered = [name for name, facts in files.items() if file_digest(folder.path / name) != facts["digest"]]
+    ledger.require("runtime", "", not altered, f"{', '.join(altered)} has been altered; run generate again")
 
 
 def _side(entry: catalogue.Entry) -> Side:

@@ -1,0 +1,90 @@
+"""Where a parameter and a lifetime may lie, and the transforms that take their bounds away."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..numbers import special
+from ..numbers.number import Real
+
+
+@dataclass(frozen=True)
+class Range:
+    """The open interval of a parameter. Its link maps it onto the real line: a log, a logit or nothing."""
+
+    low: float = -np.inf
+    high: float = np.inf
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.low > -np.inf or self.high < np.inf
+
+    def holds(self, value: Real) -> Any:
+        return (value > self.low) & (value < self.high)
+
+    def link(self, value: Real) -> Real:
+        if not self.is_bounded:
+            return value
+        above = np.log(value - self.low) if self.low > -np.inf else 0
+        return above - np.log(self.high - value) if self.high < np.inf else above
+
+    def unlink(self, linked: Real) -> Real:
+        if self.high == np.inf:
+            return (
+                linked if self.low == -np.inf else self.low + np.exp(linked) if self.low else np.exp(linked)
+            )
+        if self.low == -np.inf:
+            return self.high - np.exp(-linked)
+        return self.low + (self.high - self.low) * special.expit(linked)
+
+    def slope(self, value: Real) -> Real:
+        """The derivative of `unlink`, where that gives `value`."""
+        if self.high == np.inf:
+            return 1.0 if self.low == -np.inf else value - self.low
+        return (self.high - value) * (
+            1 if self.low == -np.inf else (value - self.low) / (self.high - self.low)
+        )
+
+    def end(self, upper: bool) -> str:
+        """In words."""
+        return f"{self.high if upper else self.low:g}".replace("inf", "infinity")
+
+    def __str__(self) -> str:
+        if self.high < np.inf:
+            return f"between {self.low:g} and {self.high:g}" if self.low > -np.inf else f"below {self.high:g}"
+        return {-np.inf: "finite", 0: "positive and finite"}.get(self.low, f"above {self.low:g} and finite")
+
+
+POSITIVE = Range(0.0)
+REAL = Range()
+
+
+@dataclass(frozen=True)
+class Support:
+    """Where lifetimes lie. Kernels work in `y`: log x if they are `positive`, and else x itself."""
+
+    positive: bool
+    ends: Callable[..., tuple[Real, Real]] | None = None
+    """Shapes -> the least and greatest w, if either can be finite."""
+
+    @property
+    def lowest(self) -> float:
+        """The `x` at which `y` is -inf."""
+        return 0.0 if self.positive else -np.inf
+
+    def y(self, x: Real) -> Real:
+        """-inf for an `x` at or below `lowest`."""
+        if not self.positive:
+            return x
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(x, 0))
+
+    def x(self, y: Real) -> Real:
+        with np.errstate(over="ignore"):
+            return np.exp(y) if self.positive else y
+
+    def w(self, x: Real, unit: Real) -> Real:
+        """`y` less its location. The ratio keeps the digits of a narrow distribution."""
+        return np.log(x / unit) if self.positive else x - unit

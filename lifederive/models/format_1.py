@@ -1,0 +1,55 @@
+"""Stands in for the runtime that the modules of a format 1 folder import, so that they run on today's."""
+
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any
+
+from lifederive._generated import runtime
+from lifederive._generated.runtime import POSITIVE, REAL, Forms, Outcome, Range, Support, indices
+
+_SUBMODULES = ("cascade", "forms", "kernel", "model", "number", "pair")
+_KEPT = (
+    "Condition",
+    "Kernel",
+    "Model",
+    "Pair",
+    "Real",
+    "Solution",
+    "guarded",
+    "matrix",
+    "require",
+    "special",
+)
+_OUTCOMES: tuple[Outcome, ...] = ("density", "survival", "cdf")
+
+
+def runtime_modules() -> dict[str, ModuleType]:
+    """By the names under which such a folder imports them."""
+    adapter = ModuleType(runtime.__name__)
+    vars(adapter).update({name: getattr(runtime, name) for name in _KEPT}, Forms=_forms)
+    return dict.fromkeys(("runtime", *(f"runtime.{name}" for name in _SUBMODULES)), adapter)
+
+
+def _forms(positive: tuple[bool, ...], positive_shapes: tuple[bool, ...], support: str, **rest: Any) -> Forms:
+    terms = {outcome: rest.pop(f"log_{outcome}_terms", None) for outcome in _OUTCOMES}
+    return Forms(
+        ranges=_ranges(positive),
+        shape_ranges=_ranges(positive_shapes),
+        support=Support(positive=support == "positive"),
+        jets={outcome: {2: _packed(function)} for outcome, function in terms.items() if function},
+        **rest,
+    )
+
+
+def _ranges(positive: tuple[bool, ...]) -> tuple[Range, ...]:
+    return tuple(POSITIVE if each else REAL for each in positive)
+
+
+def _packed(terms: Callable[..., Any]) -> Callable[..., Any]:
+    """Format 1 gives a value, a gradient and a full Hessian."""
+
+    def levels(*arguments: Any) -> Any:
+        value, gradient, hessian = terms(*arguments)
+        return (value,), gradient, [hessian[i][j] for i, j in indices(len(gradient), 2)]
+
+    return levels
