@@ -91,8 +91,14 @@ def _search(
     ] = None,
     low_stress: Annotated[float | None, _option(_TEST, "Fix the low stress.")] = None,
     stress_multiple: Annotated[
-        float | None, _option(_TEST, "Choose the low stress among multiples of this.")
+        float | None, _option(_TEST, "Choose stresses among multiples of this.")
     ] = None,
+    choose_high_stress: Annotated[
+        bool,
+        typer.Option(
+            "--choose-high-stress", help="Let the high stress be below --max-stress.", rich_help_panel=_TEST
+        ),
+    ] = False,
 ) -> dict[str, Any]:
     return locals() | {"min_failures": parse_numbers("--min-failures", min_failures)}
 
@@ -115,7 +121,11 @@ _Stress = Annotated[str | None, _option(_GIVEN, "Its stresses, such as 95,120.",
 
 
 def _evaluating(stress: str | None, search: dict[str, Any]) -> bool:
-    given = [f"--{name.replace('_', '-')}" for name, value in search.items() if value is not None]
+    given = [
+        f"--{name.replace('_', '-')}"
+        for name, value in search.items()
+        if not (value is None or value is False)
+    ]
     if stress is not None and given:
         raise InputError(f"--stress evaluates a given plan, so leave out {', '.join(given)}")
     if stress is None and search["max_stress"] is None:

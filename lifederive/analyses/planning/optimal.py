@@ -1,7 +1,9 @@
 """Optimal plans: from stresses and constraints to a search, and back."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from lifederive.analyses.planning.constant_stress import ConstantProblem
 from lifederive.analyses.planning.criteria import criterion_of
 from lifederive.analyses.planning.information import AcceleratedExperiment
+from lifederive.analyses.planning.line_search import lowest
 from lifederive.analyses.planning.plan import (
     AcceleratedPlan,
     checked_units,
@@ -22,10 +25,12 @@ from lifederive.analyses.planning.simulation import Schedule
 from lifederive.analyses.planning.step_stress import StepProblem
 from lifederive.analyses.planning.values import PlanningValues
 from lifederive.core import arguments
-from lifederive.core.errors import InputError
+from lifederive.core.errors import DoesNotExist, InputError
 from lifederive.core.types import Array
 
 _USUAL_MIDDLE_SHARE = 0.2
+_LEAST_GAIN = 1e-6
+"""Relative. A smaller one is within the searches' tolerance, and no reason to leave `max_stress`."""
 
 
 def _min_failures(given: Any, count: int, part: str) -> Array:
@@ -96,6 +101,29 @@ def _require_time(problem: StepProblem, stresses: StressRange) -> None:
     raise InputError(f"min_failures cannot be met: {stresses.limit}, {cause}")
 
 
+def _with_best_high(
+    best_within: Callable[[StressRange], AcceleratedPlan], stresses: StressRange
+) -> AcceleratedPlan:
+    """The best of the plans whose high stress is anywhere up to `max_stress`."""
+    # The constraints are easiest to meet at max_stress, so its errors are the ones to report.
+    at_most = best_within(stresses)
+
+    @cache
+    def plan_up_to(high: float) -> AcceleratedPlan | None:
+        try:
+            return best_within(stresses.up_to(high))
+        except (InputError, DoesNotExist):
+            return None
+
+    def variance_up_to(high: float) -> float:
+        plan = plan_up_to(high)
+        return math.inf if plan is None else plan.variance
+
+    level, _ = lowest(lambda level: variance_up_to(*stresses.of([level])), stresses.high_levels(9), 1e-3)
+    best = plan_up_to(min(stresses.allowed_highs(level), key=variance_up_to))
+    return best if best is not None and best.variance < at_most.variance * (1 - _LEAST_GAIN) else at_most
+
+
 def plan_alt(
     values: PlanningValues,
     *,
@@ -111,11 +139,13 @@ def plan_alt(
     middle_share: float | None = None,
     low_stress: float | None = None,
     stress_multiple: float | None = None,
+    choose_high_stress: bool = False,
 ) -> AcceleratedPlan:
     """The best constant-stress test of `n` whole units that stops at `censor_time`.
 
-    The high level is `max_stress`, and a third lies halfway in the relation's x. The low stress is chosen,
-    as a multiple of `stress_multiple` if that is given, unless `low_stress` fixes it. The `criterion` is:
+    The high level is `max_stress` or, with `choose_high_stress`, the best stress up to it. A third lies
+    halfway in the relation's x. The low stress is chosen unless `low_stress` fixes it. A chosen stress is a
+    multiple of `stress_multiple` if that is given. The `criterion` is:
 
     - "quantile": the variance of the log of the `p` quantile (0.1 by default);
     - "reliability": the variance of the reliability, integrated from time 0 to `horizon`;
@@ -127,11 +157,11 @@ def plan_alt(
     if arguments.whole("levels", levels, 2) > 3:
         raise InputError(f"levels must be 2 or 3, not {levels}; evaluate_plan takes any number")
     n = checked_units(n, levels)
-    stresses = StressRange(checked_values(values), max_stress, low_stress, stress_multiple)
-    experiment = experiment_of(values, stresses.shift, censor_time)
+    allowed_range = StressRange(checked_values(values), max_stress, low_stress, stress_multiple)
     failures = _min_failures(min_failures, int(levels), "level")
-    with np.errstate(all="ignore"):
-        goal = criterion_of(values.true, criterion, p=p, horizon=horizon, group_size=group_size)
+
+    def best_within(stresses: StressRange) -> AcceleratedPlan:
+        experiment = experiment_of(values, stresses.shift, censor_time)
         problem = ConstantProblem(
             experiment, goal.root, n, failures, _middle_units(levels, n, middle_share, min_failures)
         )
@@ -150,6 +180,12 @@ def plan_alt(
         relaxed = replace(plan_at(ideal, tuple((n * problem.shares_at(ideal)[0]).tolist())), optimal=True)
         return replace(plan_at(low, units), optimal=True, relaxed=relaxed, _profile=problem.shares_at)
 
+    with np.errstate(all="ignore"):
+        goal = criterion_of(values.true, criterion, p=p, horizon=horizon, group_size=group_size)
+        return (
+            _with_best_high(best_within, allowed_range) if choose_high_stress else best_within(allowed_range)
+        )
+
 
 def plan_step_stress(
     values: PlanningValues,
@@ -164,6 +200,7 @@ def plan_step_stress(
     min_failures: float | Sequence[float] | None = None,
     low_stress: float | None = None,
     stress_multiple: float | None = None,
+    choose_high_stress: bool = False,
 ) -> AcceleratedPlan:
     """The best test in which all `n` units start at a low stress and change once, to `max_stress`.
 
@@ -171,11 +208,11 @@ def plan_step_stress(
     for each of the two steps.
     """
     n = checked_units(n)
-    stresses = StressRange(checked_values(values), max_stress, low_stress, stress_multiple)
-    experiment = experiment_of(values, stresses.shift, censor_time)
+    allowed_range = StressRange(checked_values(values), max_stress, low_stress, stress_multiple)
     failures = _min_failures(min_failures, 2, "step")
-    with np.errstate(all="ignore"):
-        goal = criterion_of(values.true, criterion, p=p, horizon=horizon, group_size=group_size)
+
+    def best_within(stresses: StressRange) -> AcceleratedPlan:
+        experiment = experiment_of(values, stresses.shift, censor_time)
         problem = StepProblem(experiment, goal.root, n, failures)
         _require_failures(experiment, n, failures.sum(), stresses)
         _require_time(problem, stresses)
@@ -189,3 +226,9 @@ def plan_step_stress(
         plan = plan_at(problem.best_among(stresses.allowed_lows(ideal) or [ideal]))
         relaxed = None if stress_multiple is None else replace(plan_at(ideal), optimal=True)
         return replace(plan, optimal=True, relaxed=relaxed, _profile=problem.change_at)
+
+    with np.errstate(all="ignore"):
+        goal = criterion_of(values.true, criterion, p=p, horizon=horizon, group_size=group_size)
+        return (
+            _with_best_high(best_within, allowed_range) if choose_high_stress else best_within(allowed_range)
+        )

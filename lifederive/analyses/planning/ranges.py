@@ -9,6 +9,7 @@ from lifederive.analyses.planning.line_search import HIGHEST_LOW
 from lifederive.analyses.planning.values import PlanningValues
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
+from lifederive.core.types import Array
 
 _NEARBY = 6
 
@@ -77,3 +78,21 @@ class StressRange:
         stresses = set(self._allowed_near(centre, range(-_NEARBY, _NEARBY + 2)))
         stresses.update(*(self._allowed_near(other, (0, 1)) for other in others))
         return [level for level in map(self._level, sorted(stresses)) if level <= HIGHEST_LOW]
+
+    def up_to(self, high_stress: float) -> "StressRange":
+        return StressRange(self._values, high_stress, self._low_stress, self._multiple)
+
+    def high_levels(self, count: int) -> Array:
+        """Levels at which to try the high stress: from the fixed low one or the use stress, closest there."""
+        start = 0.0 if self._low_stress is None else self.highest_low
+        return 1 - (1 - start) * (1 - np.linspace(0, 1, count) ** 2)
+
+    def allowed_highs(self, ideal: float) -> list[float]:
+        """The stress at the ideal high level, or the multiples next to it."""
+        (stress,) = self.of([ideal])
+        if self._multiple is None:
+            return [stress]
+        return [
+            self.max_stress,
+            *(near for near in self._allowed_near(stress, (0, 1)) if self._level(near) > 0),
+        ]

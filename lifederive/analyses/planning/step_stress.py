@@ -13,6 +13,7 @@ from lifederive.core.types import Array
 
 # With no constraint a step still needs some chance of a failure, or the slope cannot be estimated.
 _LEAST_CHANCE = 1e-6
+_FIRST_STEP_SHARES = np.array([0.03, 0.12, 0.3, 0.55, 0.8])
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,11 @@ class StepProblem:
 
         first = max(logit(self.earliest(low) / end), -600)
         last = threshold(lambda position: self._leaves_enough(low, end * expit(position)), first, 32.0)
-        position, value = lowest(total_variance, np.linspace(first, last, 9), tolerance)
+        # There can be two valleys, and even positions may step over the one among the first failures.
+        chances = self.experiment.step_failing((low, 1.0), end)[0] * _FIRST_STEP_SHARES
+        among = logit(np.array([self.time_to_fail(low, chance) for chance in chances]) / end)
+        grid = np.union1d(np.linspace(first, last, 9), among[(among > first) & (among < last)])
+        position, value = lowest(total_variance, grid, tolerance)
         return float(end * expit(position)), value
 
     def best_low(self) -> float:

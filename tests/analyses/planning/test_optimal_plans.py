@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import lifederive as ld
+from lifederive.analyses.planning.ranges import StressRange
 
 BOND = {"n": 300, "censor_time": 183, "max_stress": 120}
 FATIGUE = {"n": 200, "censor_time": 250, "max_stress": 250, "p": 0.25}
@@ -129,6 +130,53 @@ def test_a_steep_life_stress_relation_has_a_narrow_optimum():
                 values, n=100, censor_time=1000, max_stress=10, low_stress=plan.stress[0] * factor
             ).variance
         )
+
+
+@pytest.fixture(scope="module")
+def short_lived():
+    true = ld.family("weibull")(scale=106, shape=1.5)
+    return ld.planning_values(true, relation="log_linear", slope=-1, use_stress=0)
+
+
+def test_the_better_of_two_times_to_change_is_found(short_lived):
+    """One valley is at time 98. In the other, near 15, the unknown slope costs nothing."""
+    plan = ld.plan_step_stress(short_lived, n=300, censor_time=100, low_stress=0.5, max_stress=4.5, p=0.01)
+    gradient = np.array([1 / 106, -np.log(-np.log(0.99)) / 1.5**2])
+    known_slope = gradient @ np.linalg.solve(300 * short_lived.true.fisher_information(), gradient)
+    assert plan.variance == pytest.approx(known_slope, rel=1e-6)
+
+
+def test_a_second_step_can_be_too_high(short_lived, run):
+    test = {"n": 300, "censor_time": 100, "p": 0.01}
+    search = {"low_stress": 0.2, "max_stress": 4, "min_failures": (100, 1)}
+    at_most = ld.plan_step_stress(short_lived, **test, **search)
+    plan = ld.plan_step_stress(short_lived, **test, **search, choose_high_stress=True)
+    others = [
+        ld.evaluate_plan(short_lived, stress=(0.2, high), change_time=time, **test)
+        for high in (0.4, 0.6, 0.7, 0.8, 1, 1.5, 4)
+        for time in np.linspace(48, 98, 11)
+    ]
+    assert plan.expected_failures[0] >= 100
+    assert plan.variance <= min(other.variance for other in others) < at_most.variance
+    command = shlex.split(
+        "plan-step-stress weibull:scale=106,shape=1.5 --relation log_linear --slope -1 --use-stress 0 "
+        "--n 300 --censor-time 100 --p 0.01 --low-stress 0.2 --max-stress 4 --min-failures 100,1"
+    )
+    assert run(*command, "--choose-high-stress", "--json").json["stress"] == pytest.approx(plan.stress)
+
+
+def test_a_chosen_high_stress_is_a_multiple_or_the_highest(bond):
+    stresses = StressRange(bond, 122, None, 5)
+    level = bond.shift_at(103) / stresses.shift
+    assert sorted(stresses.allowed_highs(level)) == [100, 105, 122]
+    assert sorted(stresses.allowed_highs(1.0)) == [120, 122]
+
+
+def test_constant_stress_gains_nothing_from_a_lower_high_stress(bond):
+    """Stretching a plan away from the use stress keeps its extrapolation and adds failures."""
+    assert ld.plan_alt(bond, **BOND, choose_high_stress=True).stress == ld.plan_alt(bond, **BOND).stress
+    with pytest.raises(ld.InputError, match="at the max_stress of 120"):
+        ld.plan_alt(bond, **BOND, min_failures=150, choose_high_stress=True)
 
 
 def test_planning_values_from_a_fit():
