@@ -21,7 +21,7 @@ from lifederive.analyses.selection.comparison import compare
 from lifederive.analyses.selection.sample_size import simulate_sample_size
 from lifederive.analyses.selection.simulation import simulate_selection
 from lifederive.audit.run import audit_papers
-from lifederive.core.errors import DoesNotExist, InputError, NumericalError
+from lifederive.core.errors import AssumptionWarning, DoesNotExist, InputError, NumericalError
 from lifederive.core.version import __version__ as __version__
 from lifederive.data.datasets import dataset
 from lifederive.data.life_data import LifeData
@@ -33,6 +33,7 @@ from lifederive.models.misspecification import misspecify
 from lifederive.verification.verify import verify
 
 __all__ = [
+    "AssumptionWarning",
     "Distribution",
     "DoesNotExist",
     "InputError",

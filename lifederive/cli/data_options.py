@@ -1,47 +1,67 @@
 """The FILE argument and the options that say how to read it, for every command that takes life data."""
 
+import functools
 import inspect
 import os
 import sys
-from collections.abc import Callable
-from typing import Annotated, Any
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any, get_args
 
 import typer
 
 from lifederive.cli.options import Command, with_signature
 from lifederive.core.arguments import normalise
-from lifederive.core.errors import InputError
+from lifederive.core.errors import AssumptionWarning, InputError
 from lifederive.data.datasets import bundled_files
 from lifederive.data.life_data import LifeData
+from lifederive.data.origin import counted
 from lifederive.data.reading import read_data
 
 _FILE_HELP = "A CSV, text or Excel file, or the name of a bundled data set such as shock_acceleration."
 
 
-def _option(name: str, metavar: str, text: str, repeats: bool = False) -> inspect.Parameter:
-    flag = "--" + name.replace("_", "-")
-    option = typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading the file")
+def _option(panel: str, name: str, metavar: str, text: str, repeats: bool = False) -> inspect.Parameter:
+    option = typer.Option("--" + name.replace("_", "-"), metavar=metavar, help=text, rich_help_panel=panel)
     annotation = Annotated[list[str] | None, option] if repeats else Annotated[str | None, option]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
+_file = functools.partial(_option, "Reading the file")
+_counts = functools.partial(_option, "Reading inspections and tables of counts")
+_dates = functools.partial(_option, "Reading dates")
+
 _FORMAT_OPTIONS = (
-    _option("separator", "CHAR", "Between cells: a character, tab, space or none."),
-    _option("decimal", "CHAR", "The decimal mark: . or ,"),
-    _option("encoding", "NAME", "Of a text file, such as cp1252."),
-    _option("sheet", "NAME", "The sheet of a workbook: its name, or its number from 1."),
+    _file("separator", "CHAR", "Between cells: a character, tab, space or none."),
+    _file("decimal", "CHAR", "The decimal mark: . or ,"),
+    _file("encoding", "NAME", "Of a text file, such as cp1252."),
+    _file("sheet", "NAME", "The sheet of a workbook: its name, or its number from 1."),
 )
 _COLUMN_OPTIONS = (
-    _option("time_column", "NAME", "The times: a column's name, or its number from 1."),
-    _option("status_column", "NAME", "A column in which 1 means failed."),
-    _option("censored_column", "NAME", "A column in which 1 means still running."),
-    _option("count_column", "NAME", "The number of units in each row."),
-    _option("lower_column", "NAME", "The last time seen working."),
-    _option("upper_column", "NAME", "The first time seen failed."),
-    _option("entry_column", "NAME", "The age at which observation began."),
-    _option("stress_column", "NAME", "A stress. Repeat for several.", repeats=True),
-    _option("ignore_column", "NAME", "A column to leave out. May be repeated.", repeats=True),
-    _option("failed", "WORD", "A status that means failed; the others mean running. May be repeated.", True),
+    _file("time_column", "NAME", "The times: a column's name, or its number from 1."),
+    _file("status_column", "NAME", "A column in which 1 means failed."),
+    _file("censored_column", "NAME", "A column in which 1 means still running."),
+    _file("count_column", "NAME", "The number of units in each row, or its weight."),
+    _file("lower_column", "NAME", "The last time seen working."),
+    _file("upper_column", "NAME", "The first time seen failed."),
+    _file("entry_column", "NAME", "The age at which observation began (left truncation)."),
+    _file("cutoff_column", "NAME", "The age by which a unit had to fail to be seen (right truncation)."),
+    _file("stress_column", "NAME", "A stress. Repeat for several.", True),
+    _file("ignore_column", "NAME", "A column to leave out. May be repeated.", True),
+    _file("failed", "WORD", "A status that means failed; the others mean running. May be repeated.", True),
+    _file("running", "WORD", "A status that means running, or blank; the others mean failed.", True),
+    _file("left_censored", "WORD", "A status that means failed before the time given.", True),
+    _counts("failed_when", "WHEN", "at the time given, by it, or between it and the time before."),
+    _counts("failed_count_column", "NAME", "The number of units that failed."),
+    _counts("running_count_column", "NAME", "The number that survived."),
+    _counts("tested_column", "NAME", "The number tested or at risk, failures included."),
+    _counts("table_rows", "KIND", "separate units, the same units followed, or cumulative failures."),
+    _dates("start_column", "NAME", "The date on which each unit started."),
+    _dates("end_column", "NAME", "The date on which it failed or was removed; empty if it runs on."),
+    _dates("observed_until", "DATE", "The day on which observation ended, or a column of such days."),
+    _dates("time_unit", "UNIT", "Of the ages: seconds, minutes, hours, days, weeks, months or years."),
+    _dates("date_order", "ORDER", "dmy, mdy or ymd, for dates such as 01/02/2024."),
 )
 
 
@@ -57,30 +77,62 @@ def locate(file: str) -> str | os.PathLike[str]:
     return bundled[normalise(file)]
 
 
-def print_notes(notes: tuple[str, ...]) -> None:
-    for note in notes:
-        print(f"note: {note}", file=sys.stderr)
+def print_note(note: str) -> None:
+    print(f"note: {note}", file=sys.stderr)
+
+
+@contextmanager
+def _printing_warnings() -> Iterator[None]:
+    """Prints each assumption once, as a line for people and not as Python would."""
+    seen: set[str] = set()
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not issubclass(category, AssumptionWarning):
+            usual(message, category, *place, **more)
+        elif str(message) not in seen:
+            seen.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings(action="always", category=AssumptionWarning):
+        warnings.showwarning = show
+        yield
+
+
+def _read_file(file: str, options: dict[str, Any]) -> LifeData:
+    """The data may hold zero or negative values: the analysis refuses them, by row, in `as_life_data`."""
+    data = read_data(locate(file), positive=False, **options)
+    for note in data.origin.notes:
+        print_note(note)
+    if (unstarted := data.right_censored & (data.lower == 0)).any():
+        rows = counted(int(unstarted.sum()), "row")
+        print_note(f"{rows} still running at time 0: a family of positive times leaves that out")
+    return data
 
 
 def reads_data(command: Command) -> Command:
     """Turns each `LifeData` parameter of a command into a file argument, and adds the reading options.
 
-    The data may hold zero or negative values: the analysis refuses them, by row, in `as_life_data`.
+    One that is `Annotated[LifeData | None, typer.Option()]` becomes an option that names a file.
     """
     parameters = inspect.signature(command).parameters.values()
-    files = [parameter.name for parameter in parameters if parameter.annotation is LifeData]
+    required = [parameter.name for parameter in parameters if parameter.annotation is LifeData]
+    optional = [item.name for item in parameters if get_args(item.annotation)[:1] == (LifeData | None,)]
 
-    def as_argument(parameter: inspect.Parameter) -> inspect.Parameter:
-        metavar = "FILE" if len(files) == 1 else parameter.name.upper()
+    def as_file(parameter: inspect.Parameter) -> inspect.Parameter:
+        if parameter.name in optional:
+            return parameter.replace(annotation=Annotated[str | None, get_args(parameter.annotation)[1]])
+        metavar = "FILE" if len(required) == 1 else parameter.name.upper()
         return parameter.replace(annotation=Annotated[str, typer.Argument(metavar=metavar, help=_FILE_HELP)])
 
     def run(options: dict[str, Any], given: dict[str, Any]) -> None:
-        for name in files:
-            given[name] = read_data(locate(given[name]), positive=False, **options)
-            print_notes(given[name].notes)
-        command(**given)
+        files = [name for name in required + optional if given[name] is not None]
+        if not files and (idle := [name for name, value in options.items() if value]):
+            raise InputError(f"--{idle[0].replace('_', '-')} says how to read a file, and none is given")
+        with _printing_warnings():
+            command(**given | {name: _read_file(given[name], options) for name in files})
 
-    own = [as_argument(parameter) if parameter.name in files else parameter for parameter in parameters]
+    own = [as_file(item) if item.name in required + optional else item for item in parameters]
     return _extended(command, own, (*_FORMAT_OPTIONS, *_COLUMN_OPTIONS), run)
 
 

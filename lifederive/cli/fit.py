@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lifederive.cli.data_options import print_notes, reads_data
+from lifederive.cli.data_options import print_note, reads_data
 from lifederive.cli.fit_report import Report, predictions
 from lifederive.cli.options import Seed, Workers, command, offers
 from lifederive.core.results import attempt
@@ -41,7 +41,7 @@ def fit(
     """Fit a family: estimates, intervals and goodness of fit."""
     fitted = fit_family(data, **given)
     if data.stress is not None:
-        print_notes(("the stress is ignored and all units are pooled; fit-alt uses it",))
+        print_note("the stress is ignored and all units are pooled; fit-alt uses it")
     estimates = predictions(fitted, p, t, method=method)
     goodness = attempt(
         lambda: goodness_of_fit(fitted, replications=replications, seed=seed, workers=workers, progress=True)

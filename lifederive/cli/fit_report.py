@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from lifederive.analyses.accelerated.fit import AltFit
-from lifederive.core.results import Block, Missing, Result, attempt, format_cell
+from lifederive.core.results import Block, Missing, Result, Source, attempt, format_cell
 from lifederive.core.types import Figure
 from lifederive.inference.estimate import Estimate, estimates_table
 from lifederive.inference.fit import Fit
@@ -25,6 +25,9 @@ class Report(Result):
 
     def plot(self) -> Figure:
         return self.fit.plot(self.use_stress or None) if isinstance(self.fit, AltFit) else self.fit.plot()
+
+    def source(self) -> Source:
+        return self.fit.data
 
     def json_fields(self) -> dict[str, Any]:
         where = {"use_stress": self.use_stress} if self.use_stress else {}

@@ -10,12 +10,11 @@ from lifederive.analyses.selection.sample_size import simulate_sample_size
 from lifederive.analyses.selection.settings import QUANTILES
 from lifederive.analyses.selection.simulation import simulate_selection
 from lifederive.cli.consequences import consequences
-from lifederive.cli.data_options import locate, print_notes, reads_data
+from lifederive.cli.data_options import reads_data
 from lifederive.cli.options import Confidence, TrueDistribution, Units, command, offers
 from lifederive.core.errors import InputError
 from lifederive.core.results import Result
 from lifederive.data.life_data import LifeData
-from lifederive.data.reading import read_data
 from lifederive.models import misspecification
 from lifederive.simulation.replication import workers_or_cluster
 
@@ -62,6 +61,7 @@ def compare(
     return result
 
 
+@reads_data
 @command(models=True)
 @offers(
     simulate_selection,
@@ -87,7 +87,7 @@ def simulate(
         int | None, typer.Option(help="With --pcs, give up beyond so many units (10000).")
     ] = None,
     censoring: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Censor as these life data are.")
+        LifeData | None, typer.Option(metavar="FILE", help="Censor as these life data are.")
     ] = None,
     scheduler: _Scheduler = None,
     **given: Any,
@@ -100,11 +100,9 @@ def simulate(
     if misplaced := for_size if pcs is None else at_size:
         flag = "--" + next(iter(misplaced)).replace("_", "-")
         raise InputError(f"{flag} needs --pcs" if pcs is None else f"{flag} does not go with --pcs")
-    data = None if censoring is None else read_data(locate(censoring), positive=False)
-    print_notes(() if data is None else data.notes)
     significance = given.pop("significance")
     with workers_or_cluster(given["workers"], scheduler) as pool:
-        given |= {"workers": pool, "censoring": data}
+        given |= {"workers": pool, "censoring": censoring}
         if pcs is None:
             return simulate_selection(significance=significance, **at_size, **given)
         return simulate_sample_size(**for_size, **given)

@@ -2,7 +2,11 @@
 
 from lifederive._generated.runtime import DoesNotExist, InputError, NumericalError
 
-__all__ = ["DoesNotExist", "InputError", "NumericalError"]
+__all__ = ["AssumptionWarning", "DoesNotExist", "InputError", "NumericalError"]
 
 for _error in (DoesNotExist, InputError, NumericalError):
     _error.__module__ = "lifederive"
+
+
+class AssumptionWarning(UserWarning):
+    """The data were read on an assumption that would change the answer if it were wrong."""

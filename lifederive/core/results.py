@@ -119,7 +119,21 @@ class Table:
         )
 
 
+class Line(str):
+    """A paragraph that is not wrapped, so that it can be found and copied whole."""
+
+
 Block = str | Table
+
+
+class Source(Protocol):
+    """Data that can say how they were read."""
+
+    @property
+    def reading(self) -> str: ...
+
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
 
 
 class Result:
@@ -150,20 +164,32 @@ class Result:
         """The paragraphs and tables that show this result."""
         return [Table("", ("quantity", "value"), list(self.json_fields().items()))]
 
+    def source(self) -> Source | None:
+        """The data behind this result. Its text, HTML and JSON end with how those were read."""
+        return None
+
+    def _all_blocks(self) -> list[Block]:
+        source = self.source()
+        if source is None:
+            return self.blocks()
+        return [
+            *self.blocks(),
+            Line(source.reading),
+        ]
+
     def to_dict(self) -> dict[str, Any]:
         """Strict JSON values. One that cannot be given is None, with its reason under "reasons"."""
-        return to_json(self.json_fields())
+        source = self.source()
+        read = {} if source is None else {"reading": source.reading, "warnings": source.warnings}
+        return to_json(self.json_fields() | read)
 
     def __repr__(self) -> str:
-        return "\n\n".join(
-            textwrap.fill(block, _WIDTH) if isinstance(block, str) else block.to_text()
-            for block in self.blocks()
-        )
+        return "\n\n".join(map(_as_text, self._all_blocks()))
 
     def _repr_html_(self) -> str:
         return "\n".join(
             f"<p>{html.escape(block)}</p>" if isinstance(block, str) else block.to_html()
-            for block in self.blocks()
+            for block in self._all_blocks()
         )
 
 
@@ -186,6 +212,12 @@ def with_stderr(result: Result | Missing, name: str, factor: float = 1) -> objec
         return f"{value:.4g} ({stderr:.2g})"
     places = 0 if isinstance(value, int) else max(0, 1 - math.floor(math.log10(stderr)))
     return f"{value:.{places}f} ({stderr:.{places}f})"
+
+
+def _as_text(block: Block) -> str:
+    if isinstance(block, Table):
+        return block.to_text()
+    return block if isinstance(block, Line) else textwrap.fill(block, _WIDTH)
 
 
 def to_json(value: Any) -> Any:

@@ -1,6 +1,6 @@
 """Turns the columns of life data into checked arrays. Every refusal names its row."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,28 +30,54 @@ def refuse_too_wide(rows: int, columns: int, name: str) -> None:
         )
 
 
-def checked_arrays(
-    origin: Origin, time: Any, status: Any, count: Any, lower: Any, upper: Any, entry: Any, stress: Any
-) -> tuple[Array, Array, Array, Array, Array | None]:
-    """`lower`, `upper`, `count`, `entry` and `stress` as `LifeData` holds them."""
+class Arrays(NamedTuple):
+    """The columns as `LifeData` holds them."""
+
+    lower: Array
+    upper: Array
+    counts: Array
+    entry: Array
+    cutoff: Array
+    stress: Array | None
+
+
+def checked_ends(origin: Origin, time: Any, status: Any, lower: Any, upper: Any) -> tuple[Array, Array]:
     if time is not None and lower is None and upper is None:
-        lower, upper = _from_times(origin, time, status)
-    elif time is None and status is None and lower is not None and upper is not None:
-        lower, upper = _from_ends(origin, lower, upper)
-    else:
-        raise InputError("give either time (with status, if any unit is still running) or lower and upper")
+        return _from_times(origin, time, status)
+    if time is None and status is None and lower is not None and upper is not None:
+        return _from_ends(origin, lower, upper)
+    raise InputError("give either time (with status, if any unit is still running) or lower and upper")
+
+
+def checked_arrays(
+    origin: Origin, lower: Array, upper: Array, count: Any, entry: Any, cutoff: Any, stress: Any
+) -> Arrays:
     rows = len(lower)
     entry = None if entry is None else _column(origin, "entry", entry, rows)
     if lower is not upper or entry is not None:
         lower, entry = _open_zeros(lower, upper, entry)
     if entry is not None:
-        lower, entry = _truncate(origin, lower, upper, entry)
-    return (
+        lower, entry = _truncate_left(origin, lower, upper, entry)
+    if cutoff is not None:
+        upper, cutoff = _truncate_right(origin, lower, upper, _column(origin, "cutoff", cutoff, rows))
+    return Arrays(
         lower,
         upper,
         np.ones(rows) if count is None else _counts(origin, count, rows),
         np.full(rows, -np.inf) if entry is None else entry,
+        np.full(rows, np.inf) if cutoff is None else cutoff,
         None if stress is None else _stresses(origin, stress, rows),
+    )
+
+
+def is_missing(cell: object) -> bool:
+    """None, or the mark of a missing value in NumPy or pandas, which need not be installed."""
+    return cell is None or cell is np.ma.masked or type(cell).__name__ in ("NAType", "NaTType")
+
+
+def refuse_unknown_times(origin: Origin, times: Array) -> None:
+    origin.refuse(
+        ~np.isfinite(times), lambda row: f"a time must be a finite number, not {_shown(times[row])}"
     )
 
 
@@ -73,7 +99,7 @@ def _floats(origin: Origin, name: str, values: Any) -> Array:
     numbers = np.empty(given.shape)
     for index, cell in np.ndenumerate(given):
         try:
-            numbers[index] = np.nan if cell is None else float(cell)
+            numbers[index] = np.nan if is_missing(cell) else float(cell)
         except (TypeError, ValueError, OverflowError):
             raise InputError(
                 f"{origin.place(index[0])}: {name} must be a number, not {str(cell)!r}"
@@ -103,9 +129,7 @@ def _shown(value: float) -> str:
 
 def _from_times(origin: Origin, time: Any, status: Any) -> tuple[Array, Array]:
     times = _column(origin, "time", time)
-    origin.refuse(
-        ~np.isfinite(times), lambda row: f"a time must be a finite number, not {_shown(times[row])}"
-    )
+    refuse_unknown_times(origin, times)
     if status is None:
         return times, times
     codes = _column(origin, "status", status, len(times))
@@ -138,7 +162,7 @@ def _open_zeros(lower: Array, upper: Array, entry: Array | None) -> tuple[Array,
     return lower, None if entry is None else np.where(entry == 0, -np.inf, entry)
 
 
-def _truncate(origin: Origin, lower: Array, upper: Array, entry: Array) -> tuple[Array, Array]:
+def _truncate_left(origin: Origin, lower: Array, upper: Array, entry: Array) -> tuple[Array, Array]:
     entry[np.isnan(entry)] = -np.inf
     last_seen = np.where(upper < np.inf, upper, lower)
     origin.refuse(
@@ -149,14 +173,29 @@ def _truncate(origin: Origin, lower: Array, upper: Array, entry: Array) -> tuple
     return np.maximum(lower, entry), entry
 
 
+def _truncate_right(origin: Origin, lower: Array, upper: Array, cutoff: Array) -> tuple[Array, Array]:
+    cutoff[np.isnan(cutoff)] = np.inf
+    origin.refuse(
+        (cutoff < lower) | ((cutoff == lower) & (lower < upper)),
+        lambda row: (
+            f"a unit seen only because it failed by its cutoff ({cutoff[row]:g}) cannot have been working "
+            f"until {lower[row]:g}. Leave the cutoff empty for a unit that would have been seen anyway"
+        ),
+    )
+    # A unit had failed by its cutoff, whatever its upper end says.
+    return np.minimum(upper, cutoff), cutoff
+
+
 def _counts(origin: Origin, count: Any, rows: int) -> Array:
     counts = _column(origin, "count", count, rows)
     origin.refuse(
-        ~((counts >= 0) & (counts <= _MAX_UNITS) & (counts == np.floor(counts))),
-        lambda row: f"count must be a whole number from 0 to {_MAX_UNITS:g}, not {_shown(counts[row])}",
+        ~((counts >= 0) & (counts <= _MAX_UNITS)),
+        lambda row: f"count must be a number from 0 to {_MAX_UNITS:g}, not {_shown(counts[row])}",
     )
     if not 0 < counts.sum() <= _MAX_UNITS:
-        raise InputError(f"the counts must add up to between 1 and {_MAX_UNITS:g}, not {counts.sum():g}")
+        raise InputError(
+            f"the counts must add up to more than 0 and at most {_MAX_UNITS:g}, not {counts.sum():g}"
+        )
     return counts
 
 

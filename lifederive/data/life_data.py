@@ -1,37 +1,51 @@
 """Life data as every analysis sees it: each row is an interval that holds a lifetime."""
 
 import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lifederive.core.errors import InputError
-from lifederive.core.results import Block, Result, Table
+from lifederive.core.results import Block, Line, Result
 from lifederive.core.types import Array, Mask
-from lifederive.data.checks import checked_arrays
-from lifederive.data.origin import Origin
+from lifederive.data.checks import Arrays, checked_arrays, checked_ends
+from lifederive.data.origin import Origin, counted
+
+_KINDS = {
+    "exact": "exact",
+    "right_censored": "right-censored",
+    "left_censored": "left-censored",
+    "interval_censored": "interval-censored",
+}
+_TRUNCATIONS = {"truncated": "left-truncated", "right_truncated": "right-truncated"}
+_SCIPY_KINDS = ("uncensored", "left", "right", "interval")
 
 
 class LifeData(Result):
     """Lifetimes, which may be censored, truncated, grouped or under stress.
 
     Give `time`, with `status` 1 for a failure and 0 for a unit still running, or give `lower` and
-    `upper`, with None or NaN for an open end. `count` is the number of units in a row, `entry` the age
-    at which they came under observation, and `stress` one value or one list of values per row.
-    `positive=False` admits zero and negative values, for the families on the real line.
+    `upper`, with None or NaN for an open end, or give SciPy's `CensoredData` alone. `count` is the number
+    of units in a row, or its weight. `entry` is the age at which they came under observation, `cutoff`
+    the age by which they had to fail to be seen at all, and `stress` one value or one list of values per
+    row. `positive=False` admits zero and negative values, for the families on the real line.
 
     The attributes are read-only float arrays: `lower` and `upper` (equal for a failure, infinite at an
-    open end, and never below `entry`), `count`, `entry` (-inf for none) and `stress` (rows by stresses,
-    or None). `n` is the number of units and `len(data)` the number of rows.
+    open end, and never outside `entry` and `cutoff`), `count`, `entry` (-inf for none), `cutoff` (inf for
+    none) and `stress` (rows by stresses, or None). `n` is the number of units, a float only if some weight
+    is fractional, and `len(data)` is the number of rows.
     """
 
     lower: Array
     upper: Array
     count: Array
     entry: Array
+    cutoff: Array
     stress: Array | None
-    n: int
+    n: float
+    origin: Origin
 
     def __init__(
         self,
@@ -42,30 +56,44 @@ class LifeData(Result):
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
         entry: ArrayLike | None = None,
+        cutoff: ArrayLike | None = None,
         stress: ArrayLike | None = None,
         positive: bool = True,
         _origin: Origin = Origin(),  # noqa: B008
     ) -> None:
-        self._origin = _origin
-        self._store(*checked_arrays(_origin, time, status, count, lower, upper, entry, stress))
+        self.origin = _origin
+        if is_censored_data(time) and all(other is None for other in (status, lower, upper)):
+            if any(np.ndim(column) for column in (count, entry, cutoff, stress) if column is not None):
+                raise InputError("CensoredData does not keep the order of its rows; give lower and upper")
+            time, (lower, upper) = None, _censored_data_ends(time)
+        ends = checked_ends(_origin, time, status, lower, upper)
+        self._store(checked_arrays(_origin, *ends, count, entry, cutoff, stress), whole=count is None)
         if positive:
-            self._require_positive()
+            vars(self).update(vars(self.as_lifetimes()))
         if count is not None and not self.count.all():
-            self._drop_empty_rows()
+            # A row of no units would give 0 times -inf in a likelihood.
+            vars(self).update(vars(self._without(self.count == 0, "with count 0, and so no units")))
 
-    def _store(self, lower: Array, upper: Array, count: Array, entry: Array, stress: Array | None) -> None:
-        for array in (lower, upper, count, entry, stress):
+    def _store(self, arrays: Arrays, whole: bool) -> None:
+        """`whole` is true if the counts are already known to be."""
+        for array in arrays:
             if array is not None:
                 array.flags.writeable = False
-        self.lower, self.upper, self.count, self.entry, self.stress = lower, upper, count, entry, stress
-        self.n = int(count.sum())
+        self.lower, self.upper, self.count, self.entry, self.cutoff, self.stress = arrays
+        self._whole = whole or bool((self.count == np.floor(self.count)).all())
+        self.n = self._units(True)
 
-    def _require_positive(self) -> None:
+    def _units(self, rows: Mask | bool) -> float:
+        total = self.count.sum(where=rows)
+        return int(total) if self._whole else float(total)
+
+    def as_lifetimes(self) -> "LifeData":
+        """These data for a family of positive values, which refuses any other time by its row."""
         lower, upper, entry = self.lower, self.upper, self.entry
         if lower.min() > 0 and entry.max() == -np.inf:
-            return
-        wrong = (upper <= 0) | ((lower <= 0) & (upper == np.inf))
-        wrong |= ((lower < 0) & (lower > -np.inf)) | ((entry < 0) & (entry > -np.inf))
+            return self
+        unstarted = (lower == 0) & (upper == np.inf)
+        wrong = (upper <= 0) | ((lower < 0) & (lower > -np.inf)) | ((entry < 0) & (entry > -np.inf))
 
         def fault(row: int) -> str:
             value = min(end[row] for end in (lower, upper, entry) if end[row] > -np.inf)
@@ -74,14 +102,16 @@ class LifeData(Result):
                 "takes it (in Python, read the data with positive=False)"
             )
 
-        self._origin.refuse(wrong, fault)
+        self.origin.refuse(wrong if self.count[~unstarted].any() else wrong | unstarted, fault)
+        if not unstarted.any():
+            return self
+        return self._without(unstarted, "still running at time 0, which says nothing of a lifetime")
 
-    def _drop_empty_rows(self) -> None:
-        # A row of no units would give 0 times -inf in a likelihood.
-        empty = self.count == 0
-        note = f"{np.count_nonzero(empty)} row(s) with count 0 hold no units, and are left out"
-        vars(self).update(vars(self.subset(~empty)))
-        self._origin = Origin(self._origin.name, self._origin.rows, (*self._origin.notes, note))
+    def _without(self, rows: Mask, why: str) -> "LifeData":
+        part = self.subset(~rows)
+        note = f"{counted(int(rows.sum()), 'row')} left out: {why}"
+        part.origin = replace(part.origin, notes=(*part.origin.notes, note))
+        return part
 
     def subset(self, rows: Any) -> "LifeData":
         """The rows picked by a mask, a slice or an array of positions."""
@@ -91,12 +121,13 @@ class LifeData(Result):
             raise InputError(f"cannot pick these rows: {error}") from None
         if not picked.size:
             raise InputError("the subset has no rows")
-        part, origin = copy.copy(self), self._origin
-        stress = None if self.stress is None else self.stress[picked]
-        part._store(self.lower[picked], self.upper[picked], self.count[picked], self.entry[picked], stress)
-        part._origin = Origin(
-            origin.name, picked + 1 if origin.rows is None else origin.rows[picked], origin.notes
+        part, numbers = copy.copy(self), self.origin.rows
+        lower, upper, count, entry, cutoff = (
+            column[picked] for column in (self.lower, self.upper, self.count, self.entry, self.cutoff)
         )
+        stress = None if self.stress is None else self.stress[picked]
+        part._store(Arrays(lower, upper, count, entry, cutoff, stress), self._whole)
+        part.origin = replace(self.origin, rows=picked + 1 if numbers is None else numbers[picked])
         return part
 
     def __len__(self) -> int:
@@ -128,35 +159,69 @@ class LifeData(Result):
         return self.entry > -np.inf
 
     @property
-    def failures(self) -> int:
+    def right_truncated(self) -> Mask:
+        """Rows seen only because they failed by `cutoff`."""
+        return self.cutoff < np.inf
+
+    @property
+    def failures(self) -> float:
         """The number of units known to have failed, at a known time or not."""
-        return int(self.count.sum(where=self.upper < np.inf))
+        return self._units(self.upper < np.inf)
 
     @property
     def is_complete(self) -> bool:
         """Whether every unit was watched from new to a known failure time. Rows may have counts."""
-        return bool(self.exact.all()) and not self.truncated.any()
+        return bool(self.exact.all()) and not (self.truncated.any() or self.right_truncated.any())
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What reading left out or assumed, such as a title line or an unused column."""
-        return self._origin.notes
+        """What reading left out, such as a title line or an unused column, and then its `warnings`."""
+        return self.origin.notes + self.origin.warnings
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What reading assumed, where another meaning would change the answer."""
+        return self.origin.warnings
+
+    @property
+    def reading(self) -> str:
+        """One line: which column is what, and how many units there are of each kind."""
+
+        def listed(labels: dict[str, str]) -> str:
+            units = {label: self._units(getattr(self, kind)) for kind, label in labels.items()}
+            return ", ".join(f"{number:,.15g} {label}" for label, number in units.items() if number)
+
+        total = counted(self.n, "unit") + " by weight" * (not self._whole)
+        kinds = "; ".join(filter(None, [listed(_KINDS), listed(_TRUNCATIONS)]))
+        return f"Read {self.origin.columns + '. ' if self.origin.columns else ''}{total}: {kinds}."
 
     def json_fields(self) -> dict[str, Any]:
-        kinds = ("exact", "right_censored", "left_censored", "interval_censored", "truncated")
-        units = {kind: int(self.count.sum(where=getattr(self, kind))) for kind in kinds}
-        return {"n": self.n, "rows": len(self), "failures": self.failures, **units, "notes": self.notes}
+        units = {kind: self._units(getattr(self, kind)) for kind in _KINDS | _TRUNCATIONS}
+        said = {"reading": self.reading, "notes": self.notes, "warnings": self.warnings}
+        return {"n": self.n, "rows": len(self), "failures": self.failures, **units, **said}
 
     def blocks(self) -> list[Block]:
-        entries = self.json_fields()
-        labels = {
-            "exact": "failed at a known time",
-            "right_censored": "still running",
-            "left_censored": "failed before the first inspection",
-            "interval_censored": "failed between inspections",
-            "truncated": "entered late (left-truncated)",
-        }
-        rows = [(label, entries[kind]) for kind, label in labels.items() if entries[kind]]
-        levels = "" if self.stress is None else f", at {len(np.unique(self.stress, axis=0))} stress level(s)"
-        title = f"{self.n} units in {len(self)} rows{levels}"
-        return [Table(title, ("kind", "units"), rows), *(f"Note: {note}." for note in self.notes)]
+        levels = [] if self.stress is None else [counted(len(np.unique(self.stress, axis=0)), "stress level")]
+        return [
+            Line(self.reading),
+            f"{', at '.join([counted(len(self), 'row'), *levels])}.",
+            *(f"Note: {note}." for note in self.origin.notes),
+            *(f"Warning: {warning}." for warning in self.warnings),
+        ]
+
+
+def is_censored_data(source: object) -> bool:
+    """Whether this is SciPy's `CensoredData`, without the cost of importing `scipy.stats`."""
+    return any(kind.__name__ == "CensoredData" for kind in type(source).__mro__)
+
+
+def _censored_data_ends(source: object) -> tuple[Array, Array]:
+    # SciPy offers no public way to the values.
+    try:
+        exact, left, right, interval = (vars(source)[f"_{kind}"] for kind in _SCIPY_KINDS)
+    except KeyError:
+        raise InputError("cannot read this version's CensoredData; give lower and upper") from None
+    return (
+        np.concatenate([exact, np.full(len(left), -np.inf), right, interval[:, 0]]),
+        np.concatenate([exact, left, np.full(len(right), np.inf), interval[:, 1]]),
+    )

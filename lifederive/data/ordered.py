@@ -8,6 +8,7 @@ import numpy as np
 from lifederive.core.errors import InputError
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
+from lifederive.data.needs import refuse_right_truncation, require_whole_units
 from lifederive.data.reading import as_life_data
 
 _MOST_FAILURES = 10**6
@@ -27,6 +28,7 @@ class OrderedFailures:
 
     times: Array
     n: int
+    data: LifeData | None = None
 
     @property
     def failures(self) -> int:
@@ -53,6 +55,8 @@ def require_one_stress(data: LifeData) -> None:
 def ordered_failures(data: Any) -> OrderedFailures:
     data = as_life_data(data)
     require_one_stress(data)
+    n = require_whole_units(data, "an analysis of ordered failures")
+    refuse_right_truncation(data, "an analysis of ordered failures")
     needs = "this needs a complete sample, or a test stopped at its last failure (Type II censoring)"
     if data.truncated.any() or not (data.exact | data.right_censored).all():
         raise InputError(f"{needs}, not truncated, left-censored or interval data; `fit` takes those")
@@ -66,4 +70,4 @@ def ordered_failures(data: Any) -> OrderedFailures:
             f"{needs}; a unit is censored at {elsewhere[0]:.12g} and the last failure is at {last:.12g}. "
             "`fit` takes such data"
         )
-    return OrderedFailures(times, data.n)
+    return OrderedFailures(times, n, data)

@@ -1,4 +1,4 @@
-"""Where rows came from, so that a message can point at one."""
+"""Where rows came from and how they were read, so that a result can say so and a message can point at one."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -12,12 +12,40 @@ from lifederive.core.types import Mask
 
 
 @dataclass(frozen=True)
+class StressColumn:
+    """What a header says of a stress."""
+
+    label: str
+    is_temperature: bool | None = None
+    """None if the header does not say."""
+    unit: str | None = None
+    """Celsius, Fahrenheit or kelvin for a temperature; any other unit as it is written."""
+    named: bool = True
+    """False for a column that is taken as a stress only for its unit, or for a name in another language."""
+
+
+@dataclass(frozen=True)
+class UnusedStress:
+    """An unused column that may be a stress, which matters to an accelerated analysis alone."""
+
+    message: str
+    evident: bool
+    """Whether the message is a refusal, and not a warning."""
+
+
+@dataclass(frozen=True)
 class Origin:
     """A source's name, the number that it gives each row, and what reading it left out or assumed."""
 
     name: str = ""
     rows: NDArray[np.int64] | None = None
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """Assumptions that would change the answer if they were wrong."""
+    columns: str = ""
+    """Which column is what, in words."""
+    stresses: tuple[StressColumn, ...] = ()
+    unused_stresses: tuple[UnusedStress, ...] = ()
 
     def place(self, index: int) -> str:
         row = index + 1 if self.rows is None else self.rows[index]
@@ -26,7 +54,8 @@ class Origin:
     def refuse(self, wrong: Mask, fault: Callable[[int], str]) -> None:
         """Raises for the first of the `wrong` rows, if there is one."""
         if wrong.any():
-            first, others = int(wrong.argmax()), int(wrong.sum()) - 1
+            first = int(wrong.argmax())
+            others = int(wrong.sum() if self.rows is None else len(np.unique(self.rows[wrong]))) - 1
             more = f" (and {others} more such row{'s' * (others > 1)})" if others else ""
             raise InputError(f"{self.place(first)}{more}: {fault(first)}")
 
@@ -41,3 +70,14 @@ def quoted(texts: Iterable[object], most: int = 8) -> str:
     shown = [str(text) for text in islice(texts, most + 1)]
     parts = [repr(text if len(text) <= 40 else f"{text[:37]}...") for text in shown[:most]]
     return ", ".join(parts + ["..."] * (len(shown) > most))
+
+
+def counted(number: float, noun: str) -> str:
+    return f"{number:,.15g} {noun}{'s' * bool(number != 1)}"
+
+
+def rows_in_words(rows: NDArray[np.int64]) -> str:
+    if len(rows) == 1:
+        return f"row {rows[0]} is"
+    more = f" and {len(rows) - 5} more" if len(rows) > 5 else ""
+    return f"rows {', '.join(map(str, rows[:5]))}{more} are"

@@ -27,7 +27,7 @@ def turnbull(data: LifeData) -> tuple[Array, Array, Array]:
     entered, first, stop = (np.searchsorted(ends, side, side="right") for side in (entry, lower, data.upper))
     # No unit is known to outlive the intervals from here on, so the first of them takes all that is left.
     size = int(first.max())
-    survivors = _spread(entered, first, data.count, size)
+    survivors = spread(entered, first, data.count, size)
     bounded = (stop <= size) & ~data.right_censored
     spans, row_span = np.unique(first[bounded] * (size + 1) + stop[bounded], return_inverse=True)
     count = np.bincount(row_span, data.count[bounded]).astype(float)
@@ -46,11 +46,11 @@ def _innermost(lower: Array, upper: Array, entry: Array) -> tuple[Array, Array]:
     starts, ends = lowers[inner], following[inner]
     failed = upper < np.inf
     first, stop = (np.searchsorted(ends, side[failed], side="right") for side in (lower, upper))
-    covered = _spread(first, stop, np.ones(len(first)), len(ends)) > 0
+    covered = spread(first, stop, np.ones(len(first)), len(ends)) > 0
     return starts[covered], ends[covered]
 
 
-def _spread(first: NDArray[np.intp], stop: NDArray[np.intp], weight: Array, size: int) -> Array:
+def spread(first: NDArray[np.intp], stop: NDArray[np.intp], weight: Array, size: int) -> Array:
     """For each interval, the total weight of the rows whose range `first:stop` holds it."""
     changes = np.bincount(first, weight, size + 1) - np.bincount(stop, weight, size + 1)
     return np.cumsum(changes, dtype=float)[:size]
@@ -76,7 +76,7 @@ class _JumpLikelihood:
         raise NumericalError("Turnbull's estimate did not converge")
 
     def _over_intervals(self, weight: Array) -> Array:
-        return _spread(self.first, self.stop, weight, len(self.survivors))
+        return spread(self.first, self.stop, weight, len(self.survivors))
 
     def _hazards(self, jumps: Array) -> Array:
         total = np.concatenate([[0], np.cumsum(jumps)])

@@ -66,10 +66,11 @@ class Centring:
         return Samples(
             lower,
             upper,
-            None if data.n == len(data) else data.count[None],
+            None if data.n == len(data) and (data.count == 1).all() else data.count[None],
             self.y(data.entry)[None] if data.truncated.any() else None,
             design,
             width,
+            self.y(data.cutoff)[None] if data.right_truncated.any() else None,
         )
 
 

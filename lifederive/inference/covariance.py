@@ -49,7 +49,7 @@ def _expected(problem: Problem, theta: Array) -> Array:
     sample = problem.samples
     lower, upper = sample.lower[0], sample.upper[0]
     running = upper == np.inf
-    if sample.entry is not None or not (running | (lower == upper)).all():
+    if sample.entry is not None or sample.cutoff is not None or not (running | (lower == upper)).all():
         raise _no_expectation("these data are truncated, or left- or interval-censored")
     design = np.ones((len(lower), 1)) if sample.design is None else sample.design
     levels, level_of = np.unique(design, axis=0, return_inverse=True)

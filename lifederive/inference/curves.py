@@ -40,9 +40,13 @@ class Observed:
     times: Array
     logarithmic: bool
 
-    def given_start(self, fit: Fitted) -> float:
-        """The fit's log survival to the age on which the estimate is conditional."""
-        return float(fit.curve_at().logsf(self.estimate.start)) if self.estimate.start > -np.inf else 0.0
+    def unconditional(self, fit: Fitted, survival: Array) -> Array:
+        """The fraction failed, with the fit's own shares before and after the ages that were watched."""
+        curve, start, stop = fit.curve_at(), self.estimate.start, self.estimate.stop
+        at_start = float(curve.logsf(start)) if start > -np.inf else 0.0
+        if stop == np.inf:
+            return -np.expm1(np.log(survival) + at_start)
+        return -np.expm1(at_start) * survival + curve.cdf(stop) * (1 - survival)
 
 
 def observe(data: LifeData) -> Observed:
@@ -84,11 +88,13 @@ def _time_axis(axes: Axes, observed: Observed) -> None:
 def draw_survival(axes: Axes, observed: Observed, fits: Mapping[str, Fitted], styles: Styles) -> None:
     _draw_steps(axes, observed)
     for name, fit in fits.items():
-        survival = np.exp(fit.curve_at().logsf(observed.times) - observed.given_start(fit))
+        survival = np.exp(observed.estimate.model_logsf(fit.curve_at().logsf, observed.times))
         axes.plot(observed.times, survival, label=_label(fit), **styles[name])
     estimate, n = observed.estimate, observed.data.n
-    given = f", given survival to {estimate.start:.6g}" if estimate.start > -np.inf else ""
-    part = f" ({estimate.n:,} of {n:,} units)" if estimate.n < n else ""
+    ages = {"survival to": estimate.start, "failure by": estimate.stop}
+    conditions = " and ".join(f"{words} {age:.6g}" for words, age in ages.items() if np.isfinite(age))
+    given = f", given {conditions}" if conditions else ""
+    part = f" ({estimate.n:,.15g} of {n:,.15g} units)" if estimate.n < n else ""
     axes.set(title=f"Survival{given}{part}", ylabel="fraction surviving")
     axes.ticklabel_format(axis="y", useOffset=False)
     _time_axis(axes, observed)
@@ -153,7 +159,7 @@ def draw_probability(
     """Paper ruled by the fit's own quantiles, on which it is a straight line whatever its family."""
     positive = fit.numeric_family.kernel.support.positive
     times, survival = plotting_positions(observed.estimate)
-    failed = -np.expm1(np.log(survival) + observed.given_start(fit))
+    failed = observed.unconditional(fit, survival)
     grid = _probability_grid(failed)
     height = partial(_height, fit)
     axes.plot(

@@ -30,7 +30,8 @@ class Cause(IntEnum):
 
 def diagnose(problem: Problem) -> NDArray[np.int8]:
     samples, k, concentrates = problem.samples, problem.size, can_concentrate(problem.base)
-    lower, upper, entry = samples.lower, samples.upper, -np.inf if samples.entry is None else samples.entry
+    lower, upper = samples.lower, samples.bounding_upper()
+    entry = -np.inf if samples.entry is None else samples.entry
     if samples.weights is not None:
         lower, upper = np.where(samples.weights, lower, -np.inf), np.where(samples.weights, upper, np.inf)
     latest, earliest, any_exact = lower.max(axis=1), upper.min(axis=1), (lower == upper).any(axis=1)
@@ -38,7 +39,7 @@ def diagnose(problem: Problem) -> NDArray[np.int8]:
         Cause.NOT_FINITE: ~((latest < np.inf) & (earliest > -np.inf)),
         Cause.NO_FAILURES: earliest == np.inf,
         Cause.NO_SURVIVORS: ~(any_exact | (lower > entry).any(axis=1)),
-        Cause.FEW_UNITS: problem.weight < k,
+        Cause.FEW_UNITS: problem.units < k,
         Cause.ONE_TIME: (latest <= earliest) & concentrates,
     }
     if problem.design is not None:
@@ -57,15 +58,18 @@ def diagnose(problem: Problem) -> NDArray[np.int8]:
 
 def inspections(problem: Problem) -> NDArray[np.intp]:
     """The number of distinct ages at which some unit of each replication was seen."""
-    ages = [problem.samples.lower, problem.samples.upper, problem.samples.entry]
+    samples = problem.samples
+    ages = [samples.lower, samples.upper, samples.entry, samples.cutoff]
     times = np.sort(np.hstack(np.broadcast_arrays(*(age for age in ages if age is not None))))
-    return (np.isfinite(times) & (np.diff(times, prepend=-np.inf) > 0)).sum(axis=1)
+    # If every unit has a cutoff, nothing is seen of the share that fails after the last of them.
+    all_cut = samples.cutoff is not None and (samples.cutoff < np.inf).all(axis=1)
+    return (np.isfinite(times) & (np.diff(times, prepend=-np.inf) > 0)).sum(axis=1) - all_cut
 
 
 def failure_levels(problem: Problem) -> Mask:
     """Replications x rows of the design: those at which a unit may have failed."""
     if problem.steps is None:
-        return problem.samples.upper < np.inf
+        return problem.samples.bounding_upper() < np.inf
     lower, upper = problem.samples.lower[..., None], problem.samples.upper[..., None]
     edges = np.log([0, *problem.steps.changes, np.inf])
     # A failure at the very time of a change belongs to the earlier step.

@@ -35,7 +35,7 @@ class Fitted(Result):
     """None, or in words the limit at which the best fit lies. There are then no `params` or `stderr`."""
     limit: dict[str, float] | None
     """At a limit, what stays finite: the limiting family's parameters, if it has a name."""
-    n: int
+    n: float
     aic: float
     bic: float
     covariance: Maybe[Array]
@@ -87,12 +87,15 @@ class Fitted(Result):
         kernel, eta = model.family.kernel, model.centring.eta(model.condition(stress)[0] @ maximum.theta)
         return model.family(**_named(kernel.parameters, kernel.ranges, np.array(kernel.from_working(*eta))))
 
+    def source(self) -> LifeData:
+        return self.data
+
     def _description(self) -> str:
-        return f"{self.family} fitted to {self.n} units"
+        return f"{self.family} fitted to {self.n:.15g} units"
 
     def summary_blocks(self) -> list[Block]:
         opening = (
-            f"{self._description()}, of which {self.data.failures} failed. "
+            f"{self._description()}, of which {self.data.failures:.15g} failed. "
             f"Log-likelihood {self.loglik:.10g}, AIC {self.aic:.8g}, BIC {self.bic:.8g}; "
             f"standard errors from {COVARIANCES[self.covariance_method]}."
         )

@@ -10,7 +10,7 @@ from lifederive.inference.predictor import Predictor, weighted_sum
 from lifederive.inference.samples import Kind, Samples, groups, pack, take
 
 _BLOCK = 10_000  # Units evaluated at a time, so that arrays stay in cache and OpenBLAS wakes no threads.
-_DEEPEST_ENTRY = 1e9  # Of -log S at entry. Beyond it, the rounding in its subtraction can pass for a gain.
+_DEEPEST_ENTRY = 1e9  # Of -log P(seen). Beyond it, the rounding in its subtraction can pass for a gain.
 
 
 def unit_jet(

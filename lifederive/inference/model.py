@@ -108,13 +108,14 @@ class LifeModel:
                 else f"every unit may have failed at the same time, such as {time}"
             )
         no_estimate = f"so {name} has no maximum likelihood estimate"
+        cut = self.data.right_truncated.any()
+        no_failures = "no unit is known to have failed before its cutoff" if cut else "there are no failures"
         too_many = f"the {k} parameters of {name}"
         messages: dict[int, str] = {
-            Cause.NO_FAILURES: f"there are no failures, {no_estimate}: "
-            "the longer the life, the better the fit",
+            Cause.NO_FAILURES: f"{no_failures}, {no_estimate}: the longer the life, the better the fit",
             Cause.NO_SURVIVORS: f"every unit had failed by its first inspection, {no_estimate}: "
             "the shorter the life, the better the fit",
-            Cause.FEW_UNITS: f"too few points: {problem.weight:g} unit(s) cannot determine {too_many} "
+            Cause.FEW_UNITS: f"too few points: {problem.units:g} unit(s) cannot determine {too_many} "
             f"({', '.join(self.parameters.names)})",
             Cause.FEW_TIMES: f"too few distinct values: {k - 1} failure times would explain all the data, "
             f"which cannot determine {too_many}; its likelihood may be unbounded",

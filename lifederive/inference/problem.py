@@ -52,6 +52,12 @@ class Problem:
         weights = self.samples.weights
         return self.samples.lower.shape[1] if weights is None else weights.sum(axis=1).squeeze()[()]
 
+    @property
+    def units(self) -> Any:
+        """The same with each fractional weight rounded up: a row is at least one observation."""
+        weights = self.samples.weights
+        return self.weight if weights is None else np.ceil(weights).sum(axis=1).squeeze()[()]
+
     @cached_property
     def likelihood(self) -> Likelihood:
         return Likelihood(self.kernel, self.samples)

@@ -22,9 +22,10 @@ def take(array: Any, rows: Any, columns: Any = slice(None)) -> Any:
 
 @dataclass(frozen=True)
 class Samples:
-    """Arrays of replications x units. `weights` and `entry` (-inf for none) may have one row for all.
+    """Arrays of replications x units. `weights`, `entry` and `cutoff` may have one row for all.
 
     A unit failed between `lower` and `upper`, which are equal for an exact time and infinite at an open end.
+    It is in the sample only because it failed after `entry` and by `cutoff`, which are infinite for none.
     """
 
     lower: Array
@@ -35,6 +36,8 @@ class Samples:
     """Units x coefficients: the location of a unit is its row times the coefficients."""
     width: Array | None = None
     """`upper - lower`, where it is known better than that difference gives it."""
+    cutoff: Array | None = None
+    """Never below `upper`."""
     moments: dict[Any, Any] = field(default_factory=dict, init=False)
     """Where estimating equations keep what the next family fitted to these samples will need too."""
 
@@ -47,12 +50,18 @@ class Samples:
 
     def is_complete(self) -> bool:
         """Whether these are plain failure times, as the estimating equations of a family expect."""
-        plain = self.weights is None and self.entry is None and self.design is None
+        plain = self.weights is None and self.entry is None and self.cutoff is None and self.design is None
         return plain and (self.upper is self.lower or np.array_equal(self.lower, self.upper))
+
+    def bounding_upper(self) -> Array:
+        """`upper`, but inf where an interval ends at its cutoff: a longer life would explain it as well."""
+        if self.cutoff is None:
+            return self.upper
+        return np.where((self.upper >= self.cutoff) & (self.lower < self.upper), np.inf, self.upper)
 
 
 class Group(NamedTuple):
-    """Units of one kind. A late entry is a survival term with `sign` -1."""
+    """Units of one kind. Truncation is the chance of being seen at all, with `sign` -1."""
 
     kind: Kind
     sign: int
@@ -69,6 +78,10 @@ def groups(samples: Samples) -> Iterator[Group]:
     found = [Group("density", 1, exact & counted, (upper,))]
     if entry is not None:
         entry = np.broadcast_to(entry, lower.shape)
+    if samples.cutoff is not None:
+        first = np.full(lower.shape, -np.inf) if entry is None else entry
+        found += _windows(first, np.broadcast_to(samples.cutoff, lower.shape), counted)
+    elif entry is not None:
         found.append(Group("survival", -1, (entry > -np.inf) & counted, (entry,)))
     if not exact.all():
         if entry is not None:
@@ -85,6 +98,15 @@ def groups(samples: Samples) -> Iterator[Group]:
                 width = np.where(lower > samples.lower, width, samples.width)
             found.append(Group("interval", 1, between, (lower, width)))
     return (group for group in found if group.members.any())
+
+
+def _windows(entry: Array, cutoff: Array, counted: Any) -> list[Group]:
+    late, cut = (entry > -np.inf) & counted, (cutoff < np.inf) & counted
+    return [
+        Group("survival", -1, late & ~cut, (entry,)),
+        Group("cdf", -1, cut & ~late, (cutoff,)),
+        Group("interval", -1, late & cut, (entry, cutoff - entry)),
+    ]
 
 
 class Part(NamedTuple):

@@ -11,7 +11,10 @@ from lifederive.core import arguments
 from lifederive.core.errors import InputError
 
 _KELVIN_PER_ELECTRONVOLT = 11605.0
-_ZERO_CELSIUS = 273.15
+ZERO_CELSIUS = 273.15
+_ZERO_FAHRENHEIT = 459.67
+
+ARRHENIUS_BY_UNIT = {unit: f"arrhenius_{unit.lower()}" for unit in ("Celsius", "kelvin", "Fahrenheit")}
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,8 @@ class Relation:
     _forward: Callable[[Any], Any]
     inverse: Callable[[Any], Any]
     """The stress that has a given `x`."""
+    unit: str | None = None
+    """Of the temperature, for an Arrhenius relation."""
 
     def transform(self, stress: ArrayLike) -> Any:
         """The `x` of a stress."""
@@ -38,22 +43,25 @@ class Relation:
         return find_relation, (self.name,)
 
 
-def _arrhenius(name: str, zero: float) -> Relation:
-    kelvin = f"({{}} + {zero:g})" if zero else "{}"
+def _arrhenius(name: str, unit: str, zero: float, degrees_per_kelvin: float = 1.0) -> Relation:
+    absolute, factor = f"({{}} + {zero:g})" if zero else "{}", _KELVIN_PER_ELECTRONVOLT * degrees_per_kelvin
     return Relation(
         name,
-        f"{_KELVIN_PER_ELECTRONVOLT:g}/{kelvin}",
+        f"{factor:g}/{absolute}",
         0 - zero,
-        lambda stress: _KELVIN_PER_ELECTRONVOLT / (stress + zero),
-        lambda x: _KELVIN_PER_ELECTRONVOLT / x - zero,
+        lambda stress: factor / (stress + zero),
+        lambda x: factor / x - zero,
+        unit,
     )
 
 
 RELATIONS = {
     relation.name: relation
     for relation in (
-        _arrhenius("arrhenius", _ZERO_CELSIUS),
-        _arrhenius("arrhenius_kelvin", 0.0),
+        _arrhenius("arrhenius", "Celsius", ZERO_CELSIUS),
+        _arrhenius("arrhenius_celsius", "Celsius", ZERO_CELSIUS),
+        _arrhenius("arrhenius_kelvin", "kelvin", 0.0),
+        _arrhenius("arrhenius_fahrenheit", "Fahrenheit", _ZERO_FAHRENHEIT, 1.8),
         Relation("inverse_power", "log({})", 0.0, np.log, np.exp),
         Relation("log_linear", "{}", -np.inf, np.positive, np.positive),
     )
@@ -61,5 +69,5 @@ RELATIONS = {
 
 
 def find_relation(name: str) -> Relation:
-    """Arrhenius takes Celsius, or kelvin as `arrhenius_kelvin`; its slope is the activation energy in eV."""
+    """`arrhenius` takes Celsius, and its variants name their unit. Its slope is an energy in eV."""
     return RELATIONS[arguments.choice("relation", name, RELATIONS)]

@@ -21,7 +21,9 @@ def data_distances(kernel: Kernel, eta: Array, data: LifeData, support: Support)
         return np.where(t > -np.inf, kernel.log_survival(support.y(t), *eta), 0.0)
 
     with np.errstate(all="ignore"):
-        at_steps = logsf(np.append(estimate.lower, estimate.end)) - logsf(np.array([estimate.start]))
+        at_steps = estimate.model_logsf(logsf, np.append(estimate.lower, estimate.end))
+        # A failure at the very cutoff is where the truncated model has no survival left.
+        at_steps = np.maximum(at_steps, np.log(_TINY)) if estimate.stop < np.inf else at_steps
         squares = _anderson_darling(at_steps[:-1], estimate.after, at_steps[-1:])
         return np.array([estimate.distance(logsf), estimate.n * squares])
 

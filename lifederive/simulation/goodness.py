@@ -21,7 +21,7 @@ from lifederive.simulation.replication import (
     optional_replications,
     replicate,
 )
-from lifederive.simulation.schemes import Scheme, scheme_of
+from lifederive.simulation.schemes import Scheme, Unrepeatable, scheme_of
 from lifederive.simulation.tallies import tail_probability
 
 REPLICATIONS = 2_000
@@ -74,7 +74,9 @@ def goodness_of_fit(
     """Tests a fit against its own data. By default, as many replications as take about a second."""
     scheme, why_not = scheme_of(fit.data), "the simulation was turned off"
     options, count = SimulationOptions(seed, workers, progress), optional_replications(replications)
-    if count is None:
+    if isinstance(scheme, Unrepeatable):
+        count, why_not = 0, scheme.reason
+    elif count is None:
         count = affordable(REPLICATIONS, goodness_work(fit.data, scheme, fit.numeric_family), _BUDGET)
         why_not = "the simulation was skipped as too slow; give the number of replications to run it"
     return simulate_goodness(fit, scheme, count, Missing(why_not), options)
@@ -134,8 +136,8 @@ def _distances_of_chunk(
 
 
 def _unadjusted(distance: float, data: LifeData) -> float | Missing:
-    if not data.is_complete:
-        return Missing("the textbook p-value is for complete samples")
+    if not data.is_complete or (data.count % 1).any():
+        return Missing("the textbook p-value is for complete samples of whole units")
     if data.n > _MOST_FOR_EXACT_KS:
         from scipy.special import kolmogorov
 

@@ -9,6 +9,7 @@ import numpy as np
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
 from lifederive.data.life_data import LifeData
+from lifederive.data.needs import refuse_right_truncation, require_whole_units
 from lifederive.data.reading import as_life_data
 from lifederive.inference.samples import Samples
 from lifederive.models.distribution import Distribution
@@ -81,17 +82,36 @@ class TypeII(_FixedRule):
         return Samples(lower, upper)
 
 
+@dataclass(frozen=True)
+class Unrepeatable(_FixedRule):
+    """Stands for a test that cannot be simulated, so that a comparison can give what needs no simulation."""
+
+    description: str
+    reason: str
+
+    def draw(self, true: Distribution, generator: np.random.Generator, count: int) -> Samples:
+        raise InputError(self.reason)
+
+
 def scheme_of(data: LifeData) -> Scheme:
     """The simplest scheme that could have given the data."""
+    n = math.ceil(data.n)
+    if data.right_truncated.any():
+        return Unrepeatable(
+            n, "right-truncated", "simulation and large-sample theory do not cover right truncation"
+        )
+    if (data.count % 1).any():
+        reason = "simulation and large-sample theory need whole units, and the data have fractional weights"
+        return Unrepeatable(n, "with fractional weights", reason)
     if data.is_complete:
-        return Complete(data.n)
+        return Complete(n)
     running = data.right_censored
     if (data.exact | running).all() and not data.truncated.any():
         end = float(data.lower.max())
         if (data.lower[running] == end).all():
             at_failure = (data.lower[~running] == end).any()
-            return TypeII(data.n, data.failures / data.n) if at_failure else TypeI(data.n, end)
-    return OwnCensoring(data, data.n)
+            return TypeII(n, data.failures / n) if at_failure else TypeI(n, end)
+    return OwnCensoring(data, n)
 
 
 def chosen_scheme(
@@ -102,7 +122,10 @@ def chosen_scheme(
         raise InputError("give one kind of censoring: a censor time, the failures to wait for, or data")
     positive = true.numeric_family.kernel.support.positive
     if censoring is not None:
-        return scheme_of(as_life_data(censoring, positive=positive)).resized(n)
+        data = as_life_data(censoring, positive=positive)
+        require_whole_units(data, "a simulation")
+        refuse_right_truncation(data, "a simulation")
+        return scheme_of(data).resized(n)
     if censor_time is not None and censor_time != math.inf:
         return TypeI(n, (arguments.positive if positive else arguments.finite)("censor_time", censor_time))
     if failure_fraction is not None and failure_fraction != 1:

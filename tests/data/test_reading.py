@@ -1,7 +1,6 @@
 import io
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -11,10 +10,11 @@ import lifederive as ld
 from lifederive.data.checks import MAX_BYTES, MAX_ROWS
 from lifederive.data.reading import as_life_data
 
+pytestmark = pytest.mark.filterwarnings("ignore::lifederive.AssumptionWarning")
+
 INF = np.inf
 CLEAN = "time,status\n1298.5,1\n450,0\n0.75,1\n"
 ENDS = ([1298.5, 450, 0.75], [1298.5, INF, 0.75])
-ROWS = [["time", "status"], [1298.5, 1], [450, 0], [0.75, 1]]
 
 
 def read(content, **options):
@@ -23,19 +23,6 @@ def read(content, **options):
 
 def ends(data):
     return data.lower.tolist(), data.upper.tolist()
-
-
-def workbook(edit=None, **sheets):
-    book, content = openpyxl.Workbook(), io.BytesIO()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-        if edit:
-            edit(sheet)
-    book.save(content)
-    return content.getvalue()
 
 
 @pytest.mark.parametrize(
@@ -72,6 +59,14 @@ def workbook(edit=None, **sheets):
         'serial,hours,status,note\nA,1298.5,1,"bent,\nthen broke"\nB,450,0,\nC,0.75,1\nTotal,1749.25,2',
         ",time,status\n0,1298.5,1\n1,450,0\n2,0.75,1",
         "1298.5\n450+\n0.75",
+        "time\n1298.5\n>450\n0.75",
+        'time,status,note\n1298.5,1\n450,0\n0.75,1,"a 3 inch crack',
+        '"time" "status"\n"7" 1298.5 1\n"3" 450 0\n"12" 0.75 1',
+        '"time","status"\n"a",1298.5,1\n"b",450,0\n"c",0.75,1',
+        "time\tstatus\n1\t1298.5\t1\n2\t450\t0\n3\t0.75\t1",
+        "    time status\n1 1298.5      1\n2    450      0\n3   0.75      1",
+        "Laufzeit;Zustand\n1298,5;ausgefallen\n450;intakt\n0,75;ausgefallen",
+        "time,remark\n1298.5,Failed\n450,Suspended\n0.75,Failed",
         "Time to failure\n1298,5\n450+\n0,75",
         "1298.5, 450+, 0.75",
         "lower,upper\n1298.5,1298.5\n450,NA\n0.75,0.75",
@@ -124,7 +119,11 @@ def test_an_ambiguity_names_the_option_that_settles_it(content, message, options
         ("time;status\n1.5;1\n2,5;1", "row 3: '2,5'.*decimal mark"),
         ("time,status\n1,5,1\n2,0", "row 2: there are more cells"),
         ("time,status\n5,1\n6", "row 3: column 'status' is empty"),
-        ("time,status\n5,F\n6,left", "row 3.*lower and upper"),
+        ("time,status\n5,F\n6,interval", "row 3.*lower and upper"),
+        ('time,status,note\n5,1,"big crack\n6,1\n7,0', "row 2: a quotation mark"),
+        ('time,status,note\n5,1,"big\n6,1\n7,0,3"', "row 2: a quotation mark"),
+        ('id,lot,time,note\nA,x,5,"bent\nB,y\n', "row 2: a quotation mark is never closed"),
+        ("time (h),entry (days)\n50,1", "in hours and .* in days; convert"),
         ("time,status,censored\n5,1,0\n6,0,0", "row 3.*disagree"),
         ('time,status,note\n5,1,"\n6,0,"\n7,1,', "row 2: a quotation mark"),
         ("time,status,n\n5,1,4\n6,0,9", "--count-column"),
@@ -201,50 +200,8 @@ def test_the_size_limits(tmp_path):
         ld.read_data(tmp_path / "large.csv")
     with pytest.raises(ld.InputError, match="10,000,000 rows"):
         read("1\n" * (MAX_ROWS + 1000))
-    with pytest.raises(ld.InputError, match="50,000,000 cells"):
-        read(workbook(lambda sheet: sheet.cell(1_000_000, 16_000, "x"), Data=ROWS))
     with pytest.raises(ld.InputError, match="cannot read"):
         ld.read_data(tmp_path)
-
-
-def test_a_workbook_gives_its_only_table():
-    offset = [["Fan test"], [], *([None, *row] for row in ROWS)]
-    assert ends(read(workbook(Notes=[["Tested in", 2024]], Data=offset))) == ENDS
-    assert read(workbook(Data=[["time"], [1.234], [820]])).lower.tolist() == [1.234, 820]
-    assert read(workbook(Data=[["time"], [1.234], ["2,5"]]), decimal=",").lower.tolist() == [1.234, 2.5]
-
-
-def test_several_tables_need_a_sheet():
-    content = workbook(First=[["time"], [1]], Second=ROWS)
-    with pytest.raises(ld.InputError, match=r"'First', 'Second'.*--sheet"):
-        read(content)
-    assert ends(read(content, sheet="second")) == ends(read(content, sheet=2)) == ENDS
-
-
-@pytest.mark.parametrize("cell", ["#DIV/0!", "=A3*2"])
-def test_a_broken_cell_is_not_an_open_end(cell):
-    with pytest.raises(ld.InputError, match="row 3: '#ERROR"):
-        read(workbook(Data=[["lower", "upper"], [1, 2], [3, cell]]))
-
-
-def test_a_merged_cell_stands_for_its_rows():
-    rows = [["stress", "time"], [80, 1], [None, 2], [90, 3]]
-    data = read(workbook(lambda sheet: sheet.merge_cells("A2:A3"), Data=rows))
-    assert data.stress.ravel().tolist() == [80, 80, 90]
-
-
-@pytest.mark.parametrize(
-    "table",
-    [
-        pd.DataFrame({"Hours": ENDS[0], "event": [True, False, True]}, index=[7, 3, 5]),
-        pd.DataFrame({"time": [1298.5, None, 450, 0.75], "status": pd.Categorical(["F", None, "S", "F"])}),
-        pd.DataFrame({"time": ENDS[0], "censored": pd.array([0, 1, 0], dtype="Int64")}),
-        {"lower": ENDS[0], "upper": [1298.5, None, 0.75]},
-        np.array([tuple(row) for row in ROWS[1:]], dtype=[("time", float), ("status", int)]),
-    ],
-)
-def test_tables_in_memory(table):
-    assert ends(as_life_data(table)) == ENDS
 
 
 @given(
@@ -254,3 +211,15 @@ def test_tables_in_memory(table):
 def test_numbers_are_read_exactly(times, marks):
     text = pd.DataFrame({"time": times, "status": 1}).to_csv(sep=marks[0], decimal=marks[1], index=False)
     assert read(text, decimal=marks[1]).lower.tolist() == times
+
+
+@pytest.mark.parametrize(
+    ("content", "times"),
+    [
+        ("time\n1 152.7\n2 172\n3 172.5\n4 173.3", [152.7, 172, 172.5, 173.3]),
+        ("time\n1 152.7\n1 172\n3 172.5\n4 173.3", [1152.7, 1172, 3172.5, 4173.3]),
+        ("time\n1,5\n2,25\n3,75\n4,5", [1.5, 2.25, 3.75, 4.5]),
+    ],
+)
+def test_row_numbers_are_told_from_thousands_and_decimals(content, times):
+    assert read(content).lower.tolist() == times

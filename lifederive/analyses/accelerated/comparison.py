@@ -5,10 +5,11 @@ from functools import partial
 from typing import Any
 
 from lifederive.analyses.accelerated.fit import AltFit, fit_alt
+from lifederive.analyses.accelerated.matching import match_relations
 from lifederive.analyses.accelerated.stresses import Stress
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
-from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, result_class
+from lifederive.core.results import Block, Maybe, Missing, Result, Source, Table, attempt, result_class
 from lifederive.data.reading import as_life_data
 from lifederive.inference.estimate import Estimate, estimates_table
 from lifederive.inference.ranking import TIE, rank
@@ -20,7 +21,7 @@ from lifederive.models.distribution import NumericFamily, family
 class AltComparison(Result):
     """Each mapping is by family, best AIC first. A family that has no fit is left out of them."""
 
-    n: int
+    n: float
     selected: Maybe[str]
     """The family with the lowest AIC among those that attain their maximum."""
     fits: dict[str, AltFit]
@@ -31,19 +32,23 @@ class AltComparison(Result):
     left_out: dict[str, str]
     """Why a family has no fit, or no quantile."""
 
+    def source(self) -> Source:
+        return next(iter(self.fits.values())).data
+
     def blocks(self) -> list[Block]:
         rows = [
             (name, fit.loglik, fit.aic, fit.bic, self.hold_out_loglik[name], fit.boundary)
             for name, fit in self.fits.items()
         ]
         columns = ("family", "log-likelihood", "AIC", "BIC", "hold-out log-likelihood", "best fit is a limit")
-        blocks: list[Block] = [self._verdict(), Table(f"Fits to {self.n} units", columns, rows)]
+        blocks: list[Block] = [self._verdict(), Table(f"Fits to {self.n:.15g} units", columns, rows)]
         if self.quantiles:
             first = next(iter(self.quantiles.values()))
             blocks += [
                 f"The {first.quantity}:",
                 estimates_table(self.quantiles, first.confidence, first.method),
             ]
+        blocks += next(iter(self.fits.values())).units_in_words()
         return blocks + [f"Left out, {name}: {reason}." for name, reason in self.left_out.items()]
 
     def _verdict(self) -> str:
@@ -96,6 +101,7 @@ def compare_alt(
     With `use_stress`, it shows what each predicts for the `p` quantile there.
     """
     p, life = arguments.probability("p", p), as_life_data(data, positive=False)
+    life, relation = match_relations(life, relation, stepped=steps is not None)
     tried = {
         item.name: attempt(partial(fit_alt, life, item, relation, steps=steps, confidence=confidence))
         for item in _candidates(families)

@@ -1,16 +1,18 @@
 """Accelerated life fits: the log scale is linear in transformed stresses, and the shapes are common."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from lifederive.analyses.accelerated.holdout import HoldOut, hold_out
+from lifederive.analyses.accelerated.matching import match_relations
 from lifederive.analyses.accelerated.model import AcceleratedModel
 from lifederive.analyses.accelerated.stresses import Stress, Stresses, read_stresses, show_stress
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError
-from lifederive.core.results import internal, result_class
+from lifederive.core.results import Block, internal, result_class
 from lifederive.core.types import Array, Figure
 from lifederive.data.life_data import LifeData
 from lifederive.data.reading import as_life_data
@@ -90,7 +92,21 @@ class AltFit(Fitted):
 
     def _description(self) -> str:
         test = "constant" if self.life_model.stresses.changes is None else "step"
-        return f"{self.family} with {self.model}, fitted to {self.n} units under {test} stress"
+        return f"{self.family} with {self.model}, fitted to {self.n:.15g} units under {test} stress"
+
+    def units_in_words(self) -> list[str]:
+        """Says the unit of each stress that has one, since a use stress must be in that unit too."""
+        stresses, columns = self.life_model.stresses, self.data.origin.stresses
+        written = [column.unit for column in columns] if columns and stresses.changes is None else []
+        said = [
+            f"{slope.replace('slope', 'stress')} is in {unit}"
+            for slope, one, own in zip_longest(stresses.slopes, stresses.relations, written)
+            if (unit := one.unit or own)
+        ]
+        return [f"In the data and in every prediction, {' and '.join(said)}."] if said else []
+
+    def summary_blocks(self) -> list[Block]:
+        return [*super().summary_blocks(), *self.units_in_words()]
 
 
 def _in_words(family: NumericFamily, stresses: Stresses) -> str:
@@ -123,14 +139,16 @@ def fit_alt(
 ) -> AltFit:
     """Fits `family` with a log scale that is linear in each transformed stress.
 
-    `relation` is "arrhenius" (Celsius), "arrhenius_kelvin", "inverse_power" or "log_linear", or one of them
-    for each stress. The stresses are those of the data or, for a step-stress test, `steps`: pairs
-    (start time, stress), the first at time 0.
+    `relation` is "arrhenius", "inverse_power" or "log_linear", or one of them for each stress. A temperature
+    is in the unit of its header, or else in Celsius; "arrhenius_kelvin" and the like state the unit. The
+    stresses are those of the data or, for a step-stress test, `steps`: pairs (start time, stress), the first
+    at time 0.
     """
     chosen = find_family(family)
     life = as_life_data(data, positive=chosen.kernel.support.positive)
     if steps is not None and arguments.choice("covariance", covariance, COVARIANCES) == "expected":
         raise InputError("a step-stress fit takes the observed or the sandwich covariance, not the expected")
+    life, relation = match_relations(life, relation, stepped=steps is not None)
     stresses = read_stresses(life, relation, steps)
     fields = fitted_fields(AcceleratedModel(life, chosen, stresses), covariance, confidence)
     names = tuple(item.name for item in stresses.relations)

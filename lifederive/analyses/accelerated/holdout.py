@@ -9,7 +9,7 @@ from lifederive.core.errors import DoesNotExist
 from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, result_class
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
-from lifederive.data.nonparametric import SurvivalEstimate, estimate_survival
+from lifederive.data.nonparametric import estimate_survival
 from lifederive.inference.model import LifeModel
 from lifederive.models.distribution import Distribution
 
@@ -21,7 +21,7 @@ class HeldOut(Result):
     """How well the other levels predict the units at one stress."""
 
     stress: float | tuple[float, ...]
-    n: int
+    n: float
     loglik: Maybe[float]
     """Of these units, under the prediction."""
     distance: Maybe[float]
@@ -67,21 +67,23 @@ def hold_out(data: LifeData, family: str, predict: Callable[[LifeData, Array], D
 
 @np.errstate(all="ignore")
 def _scores(held: LifeData, predicted: Distribution) -> list[float | Missing]:
-    model, observed = LifeModel(held, predicted.numeric_family), estimate_survival(held)
+    model = LifeModel(held, predicted.numeric_family)
     theta = (predicted.working() - model.centring.shift) / model.centring.stretch
     return [
         attempt(lambda: float(held.count @ model.unit_logliks(theta))),
-        observed.distance(predicted.logsf),
-        attempt(lambda: _squared_error(held, observed, predicted, 0.0)),
-        attempt(lambda: _squared_error(held, observed, predicted, 0.5)),
+        attempt(lambda: estimate_survival(held).distance(predicted.logsf)),
+        attempt(lambda: _squared_error(held, predicted, 0.0)),
+        attempt(lambda: _squared_error(held, predicted, 0.5)),
     ]
 
 
-def _squared_error(
-    held: LifeData, observed: SurvivalEstimate, predicted: Distribution, offset: float
-) -> float:
-    if not (held.failures and (held.exact | held.right_censored).all()) or held.truncated.any():
-        raise DoesNotExist("the sum of squares needs failures at known times, and no late entry")
+def _squared_error(held: LifeData, predicted: Distribution, offset: float) -> float:
+    truncated = (held.truncated | held.right_truncated).any()
+    if truncated or not (held.failures and (held.exact | held.right_censored).all()):
+        raise DoesNotExist("the sum of squares needs failures at known times, and no truncation")
+    if (held.count % 1).any():
+        raise DoesNotExist("the sum of squares needs whole units, not fractional weights")
+    observed = estimate_survival(held)
     tied = np.bincount(np.searchsorted(observed.lower, held.lower[held.exact]), held.count[held.exact])
     # Tied failures take evenly spaced positions on their step: sum about their mean, and add their scatter.
     gap = (observed.before - observed.after) / tied

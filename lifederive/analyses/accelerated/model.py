@@ -80,7 +80,7 @@ class AcceleratedModel(LifeModel):
 
 def _refuse_separation(sample: Samples, stresses: Stresses) -> None:
     """Separation: a slope tends to infinity, to fit levels at which all had failed when first seen."""
-    lower, upper, design = sample.lower[0], sample.upper[0], sample.design
+    lower, upper, design = sample.lower[0], sample.bounding_upper()[0], sample.design
     first_seen, running = -np.inf if sample.entry is None else sample.entry[0], upper == np.inf
     early = (lower < upper) & ~running & (lower <= first_seen)
     pinned = ~early & ~running
@@ -102,7 +102,11 @@ def _refuse_separation(sample: Samples, stresses: Stresses) -> None:
 
 def _on_one_plane(problem: Problem) -> bool:
     """Whether one life at each constant stress, exactly on the relation, would explain the data."""
-    lower, upper, design = problem.samples.lower[0], problem.samples.upper[0], problem.samples.design
+    lower, upper, design = (
+        problem.samples.lower[0],
+        problem.samples.bounding_upper()[0],
+        problem.samples.design,
+    )
     if design is None:
         return False
     exact = lower == upper

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from lifederive.analyses.accelerated.stresses import Stresses, checked_stress, show_stress
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
-from lifederive.data.nonparametric import estimate_survival
+from lifederive.data.nonparametric import SurvivalEstimate, estimate_survival
 from lifederive.inference.fitted import Fitted
 from lifederive.plotting.canvas import COLOURS, log_axis, new_figure, plain
 
@@ -83,36 +83,37 @@ def _units(axes: Axes, data: LifeData, x: Array) -> None:
             axes.plot(x[rows], times[rows], marker, color=colour, fillstyle="none", markersize=5, label=label)
 
 
-def _observed_cdf(axes: Axes, data: LifeData, colour: str) -> tuple[Array, float]:
-    """Draws the estimate without a model. Gives times for a curve, and the age that it is conditional on."""
+def _observed_cdf(axes: Axes, data: LifeData, colour: str) -> tuple[Array, SurvivalEstimate]:
+    """Draws the estimate without a model, and gives it with the range of the times."""
     observed = estimate_survival(data)
     known = np.flatnonzero(observed.upper < np.inf)
     known = known[:: 1 + len(known) // _MOST_POINTS]
     axes.plot(observed.upper[known], 1 - observed.after[known], ".", color=colour)
     times = np.concatenate([data.lower, data.upper])
     times = times[np.isfinite(times)]
-    return np.array([times.min(), times.max()]), observed.start
+    return np.array([times.min(), times.max()]), observed
 
 
 def _level_cdf(axes: Axes, fit: Fitted, data: LifeData, stress: Array, colour: str) -> None:
-    (first, last), start = _observed_cdf(axes, data, colour)
+    (first, last), observed = _observed_cdf(axes, data, colour)
     curve = fit.curve_at(stress)
     if fit.life_model.centring.positive:
-        times = np.geomspace(max(start, (first or last) / 2), last * 1.2, 200)
+        times = np.geomspace(max(observed.start, (first or last) / 2), last * 1.2, 200)
     else:
-        times = np.linspace(max(start, min(first, curve.ppf(0.01))), last, 200)
+        times = np.linspace(max(observed.start, min(first, curve.ppf(0.01))), last, 200)
     axes.plot(
-        times, -np.expm1(curve.logsf(times) - curve.logsf(start)), color=colour, label=show_stress(stress)
+        times, -np.expm1(observed.model_logsf(curve.logsf, times)), color=colour, label=show_stress(stress)
     )
 
 
 def _stepped_cdf(axes: Axes, fit: Fitted, levels: Array, changes: Array) -> None:
-    (_, last), start = _observed_cdf(axes, fit.data, COLOURS[1])
-    times, model = np.linspace(max(start, last / 1e6), last, 400), fit.life_model
-    log_survival = model.problem.kernel.jet(
-        "survival", model.centring.y(times), tuple(fit.maximum.theta), 0
-    ).value
-    axes.plot(times, -np.expm1(log_survival - (log_survival[0] if start > 0 else 0)), color=COLOURS[0])
+    (_, last), observed = _observed_cdf(axes, fit.data, COLOURS[1])
+    times, model = np.linspace(max(observed.start, last / 1e6), last, 400), fit.life_model
+
+    def logsf(t: Array) -> Array:
+        return model.problem.kernel.jet("survival", model.centring.y(t), tuple(fit.maximum.theta), 0).value
+
+    axes.plot(times, -np.expm1(observed.model_logsf(logsf, times)), color=COLOURS[0])
     for begin, stress in zip((0, *changes), levels, strict=True):
         if begin < last:
             axes.axvline(begin, color=COLOURS[-1], linewidth=0.8, linestyle=":")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lifederive._generated.runtime import REAL, Kernel
+from lifederive.analyses.accelerated.matching import one_for_each, warn_of_other_unit
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
 from lifederive.core.results import format_cell
@@ -14,7 +15,7 @@ from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.inference.centring import Centring
 from lifederive.inference.parameters import Parameters
-from lifederive.models.relations import Relation, find_relation
+from lifederive.models.relations import Relation
 
 Stress = float | Sequence[float]
 
@@ -52,7 +53,9 @@ class Stresses:
         return np.column_stack([np.ones(len(x)), x])
 
     def row(self, name: str, stress: Stress) -> Array:
-        return self.design(checked_stress(name, stress, len(self.relations))[None])[0]
+        values = checked_stress(name, stress, len(self.relations))
+        warn_of_other_unit(self.relations, self.values, values)
+        return self.design(values[None])[0]
 
     def parameters(self, kernel: Kernel, centring: Centring) -> Parameters:
         """The intercept, the slopes and the unit-free shapes."""
@@ -85,17 +88,10 @@ def read_stresses(data: LifeData, relation: str | Sequence[str], steps: Any) -> 
         raise InputError("the data have a stress column and steps are given too; leave one of them out")
     if steps is not None:
         values, changes = _schedule(steps)
-    elif data.stress is not None:
-        values, changes = data.stress, None
     else:
-        raise InputError(
-            "an accelerated fit needs a stress column in the data, or the steps of a step-stress test"
-        )
-    count = values.shape[1]
-    names = list(relation) if isinstance(relation, list | tuple) else [relation]
-    if len(names) not in (1, count):
-        raise InputError(f"give one relation, or one for each of the {count} stress(es), not {len(names)}")
-    relations = tuple(map(find_relation, names * (count // len(names))))
+        assert data.stress is not None
+        values, changes = data.stress, None
+    relations = one_for_each(relation, values.shape[1])
     x = _transformed(relations, values)
     low, high = x.min(axis=0), x.max(axis=0)
     return Stresses(

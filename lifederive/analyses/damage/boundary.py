@@ -1,16 +1,21 @@
 """The damage boundary curve of a shock test (Kim and Bae; ASTM D3332)."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
-from lifederive.core.results import Block, Result
+from lifederive.core.results import Block, Result, Source
 from lifederive.core.types import Figure
 from lifederive.inference.estimate import METHODS, Estimate, estimates_table
 from lifederive.inference.fit import Fit, fit
 from lifederive.models.distribution import NumericFamily
 from lifederive.models.distribution import family as find_family
+
+
+class _BothTests(NamedTuple):
+    reading: str
+    warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -35,6 +40,13 @@ class DamageBoundary(Result):
     @property
     def _corner(self) -> str:
         return "means" if self.p is None else f"{self.p:.12g} quantiles"
+
+    def source(self) -> Source:
+        data = {name: one.data for name, one in self.fits.items()}
+        return _BothTests(
+            " ".join(f"{name.capitalize()}: {one.reading}" for name, one in data.items()),
+            tuple(f"{name}: {warning}" for name, one in data.items() for warning in one.warnings),
+        )
 
     def blocks(self) -> list[Block]:
         estimates = {"critical acceleration": self.acceleration, "critical velocity change": self.velocity}

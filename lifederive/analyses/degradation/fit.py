@@ -59,6 +59,9 @@ class DegradationFit(RateModel):
         draw_lives(right, self.lifetimes, self.fits, self.family, self.p, self.distance, self.exponent)
         return figure
 
+    def source(self) -> Paths:
+        return self._paths
+
     def _path(self, unit: int, time: Array) -> Array:
         moved = self._direction * self.rates[unit] * time**self.exponent
         return _TRANSFORMS[self.transform][1](self._starts[unit] + moved)

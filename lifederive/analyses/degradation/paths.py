@@ -1,7 +1,7 @@
 """Reads measured paths, and fits each unit's rate by least squares."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,10 @@ from scipy.special import stdtrit
 
 from lifederive.core.errors import InputError
 from lifederive.core.types import Array
-from lifederive.data import names
-from lifederive.data.data_table import DataTable
-from lifederive.data.origin import Origin, option, quoted
-from lifederive.data.table import read_table
+from lifederive.data.origin import Origin, counted, option, quoted
+from lifederive.data.tables import names, units
+from lifederive.data.tables.data_table import DataTable
+from lifederive.data.tables.table import read_table
 
 _OFFSET_SIGNIFICANCE = 1e-4
 _ROLES = {
@@ -43,6 +43,15 @@ class Paths:
     time: Array
     value: Array
     origin: Origin
+
+    @property
+    def reading(self) -> str:
+        readings, paths = counted(len(self.time), "reading"), counted(len(self.labels), "unit")
+        return f"Read {self.origin.columns}. {readings} of {paths}."
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.origin.warnings
 
     def total(self, values: Any) -> Array:
         """The sum over each unit's readings."""
@@ -104,7 +113,16 @@ def read_paths(data: Any, columns: Mapping[str, Any], **reading: Any) -> Paths:
         table.notes.append(f"{np.count_nonzero(~read)} row(s) with no value are left out")
     order = {label: index for index, label in enumerate(dict.fromkeys(labels[read].tolist()))}
     unit = np.array([order[label] for label in labels[read].tolist()], dtype=np.intp)
-    origin = Origin(table.name, table.rows[read], table.origin.notes)
+    clock = units.time_unit(table.heading(time_at))
+    said = (
+        f"unit from {table.label(unit_at)}; time{f' in {clock}' if clock else ''} from "
+        f"{table.label(time_at)}; value from {table.label(value_at)}"
+    )
+    if unused := [
+        name or at + 1 for at, name in enumerate(table.names) if at not in (unit_at, time_at, value_at)
+    ]:
+        said += f"; not {quoted(unused)}"
+    origin = replace(table.origin, rows=table.rows[read], columns=said)
     return Paths(tuple(order), unit, time[read], value[read], origin)
 
 

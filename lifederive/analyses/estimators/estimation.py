@@ -12,6 +12,7 @@ from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, result_class
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
+from lifederive.data.needs import refuse_right_truncation, require_whole_units
 from lifederive.data.ordered import log_ratio
 from lifederive.data.reading import as_life_data
 from lifederive.inference import targets
@@ -49,6 +50,9 @@ class Estimation(Result):
     def distribution(self) -> Distribution:
         """The distribution at these estimates."""
         return find_family(self.family)(**self.params)
+
+    def source(self) -> LifeData:
+        return self._data
 
     def blocks(self) -> list[Block]:
         opening = f"{ESTIMATORS[self.method].title} estimates of {self.family} from {self.n} failures"
@@ -91,8 +95,8 @@ def estimate(
     confidence = arguments.probability("confidence", confidence)
     life = as_life_data(data, positive=chosen.kernel.support.positive)
     times = _complete_times(life)
-    estimator.check(chosen.kernel, life.n)
-    estimation = partial(Estimation, chosen.name, estimator.name, life.n, confidence, life)
+    estimator.check(chosen.kernel, len(times))
+    estimation = partial(Estimation, chosen.name, estimator.name, len(times), confidence, life)
     try:
         params, stderr = _fit(life, chosen) if estimator.name == "mle" else _solve(estimator, chosen, times)
     except DoesNotExist as error:
@@ -104,6 +108,8 @@ def estimate(
 
 
 def _complete_times(life: LifeData) -> Array:
+    require_whole_units(life, "`estimate`")
+    refuse_right_truncation(life, "`estimate`")
     if not life.is_complete:
         partly_seen = int(life.count.sum(where=~life.exact | life.truncated))
         raise InputError(

@@ -11,6 +11,7 @@ from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.results import Block, Result, Table, result_class
 from lifederive.core.types import Array, Figure
 from lifederive.data.life_data import LifeData
+from lifederive.data.needs import refuse_right_truncation, require_whole_units
 from lifederive.data.ordered import require_one_stress
 from lifederive.data.reading import as_life_data
 from lifederive.models.distribution import Distribution, as_numbers
@@ -36,6 +37,9 @@ class FailureRateEstimates(Result):
         from lifederive.analyses.failure_rate.plot import draw_estimates
 
         return draw_estimates(self._fitted, self._data.lower, self.t)
+
+    def source(self) -> LifeData:
+        return self._data
 
     def blocks(self) -> list[Block]:
         shown = " and ".join(
@@ -77,6 +81,8 @@ def _fit(data: LifeData, mean: float | None, shape: float | None) -> ReducedSamp
         )
     mean = None if mean is None else arguments.positive("mean", mean)
     shape = None if shape is None else arguments.positive("shape", shape)
+    require_whole_units(data, "the predictive density")
+    refuse_right_truncation(data, "the predictive density")
     if not data.is_complete:
         raise InputError(
             "these estimates need a complete sample, and this one is censored or truncated; "
@@ -132,4 +138,4 @@ def failure_rate_estimates(
     times = times_to_show(t, fitted.in_units_of_mean(), centre)
     rates = {method: fitted.failure_rate(times, method) for method in METHODS}
     survival = {method: fitted.reliability(times, method) for method in METHODS}
-    return FailureRateEstimates(data.n, params, fitted.known, times, rates, survival, fitted, data)
+    return FailureRateEstimates(int(data.n), params, fitted.known, times, rates, survival, fitted, data)

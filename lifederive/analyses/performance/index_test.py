@@ -25,6 +25,7 @@ from lifederive.core.results import (
     result_class,
     with_stderr,
 )
+from lifederive.data.life_data import LifeData
 from lifederive.data.ordered import OrderedFailures, log_ratio, ordered_failures
 from lifederive.simulation.replication import SimulationOptions, checked_replications
 from lifederive.simulation.tallies import share_of, tail_probability
@@ -60,6 +61,7 @@ class PerformanceTest(Result):
     replications: int
     failed_replications: int
     seed: int
+    _data: LifeData | None
 
     def _verdict(self) -> str:
         claim = f"that more than {100 * self.conforming_rate:.10g}% of units outlive {self.lower_limit:g}"
@@ -77,6 +79,9 @@ class PerformanceTest(Result):
         if abs(self.p_value - self.significance) < 3 * self.p_value_stderr:
             text += " The verdict is within simulation error: raise replications to settle it."
         return text
+
+    def source(self) -> LifeData | None:
+        return self._data
 
     def blocks(self) -> list[Block]:
         rows = [
@@ -259,4 +264,5 @@ def performance_test(
         replications=0 if null is None else replications,
         failed_replications=0 if null is None else replications - len(null),
         seed=options.seed,
+        _data=sample.data,
     )

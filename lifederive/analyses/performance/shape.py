@@ -10,6 +10,7 @@ from lifederive.analyses.performance import shape_estimators as estimators
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist
 from lifederive.core.results import Block, Maybe, Result, Table, attempt, result_class
+from lifederive.data.life_data import LifeData
 from lifederive.data.ordered import OrderedFailures, ordered_failures
 
 
@@ -26,6 +27,10 @@ class WeibullShape(Result):
     null_shape: float
     gini: float
     p_value: Maybe[float]
+    _data: LifeData | None
+
+    def source(self) -> LifeData | None:
+        return self._data
 
     def blocks(self) -> list[Block]:
         rows = [
@@ -99,4 +104,5 @@ def weibull_shape(data: Any, *, confidence: float = 0.95, null_shape: float = 1.
         null_shape=null_shape,
         gini=float(expit(log_odds)),
         p_value=attempt(lambda: min(1.0, 2 * estimators.gini_cdf(expit(-abs(log_odds)), sample.failures))),
+        _data=sample.data,
     )

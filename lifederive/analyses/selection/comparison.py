@@ -55,6 +55,9 @@ class Comparison(ComparisonRecord):
     def json_fields(self) -> dict[str, Any]:
         return {"summary": self.summary} | super().json_fields()
 
+    def source(self) -> LifeData:
+        return self.data
+
     def blocks(self) -> list[Block]:
         return [*verdict(self), *comparison_tables(self), *self.notes]
 

@@ -1,7 +1,7 @@
 """Draws samples from one distribution and fits several families to each."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -12,6 +12,7 @@ from lifederive.analyses.selection.settings import distinct_families
 from lifederive.core.errors import InputError
 from lifederive.core.results import Result, result_class
 from lifederive.core.types import Array, Mask
+from lifederive.data.life_data import LifeData
 from lifederive.inference.optimiser import Status
 from lifederive.inference.ranking import TIE, penalty
 from lifederive.models.distribution import Distribution, NumericFamily, require_single
@@ -32,6 +33,10 @@ class SimulatedSetting(Result):
     criterion: str
     replications: int
     failed_replications: int
+    _data: LifeData | None = field(default=None, kw_only=True)
+
+    def source(self) -> LifeData | None:
+        return self._data
 
 
 @dataclass(frozen=True)

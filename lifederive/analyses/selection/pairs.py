@@ -75,7 +75,7 @@ def make_pair(
         pseudo_true=attempt(lambda: theory.wrong.pseudo_true),
         kl=attempt(lambda: theory.wrong.kl),
         log_ratio_variance=attempt(lambda: theory.wrong.log_ratio_variance),
-        pcs=attempt(lambda: theory.wrong.pcs(true.n)),
+        pcs=attempt(lambda: theory.wrong.pcs(scheme.n)),
         selection_pcs=attempt(lambda: theory.selection_pcs(true.n)),
         sample_size_factor=attempt(theory.sample_size_factor),
         sample_size=attempt(lambda: theory.sample_size(settings.target_pcs)),
@@ -87,7 +87,7 @@ def make_pair(
         vuong_statistic=attempt(theory.vuong_statistic),
         vuong_p_value=attempt(lambda: 2 * float(ndtr(-abs(theory.vuong_statistic())))),
         likelihood_ratio_p_value=attempt(theory.likelihood_ratio_p_value),
-        errors=attempt(lambda: estimate_errors(theory.wrong, settings.p, true.n, settings.confidence)),
+        errors=attempt(lambda: estimate_errors(theory.wrong, settings.p, scheme.n, settings.confidence)),
         simulated=simulated,
         theory=theory,
     )

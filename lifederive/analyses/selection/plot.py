@@ -103,7 +103,7 @@ class Panels:
         largest = max([comparison.n, *(min(size, 10**7) for size in needed if isinstance(size, int))])
         sizes = np.geomspace(min(3, comparison.n), 4 * largest, 80)
         for item in self._pairs:
-            item.draw_pcs(axes, sizes, comparison.n)
+            item.draw_pcs(axes, sizes, int(comparison.n))
         if not isinstance(settling, Missing):
             label = "units that settle it, simulated"
             axes.plot(settling, comparison.target_pcs, "D", color=COLOURS[-1], markersize=5, label=label)
@@ -137,7 +137,7 @@ class Panels:
         return found
 
     def _error_at(self, pair: PairEvidence, p: float) -> tuple[float, float]:
-        error = attempt(lambda: pair.theory.wrong.quantile_error(p, self._comparison.n))
+        error = attempt(lambda: pair.theory.wrong.quantile_error(p, int(self._comparison.n)))
         if isinstance(error, Missing):
             return np.nan, np.nan
         unit, mse = np.float64(error.true_value if self._relative else 1), attempt(lambda: error.mse)

@@ -60,7 +60,7 @@ class Rival(Separation):
 class ComparisonRecord(Separation):
     """What a comparison found. Its verdict, tables and pictures are made from this."""
 
-    n: int
+    n: float
     selected: Maybe[str]
     """The best by the criterion, among the fits that are not limits."""
     criterion: str
@@ -99,7 +99,7 @@ def make_candidate(
     return Candidate(fit.family, score(fit, settings.criterion), goodness, estimates, simulated)
 
 
-def make_rival(both_ways: Sequence[PairEvidence], n: int, resampling: Resampling) -> Rival:
+def make_rival(both_ways: Sequence[PairEvidence], n: float, resampling: Resampling) -> Rival:
     """The second of `both_ways` takes the rival as true. If either lacks a figure, the worse is not known."""
     guaranteed = attempt(lambda: min(pair.selection_pcs for pair in both_ways))
     simulated = attempt(lambda: min((pair.simulated.pcs, pair.simulated.pcs_stderr) for pair in both_ways))
@@ -108,7 +108,7 @@ def make_rival(both_ways: Sequence[PairEvidence], n: int, resampling: Resampling
     searches = (resampling.sample_size(pair.true, pair.fitted) for pair in both_ways)
     searched, stderr = both(_NESTED if nested else attempt(lambda: max((s.n, s.n_stderr) for s in searches)))
     needed = size if isinstance(searched, Missing) and not isinstance(size, Missing) else searched
-    more = needed if isinstance(needed, Missing) else max(0, needed - n)
+    more = needed if isinstance(needed, Missing) else max(0, needed - int(n))
     return Rival(guaranteed, *both(simulated), size, searched, stderr, more, both_ways[1].true)
 
 

@@ -41,7 +41,7 @@ def write_report(comparison: ComparisonRecord, path: str | os.PathLike[str]) -> 
     )
     page = environment.get_template("report.html").render(
         # The name alone, since a page is passed on and its author's folders are nobody's business.
-        source=Path(data._origin.name).name,
+        source=Path(data.origin.name).name,
         comparison=comparison,
         failures=data.failures,
         verdict=list(verdict(comparison)),

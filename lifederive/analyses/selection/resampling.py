@@ -12,7 +12,7 @@ from lifederive.inference.fit import Fit
 from lifederive.simulation import goodness
 from lifederive.simulation.cost import affordable, work
 from lifederive.simulation.replication import SimulationOptions
-from lifederive.simulation.schemes import Scheme
+from lifederive.simulation.schemes import Scheme, Unrepeatable
 
 REPLICATIONS = 10_000
 _ENOUGH = 400
@@ -38,7 +38,11 @@ class Resampling:
         self._simulated = list(fits)
         self._goodness_replications = dict.fromkeys(fits, self.replications)
         self._absent = Missing("the simulation was turned off")
-        if settings.replications is None:
+        self._off = settings.replications == 0 or isinstance(scheme, Unrepeatable)
+        if isinstance(scheme, Unrepeatable):
+            self.replications, self._goodness_replications = 0, dict.fromkeys(fits, 0)
+            self._absent = Missing(scheme.reason)
+        elif settings.replications is None:
             self._absent = Missing(f"the simulation was skipped as too slow; {_REMEDY}")
             self._budget_selection(selected)
             self._budget_goodness()
@@ -78,6 +82,8 @@ class Resampling:
 
     @property
     def notes(self) -> list[str]:
+        if isinstance(self._scheme, Unrepeatable):
+            return [f"No test of fit or probability of correct selection is given: {self._scheme.reason}."]
         return [" ".join([*self._cuts, f"For a full run, {_REMEDY}."])] if self._cuts else []
 
     def goodness(self, name: str) -> goodness.GoodnessOfFit:
@@ -111,7 +117,7 @@ class Resampling:
         return failure or attempt(overall.result), against | results
 
     def sample_size(self, true: str, rival: str) -> SimulatedSampleSize:
-        if self._settings.replications == 0:
+        if self._off:
             raise self._absent.error(self._absent.reason)
         experiment, target = self._experiment(true, [rival]), self._settings.target_pcs
         short = fewest_replications(target)
@@ -134,7 +140,7 @@ class Resampling:
             return max(short, affordable(REPLICATIONS, cost(n), share))
 
         return search(
-            experiment, target, short, full, (data.n, max_n), self._stream(_SAMPLE_SIZE_STREAM, true)
+            experiment, target, short, full, (self._scheme.n, max_n), self._stream(_SAMPLE_SIZE_STREAM, true)
         )
 
     def _stream(self, purpose: int, name: str) -> SimulationOptions:

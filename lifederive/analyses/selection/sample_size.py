@@ -6,6 +6,7 @@ doubles or halves n in short runs, interpolates, and corrects the guess by one f
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from lifederive.analyses.selection.settings import checked_criterion
 from lifederive.core import arguments
 from lifederive.core.errors import InputError, NumericalError
 from lifederive.core.results import Block, result_class
+from lifederive.data.reading import as_life_data
 from lifederive.inference.ranking import CRITERIA
 from lifederive.models.distribution import Distribution, NumericFamily
 from lifederive.simulation.replication import SimulationOptions, checked_replications
@@ -154,8 +156,11 @@ def simulate_sample_size(
     replications, options = checked_replications(replications), SimulationOptions(seed, workers, progress)
     if replications < fewest_replications(pcs):
         raise InputError(f"a pcs of {pcs:g} needs at least {fewest_replications(pcs):,} replications")
+    if censoring is not None:
+        censoring = as_life_data(censoring, positive=families[0].kernel.support == "positive")
     scheme = chosen_scheme(true, 1, censor_time, failure_fraction, censoring)
     experiment = SelectionExperiment(true, families, scheme, checked_criterion(criterion))
     max_n = arguments.whole("max_n", max_n, experiment.smallest_n)
     short = max(fewest_replications(pcs), replications // 5)
-    return search(experiment, pcs, short, lambda n: replications, (_FIRST_N, max_n), options)
+    found = search(experiment, pcs, short, lambda n: replications, (_FIRST_N, max_n), options)
+    return replace(found, _data=censoring)

@@ -12,6 +12,8 @@ from lifederive.core import arguments
 from lifederive.core.errors import InputError, NumericalError
 from lifederive.core.results import Block, Maybe, Missing, Table, both, result_class
 from lifederive.core.types import Array, Mask
+from lifederive.data.life_data import LifeData
+from lifederive.data.needs import require_whole_units
 from lifederive.data.reading import as_life_data
 from lifederive.inference.ranking import CRITERIA, TIE
 from lifederive.models.distribution import Distribution, NumericFamily
@@ -113,7 +115,7 @@ class SelectionTally:
         if self._observed is not None:
             self._below += int((ratios <= self._observed + TIE).sum())
 
-    def result(self) -> SimulatedSelection:
+    def result(self, censoring: LifeData | None = None) -> SimulatedSelection:
         experiment, moments, used = self._experiment, self._moments, self._moments.count
         names = [family.name for family in experiment.families]
         if used < 2:
@@ -138,6 +140,7 @@ class SelectionTally:
             *p_value,
             selected=dict(zip(names, (self._wins / used).tolist(), strict=True)),
             against={},
+            _data=censoring,
         )
 
 
@@ -179,7 +182,7 @@ def simulate_selection(
         censoring = as_life_data(censoring, positive=families[0].kernel.support.positive)
     elif n is None:
         raise InputError("give n, the number of units in a sample")
-    n = arguments.whole("n", censoring.n if n is None else n)
+    n = arguments.whole("n", require_whole_units(censoring, "a simulation") if n is None else n)
     scheme = chosen_scheme(true, n, censor_time, _failure_fraction(failures, n), censoring)
     experiment = SelectionExperiment(true, families, scheme, checked_criterion(criterion))
     _refuse_too_few("n", n, experiment.smallest_n)
@@ -196,7 +199,7 @@ def simulate_selection(
         if len(positions) > 1
     }
     fill([overall, *alone.values()], experiment, replications, SimulationOptions(seed, workers, progress))
-    result = overall.result()
+    result = overall.result(censoring)
     result.against.update({name: tally.result() for name, tally in alone.items()})
     return result
 

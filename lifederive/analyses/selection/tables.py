@@ -53,7 +53,7 @@ def _fits(comparison: ComparisonRecord) -> Table:
         rows.append([name + mark, f"{fit.loglik:.4f}", f"{candidate.score:.3f}", fit.boundary or fit.params])
     rows += [[name, Missing(reason), None, None] for name, reason in comparison.not_fitted.items()]
     criterion = "-2 loglik" if comparison.criterion == "likelihood" else CRITERIA[comparison.criterion]
-    title = f"Fits to {comparison.n:,} units, best first (* selected)"
+    title = f"Fits to {comparison.n:,.15g} units, best first (* selected)"
     return Table(title, ("family", "loglik", criterion, "parameters"), rows)
 
 

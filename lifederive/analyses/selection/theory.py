@@ -14,7 +14,7 @@ from lifederive.inference.ranking import TIE, penalty
 from lifederive.models import catalogue
 from lifederive.models.distribution import NumericFamily
 from lifederive.models.misspecification import Misspecification, misspecify
-from lifederive.simulation.schemes import Complete, Scheme, TypeI
+from lifederive.simulation.schemes import Complete, Scheme, TypeI, Unrepeatable
 
 _NODES = 1000
 # Below these, a test's variance is rounding error.
@@ -41,6 +41,8 @@ class PairTheory:
 
     @cached_property
     def wrong(self) -> Misspecification:
+        if isinstance(self._scheme, Unrepeatable):
+            raise DoesNotExist(self._scheme.reason)
         if not isinstance(self._scheme, Complete | TypeI):
             raise DoesNotExist("the large-sample theory covers only complete and Type I censored samples")
         if self._true.boundary:

@@ -62,7 +62,9 @@ def _adequacy(comparison: ComparisonRecord) -> Iterator[str]:
 
 def _choice(comparison: ComparisonRecord) -> str:
     selected, data = comparison.selected, comparison.data
-    units = f"these {data.n:,} units" + (f" ({data.failures:,} failed)" if data.failures < data.n else "")
+    units = f"these {data.n:,.15g} units" + (
+        f" ({data.failures:,.15g} failed)" if data.failures < data.n else ""
+    )
     if not comparison.rivals:
         return f"Only {selected} could be fitted, so there is no comparison."
     attained = [name for name in comparison.rivals if comparison.fits[name].boundary is None]

@@ -1,4 +1,4 @@
-"""The usual names of columns."""
+"""The names that settle what a column is, and that mark a row as the header."""
 
 import re
 import unicodedata
@@ -49,11 +49,25 @@ STRESS = frozenset({"temperature", "temp", "voltage", "volts", "kv", "humidity",
 ALL = TIME | STATUS | CENSORED | EITHER_SENSE | COUNT | LOWER | UPPER | ENTRY | STRESS | {"stress"}
 
 
+def unaccented(text: str) -> str:
+    if text.isascii():
+        return text
+    return "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
+
+
+def _split(text: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).casefold())
+
+
 def tokens(name: str) -> list[str]:
     """The words of a name, less accents and anything in brackets: `FailureTime (h)` gives failure, time."""
-    letters = "".join(char for char in unicodedata.normalize("NFKD", name) if not unicodedata.combining(char))
-    bare = re.sub(r"\(.*?\)|\[.*?\]", " ", letters).strip() or letters
-    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", bare).casefold())
+    letters = unaccented(name)
+    return _split(re.sub(r"\(.*?\)|\[.*?\]", " ", letters).strip() or letters)
+
+
+def all_tokens(name: str) -> list[str]:
+    """The same with the words in brackets, and with a last capital apart: `TempK` gives temp, k."""
+    return _split(re.sub(r"(?<=[a-z]{2})(?=[A-Z]\b)", " ", unaccented(name)))
 
 
 def key(name: str) -> str:

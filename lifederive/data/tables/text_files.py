@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from lifederive.core.errors import InputError
-from lifederive.data import names
-from lifederive.data.cells import TEXT, Cells, is_number, to_cells
 from lifederive.data.checks import refuse_too_many, refuse_too_wide
-from lifederive.data.layout import HEAD_ROWS, Grid, find_header, has_number, to_columns, to_grid
 from lifederive.data.origin import option, quoted
+from lifederive.data.tables import names
+from lifederive.data.tables.cells import TEXT, Cells, is_number, to_cells
+from lifederive.data.tables.layout import HEAD_ROWS, Grid, find_header, has_value, to_columns, to_grid
 
 ONE_COLUMN = "\x1f"
+ROW_NAMES = "row.names"
 _SEPARATOR_NAMES = {
     "tab": "\t",
     r"\t": "\t",
@@ -43,14 +44,35 @@ def split(
     text = re.sub(r"\A# (?=[^\d\n]+\n\d)", "", text) if text.startswith("# ") else text
     if declared := re.match(r'(?i)"?sep=(.)"?(?=\n)', text):
         text, separator = text[declared.end() :], separator or declared[1]
-    if separator is None:
-        lines = [line[0] for line in islice(re.finditer(r"(?m)^.*[^\s,;].*$", text), HEAD_ROWS)]
-        if not lines:
-            raise InputError(f"{name} is empty")
-        separator = _detect_separator("\n".join(lines), name, decimal, expected)
-    else:
-        separator = _named_separator(separator)
+    lines = [line[0] for line in islice(re.finditer(r"(?m)^.*[^\s,;].*$", text), HEAD_ROWS)]
+    if not lines:
+        raise InputError(f"{name} is empty")
+    separator = None if separator is None else _named_separator(separator)
+    for candidate in separator or " \t;,":
+        if _has_row_names(lines, candidate, decimal):
+            text = text.replace(lines[0], f"{ROW_NAMES}{candidate}{lines[0]}", 1)
+            return _grid(text, name, candidate), candidate
+    separator = separator or _detect_separator("\n".join(lines), name, decimal, expected)
     return _grid(text, name, separator), separator
+
+
+def _has_row_names(lines: list[str], separator: str, decimal: str | None) -> bool:
+    """R writes a name before each row, and no header over those names."""
+    header, *rows = _sample_rows("\n".join(lines), separator) or [[]]
+    if not rows or has_value(header) or {len(row) for row in rows} != {len(header) + 1}:
+        return False
+    labels = [row[0] for row in rows]
+    if len(set(labels)) < len(labels) or not all(header) or not any(row[-1] for row in rows):
+        return False
+    if all(re.match(rf'"[^"]*"{re.escape(separator)}', line) for line in lines) or (
+        len(header) == 1 and all(line.startswith('"') for line in lines)
+    ):
+        return True
+    # Without quotation marks, 1,5 and 2,25 are more likely decimals, and 1 200 and 2 500 may be thousands.
+    if separator == "," and (decimal != "." and all(row[1].isdecimal() for row in rows)):
+        return False
+    numbered = labels == [str(row) for row in range(1, len(rows) + 1)]
+    return numbered and (len(rows) > 3 or not all(map(is_number, lines[1:])))
 
 
 def _named_separator(given: str) -> str:
@@ -83,7 +105,7 @@ def _detect_separator(sample: str, name: str, decimal: str | None, expected: Col
         separator: _sample_rows(sample, separator) for separator in _candidates(sample, decimal, expected)
     }
     scores = {
-        separator: sum(has_number(row) for row in rows if len(row) > 1 or separator == ONE_COLUMN)
+        separator: sum(has_value(row) for row in rows if len(row) > 1 or separator == ONE_COLUMN)
         for separator, rows in split_by.items()
     }
     for separator, rows in split_by.items():
@@ -117,7 +139,7 @@ def _candidates(sample: str, decimal: str | None, expected: Collection[str]) -> 
 def _names_columns(rows: list[list[str]], expected: Collection[str]) -> bool:
     """Whether the header has two known names, which a name and its unit are not."""
     header = find_header(rows, expected)
-    if header is None or not any(has_number(row) and len(row) > 1 for row in rows[header:]):
+    if header is None or not any(has_value(row) and len(row) > 1 for row in rows[header:]):
         return False
     return (
         sum(
@@ -135,11 +157,11 @@ def _suits_header(rows: list[list[str]], separator: str, expected: Collection[st
     width, below = len(rows[header]), rows[header + 1 :]
     if separator == " ":
         has_unit = any(cell.startswith(("(", "[")) for cell in rows[header])
-        return not has_unit and all(len(row) == width for row in below if has_number(row))
+        return not has_unit and all(len(row) == width for row in below if has_value(row))
     if separator == ONE_COLUMN:
         # `Time, h` may name one column; `time,status` does not.
         return not re.search(r"[,;]\S", rows[header][0])
-    return not any(any(row[width:]) for row in below if has_number(row))
+    return not any(any(row[width:]) for row in below if has_value(row))
 
 
 def _refuse_split_numbers(sample: str, name: str, separator: str, suits_header: bool) -> None:
@@ -183,15 +205,21 @@ def _plain_chunks(text: str, separator: str) -> Iterator[list[Cells]]:
 
 
 def _quoted_chunks(text: str, name: str, separator: str) -> Iterator[list[Cells]]:
-    reader, before = _reader(text, separator), 0
+    # A last blank line gives a row of its own, unless a quotation mark is still open.
+    reader, before, last = _reader(text.rstrip("\n") + "\n\n", separator), 0, [""]
     try:
         while rows := [row or [""] for row in islice(reader, _CHUNK_ROWS)]:
             if reader.line_num > before + len(rows):
                 _refuse_swallowed_rows(rows, before, name, separator)
-            before += len(rows)
+            before, last = before + len(rows), rows[-1]
             yield to_columns(rows)
     except csv.Error as error:
         raise InputError(f"{name}, line {reader.line_num}: {error}; is a quotation mark left open?") from None
+    if "\n" in last[-1].strip():
+        raise InputError(
+            f"{name}, row {before}: a quotation mark is never closed, so its cell takes in the rest of the "
+            "file; close or remove it"
+        )
 
 
 def _refuse_swallowed_rows(rows: list[list[str]], before: int, name: str, separator: str) -> None:
@@ -200,7 +228,9 @@ def _refuse_swallowed_rows(rows: list[list[str]], before: int, name: str, separa
         for position, cell in enumerate(row):
             for line in cell.split("\n")[1:]:
                 parts = line.split(separator)
-                if len(parts) > position and has_number(parts):
+                # A row may stop short of the remark, but it has its numbers where this row has them.
+                alike = list(map(is_number, parts)) == list(map(is_number, row[:position]))
+                if has_value(parts) and (len(parts) > position or alike):
                     raise InputError(
                         f"{name}, row {number}: a quotation mark opens a cell that takes in what looks "
                         f"like another row, {quoted([line])}; close or remove it"

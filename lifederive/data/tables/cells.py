@@ -3,6 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,9 @@ TEXT = np.dtypes.StringDType()
 Cells = NDArray[Any]
 
 EMPTY_WORDS = frozenset({"", "na", "n/a", "nan", "<na>", "null", "none", "-", "--", ".", "*"})
+CENSORING_SIGNS = "<>"
+BROKEN = "#ERROR or uncalculated formula"
+"""Stands for a cell of a workbook that shows no value."""
 OTHER_MARK = {".": ",", ",": "."}
 
 _SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"})
@@ -60,8 +65,12 @@ def marks_that_fit(cell: str) -> list[str]:
 
 
 def is_number(cell: str) -> bool:
-    """Under either decimal mark. A trailing plus, for a unit still running, is allowed."""
-    return bool(marks_that_fit(cell.removesuffix("+")))
+    """Under either decimal mark. The signs of censoring in 9000+, >9000 and <5 are allowed."""
+    return bool(marks_that_fit(unsigned(cell)))
+
+
+def unsigned(cell: str) -> str:
+    return cell.removesuffix("+").lstrip(CENSORING_SIGNS)
 
 
 def proven_marks(cells: Iterable[str]) -> set[str]:
@@ -94,7 +103,9 @@ def parse_plain(cells: Cells, mark: str) -> Array | None:
 def cell_text(cell: object, decimal: str | None) -> str:
     """A typed cell, from a workbook or a DataFrame, as text that reads back to the same value."""
     if not isinstance(cell, float):
-        return str(cell)
+        if not isinstance(cell, np.floating | Decimal | Fraction):
+            return str(cell)
+        cell = np.nan if isinstance(cell, Decimal) and cell.is_nan() else float(cell)
     text = repr(float(cell)).removesuffix(".0")
     # A fourth decimal keeps a stored 1.234 from being taken for a text that may mean 1234.
     return (text + "0" * (text[-4:-3] == "." and "e" not in text)).replace(".", decimal or ".")

@@ -8,13 +8,17 @@ from itertools import zip_longest
 import numpy as np
 from numpy.typing import NDArray
 
-from lifederive.data import names
-from lifederive.data.cells import EMPTY_WORDS, Cells, is_number, tidy, to_cells
+from lifederive.data.tables import names
+from lifederive.data.tables.cells import EMPTY_WORDS, Cells, is_number, tidy, to_cells
+from lifederive.data.tables.dates import is_date
 
 HEAD_ROWS = 200
 """The header and the separator are looked for in this many rows."""
 
-_UNITS = names.TIME_UNITS | {"pcs", "units", "°c", "°f", "kv", "mpa", "psi", "kg", "mm", "%"}
+UNITS_ROW = "units or a rule under the header"
+
+_UNITS = names.TIME_UNITS | {"pcs", "units", "kv", "mpa", "psi", "kg", "mm", "%"}
+_UNITS |= {"°c", "°f", "degc", "degf", "kelvin", "celsius"}
 _SUMMARY = re.compile(
     r"(grand |sub)?totals?|summe?|gesamt|mean|average|avg|median|st(an)?d(ard)?\.? ?(dev\w*)?|sd"
     r"|variance|min(imum)?|max(imum)?|count"
@@ -49,6 +53,11 @@ def has_number(row: Sequence[str]) -> bool:
     return any(map(is_number, row))
 
 
+def has_value(row: Sequence[str]) -> bool:
+    """Whether the row holds a number or a date."""
+    return has_number(row) or any(map(is_date, row))
+
+
 def _first_cell(row: Sequence[str]) -> str:
     return next(filter(None, row), "")
 
@@ -59,7 +68,9 @@ def _filled(row: Sequence[str]) -> int:
 
 def find_header(head: Sequence[Sequence[str]], expected: Collection[str]) -> int | None:
     """The position of the row of names. Titles and export details may stand above it."""
-    numeric = [has_number(row) for row in head]
+    # A date marks a row of data only in a table of dates; elsewhere it may be part of a title or a name.
+    dated = any(sum(map(is_date, row)) > 1 for row in head[1:]) or not any(map(has_number, head))
+    numeric = list(map(has_value if dated else has_number, head))
     # Export details hold numbers too, but after a label.
     data = next((index for index, row in enumerate(head) if is_number(_first_cell(row))), len(head))
     worded = [index for index in range(data) if not numeric[index]]
@@ -83,7 +94,7 @@ def _is_rule(row: Sequence[str]) -> bool:
 
 def _is_units_row(row: Sequence[str]) -> bool:
     words = {tidy(cell).strip("()[]") for cell in row} - {"", "-"}
-    if has_number(row) or words & EMPTY_WORDS:
+    if has_value(row) or words & EMPTY_WORDS:
         return False
     return "s" in row or bool(words & _UNITS) or any(re.fullmatch(r"[(\[]\D+[)\]]", cell) for cell in row)
 
@@ -95,7 +106,7 @@ def other_rows(grid: Grid, header: int | None) -> dict[str, list[int]]:
     if header is not None and start < len(grid.rows) - 1:
         row = grid.row(start)
         if _is_units_row(row) or _is_rule(row):
-            found["units or a rule under the header"] = [start]
+            found[UNITS_ROW] = [start]
     marked = np.flatnonzero(np.strings.startswith(grid.columns[0], "# ") | (grid.columns[0] == "#")).tolist()
     found["a comment"] = [index for index in marked if index >= start and not has_number(grid.row(index))]
     found["a summary, such as a total"] = _summary_rows(grid, start)

@@ -1,16 +1,17 @@
 """Named columns with row numbers: what every reader of measurements starts from."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lifederive.core.errors import InputError
-from lifederive.core.types import Array
-from lifederive.data import cells, names
-from lifederive.data.cells import TEXT, Cells
+from lifederive.core.types import Array, Rows
+from lifederive.data.advice import Choice, offer
 from lifederive.data.origin import Origin, option, quoted
+from lifederive.data.tables import cells, names
+from lifederive.data.tables.cells import TEXT, Cells
 
 _SAMPLE = 1000
 
@@ -26,10 +27,32 @@ class DataTable:
     decimal: str | None = None
     separator: str | None = None
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    units: dict[int, str] = field(default_factory=dict)
+    """By position, from a row of units under the header or from the type of a column."""
+    hides_errors: bool = False
+    """Whether the format gives an error cell as an empty one."""
 
     @property
     def origin(self) -> Origin:
-        return Origin(self.name, self.rows, tuple(dict.fromkeys(self.notes)))
+        return Origin(
+            self.name, self.rows, tuple(dict.fromkeys(self.notes)), tuple(dict.fromkeys(self.warnings))
+        )
+
+    def heading(self, index: int) -> str:
+        """A column's name, with its unit if that was given apart."""
+        return f"{self.names[index]} ({self.units[index]})" if index in self.units else self.names[index]
+
+    def reference(self, index: int) -> str | int:
+        """How an option names this column: by its name if that is safe to type, or else by its number."""
+        name = self.names[index]
+        plain = 0 < len(name) <= 60 and name.isprintable() and self.names.count(name) == 1
+        if plain or str(index + 1) in self.names:
+            return name
+        return index + 1
+
+    def refusal(self, problem: str, choices: Sequence[Choice]) -> InputError:
+        return InputError(offer(f"{self.name}: {problem}", choices))
 
     def label(self, index: int) -> str:
         return f"column {quoted([self.names[index]]) if self.names[index] else index + 1}"
@@ -50,9 +73,15 @@ class DataTable:
 
     def only(self, role: str, candidates: list[int]) -> int | None:
         if len(candidates) > 1:
-            raise InputError(
-                f"{self.name}: the columns {quoted(self.names[index] for index in candidates)} could each be "
-                f"{role}; choose one, by name or number, with {option(f'{role}_column')}"
+            raise self.refusal(
+                f"the columns {quoted(self.names[index] for index in candidates)} could each be {role}",
+                [
+                    Choice(
+                        f"if the {role} is in {self.label(index)}",
+                        **{f"{role}_column": self.reference(index)},
+                    )
+                    for index in candidates
+                ],
             )
         return candidates[0] if candidates else None
 
@@ -76,15 +105,15 @@ class DataTable:
     def is_text(self, index: int) -> bool:
         return self.columns[index].dtype == TEXT
 
-    def words(self, index: int, stop: int | None = None) -> list[str]:
+    def words(self, index: int, rows: slice | Rows = slice(None)) -> list[str]:
         """A column's cells as text."""
-        values = self.columns[index][:stop].tolist()
+        values = self.columns[index][rows].tolist()
         if self.is_text(index):
             return values
         return ["" if value != value else repr(value).removesuffix(".0") for value in values]
 
     def sample(self, index: int) -> list[str]:
-        return self.words(index, _SAMPLE)
+        return self.words(index, slice(_SAMPLE))
 
     def is_numeric(self, index: int) -> bool:
         """Whether most of the first cells that are not empty are numbers."""
