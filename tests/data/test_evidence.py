@@ -36,7 +36,7 @@ def follow(path, *meanings):
     flags = ""
     for meaning in meanings:
         with pytest.raises(ld.InputError) as refusal:
-            command(path, flags)
+            command(path, flags.replace("DATE", "2020-12-31"))
         lines = re.findall(r"(?m)^  (--.*?)    (.*)$", str(refusal.value))
         assert all("which assumes" in said for options, said in lines if "--ignore-column" in options)
         flags += " " + next(options for options, said in lines if meaning in said)
@@ -199,6 +199,12 @@ INSPECTED_ONCE = [(-INF, 3, 2), (-INF, 6, 5), (-INF, 9, 9), (3, INF, 46), (6, IN
             [(-INF, 5, 1), (7, INF, 1), (8, 8, 1)],
         ),
         ("time,flag / 5,0 / 7,1 / 8,0", ["'1' is a unit still running"], [(5, 5, 1), (7, INF, 1), (8, 8, 1)]),
+        ("age in,age out,dead / 2,5,1 / 3,9,0", ["observation began"], [(5, 5, 1), (9, INF, 1)]),
+        (
+            "in,out,why / 2020-12-01,2020-12-06,Failure / 2020-12-01,2020-12-08,Preventive / 2020-12-01,,",
+            ["DATE", "an empty cell too"],
+            [(5, 5, 1), (7, INF, 1), (30, INF, 1)],
+        ),
         ("time,type / 5,Left / 7,Right", ["already failed"], [(-INF, 5, 1), (7, INF, 1)]),
         ("time,failed,k / 5,1,Left / 7,0,Right", ["kind of censoring"], [(-INF, 5, 1), (7, INF, 1)]),
         ("time,event / 5,2 / 7,0 / 8,1", ["R's Surv"], [(-INF, 5, 1), (7, INF, 1), (8, 8, 1)]),
@@ -235,7 +241,7 @@ LIVES, STARTS = [620, 910, 900, 830, 1400, 1500, 340, 1250], [100, 600, 700, 400
     [
         ({"alku": STARTS}, ["observation began"], "entry"),
         ({"tl": [10] * 8}, ["observation began"], "entry"),
-        ({"hours at install": [10] * 8}, ["column 'hours'", "observation began"], "entry"),
+        ({"hours at install": [10] * 8}, ["'hours' is the age", "observation began"], "entry"),
         ({"raja": [2000] * 8, "puoli": ["Right"] * 8}, ["seen only if"], "cutoff"),
         ({"truntime": [2000] * 8}, ["seen only if"], "cutoff"),
         ({"truncation": [2000] * 8}, ["seen only if"], "cutoff"),

@@ -8,6 +8,8 @@ import pytest
 import lifederive as ld
 from lifederive.data.tables import dates, units
 
+pytestmark = pytest.mark.filterwarnings("ignore::lifederive.AssumptionWarning")
+
 INF = np.inf
 INSPECTED = [(-INF, 50, 6), (50, 100, 4), (200, INF, 27)]
 
@@ -20,7 +22,6 @@ def rows(data):
     return sorted(zip(data.lower.tolist(), data.upper.tolist(), data.count.tolist(), strict=True))
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "text",
     [
@@ -42,7 +43,8 @@ def rows(data):
     ],
 )
 def test_inspections(text):
-    assert rows(read(text)) == INSPECTED
+    data = read(text)
+    assert (rows(data), data.warnings) == (INSPECTED, ())
 
 
 @pytest.mark.parametrize(

@@ -168,7 +168,7 @@ class Calendar:
         )
         if failed is not None:
             origin.refuse(unended & failed, lambda row: f"the unit has failed, but {label} is empty")
-        elif not unended.any() and not hints.suggests(table.names[end], "failure"):
+        elif not hints.suggests(table.names[end], "failure"):
             table.warnings.append(f"there is no status, so every date in {label} is taken as a failure")
         if self._roles.options.observed_until is None:
             if unended.any():

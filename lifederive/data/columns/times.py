@@ -36,6 +36,12 @@ def recognise_times(roles: Roles) -> None:
             return
         if not candidates and not roles.has("lower", "upper") and ages.take_dates(roles):
             return
+        if len(candidates) > 1 and sum(roles.key(index) == "time" for index in candidates) != 1:
+            columns = [roles.free[index] for index in candidates]
+            listed = quoted(roles.table.names[index] for index in candidates)
+            raise roles.table.refusal(
+                f"the columns {listed} could each be the time", _time_choices(roles, columns)
+            )
         roles.take_one("time", candidates or _unnamed_time(roles))
     if roles.has("lower", "upper"):
         _pair_with_time(roles)
@@ -235,8 +241,19 @@ def _no_time(roles: Roles) -> InputError:
     possible = _possible_times(roles) or [
         item for item in roles.free.values() if item.is_measure and not item.name
     ]
+    if choices := _time_choices(roles, possible):
+        return table.refusal(problem, choices)
+    return InputError(
+        f"{table.name}: {problem}. Name it time in a header, or give {option('time_column')}; or for two "
+        "columns of dates, --start-column and --end-column"
+    )
+
+
+def _time_choices(roles: Roles, possible: list[Contents]) -> list[Choice]:
     choices = []
-    for first, second in ordered_pairs(possible) if len(possible) == 2 else ():
+    for first, second in (
+        ordered_pairs(possible) if len(possible) == 2 and not roles.has("lower", "upper") else ()
+    ):
         one, two = first.reference, second.reference
         choices += [
             Choice("if each unit failed between the two", lower_column=one, upper_column=two),
@@ -249,9 +266,4 @@ def _no_time(roles: Roles) -> InputError:
         Choice(f"if {column.label} is the age at failure, or so far", time_column=column.reference)
         for column in possible[:_MOST_COLUMNS]
     ]
-    if choices:
-        return table.refusal(problem, choices)
-    return InputError(
-        f"{table.name}: {problem}. Name it time in a header, or give {option('time_column')}; or for two "
-        "columns of dates, --start-column and --end-column"
-    )
+    return choices

@@ -26,6 +26,12 @@ def account_for_unused(roles: Roles, lifetimes: Lifetimes) -> tuple[UnusedStress
         findings = [finding for column in sample.unused if (finding := question(sample, column))]
         _refuse_evident(roles, findings)
         doubts += findings[:_MOST_WARNINGS]
+    if roles.has("start") and not roles.statuses and not sample.running.all():
+        # An empty end marks the units still in service, but one that has an end may have been removed.
+        ended = Sample(roles, lifetimes, failures_only=True)
+        _refuse_evident(
+            roles, [found for column in ended.unused if (found := survivors.examine(ended, column))]
+        )
     if finding := statuses.examine_times(sample):
         _refuse_evident(roles, [finding])
         doubts.append(finding)

@@ -25,12 +25,14 @@ class Finding:
 class Sample:
     """Of a long table, a spread of rows and those with the longest times, where survivors gather."""
 
-    def __init__(self, roles: Roles, lifetimes: Lifetimes) -> None:
+    def __init__(self, roles: Roles, lifetimes: Lifetimes, failures_only: bool = False) -> None:
         self.roles, self.table, self.has_status = roles, roles.table, lifetimes.has_status
         last_seen = np.where(np.isfinite(lifetimes.upper), lifetimes.upper, lifetimes.lower)
         self.rows = spread_rows(len(last_seen))
         if len(last_seen) > SAMPLE_ROWS:
             self.rows = np.union1d(self.rows, np.argpartition(last_seen, -_LONGEST)[-_LONGEST:])
+        if failures_only:
+            self.rows, self.has_status = self.rows[np.isfinite(lifetimes.upper[self.rows])], False
         self.time, self.lower = last_seen[self.rows], lifetimes.lower[self.rows]
         self.running: Mask = ~np.isfinite(lifetimes.upper[self.rows])
         self.exact: Mask = self.lower == lifetimes.upper[self.rows]

@@ -45,7 +45,7 @@ def _end_of_test(sample: Sample) -> Finding | None:
     time = sample.time
     longest = sample.exact & (time == time.max())
     other_ties = np.unique(time[~longest], return_counts=True)[1].max(initial=0)
-    among_intervals = longest.any() and sample.exact.sum() <= len(time) / 2
+    among_intervals = sample.roles.has("lower") and longest.any() and sample.exact.sum() <= len(time) / 2
     if not (among_intervals or 0 < 3 * other_ties <= longest.sum()):
         return None
     return Finding(

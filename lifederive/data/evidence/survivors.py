@@ -51,7 +51,13 @@ def _ignoring(sample: Sample, column: Contents) -> Choice:
 
 
 def _running(column: Contents, values: list[str]) -> Choice:
-    what = "an empty cell" if values == ["blank"] else "that"
+    what = (
+        "an empty cell"
+        if values == ["blank"]
+        else "that, or an empty cell too,"
+        if "blank" in values
+        else "that"
+    )
     meaning = f"if {what} marks a unit still running, and any other value a failure"
     return Choice(meaning, status_column=column.reference, running=values[:_MOST_VALUES_OFFERED])
 
