@@ -157,7 +157,7 @@ def simulate_sample_size(
     if replications < fewest_replications(pcs):
         raise InputError(f"a pcs of {pcs:g} needs at least {fewest_replications(pcs):,} replications")
     if censoring is not None:
-        censoring = as_life_data(censoring, positive=families[0].kernel.support == "positive")
+        censoring = as_life_data(censoring, positive=families[0].kernel.support.positive)
     scheme = chosen_scheme(true, 1, censor_time, failure_fraction, censoring)
     experiment = SelectionExperiment(true, families, scheme, checked_criterion(criterion))
     max_n = arguments.whole("max_n", max_n, experiment.smallest_n)
