@@ -193,6 +193,10 @@ def test_rows_keep_their_numbers_through_a_long_file(two_rows):
         read("time,status\n" + two_rows * 10_000 + "x,1")
 
 
+def test_a_sign_is_found_however_late_it_comes():
+    assert read("time\n" + "5\n" * 3000 + "6+").upper[-1] == INF
+
+
 def test_the_size_limits(tmp_path):
     with (tmp_path / "large.csv").open("wb") as file:
         file.truncate(MAX_BYTES + 1)

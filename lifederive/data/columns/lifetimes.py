@@ -50,7 +50,10 @@ def read_lifetimes(roles: Roles) -> Lifetimes:
     table, single, options = roles.table, roles.single, roles.options
     _refuse_idle_options(roles)
     counts = count_tables.read_counts(roles) if roles.is_count_table else None
-    statuses = status.read_statuses(table, roles.statuses, single.get("time"), options)
+    statuses = status.read_statuses(table, roles.statuses, options)
+    if "time" in single:
+        times, signs = status.read_signed_times(table, single["time"])
+        statuses += signs
     kinds = status.combined(table, statuses, roles.statuses)
     stress = np.column_stack([table.numbers(index) for index in roles.stresses]) if roles.stresses else None
     calendar = Calendar(roles) if "start" in single else None
@@ -59,9 +62,7 @@ def read_lifetimes(roles: Roles) -> Lifetimes:
             roles, table.numbers(single["lower"]), table.numbers(single["upper"]), kinds
         )
     else:
-        if calendar is None:
-            times = table.numbers(single["time"])
-        else:
+        if calendar is not None:
             times, unended = calendar.times(None if kinds is None else kinds != Kind.RUNNING)
             if kinds is None and unended.any():
                 kinds = np.where(unended, Kind.RUNNING, Kind.FAILED).astype(np.int8)

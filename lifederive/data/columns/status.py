@@ -1,12 +1,14 @@
 """The kind of each row, from the codes or words in a status column."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lifederive.core.errors import InputError
+from lifederive.core.types import Array
 from lifederive.data.advice import Choice, Value, ignoring, offer
 from lifederive.data.columns import hints, status_words
 from lifederive.data.columns.contents import word
@@ -236,30 +238,32 @@ def flag_choices(column: str | int, spelling: Mapping[str, str]) -> list[Choice]
     ]
 
 
-def read_statuses(
-    table: DataTable, columns: Mapping[int, Kind | None], time: int | None, options: Options
-) -> list[Status]:
-    """Each status column, and the signs in times such as 9000+ and <5, which this takes out of the table."""
+def read_statuses(table: DataTable, columns: Mapping[int, Kind | None], options: Options) -> list[Status]:
     main = [index for index, sense in columns.items() if sense not in PARTIAL] or list(columns)
     if options.names_statuses and len(main) != 1:
         raise InputError(
             f"{table.name}: failed, running and left_censored need one status column; name it with "
             f"{option('status_column')}"
         )
-    statuses = [
+    return [
         StatusColumn(table, index).read(sense, options if index in main else Options())
         for index, sense in columns.items()
     ]
-    if time is not None and table.is_text(time):
-        column = table.columns[time]
-        running = np.strings.endswith(column, "+") | np.strings.startswith(column, ">")
-        left = np.strings.startswith(column, "<")
-        if running.any() or left.any():
-            table.columns[time] = np.strings.lstrip(np.strings.rstrip(column, "+ "), "<> ")
-            kinds = np.select([running, left], [Kind.RUNNING, Kind.LEFT], Kind.FAILED).astype(np.int8)
-            legend = ["+ or > still running"] * bool(running.any()) + ["< left-censored"] * bool(left.any())
-            statuses.append(Status(kinds, "the signs on the times", ", ".join(legend)))
-    return statuses
+
+
+def read_signed_times(table: DataTable, index: int) -> tuple[Array, list[Status]]:
+    """The times, and the status that signs such as those of 9000+ and <5 give, if there are any."""
+    # Searching a long column for signs takes as long as parsing it, and parsing finds any that are there.
+    if all(cell == cells.unsigned(cell) for cell in table.sample(index)):
+        with suppress(InputError):
+            return table.numbers(index), []
+    column = table.columns[index]
+    running = np.strings.endswith(column, "+") | np.strings.startswith(column, ">")
+    left = np.strings.startswith(column, "<")
+    table.columns[index] = np.strings.lstrip(np.strings.rstrip(column, "+ "), "<> ")
+    kinds = np.select([running, left], [Kind.RUNNING, Kind.LEFT], Kind.FAILED).astype(np.int8)
+    legend = ["+ or > still running"] * bool(running.any()) + ["< left-censored"] * bool(left.any())
+    return table.numbers(index), [Status(kinds, "the signs on the times", ", ".join(legend))]
 
 
 def combined(table: DataTable, statuses: list[Status], columns: Mapping[int, Kind | None]) -> Kinds | None:
