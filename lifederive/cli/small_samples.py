@@ -10,7 +10,8 @@ from lifederive.analyses.performance import power_study
 from lifederive.analyses.performance.index_test import performance_test
 from lifederive.analyses.performance.shape import weibull_shape
 from lifederive.cli.data_options import reads_data
-from lifederive.cli.options import TrueDistribution, command, offers
+from lifederive.cli.options import DISTRIBUTION_HELP, TrueDistribution, command, offers, parse_distribution
+from lifederive.core.errors import InputError
 from lifederive.core.results import Result
 from lifederive.data.life_data import LifeData
 
@@ -39,6 +40,7 @@ def failure_rate(**given: Any) -> Result:
     t=Times,
     known="A parameter taken as known: mean or shape.",
     contamination="Fraction of units with half or twice the mean.",
+    contamination_side="both, low for half the mean alone, or high for twice it.",
 )
 def failure_rate_study(**given: Any) -> Result:
     """Bias, MSE and relative efficiency of the two failure rate estimates, by simulation."""
@@ -75,19 +77,31 @@ def performance(
     return performance_test(estimator=estimator, **given)
 
 
+@reads_data
 @command(models=True)
 @offers(
     power_study.performance_study,
-    true=TrueDistribution,
     n=Units,
     failures="Stop each test at this failure.",
     conforming_rate=_CONFORMING,
     true_conforming_rate="Where power is measured; by default a tenth as many fall short.",
+    lower_limit="Measure power at this limit instead. It is needed with --data.",
     virtual=Annotated[
         list[int] | None,
         typer.Option(help="A number of virtual samples. May be repeated; by default 3 and 6."),
     ],
+    experiments="Split the samples into so many, for paired t-tests. 30 with --data.",
 )
-def performance_study(**given: Any) -> Result:
+def performance_study(
+    true: Annotated[
+        str | None, typer.Argument(metavar="TRUE", help=f"{DISTRIBUTION_HELP} Or give --data.")
+    ] = None,
+    data: Annotated[
+        LifeData | None, typer.Option(metavar="FILE", help="Complete data to resample, in place of TRUE.")
+    ] = None,
+    **given: Any,
+) -> Result:
     """Size and power of the performance test, with and without virtual samples."""
-    return power_study.performance_study(**given)
+    if (true is None) == (data is None):
+        raise InputError("give either TRUE, such as weibull:scale=10,shape=2, or --data to resample")
+    return power_study.performance_study(data if true is None else parse_distribution(true), **given)

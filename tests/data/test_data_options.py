@@ -48,6 +48,7 @@ READERS = {
     "failure-rate": ["bearings"],
     "weibull-shape": ["bearings"],
     "performance-test": ["bearings", "--lower-limit", "100", "--conforming-rate", "0.8", "--shape", "3"],
+    "performance-study": ["--data", "bearings", "--n", "3", "--lower-limit", "99", "--replications", "100"],
     "simulate-selection": [
         "weibull:scale=1,shape=2",
         "lognormal",

@@ -148,6 +148,7 @@ def test_every_bundled_data_set_reads_and_is_credited():
         "bearings": 10,
         "coupon_fatigue": 304,
         "grinders": 12,
+        "grinders_censored": 20,
         "repair_times": 46,
         "shock_acceleration": 14,
         "shock_velocity": 14,

@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 
 from lifederive._generated.runtime import Kernel
-from lifederive.analyses.estimators.methods import ESTIMATORS, PLAIN, Estimator, Outcome, find_estimator
+from lifederive.analyses.estimators.methods import (
+    PLAIN,
+    Estimator,
+    Outcome,
+    find_estimator,
+    refuse_unused_order,
+)
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, result_class
@@ -22,7 +28,7 @@ from lifederive.models.distribution import family as find_family
 
 _MOST_UNITS = 10**7
 _NO_STDERR = (
-    "the modified equations rest on the first failure, so the information matrix does not give their "
+    "the modified equations rest on a single failure, so the information matrix does not give their "
     "standard errors; an estimator study shows their spread"
 )
 
@@ -35,6 +41,7 @@ class Estimation(Result):
 
     family: str
     method: str
+    order: int | None
     n: int
     confidence: float
     _data: LifeData
@@ -55,7 +62,8 @@ class Estimation(Result):
         return self._data
 
     def blocks(self) -> list[Block]:
-        opening = f"{ESTIMATORS[self.method].title} estimates of {self.family} from {self.n} failures"
+        title = find_estimator(self.method, self.order).title
+        opening = f"{title} estimates of {self.family} from {self.n} failures"
         stress = self._data.stress
         if stress is not None and np.ptp(stress, axis=0).any():
             opening += ", pooled over their different stresses"
@@ -82,6 +90,7 @@ def estimate(
     family: str | NumericFamily | None = None,
     *,
     method: str = "modified_moment",
+    order: int | None = None,
     confidence: float = 0.95,
 ) -> Estimation:
     """Estimates a family from complete data by a named method. No solution is a result, not an error.
@@ -89,14 +98,19 @@ def estimate(
     For birnbaum_saunders: "moment", "modified_moment", "bias_reduced_mle", "bias_reduced_modified_moment",
     "jackknife_moment" and "jackknife_modified_moment". For generalized_birnbaum_saunders: "mmle1",
     "mmle2" and "mmle3". For any `family`, by default birnbaum_saunders: "mle" and "jackknife_mle".
+
+    The three modified likelihood methods set the cdf at failure k to k/(n + 1). `order` is k; by default 1.
     """
-    estimator = find_estimator(method)
+    estimator = find_estimator(method, order)
+    refuse_unused_order(order, [estimator])
     chosen = find_family((estimator.family or PLAIN) if family is None else family)
     confidence = arguments.probability("confidence", confidence)
     life = as_life_data(data, positive=chosen.kernel.support.positive)
     times = _complete_times(life)
     estimator.check(chosen.kernel, len(times))
-    estimation = partial(Estimation, chosen.name, estimator.name, len(times), confidence, life)
+    estimation = partial(
+        Estimation, chosen.name, estimator.name, estimator.order, len(times), confidence, life
+    )
     try:
         params, stderr = _fit(life, chosen) if estimator.name == "mle" else _solve(estimator, chosen, times)
     except DoesNotExist as error:
@@ -135,7 +149,7 @@ def _solve(estimator: Estimator, family: NumericFamily, times: Array) -> tuple[V
         else:
             units[0] = np.quantile(times, 0.5, method="lower")
             y = log_ratio(times, units[0])
-        (values,), (outcome,), own_stderr = estimator.solve(kernel, y[None])
+        (values,), (outcome,), own_stderr, _ = estimator.solve(kernel, y[None])
         if outcome == Outcome.NO_SOLUTION:
             raise DoesNotExist("all the times are equal" if np.ptp(times) == 0 else estimator.obstacle)
         if outcome != Outcome.SOLVED or not np.isfinite(values * units).all():

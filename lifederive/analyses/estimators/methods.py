@@ -1,6 +1,6 @@
 """The named estimators. Each takes many complete samples at once, as rows of the kernel's `y`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import partial
@@ -13,7 +13,7 @@ from lifederive._generated.formulas import fatigue
 from lifederive._generated.runtime import Kernel
 from lifederive.analyses.estimators.fatigue import moments
 from lifederive.analyses.estimators.fatigue.modified_likelihood import modified_likelihood_estimates
-from lifederive.core.arguments import normalise
+from lifederive.core import arguments
 from lifederive.core.errors import InputError
 from lifederive.core.types import Array
 from lifederive.inference.optimiser import Status
@@ -25,6 +25,7 @@ PLAIN, GENERALISED = "birnbaum_saunders", "generalized_birnbaum_saunders"
 
 _VALUES_AT_ONCE = 2**18
 _MOST_REFITS = 10_000
+_REPLACED = {"mmle1": "shape", "mmle2": "scale", "mmle3": "power"}
 
 
 class Outcome(IntEnum):
@@ -40,6 +41,8 @@ class Solutions(NamedTuple):
     outcome: NDArray[np.int_]
     stderr: Array | None = None
     """From the sample itself, where the method gives one."""
+    near_limits: Array | None = None
+    """As `values`, but with a fit at a limit given by parameters so far out that they stand for it."""
 
 
 Solver = Callable[[Kernel, Array], Solutions]
@@ -65,23 +68,24 @@ def _mle(kernel: Kernel, y: Array) -> Solutions:
         [Outcome.SOLVED, Outcome.LIMIT, Outcome.NO_SOLUTION],
         Outcome.FAILED,
     )
+    near_limits = np.where((interior | limit)[:, None], values, np.nan)
     # Only the lognormal limit is known to have finite parameters: shape and power are 0 there.
     lognormal = limit & (kernel.name == GENERALISED) & (values[:, -1] * y.std(axis=1) < 1)
     values[lognormal, 1:] = 0
     values[~(interior | lognormal)] = np.nan
-    return Solutions(values, outcome)
+    return Solutions(values, outcome, near_limits=near_limits)
 
 
 def _matching(estimates: Matching, kernel: Kernel, y: Array) -> Solutions:
     return _solved_unless_nan(estimates(y, moments.mean)[:, 0])
 
 
-def _modified_likelihood(replaced: str, kernel: Kernel, y: Array) -> Solutions:
-    return _solved_unless_nan(modified_likelihood_estimates(kernel, y, replaced))
+def _modified_likelihood(replaced: str, order: int, kernel: Kernel, y: Array) -> Solutions:
+    return _solved_unless_nan(modified_likelihood_estimates(kernel, y, replaced, order))
 
 
 def _bias_reduced(solve: Solver, kernel: Kernel, y: Array) -> Solutions:
-    values, outcome, _ = solve(kernel, y)
+    values, outcome, *_ = solve(kernel, y)
     scale, shape = values.T
     return Solutions(np.column_stack(fatigue.bias_reduced_estimates(scale, shape, y.shape[1])), outcome)
 
@@ -135,6 +139,8 @@ class Estimator:
     """What a sample with no solution is like."""
     variances: Callable[..., Any] | None = None
     """n times the asymptotic variances, at given parameters."""
+    order: int | None = None
+    """For modified maximum likelihood, which failure gives the added equation."""
 
     def check(self, kernel: Kernel, n: int) -> None:
         if self.family not in (None, kernel.name):
@@ -142,6 +148,8 @@ class Estimator:
         least = len(kernel.parameters) + self.name.startswith("jackknife")
         if n < least:
             raise InputError(f"{self.name} needs at least {least} failures for {kernel.name}, not {n}")
+        if self.order is not None and self.order > n:
+            raise InputError(f"order must be at most the number of failures, {n}, not {self.order}")
 
 
 _NO_MAXIMUM = "no maximum of the likelihood was found"
@@ -174,9 +182,10 @@ def _jackknifed(base: Estimator, solve: Solver) -> Estimator:
     )
 
 
-def _mmle(number: int, replaced: str) -> Estimator:
-    title = f"Modified maximum likelihood (MMLE-{number})"
-    return Estimator(f"mmle{number}", title, GENERALISED, partial(_modified_likelihood, replaced), _NO_ROOT)
+def _mmle(name: str, order: int = 1) -> Estimator:
+    title = f"Modified maximum likelihood (MMLE-{name[-1]}{f', by failure {order}' if order > 1 else ''})"
+    solve = partial(_modified_likelihood, _REPLACED[name], order)
+    return Estimator(name, title, GENERALISED, solve, _NO_ROOT, order=order)
 
 
 _MLE = Estimator("mle", "Maximum likelihood", None, _mle, _NO_MAXIMUM)
@@ -193,14 +202,21 @@ ESTIMATORS = {
         _jackknifed(_MLE, _jackknife_mle),
         _jackknifed(_MOMENT, partial(_jackknife_matching, moments.moment_estimates)),
         _jackknifed(_MODIFIED, partial(_jackknife_matching, moments.modified_moment_estimates)),
-        *map(_mmle, (1, 2, 3), ("shape", "scale", "power")),
+        *map(_mmle, _REPLACED),
     )
 }
 
 
-def find_estimator(method: object) -> Estimator:
-    """The estimator of this name; spellings such as `MMLE-2` are accepted."""
-    name = normalise(method).replace("mmle_", "mmle") if isinstance(method, str) else None
+def find_estimator(method: object, order: int | None = None) -> Estimator:
+    """The estimator of this name; spellings such as `MMLE-2` are accepted. Only those take the `order`."""
+    name = arguments.normalise(method).replace("mmle_", "mmle") if isinstance(method, str) else None
     if name not in ESTIMATORS:
         raise InputError(f"method must be one of {', '.join(ESTIMATORS)}, not {method!r}")
-    return ESTIMATORS[name]
+    if order is None or name not in _REPLACED:
+        return ESTIMATORS[name]
+    return _mmle(name, arguments.whole("order", order))
+
+
+def refuse_unused_order(order: int | None, estimators: Iterable[Estimator]) -> None:
+    if order is not None and all(estimator.order is None for estimator in estimators):
+        raise InputError(f"order is only for the methods {', '.join(_REPLACED)}")

@@ -1,25 +1,59 @@
 """The spread of simulated estimates."""
 
 from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from lifederive.core.types import Array
 from lifederive.plotting.canvas import COLOURS, new_figure, plain
+
+_FEWEST_FOR_A_CURVE = 10
 
 Spreads = Mapping[str, Sequence[float]]
 """By method, the 5%, 25%, 50%, 75% and 95% points of its estimates."""
 
 
-def estimator_spreads(title: str, by_parameter: Mapping[str, Spreads], targets: Sequence[float]) -> Figure:
-    """A panel for each parameter, and in it a bar for each method."""
-    figure, panels = new_figure(len(by_parameter))
+class Hazards(NamedTuple):
+    times: Array
+    true: Array
+    spreads: Mapping[str, Array]
+    """By method, a row of those five points for each time."""
+
+
+def estimator_spreads(
+    title: str, by_parameter: Mapping[str, Spreads], targets: Sequence[float], hazards: Hazards | None
+) -> Figure:
+    """A panel for each parameter, and in it a bar for each method; and a panel for the hazards."""
+    figure, panels = new_figure(len(by_parameter) + (hazards is not None))
     key = "median, quartiles, and 5% to 95% of the estimates; the dashed line is the true value"
     figure.suptitle(f"{plain(title)}\n{key}", fontsize="small")
+    if hazards is not None:
+        _draw_hazards(panels.pop(0), hazards)
     for axes, (name, spreads), target in zip(panels, by_parameter.items(), targets, strict=True):
         _draw(axes, spreads, target)
         axes.set_xlabel(plain(str(name)))
     return figure
+
+
+def _draw_hazards(axes: Axes, hazards: Hazards) -> None:
+    order = np.argsort(hazards.times)
+    times, marker = hazards.times[order], "o" if order.size < _FEWEST_FOR_A_CURVE else ""
+    for (label, spreads), colour in zip(hazards.spreads.items(), cycle(COLOURS)):
+        lowest, lower, median, upper, highest = spreads[order].T
+        axes.plot(times, median, color=colour, marker=marker, label=plain(label))
+        axes.fill_between(times, lower, upper, color=colour, alpha=0.2, linewidth=0)
+        axes.plot(
+            times, np.column_stack([lowest, highest]), color=colour, linewidth=0.6, marker=marker and "_"
+        )
+    axes.plot(times, hazards.true[order], "--", color="black", marker=marker and "x", label="true")
+    axes.set(xlabel="time", ylabel="hazard")
+    # A few very narrow fits must not flatten the true curve.
+    axes.set_ylim(0, min(axes.get_ylim()[1], 4 * hazards.true.max()) or None)
+    axes.legend(fontsize="small")
 
 
 def _draw(axes: Axes, spreads: Spreads, target: float) -> None:

@@ -18,7 +18,7 @@ from lifederive.models.distribution import Distribution, require_single
 from lifederive.simulation.replication import SimulationOptions, replicate, sampler_of
 from lifederive.simulation.tallies import RunningMoments
 
-_CONTAMINATING_MEANS = (0.5, 2.0)
+_CONTAMINATING_MEANS = {"both": (0.5, 2.0), "low": (0.5,), "high": (2.0,)}
 _MOST_TIMES = 1000
 _LARGEST_RATE = 1e70
 """Per median life. The fourth power of a larger rate would overflow."""
@@ -51,7 +51,7 @@ class RateComparison(Result):
 
 @result_class
 class FailureRateStudy(Result):
-    """`rows` has an entry per time. `contaminated` counts a sample's outlying units, half on each side."""
+    """`rows` has an entry per time. `contaminated` counts a sample's outlying units, on both sides in all."""
 
     true: Distribution
     n: int
@@ -61,6 +61,7 @@ class FailureRateStudy(Result):
     failed_replications: int
     seed: int
     rows: tuple[RateComparison, ...]
+    contamination_side: str
 
     def blocks(self) -> list[Block]:
         known = "both parameters estimated" if self.known is None else f"the {self.known} known"
@@ -69,9 +70,12 @@ class FailureRateStudy(Result):
             f"{self.true!r}. "
         )
         if self.contaminated:
-            text += (
-                f"In each, {self.contaminated // 2} of the units have half that mean and as many twice it. "
-            )
+            strays = {
+                "both": f"{self.contaminated // 2} of the units have half that mean and as many twice it",
+                "low": f"{self.contaminated} of the units have half that mean",
+                "high": f"{self.contaminated} of the units have twice that mean",
+            }
+            text += f"In each, {strays[self.contamination_side]}. "
         if self.failed_replications:
             text += f"{self.failed_replications:,} samples could not be fitted and are left out. "
         text += "Efficiency is the MLE's MSE over the MLPD's; standard errors are in brackets."
@@ -180,20 +184,26 @@ class _RateTally:
         )
 
 
-def _sources(true: Distribution, n: int, contamination: float) -> tuple[tuple[Distribution, int], ...]:
+def _sources(
+    true: Distribution, n: int, contamination: float, side: str
+) -> tuple[tuple[Distribution, int], ...]:
     if arguments.finite("contamination", contamination) == 0:
+        if side != "both":
+            raise InputError(
+                f"contamination_side is {side}, but there is no contamination; give its fraction"
+            )
         return ((true, n),)
-    each_side = math.floor(n * arguments.probability("contamination", contamination) / 2 + 0.5)
-    if not 0 < 2 * each_side < n:
+    factors = _CONTAMINATING_MEANS[side]
+    each_side = math.floor(n * arguments.probability("contamination", contamination) / len(factors) + 0.5)
+    if not 0 < len(factors) * each_side < n:
         raise InputError(
-            f"contamination {contamination:g} of {n} units rounds to {each_side} on each side; "
+            f"contamination {contamination:g} of {n} units rounds to {each_side} on "
+            f"{'each' if side == 'both' else 'that'} side; "
             "it must give at least one, and leave at least one unit clean"
         )
     mean, shape = true.params.values()
-    others = (
-        (true.numeric_family(mean=factor * mean, shape=shape), each_side) for factor in _CONTAMINATING_MEANS
-    )
-    return ((true, n - 2 * each_side), *others)
+    others = ((true.numeric_family(mean=factor * mean, shape=shape), each_side) for factor in factors)
+    return ((true, n - len(factors) * each_side), *others)
 
 
 def failure_rate_study(
@@ -203,6 +213,7 @@ def failure_rate_study(
     *,
     known: str | None = None,
     contamination: float = 0.0,
+    contamination_side: str = "both",
     replications: int = 10_000,
     seed: int = 0,
     workers: Any = 1,
@@ -211,7 +222,8 @@ def failure_rate_study(
     """How the MLPD and the MLE of an inverse Gaussian failure rate fare on samples of `n` from `true`.
 
     `true` may be of any family. For an inverse Gaussian, `known` may be "mean" or "shape", and
-    `contamination` is the fraction of each sample that has half or twice the mean, in equal numbers.
+    `contamination` is the fraction of each sample that has half or twice the mean: in equal numbers, or
+    all half if `contamination_side` is "low", or all twice if it is "high".
     """
     require_single(true)
     known = None if known is None else arguments.choice("known", known, ("mean", "shape"))
@@ -221,7 +233,8 @@ def failure_rate_study(
     unit = float(true.ppf(0.5))
     if not 0 < unit < math.inf:
         raise InputError(f"an inverse Gaussian needs positive times, and the median of {true!r} is {unit:g}")
-    times, sources = times_to_show(t, true), _sources(true, n, contamination)
+    side = arguments.choice("contamination_side", contamination_side, _CONTAMINATING_MEANS)
+    times, sources = times_to_show(t, true), _sources(true, n, contamination, side)
     if len(times) > _MOST_TIMES or not ((times > 0) & (times < np.inf)).all():
         raise InputError(f"a study needs positive, finite times t, and at most {_MOST_TIMES} of them")
     tallies = [_RateTally(true, time, unit, _moment_limits(true, n, known, time)) for time in times.tolist()]
@@ -236,4 +249,4 @@ def failure_rate_study(
         raise NumericalError(f"an inverse Gaussian could be fitted to only {fitted} sample(s) from {true!r}")
     rows = tuple(tally.result() for tally in tallies)
     total = int(replications)
-    return FailureRateStudy(true, n, known, n - sources[0][1], total, total - fitted, int(seed), rows)
+    return FailureRateStudy(true, n, known, n - sources[0][1], total, total - fitted, int(seed), rows, side)

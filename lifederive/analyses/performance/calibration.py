@@ -17,11 +17,14 @@ from lifederive.analyses.performance.shape_estimators import (
     shape_at,
 )
 from lifederive.core.errors import DoesNotExist, InputError
-from lifederive.core.types import Array
+from lifederive.core.types import Array, Rows
 from lifederive.models.distribution import Distribution, family
 from lifederive.simulation.replication import SimulationOptions, replicate
 
 FEWEST_REPLICATIONS = 100
+
+Population = Distribution | Array
+"""What samples are drawn from: a distribution, or observed log times without replacement."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class SimulatedStatistics:
     log_total: Array
     log_limit: float
     conforming_rate: float
+    replication: Rows
+    """Which of the simulated samples it was, from 0."""
 
     def __len__(self) -> int:
         return len(self.shape)
@@ -98,28 +103,35 @@ class Procedure:
         gini = gini_quantile(min(self.significance, 0.5), self.failures)
         return np.fmin(shape_at(logs, self.n, logit(gini)), estimates)
 
-    def _chunk(self, true: Distribution, generator: np.random.Generator, count: int) -> Array:
+    def _first_failures(self, true: Population, generator: np.random.Generator, count: int) -> Array:
+        if not isinstance(true, Distribution):
+            drawn = [generator.choice(true, self.n, replace=False, shuffle=False) for _ in range(count)]
+            return np.sort(drawn, axis=1)[:, : self.failures]
         # The first failures of n units, without drawing the others.
         gaps = generator.standard_exponential((count, self.failures)) / (self.n - np.arange(self.failures))
-        logs = true.numeric_family.kernel.quantile(-np.expm1(-gaps.cumsum(axis=1)), *true.working())
+        return true.numeric_family.kernel.quantile(-np.expm1(-gaps.cumsum(axis=1)), *true.working())
+
+    def _chunk(self, true: Population, generator: np.random.Generator, count: int) -> Array:
+        logs = self._first_failures(true, generator, count)
         shape = self.shapes(logs, self.n)
         lower_limits = self.calibration_shapes(logs, shape)
         if self.virtual:
             extra = virtual.draw(logs, shape, self.virtual, self.virtual_method, generator)
             logs = np.sort(np.hstack([logs, extra]), axis=1)
             shape = self.shapes(logs, self.pooled)
-        columns = np.array([lower_limits, shape, log_time_on_test(logs, self.n + self.virtual, shape)])
-        return columns[:, np.isfinite(columns).all(axis=0)]
+        return np.array([lower_limits, shape, log_time_on_test(logs, self.n + self.virtual, shape)])
 
     def simulate(
-        self, true: Distribution, log_limit: float, rate: float, replications: int, options: SimulationOptions
+        self, true: Population, log_limit: float, rate: float, replications: int, options: SimulationOptions
     ) -> SimulatedStatistics:
         chunks = replicate(partial(self._chunk, true), replications, options, draws=self.pooled)
-        calibration_shape, shape, log_total = np.hstack(list(chunks))
+        columns = np.hstack(list(chunks))
+        answered = np.flatnonzero(np.isfinite(columns).all(axis=0))
+        calibration_shape, shape, log_total = columns[:, answered]
         if not len(shape):
             why = "" if self.is_pivotal else ": diffusion needs two times on each side of the midpoint"
             raise DoesNotExist(f"no simulated sample of {self.failures} gave an answer{why}")
-        return SimulatedStatistics(calibration_shape, shape, log_total, log_limit, rate)
+        return SimulatedStatistics(calibration_shape, shape, log_total, log_limit, rate, answered)
 
     def simulate_null(
         self, shape: float, conforming_rate: float, replications: int, options: SimulationOptions

@@ -66,7 +66,7 @@ def estimate_shape(sample: OrderedFailures, estimator: str) -> float:
     return shape
 
 
-def _params(sample: OrderedFailures, estimator: str) -> dict[str, float]:
+def estimate_params(sample: OrderedFailures, estimator: str) -> dict[str, float]:
     shape = estimate_shape(sample, estimator)
     log_scale = estimators.log_scale(sample.logs[None], sample.n, shape).item()
     return {"scale": float(sample.time_of(log_scale)), "shape": shape}
@@ -92,13 +92,13 @@ def weibull_shape(data: Any, *, confidence: float = 0.95, null_shape: float = 1.
     confidence = arguments.probability("confidence", confidence)
     null_shape = arguments.positive("null_shape", null_shape)
     sample = ordered_failures(data)
-    least_squares = _params(sample, "least_squares")
+    least_squares = estimate_params(sample, "least_squares")
     log_odds = estimators.gini_log_odds(sample.logs[None], sample.n, np.array([null_shape])).item()
     return WeibullShape(
         n=sample.n,
         failures=sample.failures,
         least_squares=least_squares,
-        max_p_value=attempt(lambda: _params(sample, "max_p_value")),
+        max_p_value=attempt(lambda: estimate_params(sample, "max_p_value")),
         confidence=confidence,
         interval=attempt(lambda: _interval(sample, confidence)),
         null_shape=null_shape,

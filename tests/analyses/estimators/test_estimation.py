@@ -130,17 +130,27 @@ def test_mmle_on_repair_times():
     assert not ld.estimate(times, method="mmle3").solved
 
 
+@pytest.mark.parametrize("order", [1, 3, 7, 10, 13])
 @pytest.mark.parametrize(("method", "kept"), [("mmle1", [0, 2]), ("mmle2", [1, 2]), ("mmle3", [0, 1])])
-def test_mmle_roots_solve_their_equations(method, kept):
+def test_mmle_roots_solve_their_equations(method, kept, order):
     family = ld.family(GENERALISED)
-    samples = family(scale=50, shape=1.8, power=1.5).rvs((20, 12), seed=3)
-    solved = [(times, result) for times in samples if (result := ld.estimate(times, method=method)).solved]
-    assert len(solved) >= 3
+    samples = family(scale=50, shape=1.8, power=1.5).rvs((20, 13), seed=3)
+    results = [(times, ld.estimate(times, method=method, order=order)) for times in samples]
+    solved = [(times, result) for times, result in results if result.solved]
+    assert len(solved) >= 2
     for times, result in solved:
         scores = family.module.score(times, *values(result)) * values(result)
         assert np.abs(scores.mean(axis=0))[kept] == pytest.approx([0, 0], abs=1e-9)
-        assert result.distribution.cdf(times.min()) == pytest.approx(1 / 13, rel=1e-10)
+        assert result.distribution.cdf(np.sort(times)[order - 1]) == pytest.approx(order / 14, rel=1e-10)
         assert times.min() < result.params["scale"] < times.max()
+
+
+@pytest.mark.parametrize("order", range(1, 8))
+def test_mmle_with_ties_at_the_ends_solves_its_equation_or_has_no_root(order):
+    times = np.array([1, 1, 1, 1, 2.5, 6, 6])
+    for method in ("mmle1", "mmle2", "mmle3"):
+        result = ld.estimate(times, method=method, order=order)
+        assert not result.solved or result.distribution.cdf(times[order - 1]) == pytest.approx(order / 8)
 
 
 @pytest.mark.parametrize("method", ESTIMATORS)
@@ -170,6 +180,9 @@ def test_equal_times_have_no_solution(method):
         (ld.LifeData([1, 2, 3], [1, 1, 0]), {}, "1 of the 3 units"),
         (ld.LifeData([1, 2], count=[1e12, 1]), {}, "at most"),
         (ld.LifeData([1, 2], count=[2e4, 1]), {"method": "jackknife_mle"}, "at most 10,000"),
+        ([1, 2, 3], {"method": "mmle1", "order": 4}, "at most the number of failures, 3"),
+        ([1, 2, 3], {"method": "mmle1", "order": 0}, "whole number of at least 1"),
+        ([1, 2, 3], {"order": 2}, "only for the methods mmle1"),
         ([1, 2, 3], {"confidence": 95}, "between 0 and 1"),
     ],
 )
@@ -184,4 +197,7 @@ def test_command(run):
     assert solved["stderr"] is None
     unsolved = run("estimate", "repair_times", "--method", "mmle3", "--json")
     assert (unsolved.code, unsolved.json["solved"], unsolved.json["params"]) == (0, False, None)
+    last = run("estimate", "repair_times", "--method", "mmle2", "--order", 46, "--json").json
+    assert (solved["order"], last["order"]) == (1, 46)
+    assert ld.family(GENERALISED)(**last["params"]).cdf(24.5) == pytest.approx(46 / 47)
     assert "pooled" in run("estimate", "coupon_fatigue").stdout

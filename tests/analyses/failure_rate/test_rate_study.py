@@ -49,6 +49,18 @@ def test_tables_3_and_4(family, params, n, contamination, t, expected):
     assert near(row, "relative_efficiency", expected[2], slack=0.005)
 
 
+@pytest.mark.parametrize(("side", "stray_mean", "words"), [("low", 5, "half"), ("high", 20, "twice")])
+def test_one_sided_contamination_against_numpys_draws(side, stray_mean, words):
+    study = ld.failure_rate_study(
+        inverse_gaussian(10, 10), 40, 12, contamination=0.225, contamination_side=side, replications=2000
+    )
+    times = np.random.default_rng(1).wald([10] * 31 + [stray_mean] * 9, 10, (20_000, 40))
+    mean = times.mean(axis=1)
+    rates = inverse_gaussian(mean, 1 / ((1 / times).mean(axis=1) - 1 / mean)).hazard(12)
+    assert near(study.rows[0].mle, "relative_bias", rates.mean() / study.rows[0].true_failure_rate - 1)
+    assert f"9 of the units have {words} that mean." in " ".join(repr(study).split())
+
+
 def test_standard_errors_match_the_spread_between_seeds():
     rows = [
         ld.failure_rate_study(inverse_gaussian(1, 1), 30, 1.5, replications=400, seed=seed).rows[0]
@@ -104,6 +116,8 @@ def test_samples_with_a_negative_time_are_counted():
         ({"t": 1e-9}, "too extreme"),
         ({"contamination": 0.01}, "rounds to 0"),
         ({"contamination": 1.5}, "between 0 and 1"),
+        ({"contamination_side": "low"}, "no contamination"),
+        ({"contamination": 0.2, "contamination_side": "left"}, "both, low, high"),
         ({"known": "scale"}, "mean, shape"),
         ({"true": "weibull"}, "must be a distribution"),
         ({"true": ld.family("exponential")(scale=1), "known": "mean"}, "need an inverse Gaussian"),

@@ -1,11 +1,13 @@
 """Cohen and Whitten's modified maximum likelihood for the generalised Birnbaum-Saunders family.
 
-One score equation is replaced by F(first failure) = 1/(n + 1), which fixes the shape. The other two may
+One score equation is replaced by F(kth failure) = k/(n + 1), which leaves two unknowns. Their equations may
 have no root or several, so a grid finds the cells where both change sign and Newton's method polishes each.
 
-Log times are mapped to [0, 1], and a point of the search is (`bend`, `reach`). `bend` is log(1 + power^2),
-in which the equations are smooth at the lognormal limit. `reach` is log|z(last failure)/z(first failure)|,
-which keeps the scale among the failures, and resolves the midrange, where large powers confine the roots.
+Log times are mapped to [0, 1], and reversed if k is past the middle, since 1/T is of the family too.
+A point of the search is (`bend`, `reach`). `bend` is log(1 + power^2), in which the equations are smooth at
+the lognormal limit. `reach` is the log of how far z(last failure) - z(first failure) exceeds its value with
+the scale at the last failure. That keeps the scale among the failures, and resolves the midrange, where
+large powers confine the roots.
 """
 
 from dataclasses import dataclass
@@ -27,25 +29,32 @@ _DIFFERENCE = 1e-6
 _TOLERANCE = 1e-9
 
 
-def _power_and_centre(bend: Array, reach: Array) -> tuple[Array, Array]:
-    power = np.sqrt(np.expm1(bend))
-    return power, np.log1p(2 * np.sinh(power) / (np.exp(reach) + np.exp(-power))) / (2 * power)
-
-
 @dataclass(frozen=True)
 class _ModifiedEquations:
     positions: Array
-    """The log times of each sample, from 0 at the first failure to 1 at the last."""
+    """The sorted log times of each sample, from 0 at the first failure to 1 at the last."""
     replaced: str
+    order: int
+    """The k of the added equation; at most (n + 1)/2."""
 
-    def parameters(self, bend: Array, reach: Array) -> tuple[Array, Array, Array]:
-        power, centre = _power_and_centre(bend, reach)
-        first_score = ndtri(1 / (self.positions.shape[1] + 1))
+    def parameters(self, rows: Rows, bend: Array, reach: Array) -> tuple[Array, Array, Array]:
+        """The position of the scale, the shape and the power, for sample `rows[i]` at point i.
+
+        At u = power * (position - that of the kth failure), the normal score is c sinh(u) - `depth` cosh(u)
+        for some c. Unlike the shape, c is still free when the kth failure is the median.
+        """
+        first_depth, depth = -ndtri(np.array([1, self.order]) / (self.positions.shape[1] + 1))
+        power, anchor = np.sqrt(np.expm1(bend)), self.positions[rows, self.order - 1]
+        below, above = power * anchor, power * (1 - anchor)
+        last_score = first_depth * np.exp(reach) / (1 + np.sinh(below) / np.sinh(above))
+        c_less_depth = (last_score + depth * np.exp(-above)) / np.sinh(above)
+        centre = anchor + np.log1p(2 * depth / c_less_depth) / (2 * power)
+        first_score = -c_less_depth * np.sinh(below) - depth * np.exp(below)
         return centre, fatigue.shape_through(-centre, first_score, power), power
 
     def __call__(self, rows: Rows, bend: Array, reach: Array) -> Array:
         """The two equations, for sample `rows[i]` at point i."""
-        centre, shape, power = self.parameters(bend, reach)
+        centre, shape, power = self.parameters(rows, bend, reach)
         means = np.empty((3, len(rows)))
         block = max(1, _VALUES_AT_ONCE // self.positions.shape[1])
         for start in range(0, len(rows), block):
@@ -100,18 +109,21 @@ def _roots(equations: _ModifiedEquations) -> tuple[Rows, Array]:
     return rows[found], points[:, found]
 
 
-def modified_likelihood_estimates(kernel: Kernel, y: Array, replaced: str) -> Array:
+def modified_likelihood_estimates(kernel: Kernel, y: Array, replaced: str, order: int) -> Array:
     """Scale, shape and power for each row of log times: the likeliest root, or NaN if there is none.
 
-    `replaced` names the parameter whose score equation is replaced.
+    `replaced` names the parameter whose score equation gives way to that of the failure of this `order`.
     """
+    if 2 * order > y.shape[1] + 1:
+        inverse = modified_likelihood_estimates(kernel, -y, replaced, y.shape[1] + 1 - order)
+        return np.column_stack([1 / inverse[:, 0], inverse[:, 1:]])
     first, span = y.min(axis=1), np.ptp(y, axis=1)
-    positions = (y - first[:, None]) / span[:, None]
+    positions = (np.sort(y, axis=1) - first[:, None]) / span[:, None]
     # With only two distinct values the equations do not determine three parameters.
     (usable,) = np.nonzero(((positions > 0) & (positions < 1)).any(axis=1))
-    equations = _ModifiedEquations(positions[usable], replaced)
+    equations = _ModifiedEquations(positions[usable], replaced, order)
     found, points = _roots(equations)
-    centre, shape, power = equations.parameters(*points)
+    centre, shape, power = equations.parameters(found, *points)
     rows = usable[found]
     eta = kernel.to_working(np.exp(centre), shape, power)
     loglik = np.array(
