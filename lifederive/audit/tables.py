@@ -3,15 +3,18 @@
 import math
 import tomllib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal, InvalidOperation
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from lifederive.audit.checks import DIFFERS, HOLDS, Check, ComparedValue
+from lifederive.audit.checks import DIFFERS, HOLDS, UNCHECKED, Check, ComparedValue
 
 STANDARD_ERRORS = 4
 """With some 800 simulated entries, a sound one is called wrong in about one audit in twenty."""
+
+_ILLEGIBLE = "?"
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,8 @@ class Cell:
 
     key: dict[str, Any]
     printed: str
+    table: str | None = None
+    """The stored table that it comes from."""
 
     @property
     def label(self) -> str:
@@ -54,7 +59,8 @@ def _key_value(word: str) -> Any:
 def grid(text: str) -> list[Cell]:
     """The cells of a table whose first line names its columns. Keys stand left of the bar.
 
-    A heading `n=20` adds that to the key, and a bare `word` adds `column=word`. A dash is an empty cell.
+    A heading `n=20` adds that to the key, and a bare `word` adds `column=word`. A dash is a cell that
+    the paper leaves empty, and a question mark one that cannot be read.
     """
     (names, headings), *rows = [
         [side.split() for side in line.split("|")] for line in text.strip().splitlines()
@@ -69,10 +75,17 @@ def grid(text: str) -> list[Cell]:
     return cells
 
 
+@cache
+def stored_tables(paper: str) -> dict[str, list[Cell]]:
+    """Every grid in a paper's TOML file, if it has one."""
+    file = files("lifederive.audit.papers") / f"{paper}.toml"
+    texts = tomllib.loads(file.read_text("utf-8")) if file.is_file() else {}
+    return {table: [replace(cell, table=table) for cell in grid(text)] for table, text in texts.items()}
+
+
 def stored(paper: str, table: str, **only: Sequence[Any]) -> list[Cell]:
-    """A grid from the TOML file of the module `paper`; `only` keeps the cells with those keys."""
-    package, _, module = paper.rpartition(".")
-    cells = grid(tomllib.loads((files(package) / f"{module}.toml").read_text("utf-8"))[table])
+    """One of a paper's grids; `only` keeps the cells with those keys."""
+    cells = stored_tables(paper)[table]
     return [cell for cell in cells if all(cell.key[name] in kept for name, kept in only.items())]
 
 
@@ -104,7 +117,13 @@ def _entry(cell: Cell, found: Any, slack: float) -> ComparedValue:
 
 def check_table(cells: Sequence[Cell], ours: Callable[..., Any], slack: float = 0) -> Check:
     """`ours` takes a cell's key. `slack` is the relative error allowed beyond rounding."""
-    entries = tuple(_entry(cell, ours(**cell.key), slack) for cell in cells)
+    legible = [cell for cell in cells if cell.printed != _ILLEGIBLE]
+    if not legible:
+        return Check(UNCHECKED, "no entry can be read")
+    unread = "".join(
+        f"; the entry at {cell.label} cannot be read" for cell in cells if cell.printed == _ILLEGIBLE
+    )
+    entries = tuple(_entry(cell, ours(**cell.key), slack) for cell in legible)
     allowance = ""
     if any(entry.stderr is not None for entry in entries):
         allowance = f"{STANDARD_ERRORS} standard errors of simulation"
@@ -113,5 +132,8 @@ def check_table(cells: Sequence[Cell], ours: Callable[..., Any], slack: float = 
     noun = "entry" if len(entries) == 1 else "entries"
     if wrong := sum(not entry.agrees for entry in entries):
         beyond = f", by more than {allowance}" if allowance else ""
-        return Check(DIFFERS, f"in {wrong} of {len(entries)} {noun}{beyond}", entries)
-    return Check(HOLDS, f"to {allowance or 'the printed digits'}, in {len(entries)} {noun}", entries)
+        return Check(DIFFERS, f"in {wrong} of {len(entries)} {noun}{beyond}{unread}", entries)
+    exactly = (
+        "the stated bounds" if all(entry.printed[0] in "<>" for entry in entries) else "the printed digits"
+    )
+    return Check(HOLDS, f"to {allowance or exactly}, in {len(entries)} {noun}{unread}", entries)

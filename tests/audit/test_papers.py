@@ -1,5 +1,6 @@
 from dataclasses import replace
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -7,9 +8,13 @@ import pytest
 from scipy import stats
 
 import lifederive as ld
-from lifederive.audit.checks import VERDICTS
+from lifederive.audit import papers
+from lifederive.audit.causes import Cause
+from lifederive.audit.claims import Claim, Uncheckable
 from lifederive.audit.papers import kim_bae
 from lifederive.audit.run import PAPERS
+
+MANUAL = Path(__file__).parents[2] / "docs" / "errata.md"
 
 audited = cache(ld.audit_papers)
 
@@ -18,20 +23,109 @@ def claim_at(where):
     return next(claim for claim in kim_bae.CLAIMS if claim.where == where)
 
 
-def row(paper):
-    """Each place with its verdict; in italics if the place has several verdicts."""
-    findings = audited(paper).findings
-    places = [
-        dict.fromkeys(each.where for each in findings if each.verdict == verdict) for verdict in VERDICTS
-    ]
-    mixed = {where for own in places for where in own if sum(where in other for other in places) > 1}
-    cells = (", ".join(f"*{where}*" if where in mixed else where for where in own) for own in places)
-    return f"| `{paper}` | {' | '.join(cells)} |"
+def claims_of(paper):
+    return import_module(f"lifederive.audit.papers.{paper}").CLAIMS
 
 
 @pytest.mark.parametrize("paper", PAPERS)
-def test_the_manual_lists_the_computed_verdicts(paper):
-    assert row(paper) in (Path(__file__).parents[2] / "docs" / "errata.md").read_text("utf-8").splitlines()
+def test_the_manual_has_the_computed_counts_and_changed_conclusions(paper):
+    audit, lines = audited(paper), MANUAL.read_text("utf-8").splitlines()
+    counts = (audit.counts["holds"], *audit.causes.values(), audit.counts["cannot be checked"])
+    rows = [f"| `{paper}` | {' | '.join(map(str, counts))} |"]
+    changes = {}
+    for finding in (finding for finding in audit.findings if finding.changed_conclusion):
+        changes.setdefault((finding.changed_conclusion, finding.confirmed_by), []).append(finding.where)
+    rows += [f"| `{paper}` | {', '.join(places)} | {text} | {by} |" for (text, by), places in changes.items()]
+    assert [line for line in lines if line.startswith(f"| `{paper}` |")] == rows
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_every_difference_has_a_cause_and_every_stored_remark_is_reported(paper):
+    """A finding beyond the claims would be of stored entries that nothing checks."""
+    for claim, finding in zip(claims_of(paper), audited(paper).findings, strict=True):
+        assert (claim.cause is not None) == (finding.verdict == "differs"), finding
+        assert (claim.amended is not None) == (finding.amendment is not None), finding
+        assert (finding.cause == "error") == (finding.confirmed_by is not None), finding
+        assert isinstance(claim, Uncheckable) == (finding.verdict == "cannot be checked"), finding
+
+
+def test_no_stored_table_or_group_of_claims_is_left_out():
+    folder = Path(papers.__file__).parent
+    assert {path.stem for path in folder.glob("*.toml")} <= set(PAPERS)
+    audited_claims = {id(claim) for paper in PAPERS for claim in claims_of(paper)}
+    for path in folder.glob("[a-z]*.py"):
+        values = vars(import_module(f"{papers.__name__}.{path.stem}")).values()
+        items = [item for value in values for item in (value if isinstance(value, tuple) else [value])]
+        claims = {id(item) for item in items if isinstance(item, Claim)}
+        assert claims and claims <= audited_claims, path.name
+
+
+def test_stored_entries_that_no_claim_checks_are_reported(monkeypatch):
+    kept = [claim for claim in kim_bae.CLAIMS if claim.what != "the Weibull means and their intervals"]
+    monkeypatch.setattr(kim_bae, "CLAIMS", kept)
+    last = ld.audit_papers("kim_bae", where="Table 5").findings[-1]
+    assert last.verdict == "cannot be checked"
+    assert "no claim compares 6 of them: acceleration, weibull, value, mean;" in last.detail
+
+
+def test_the_headline_counts_only_confirmed_errors():
+    text = " ".join(repr(audited("degradation")).split())
+    assert audited("degradation").counts["differs"] > 0
+    assert "confirms an error in 0, which changes a conclusion in 0" in text
+    assert "Errors that the text" not in text
+    assert "Confirmed by (21)." in " ".join(repr(audited("kim_bae")).split())
+
+
+def test_a_cause_is_dropped_if_the_claim_holds_and_never_invented(monkeypatch):
+    mended, unexplained = claim_at("(11)").as_amended(), replace(claim_at("(11)"), cause=None)
+    monkeypatch.setattr(kim_bae, "CLAIMS", [mended, unexplained])
+    audit = ld.audit_papers("kim_bae")
+    assert [(each.verdict, each.cause) for each in audit.findings[:2]] == [("holds", None), ("differs", None)]
+    assert sum(audit.causes.values()) == 0
+    assert "Differences with no known cause (1)" in repr(audit)
+
+
+@pytest.mark.parametrize(
+    "fields", [("error", "why"), ("extraction", "why", "(4)"), ("convention", "why", None, "x")]
+)
+def test_only_an_error_has_a_confirming_place_or_changes_a_conclusion(fields):
+    with pytest.raises(ValueError, match="only an error"):
+        Cause(*fields)
+
+
+def test_each_equation_from_the_cubic_and_the_plans_can_be_looked_up():
+    numbers = [
+        "3.10",
+        "3.23",
+        *(f"4.{k}" for k in range(25, 37)),
+        *(f"6.{k}" for k in (15, 16, 22, 30, 31, 32, 35, 36, 37)),
+    ]
+    places = {place for claim in claims_of("cheng") for place in (claim.where, *claim.also)}
+    assert {f"({number})" for number in numbers} <= places
+    assert [each.where for each in ld.audit_papers("cheng", where="4.32").findings] == ["(4.30)"]
+
+
+def test_a_finding_gives_the_printed_formula_beside_ours():
+    (finding,) = ld.audit_papers("cheng", where="(5.10)").findings
+    formulas = finding.formulas
+    point = dict.fromkeys(formulas.printed[0].free_symbols, 2) | {
+        symbol: 3 for symbol in formulas.printed[0].free_symbols if symbol.name == "x"
+    }
+    printed, derived, amended = (
+        float(side[0].subs(point)) for side in (formulas.printed, formulas.derived, formulas.amended)
+    )
+    assert amended == pytest.approx(derived) != printed
+    assert all(
+        text in formulas._repr_latex_() for text in (r"\text{printed:}", r"\text{derived:}", r"\lambda")
+    )
+    assert "The printed formula is" in repr(finding)
+    assert ld.audit_papers("kim_bae", where="Table 1").findings[0].formulas is None
+
+
+def test_the_generalised_density_can_have_two_modes_as_a_note_says():
+    life = ld.family("generalized_birnbaum_saunders")(scale=1, shape=10, power=2)
+    first, between, second = life.pdf([0.286, 1, 2.6])
+    assert between < min(first, second)
 
 
 @pytest.mark.parametrize(
@@ -40,6 +134,7 @@ def test_the_manual_lists_the_computed_verdicts(paper):
         ("kim_bae", "Table 3", "-1.4137", -0.0910888068),
         ("kim_bae", "Section 4", "3.4605", 2.517105),
         ("kim_bae", "Table 5", "7.403", 7.4187),
+        ("kim_bae", "Table 5", "6.660", 6.5969),
         ("kim_bae", "Table 10", "1.1139", 1.1394),
         ("yang_lee", "Example 1", "2708.86", 2710.2360738),
         ("cheng", "Table 6.1", "0.347", 4.9590707746),
@@ -110,7 +205,7 @@ def test_a_value_that_we_cannot_give_is_no_verdict_on_the_paper(monkeypatch):
         raise ld.NumericalError("no convergence")
 
     monkeypatch.setattr(kim_bae, "CLAIMS", [replace(claim_at("Table 4"), ours=fail)])
-    (finding,) = ld.audit_papers("kim_bae").findings
+    finding = ld.audit_papers("kim_bae").findings[0]
     assert finding.verdict == "cannot be checked"
     assert "no convergence" in finding.detail
 
@@ -128,6 +223,7 @@ def test_the_json_has_each_verdict_with_its_evidence(run):
         agreements = [entry["agrees"] for entry in finding["entries"]]
         expected = "cannot be checked" if not agreements else "holds" if all(agreements) else "differs"
         assert finding["verdict"] == expected
+        assert (finding["cause"] in report["causes"]) == (expected == "differs")
 
 
 @pytest.mark.parametrize(

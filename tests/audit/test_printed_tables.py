@@ -35,3 +35,10 @@ def test_a_grid_gives_each_cell_its_key():
 )
 def test_an_entry_is_allowed_its_rounding_and_simulation_error(printed, ours, slack, holds):
     assert check_table([Cell({}, printed)], lambda: ours, slack).holds is holds
+
+
+def test_an_illegible_entry_is_named_and_an_empty_table_does_not_hold():
+    check = check_table(grid("| n=1 n=2 \n | 1.0 ?"), lambda n: n)
+    assert (check.holds, len(check.entries)) == (True, 1)
+    assert "the entry at n = 2 cannot be read" in check.detail
+    assert check_table([], lambda: 1).verdict == "cannot be checked"

@@ -7,6 +7,7 @@ from sympy import E, EulerGamma, Rational, exp, log, pi, sqrt
 
 from derivations.topics import degradation as topic
 from derivations.topics.degradation import distance, exponent, location, rate_variance, scale, z_p
+from lifederive.audit.causes import approximation, extraction
 from lifederive.audit.claims import Claim, Identity, Uncheckable
 from lifederive.authoring.derivation import derive
 
@@ -14,6 +15,7 @@ SOURCE = (
     "A project report on the design of degradation tests when a lognormal rate is taken for a "
     "reciprocal Weibull one, or the reverse. Only part of it is legible."
 )
+NOTATION = {"location": "u", "scale": "b", "rate_variance": "v", "distance": "D_0", "exponent": r"\alpha"}
 
 mu, sigma = sp.Symbol("mu", real=True), sp.Symbol("sigma", positive=True)
 _normal_true = cache(lambda: derive("normal", "extreme_value"))
@@ -47,12 +49,12 @@ CLAIMS: tuple[Claim, ...] = (
              lambda: topic.added_variance("normal")),
     Identity("(7)", "the mean and variance of the measured X, to first order in the noise",
              (location, scale**2 + _added), _first_order_moments, conditions=_added < Rational(1, 10),
-             note="The printed form is an approximation for small noise, and is the one that "
-                  "lifederive uses.",
+             cause=approximation("It is offered for small noise, and lifederive uses it too."),
              amended=("with v/2 more in the mean and 2 v sigma^2 more in the variance, "
                       "v being the added term",
                       {"printed": (location + _added / 2, scale**2 + _added * (1 + 2 * scale**2))})),
-    Uncheckable("(8)-(10)", "the reciprocal-Weibull case", "the page is missing from the text"),
+    Uncheckable("(8)-(10)", "the reciprocal-Weibull case", "the page is missing from the text",
+                also=("(8)", "(9)", "(10)")),
     Identity("Theorem 1(1)", "the pseudo-true extreme-value fit to normal data", (mu + sigma / 2, sigma),
              _normal_true, "pseudo_true"),
     Identity("Theorem 1(1)", "its sandwich matrix",
@@ -64,11 +66,12 @@ CLAIMS: tuple[Claim, ...] = (
              lambda: _extreme_true().expression("C")[0, 0]),
     Identity("Theorem 1(2)", "the off-diagonal entry of its sandwich", -_variance * _CONSTANT / 2,
              lambda: _extreme_true().expression("C")[0, 1], digits=5,
-             note="The extraction has dropped root signs elsewhere.",
+             cause=extraction("The text keeps no root signs."),
              amended=("with the square root of 1.29857", {"printed": -_variance * sqrt(_CONSTANT) / 2})),
     Identity("Theorem 1(2)", "the last entry of its sandwich", _variance,
              lambda: _extreme_true().expression("C")[1, 1],
-             amended=("with 1.1 in place of 1", {"printed": _variance * Rational(11, 10)})),
+             amended=("with 1.1 in place of 1", {"printed": _variance * Rational(11, 10)}),
+             cause=extraction("The matrix survives only as scattered digits.")),
     Identity("(12)", "the quantile of life",
              distance ** (1 / exponent) * exp((location + z_p * scale) / exponent),
              lambda: exp(topic.log_quantile()), note="The signs in it are inferred."),

@@ -1,6 +1,6 @@
 """Kim and Bae: the Weibull against the inverse Gaussian. Their Weibull has the rate lambda = 1/scale."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import sympy as sp
@@ -11,6 +11,7 @@ from derivations.family import p, s, x
 from derivations.topics.failure_rate import dispersion
 from lifederive.analyses.selection.comparison import compare
 from lifederive.analyses.selection.simulation import simulate_selection
+from lifederive.audit.causes import approximation, error, extraction
 from lifederive.audit.claims import Claim, Identity, Values
 from lifederive.audit.tables import MonteCarlo, grid, simulated, stored
 from lifederive.authoring.definitions import definition
@@ -24,6 +25,9 @@ SOURCE = (
     "Kim and Bae, Drop fragility of the display of a smart mobile phone: weakest link failure or "
     "cumulative shock failure? IIE Transactions."
 )
+NOTATION: dict[str, str] = {}
+
+_stored = partial(stored, "kim_bae")
 
 lam, beta, mu, kappa = sp.symbols("lambda beta mu kappa", positive=True)
 _WEIBULL = definition("weibull").reparametrised("weibull", (lam, beta), {"scale": 1 / lam, "shape": beta})
@@ -116,6 +120,11 @@ def _life(data: str, family: str, part: str, p: float | str) -> float:
     return getattr(fit.mean() if p == "mean" else fit.quantile(p), part)
 
 
+def _plain_limit(data: str, family: str, part: str, p: str) -> float:
+    mean = _comparison(data).fits[family].mean()
+    return float(mean.value + mean.stderr * ndtri({"lower": 0.025, "value": 0.5, "upper": 0.975}[part]))
+
+
 def _fitted(true: str) -> Distribution:
     return _comparison("acceleration").fits[true].distribution
 
@@ -158,6 +167,8 @@ def _table_10(p: float | str, true: str, column: str = "variance", n: int = 10) 
 
 # The estimates are printed to about three correct digits, and later figures are worked from rounded ones.
 _LOOSE, _FROM_ROUNDED, _OF_P_VALUES = 0.001, 0.002, 0.005
+_QUANTILES = (0.05, 0.1, 0.5, 0.9, 0.95)
+_FROM_4 = "The log-likelihood there is right, and has other derivatives."
 
 # Laid out by hand, a claim to a few lines.
 # fmt: off
@@ -174,7 +185,9 @@ CLAIMS: tuple[Claim, ...] = (
              lambda: [-score for score in _weibull().expression("score")], note=_PER_UNIT,
              amended=("with the signs of the terms in x reversed", {"printed": (
                  -beta / lam + beta * _power / lam,
-                 -1 / beta - log(lam) - log(x) + _power * log(lam) + _power * log(x))})),
+                 -1 / beta - log(lam) - log(x) + _power * log(lam) + _power * log(x))}),
+             cause=error("(4)", f"{_FROM_4} The line before (11) has the same signs. "
+                                "The tables follow the right equations.")),
     Identity("Result 1", "the gradient of the Weibull mean",
              (-gamma(_above) / lam**2, -gamma(_above) * digamma(_above) / (lam * beta**2)),
              _weibull, "mean_gradient"),
@@ -192,40 +205,57 @@ CLAIMS: tuple[Claim, ...] = (
              _equation_19.subs({mu: _mu_star, kappa: _kappa_star}), _pair, "log_ratio_variance",
              note="The paper does not give the condition."),
     Values("Table 1", "the number of velocities", grid("| n \n | 14"), lambda column: len(_VELOCITIES),
-           note="Ours counts the values listed. The later tables are checked with five of the seven 5.702s."),
-    Values("Table 2", "the estimates and log-likelihoods", stored(__name__, "table_2"), _estimate, _LOOSE),
-    Values("Table 2", "the K-S distances", stored(__name__, "table_2_tests", column=["distance"]),
+           note="Ours counts the values listed. The later tables are checked with five of the seven 5.702s.",
+           cause=extraction("The surplus lies in a run of equal values, which is easily miscounted.")),
+    Values("Table 2", "the estimates and log-likelihoods", _stored("table_2"), _estimate, _LOOSE),
+    Values("Table 2", "the K-S distances", _stored("table_2_tests", column=["distance"]),
            _goodness, _FROM_ROUNDED),
     Values("Table 2", "the exact K-S p-values for acceleration",
-           stored(__name__, "table_2_tests", column=["p_value"], data=["acceleration"]),
+           _stored("table_2_tests", column=["p_value"], data=["acceleration"]),
            _goodness, _OF_P_VALUES, note="They do not allow for the estimation of the parameters."),
-    Values("Table 2", "the exact K-S p-values for velocity",
-           stored(__name__, "table_2_tests", column=["p_value"], data=["velocity"]), _goodness, _OF_P_VALUES,
-           amended=("as the large-sample p-value", {"ours": _limiting_p_value})),
+    Values("Table 2", "the large-sample K-S p-values for velocity",
+           _stored("table_2_tests", column=["p_value"], data=["velocity"]), _limiting_p_value, _OF_P_VALUES,
+           note="The paper does not say which kind it gives. These data have ties, for which it is usual."),
     Values("Table 3", "AM, AVAR, PCS and Q for acceleration",
-           stored(__name__, "table_3", data=["acceleration"]), _selection, _LOOSE),
+           _stored("table_3", data=["acceleration"]), _selection, _LOOSE),
     Values("Table 3", "AM, AVAR, PCS and Q for velocity",
-           stored(__name__, "table_3", data=["velocity"]), _selection, _LOOSE),
+           _stored("table_3", data=["velocity"]), _selection, _LOOSE,
+           cause=error("Section 4", "It repeats these figures, but its p-values and its factors 34.9842 and "
+                       "33.0225 need ours. The smaller PCS, on which it concludes, hardly moves.")),
     Values("Section 4", "the p-values and the factors of the sample size",
-           stored(__name__, "section_4", column=["p_value", "AVAR/AM^2"]), _selection, _FROM_ROUNDED),
-    Values("Section 4", "the 5% critical values of Q", stored(__name__, "section_4", column=["critical_Q"]),
-           _selection, _FROM_ROUNDED, note="The rule in Section 3.2 has -n AM; the mean of Q is +n AM."),
-    Values("Table 4", "the sample sizes", stored(__name__, "table_4"), _sample_size, _FROM_ROUNDED),
-    Values("Table 5", "the quantiles and means", stored(__name__, "table_5", part=["value"]), _life, _LOOSE),
-    Values("Table 5", "the intervals of the quantiles",
-           stored(__name__, "table_5", part=["lower", "upper"], p=[0.05, 0.1, 0.5, 0.9, 0.95]), _life, _LOOSE,
+           _stored("section_4", column=["p_value", "AVAR/AM^2"]), _selection, _FROM_ROUNDED),
+    Values("Section 4", "the 5% critical values of Q", _stored("section_4", column=["critical_Q"]),
+           _selection, _FROM_ROUNDED,
+           cause=error("(21)", "The mean of Q is +n AM there and in the p-values, but -n AM in the rule of "
+                               "Section 3.2 and its uses. No test's outcome changes.")),
+    Values("Table 4", "the sample sizes", _stored("table_4"), _sample_size, _FROM_ROUNDED),
+    Values("Table 5", "the quantiles and their intervals", _stored("table_5", p=_QUANTILES), _life, _LOOSE,
            note="Read as Wald intervals on the log scale."),
-    Values("Table 6", "the simulated mean and variance of Q, over n", stored(__name__, "table_6"),
-           _moment_of_q),
+    Values("Table 5", "the inverse Gaussian means and their intervals",
+           _stored("table_5", p=["mean"], family=["inverse_gaussian"]), _plain_limit, _LOOSE,
+           note="Read as Wald intervals on the plain scale, since they are symmetric."),
+    Values("Table 5", "the Weibull means and their intervals",
+           _stored("table_5", p=["mean"], family=["weibull"]), _life, _LOOSE,
+           note="Read as Wald intervals on the log scale.",
+           cause=error("Table 2", "Its estimates for acceleration give our mean, by Section 2.1. "
+                       "The printed interval is centred on the printed mean, so that is no misreading.")),
+    Values("Table 6", "the simulated mean and variance of Q, over n", _stored("table_6"), _moment_of_q,
+           cause=extraction("It is one figure, which nothing else in the paper repeats.")),
     *(
-        Values(f"Table {number}", f"the {method} PCS", stored(__name__, f"table_{number}", method=[method]),
+        Values(f"Table {number}", f"the {method} PCS", _stored(f"table_{number}", method=[method]),
                ours, _LOOSE * (method == "asymptotic"))
         for number, ours in ((7, _table_7), (8, _table_8), (9, _table_9))
         for method in ("asymptotic", "simulated")
     ),
-    Values("Table 10", "the quantiles, means and their biases", stored(__name__, "table_10"),
-           _table_10, _LOOSE),
-    Values("Table 10", "the asymptotic variances", stored(__name__, "table_10_variances"), _table_10, _LOOSE),
+    Values("Table 10", "the quantiles and their biases", _stored("table_10", p=_QUANTILES),
+           _table_10, _LOOSE,
+           cause=extraction("It is one figure with a doubled digit, under garbled headings.")),
+    Values("Table 10", "the means and their biases", _stored("table_10", p=["mean"]),
+           _table_10, _LOOSE,
+           cause=approximation("(11) is solved numerically, and the gap is in the mean's fifth digit.")),
+    Values("Table 10", "the asymptotic variances", _stored("table_10_variances"), _table_10, _LOOSE,
+           cause=error("(13)", "A variance there falls as 1/n, but some printed rows fall as 1/n^2 or not at "
+                               "all. The conclusion stands: the wrong model costs the mean almost nothing.")),
     Identity("Appendix A", "A for the inverse Gaussian under the Weibull",
              (2 * kappa / mu**3 - 3 * kappa * _mu_star / mu**4, _mu_star / mu**3 - 1 / mu**2,
               -1 / (2 * kappa**2)),
@@ -233,10 +263,12 @@ CLAIMS: tuple[Claim, ...] = (
                       for i in (0, 1, 3)]),
     Identity("Appendix A", "the Weibull scores",
              (beta / lam + beta * _power / lam, 1 / beta + log(lam) + log(x) - beta * _power / x),
-             _weibull, "score", note=_PER_UNIT),
+             _weibull, "score", note=_PER_UNIT,
+             cause=error("(4)", f"{_FROM_4} Each score is printed twice in B.")),
     Identity("Appendix A", "the Weibull second derivatives",
              (-beta / lam**2 + beta * (beta - 1) * _power / lam**2, 1 / lam + (beta**2 + 1) * _power / lam,
               -1 / beta**2 - _power * (log(lam) ** 2 + 2 * log(lam) * log(x) + log(x) ** 2)),
-             lambda: [_weibull().expression("hessian")[i] for i in (0, 1, 3)], note=_PER_UNIT),
+             lambda: [_weibull().expression("hessian")[i] for i in (0, 1, 3)], note=_PER_UNIT,
+             cause=error("(4)", f"{_FROM_4} These carry on the sign of the printed score.")),
 )
 # fmt: on

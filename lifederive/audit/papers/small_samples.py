@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,16 +15,29 @@ from derivations.catalogue import scale, shape
 from derivations.family import s
 from derivations.topics import lifetime_performance as topic
 from derivations.topics.lifetime_performance import lower_limit, performance, rate, statistic, total
+from lifederive.analyses.performance.index_test import performance_test
 from lifederive.analyses.performance.power_study import performance_study
 from lifederive.analyses.performance.shape import weibull_shape
 from lifederive.analyses.performance.shape_estimators import gini_cdf
+from lifederive.audit.causes import convention, error, extraction
 from lifederive.audit.claims import Claim, Identity, Uncheckable, Values
 from lifederive.audit.tables import Cell, grid, simulated
 from lifederive.data.datasets import dataset
 from lifederive.models.distribution import family as family_named
 
 SOURCE = "A new approach to assess product lifetime performance for small data sets."
+NOTATION = {
+    "scale": r"\lambda",
+    "shape": r"\beta",
+    "failures": "r",
+    lower_limit.name: "L",
+    performance.name: "C_L",
+    rate.name: "P_r",
+    statistic.name: r"\chi^2",
+    total.name: "Q",
+}
 
+_LIMITS = {"air_conditioning": 5, "grinders": 20}
 _DATA = ("air_conditioning", "grinders")
 _extreme, _centre, _count = sp.symbols("extreme centre count", positive=True)
 failures = sp.Symbol("failures", positive=True, integer=True)
@@ -34,6 +47,9 @@ _M = sqrt(_square)
 _ratio = gamma(failures) / gamma(failures - 1 / shape)
 _target = (_mean - (-log(rate)) ** (1 / shape)) / _M
 _ENOUGH = failures > 1 / shape
+_OUR_LIMITS = "Of the twelve cases, at our own lower limits: {air_conditioning} and {grinders} hours.".format(
+    **_LIMITS
+)
 _WITH_ROOT = "Read with the root in M."
 
 
@@ -62,10 +78,14 @@ def _shapes(data: str) -> Any:
     return weibull_shape(dataset(data))
 
 
-def _printed_p_values() -> list[Cell]:
-    """G is positive, so P(|G| > |g|) is its upper tail."""
-    tails = {data: 1 - _equation_14(_shapes(data).failures, Fraction(_shapes(data).gini)) for data in _DATA}
-    return [Cell({"data": data}, f"{float(tail):.6f}") for data, tail in tails.items()]
+def _printed_p_values(centre: Fraction = Fraction(0)) -> list[Cell]:
+    """P(|G - centre| > |g - centre|). G is positive, so about 0 this is its upper tail."""
+    cells = []
+    for data in _DATA:
+        r, distance = _shapes(data).failures, abs(Fraction(_shapes(data).gini) - centre)
+        tails = _equation_14(r, max(centre - distance, Fraction(0))) + 1 - _equation_14(r, centre + distance)
+        cells.append(Cell({"data": data}, f"{float(tails):.6f}"))
+    return cells
 
 
 def _printed_scales() -> list[Cell]:
@@ -91,8 +111,34 @@ def _size(procedure: str, r: int) -> Any:
 
 
 def _size_of_15(r: int) -> float:
-    z = float(ndtri(0.975))
-    return 1 - _gini_cdf(r, min(z, 1)) + _gini_cdf(r, max(-z, 0))
+    return 2 * _gini_cdf(r, 0.5 + float(ndtri(0.025)) / math.sqrt(12 * (r - 1)))
+
+
+def _both_readings() -> str:
+    def reading(data: str) -> str:
+        test = performance_test(dataset(data), _LIMITS["grinders"])
+        return f"the shape is {test.shape:.3f} and the p-value {test.p_value:.3f}"
+
+    return (
+        "the paper speaks of Type II samples and of 20 units, but its formulas are for complete ones. In the "
+        f"calibrated test at a lower limit of {_LIMITS['grinders']}, as 12 failures of 20 "
+        f"{reading('grinders_censored')}; as a complete sample of 12 {reading('grinders')}"
+    )
+
+
+@cache
+def _paired(data: str) -> list[Any]:
+    """The paper's twelve cases, each of 30 experiments on 100 samples."""
+    options: dict[str, Any] = {"lower_limit": _LIMITS[data], "virtual": (1, 2, 3, 4), "replications": 3000}
+    return [test for n in (3, 4, 5) for test in performance_study(dataset(data), n, **options).paired]
+
+
+def _significant(data: str, column: str) -> int:
+    return sum(isinstance(p := test.peek("p_value"), float) and p < 0.05 for test in _paired(data))
+
+
+def _weibull_ahead(data: str, column: str) -> int:
+    return sum(test.weibull_mean > test.bootstrap_mean for test in _paired(data))
 
 
 def _unbiasing_factor(r: int, beta: float) -> float:
@@ -105,9 +151,9 @@ CLAIMS: tuple[Claim, ...] = (
     Identity("(1)", "the bounds of mega-trend diffusion, here and in (2)",
              (_extreme - _centre / _count) / (1 - 1 / _count),
              lambda: topic.diffusion_bound(_extreme, _centre, _count), conditions=_count > 1,
-             note="The fraction bars are inferred."),
+             note="The fraction bars are inferred.", also=("(2)",)),
     Identity("(7)", "the index C_L", (scale * _mean - lower_limit) / (scale * _square), topic.index,
-             note="The extraction keeps no root signs.",
+             cause=extraction("The text keeps no root signs."),
              amended=("with a square root in M", {"printed": (scale * _mean - lower_limit) / (scale * _M)})),
     Identity("(8)", "the conforming rate", exp(-((_mean - _M * performance) ** shape)), topic.conforming_rate,
              conditions=performance < _mean / _M, note=_WITH_ROOT),
@@ -126,27 +172,44 @@ CLAIMS: tuple[Claim, ...] = (
            least_squares         | <0.05 <0.05 <0.05
            max_p_value           | <0.05 <0.05 <0.05
            max_p_value+6_virtual | <0.05 <0.05 <0.05"""), _size,
-           note="Simulated at shape 2. The paper's estimation accuracy is power, which rises with the size."),
+           note="Simulated at shape 2.",
+           cause=error("the remark under (10)",
+                       "The test is derived there for a known shape, and Section 4 puts an estimate into it.",
+                       "The test is not at the 5% level, and its gain in accuracy from virtual samples is a "
+                       "rise in its size.")),
     Values("Section 3.1", "the p-value P(|G| > |g|), for shape 1", _printed_p_values,
            lambda data: _shapes(data).p_value,
-           note="As written it is one-sided. Ours goes with the two-sided region (13)."),
+           amended=("with G and g measured from 1/2",
+                    {"printed": partial(_printed_p_values, Fraction(1, 2))}),
+           cause=convention("The bars stand for the two-sided region (13), and (16) measures from 1/2.")),
     Values("(14)", "the cdf of the Gini statistic", lambda: _cdf_cells(_equation_14, (3, 6, 12, 20), 12),
            _gini_cdf, note="Taken in exact arithmetic; in floating point it cancels as r grows."),
     Values("(15)", "the size of the large-sample test", grid("| r=21 \n | 0.050"), _size_of_15,
-           note="As written it holds G itself against normal percentiles; (16) standardises G first."),
+           note="Read with G standardised, as the same sentence defines it."),
     Values("(16)", "the normal approximation",
            lambda: _cdf_cells(lambda r, x: ndtr(math.sqrt(12 * (r - 1)) * (x - 0.5)), (21, 50), 4),
            _gini_cdf, 0.01),
     Values("(17)", "the scale", _printed_scales, lambda data: _shapes(data).max_p_value["scale"]),
-    Values("Section 4", "the number of grinders", grid("| last_index \n | 20"),
-           lambda column: dataset("grinders").n,
-           note="Ours counts the values listed. They may be the first 12 failures of 20 units."),
-    Uncheckable("Tables 1-8", "the estimation accuracies", "the tables are not in the text"),
+    Values("Section 4", "the number of grinders that failed", grid("| failures \n | 12"),
+           lambda column: dataset("grinders_censored").failures),
+    Uncheckable("Section 4", "whether the eight other grinders were counted", _both_readings),
+    Uncheckable("Tables 1-8", "the estimation accuracies",
+                "the tables are not in the text, and no lower limit is given",
+                also=tuple(f"Table {number}" for number in range(1, 9))),
+    Values("Tables 5 and 7", "that most paired t-tests are significant",
+           grid("data | significant \n air_conditioning | >6.5 \n grinders | >6.5"), _significant,
+           note=_OUR_LIMITS, also=("Table 5", "Table 7")),
+    Values("Tables 5 and 7", "that Weibull virtual samples mostly beat the bootstrap",
+           grid("data | weibull_ahead \n air_conditioning | >6.5 \n grinders | >6.5"), _weibull_ahead,
+           note=_OUR_LIMITS, also=("Table 5", "Table 7"),
+           cause=convention("The text gives neither its lower limit nor what it does with tied times.")),
     Identity("Appendix B", "the mean of Q^(1/shape) at scale 1",
              gamma(failures + 1 / shape) / gamma(failures),
              lambda: topic.mellin("gamma").subs({scale: 1, shape: failures}).subs(s, 1 / shape)),
     Values("Appendix B", "the limit of Gamma(r)/Gamma(r - 1/beta)",
            grid("beta | r=100 r=1000 \n 2 | 1 1"), _unbiasing_factor,
-           note="The ratio grows like r^(1/beta), as Q^(1/beta) does, so the estimator is still consistent."),
+           cause=error("the mean of Q^(1/beta) in the same proof",
+                       "At beta = 1 that is r, yet it too is taken as 1. The two slips cancel, so the "
+                       "estimator is still consistent.")),
 )
 # fmt: on

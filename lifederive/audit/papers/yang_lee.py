@@ -17,6 +17,7 @@ from derivations.topics.failure_rate import harmonic as h
 from derivations.topics.failure_rate import t
 from lifederive.analyses.failure_rate.estimates import failure_rate, reliability
 from lifederive.analyses.failure_rate.study import failure_rate_study
+from lifederive.audit.causes import Cause, approximation, convention, error, extraction
 from lifederive.audit.claims import Claim, Identity, Values
 from lifederive.audit.tables import Cell, grid, simulated, stored
 from lifederive.authoring.definitions import definition
@@ -26,6 +27,7 @@ from lifederive.inference.fit import fit as fit_family
 from lifederive.models.distribution import family as family_named
 
 SOURCE = "Yang and Lee, On the failure rate estimation of the inverse Gaussian distribution."
+NOTATION = {"mean": r"\mu", "shape": r"\lambda", "a": r"\bar y", "h": r"\tilde y"}
 
 _OUR_REPLICATIONS, _THEIR_REPLICATIONS = 5000, 10_000
 _EXACT, _SIMULATED = ("R", "r"), ("MLE_bias", "MLPD_bias", "REF", "MSE")
@@ -47,7 +49,7 @@ _lognormal_kernel = exp(-((log(x) - mu) ** 2) / (2 * sigma**2))
 
 def _slope(factor: sp.Expr) -> sp.Expr:
     """Of the log of the printed density t^(-3/2) `factor`."""
-    return -3 / (2 * t) + factor.diff(t) / factor
+    return -3 / (2 * t) + sp.expand_log(log(factor), force=True).diff(t)
 
 
 def _equation_6(q: sp.Expr) -> sp.Expr:
@@ -95,9 +97,18 @@ def _true(family: str = "", eta: float = 0, tau: float = 0, mean: float = 1, sha
 
 
 @cache
-def _study(times: tuple[float, ...], n: int, contamination: float = 0, **model: Any) -> dict[float, Any]:
-    options: dict[str, Any] = {"contamination": contamination, "replications": _OUR_REPLICATIONS}
-    return dict(zip(times, failure_rate_study(_true(**model), n, times, **options).rows, strict=True))
+def _study(
+    times: tuple[float, ...], n: int, contamination: float = 0, side: str = "both", **model: Any
+) -> dict[float, Any]:
+    study = failure_rate_study(
+        _true(**model),
+        n,
+        times,
+        contamination=contamination,
+        contamination_side=side,
+        replications=_OUR_REPLICATIONS,
+    )
+    return dict(zip(times, study.rows, strict=True))
 
 
 def _figure(cells: Sequence[Cell], fixed: dict[str, Any], t: float, column: str, **case: Any) -> Any:
@@ -115,9 +126,28 @@ def _figure(cells: Sequence[Cell], fixed: dict[str, Any], t: float, column: str,
     return figure.times(100) if name == "relative_bias" else figure
 
 
-def _table(number: int, what: str, fixed: dict[str, Any], note: str = "", **only: Any) -> Values:
-    cells = stored(__name__, f"table_{number}", **only)
-    return Values(f"Table {number}", what, cells, partial(_figure, cells, fixed), note=note)
+def _table(
+    number: int, what: str, fixed: dict[str, Any], note: str = "", cause: Cause | None = None, **only: Any
+) -> Values:
+    cells = stored("yang_lee", f"table_{number}", **only)
+    return Values(f"Table {number}", what, cells, partial(_figure, cells, fixed), note=note, cause=cause)
+
+
+def _one_side_over_both(side: str, size: Callable[[Any], float], shape: float, column: str) -> float:
+    """At the heavier contamination of Table 3, and summed over its times."""
+    case = {"contamination": 0.2, "shape": shape}
+    cells = stored("yang_lee", "table_3", shape=[shape])
+    times = tuple(dict.fromkeys(cell.key["t"] for cell in cells))
+    one, two = (_study(times, n=40, mean=10, **case, **sides).values() for sides in ({"side": side}, {}))
+    return sum(map(size, one)) / sum(map(size, two))
+
+
+def _relative_mse(row: Any) -> float:
+    return float((row.mle.mse + row.mlpd.mse) / row.true_failure_rate**2)
+
+
+def _bias_of_mlpd(row: Any) -> float:
+    return float(abs(row.mlpd.relative_bias))
 
 
 def _largest_mse(column: str) -> Any:
@@ -125,20 +155,33 @@ def _largest_mse(column: str) -> Any:
     return simulated(row.mle, "mse", _OUR_REPLICATIONS, _THEIR_REPLICATIONS)
 
 
+_WORSE = grid("shape | one_side_over_both \n 2.5 | >1 \n 10 | >1")
+_BY_MSE = "Read as the relative MSE of both estimates, over the times of Table 3 at 20% contamination."
+_HARMONIC = error(
+    "Section 3",
+    "The form is printed three times. With the arithmetic mean as the mean, it must "
+    "give that section's estimate of the shape with both unknown, but is negative.",
+)
+_UNSTABLE = approximation(
+    "The MLE's errors are heavy-tailed here, and (3) evaluated as written loses its digits. "
+    "The predictive estimate still wins."
+)
+
 # Laid out by hand, a claim to a few lines.
 # fmt: off
 CLAIMS: tuple[Claim, ...] = (
     Identity("Section 1", "the mean, variance and skewness", (mean, mean**3 / shape, 3 * sqrt(mean / shape)),
              lambda: [_family().expression(name) for name in ("mean", "variance", "skewness")]),
     Identity("Section 1", "the kurtosis", 15 * mean / shape, _family, "kurtosis",
-             amended=("as the excess kurtosis", {"printed": 3 + 15 * mean / shape})),
+             amended=("as the excess kurtosis", {"printed": 3 + 15 * mean / shape}),
+             cause=convention("Kurtosis is often quoted less the normal's 3.")),
     Identity("(3)", "the failure rate", _density / _survival,
              lambda: exp(_family().expression("logpdf") - _family().expression("logsf"))),
     Identity("(5)", "the predictive density with both parameters unknown", _slope(_spread ** (-(n + 1) / 2)),
              lambda: _derived_slope("both_unknown"), conditions=a > h, note=_AS_SLOPE),
     Identity("(6)", "the predictive density with the mean known", _equation_6(_printed_q),
              lambda: _derived_slope("mean_known"), conditions=a > h, note=_AS_SLOPE,
-             amended=(_AMENDMENT, {"printed": _equation_6(_amended_q)})),
+             amended=(_AMENDMENT, {"printed": _equation_6(_amended_q)}), cause=_HARMONIC),
     Values("(6)", "its constant", _printed_constants, _constant,
            note="Read with the beta function in the denominator, and q with mean^2/h in place of h."),
     Identity("(7)", "the predictive density with the shape known", _slope(exp(-shape * _spread / 2)),
@@ -147,28 +190,38 @@ CLAIMS: tuple[Claim, ...] = (
              lambda: list(topic.estimates("both_unknown").values()), conditions=a > h),
     Identity("Section 3", "the estimate of the shape with the mean known", n * mean**2 / _printed_q,
              lambda: topic.estimates("mean_known")[shape], conditions=a > h,
-             amended=(_AMENDMENT, {"printed": n * mean**2 / _amended_q})),
+             amended=(_AMENDMENT, {"printed": n * mean**2 / _amended_q}), cause=_HARMONIC),
     Values("Section 3", "the MSE of the MLE at n = 10, shape = 0.25, t = 2.5", grid("| MSE \n | 73.19"),
-           _largest_mse),
+           _largest_mse, cause=_UNSTABLE),
     _table(1, "the true reliability and rate", {}, column=_EXACT,
-           note="For shape 4 and t = 1.3, the lower half of the table has R = .22."),
-    _table(1, "the simulation at n = 10", {}, column=_SIMULATED, n=[10],
-           note="The MLE's errors are heavy-tailed here, and (3) evaluated as written loses its digits."),
+           cause=extraction("It is one digit, and the lower half of the table has R = .22 there.")),
+    _table(1, "the simulation at n = 10", {}, column=_SIMULATED, n=[10], cause=_UNSTABLE),
     _table(1, "the simulations at n = 20, 30 and 50", {}, column=_SIMULATED, n=[20, 30, 50],
-           note="Simulated errors have heavy tails, so a single entry may stray further by chance."),
+           cause=approximation("Simulated errors have heavy tails, so one entry may stray by chance.")),
     _table(2, "larger parameters", {"n": 30}),
     _table(3, "contaminated samples", {"n": 40, "mean": 10}, note="Read as fixed numbers of stray units."),
-    _table(4, "samples from other families", {"n": 30}),
+    _table(4, "samples from other families", {"n": 30},
+           cause=extraction("These are a few figures in a table whose cells the text doubles and garbles.")),
+    Values("Section 4", "worse estimates if all the stray units have half the mean", _WORSE,
+           partial(_one_side_over_both, "low", _relative_mse), note=_BY_MSE),
+    Values("Section 4", "worse estimates if all the stray units have twice the mean", _WORSE,
+           partial(_one_side_over_both, "high", _relative_mse), note=_BY_MSE,
+           amended=("for the bias of the predictive estimate",
+                    {"ours": partial(_one_side_over_both, "high", _bias_of_mlpd)}),
+           cause=convention("The paper names neither the side nor the measure, and prints no figures.")),
     Identity("Section 4", "the lognormal density", _lognormal_kernel / sqrt(2 * pi * sigma * x),
              lambda: definition("lognormal").pdf,
              amended=("with the root over 2 pi alone",
-                      {"printed": _lognormal_kernel / (sqrt(2 * pi) * sigma * x)})),
+                      {"printed": _lognormal_kernel / (sqrt(2 * pi) * sigma * x)}),
+             cause=extraction("Only the length of a root's bar differs.")),
     Identity("Section 4", "the gamma and Weibull densities", (_weibull_density, _gamma_density),
              lambda: [definition(name).pdf for name in ("gamma", "weibull")],
-             amended=("in the other order", {"printed": (_gamma_density, _weibull_density)})),
+             amended=("in the other order", {"printed": (_gamma_density, _weibull_density)}),
+             cause=error("Table 4", "Its true rates fit its labels, so only the sentence swaps them.")),
     Values("Example 1", "the estimates", grid("data | mean shape \n bearings | 220.48 2708.86"), _summary,
            amended=("with 193.0 in place of the listed 193.3",
-                    {"ours": partial(_summary, mend=lambda times: np.where(times == 193.3, 193.0, times))})),
+                    {"ours": partial(_summary, mend=lambda times: np.where(times == 193.3, 193.0, times))}),
+           cause=extraction("It is one digit of the data, just after the value 173.3.")),
     Values("Example 2", "the estimates", grid("data | mean shape \n repair_times | 3.61 1.66"), _summary),
     Values("Example 3", "the two means",
            grid("data | mean harmonic \n simulated_inverse_gaussian | 0.6463 0.4936"), _summary),
