@@ -13,28 +13,53 @@ _root = sqrt(shape / x)
 FAMILIES: dict[str, FamilyDefinition] = {
     family.name: family
     for family in (
-        FamilyDefinition("exponential", parameters=(scale,), survival=exp(-x / scale)),
-        FamilyDefinition("weibull", parameters=(scale, shape), survival=exp(-((x / scale) ** shape))),
+        FamilyDefinition(
+            "exponential", parameters=(scale,), survival=exp(-x / scale), symbols={scale: "theta"}
+        ),
+        FamilyDefinition(
+            "weibull",
+            parameters=(scale, shape),
+            survival=exp(-((x / scale) ** shape)),
+            symbols={scale: "eta", shape: "beta"},
+        ),
         FamilyDefinition(
             "inverse_gaussian",
             parameters=(mean, shape),
             density=sqrt(shape / (2 * pi * x**3)) * exp(-shape * (x - mean) ** 2 / (2 * mean**2 * x)),
             cdf=normal_cdf(_root * (x / mean - 1))
             + exp(2 * shape / mean) * normal_cdf(-_root * (x / mean + 1)),
+            symbols={mean: "mu", shape: "lambda"},
         ),
         FamilyDefinition("lognormal", parameters=(mu, sigma), cdf=normal_cdf((log(x) - mu) / sigma)),
         FamilyDefinition(
             "gamma",
             parameters=(scale, shape),
             density=(x / scale) ** (shape - 1) * exp(-x / scale) / (scale * gamma(shape)),
-        ),
-        FamilyDefinition("loglogistic", parameters=(scale, shape), survival=1 / (1 + (x / scale) ** shape)),
-        FamilyDefinition("frechet", parameters=(scale, shape), cdf=exp(-((x / scale) ** -shape))),
-        FamilyDefinition(
-            "birnbaum_saunders", parameters=(scale, shape), cdf=_sinh_normal_cdf.subs(power, Rational(1, 2))
+            symbols={scale: "theta", shape: "k"},
         ),
         FamilyDefinition(
-            "generalized_birnbaum_saunders", parameters=(scale, shape, power), cdf=_sinh_normal_cdf
+            "loglogistic",
+            parameters=(scale, shape),
+            survival=1 / (1 + (x / scale) ** shape),
+            symbols={scale: "alpha", shape: "kappa"},
+        ),
+        FamilyDefinition(
+            "frechet",
+            parameters=(scale, shape),
+            cdf=exp(-((x / scale) ** -shape)),
+            symbols={scale: "delta", shape: "nu"},
+        ),
+        FamilyDefinition(
+            "birnbaum_saunders",
+            parameters=(scale, shape),
+            cdf=_sinh_normal_cdf.subs(power, Rational(1, 2)),
+            symbols={scale: "beta", shape: "alpha"},
+        ),
+        FamilyDefinition(
+            "generalized_birnbaum_saunders",
+            parameters=(scale, shape, power),
+            cdf=_sinh_normal_cdf,
+            symbols={scale: "beta", shape: "alpha", power: "m"},
         ),
         FamilyDefinition("normal", parameters=(mu, sigma), cdf=normal_cdf((x - mu) / sigma), support="real"),
         FamilyDefinition(
@@ -42,6 +67,7 @@ FAMILIES: dict[str, FamilyDefinition] = {
             parameters=(location, scale),
             survival=exp(-exp((x - location) / scale)),
             support="real",
+            symbols={location: "xi", scale: "delta"},
         ),
     )
 }

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import sympy as sp
 
-from derivations.algebra.typeset import latex
+from derivations.algebra.typeset import as_letter, latex, letters
 
 x = sp.Symbol("x", positive=True)
 """The time, in a density, survival function or cdf."""
@@ -40,7 +40,8 @@ class FamilyDefinition:
 
     Further forms are hints, as are `mellin` (E[X^s], in `s`), `quantile` (in `p`) and `start` (parameter
     values at which the definition is checked). Every hint is checked against the first form given.
-    `support` is "positive" or "real".
+    `support` is "positive" or "real". `symbols` gives the letter that stands for a parameter in a
+    derivation, such as "k", "beta" or "sigma_0".
     """
 
     def __init__(
@@ -55,6 +56,7 @@ class FamilyDefinition:
         mellin: sp.Expr | None = None,
         quantile: sp.Expr | None = None,
         start: Mapping[sp.Symbol, float] | None = None,
+        symbols: Mapping[sp.Symbol | str, str] | None = None,
     ) -> None:
         self.name = _checked_name(name)
         self.parameters = _checked_parameters(self.name, parameters)
@@ -69,6 +71,7 @@ class FamilyDefinition:
         self.mellin = self._checked("mellin", mellin, s)
         self.quantile = self._checked("quantile", quantile, p)
         self.start = self._checked_start(start or {})
+        self.symbols = self._checked_symbols({} if symbols is None else symbols)
         if self.density is None and self.survival is None and self.cdf is None:
             raise ModelError(f"{self.name}: give one of density=, survival= and cdf=")
         unused = [str(symbol) for symbol in self.parameters if not self.definition[1].has(symbol)]
@@ -101,7 +104,13 @@ class FamilyDefinition:
             for kind in ("density", "survival", "cdf", "mellin", "quantile")
             if (form := getattr(self, kind)) is not None
         }
-        return type(self)(name, parameters, support=self.support, **forms)
+        names = {str(symbol) for symbol in _checked_parameters(name, parameters)}
+        kept = {
+            symbol.name: letter
+            for symbol, letter in self.symbols.items()
+            if symbol.name in names and symbol not in change and letter not in names
+        }
+        return type(self)(name, parameters, support=self.support, symbols=kept, **forms)
 
     def _checked(self, kind: str, form: sp.Expr | None, variable: sp.Symbol) -> sp.Expr | None:
         if form is None:
@@ -147,6 +156,24 @@ class FamilyDefinition:
             checked[symbol] = _exact(number)
         return checked
 
+    def _checked_symbols(self, symbols: Mapping[sp.Symbol | str, str]) -> dict[sp.Symbol, str]:
+        if not isinstance(symbols, Mapping):
+            raise ModelError(f"{self.name}: symbols must map parameters to letters, not be {symbols!r}")
+        by_name = {symbol.name: symbol for symbol in self.parameters}
+        checked: dict[sp.Symbol, str] = {}
+        for key, text in symbols.items():
+            if str(key) not in by_name:
+                raise ModelError(f"{self.name} has no parameter {key}, for which a symbol is given")
+            if (letter := as_letter(str(text))) is None:
+                raise ModelError(
+                    f"{self.name}: the symbol of {key} must be a Latin or Greek letter with an optional "
+                    f'subscript, such as "k", "beta" or "sigma_0", not {text!r}'
+                )
+            if letter in checked.values():
+                raise ModelError(f"{self.name}: two parameters have the symbol {letter}")
+            checked[by_name[str(key)]] = letter
+        return checked
+
     def __repr__(self) -> str:
         kind, form = self.definition
         return f"Family({self.name!r}, parameters={self.parameters}, {kind}={form})"
@@ -154,7 +181,8 @@ class FamilyDefinition:
     def _repr_latex_(self) -> str:
         kind, form = self.definition
         letter = {"density": "f", "survival": "S", "cdf": "F"}[kind]
-        return rf"$\displaystyle {letter}(x) = {latex(form)}$"
+        names = {each: sp.Symbol(text) for each, text in letters(self.parameters, self.symbols).items()}
+        return rf"$\displaystyle {letter}(x) = {latex(form.xreplace(names))}$"
 
 
 def _exact(number: sp.Expr) -> sp.Rational:

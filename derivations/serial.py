@@ -39,6 +39,7 @@ def to_plain(family: FamilyDefinition) -> dict[str, Any]:
         ],
         "support": family.support,
         "start": {symbol.name: float(value) for symbol, value in family.start.items()},
+        "symbols": {symbol.name: letter for symbol, letter in family.symbols.items()},
         **{kind: tree(form) for kind in _FORMS if (form := getattr(family, kind)) is not None},
     }
 
@@ -63,4 +64,11 @@ def from_plain(name: str, plain: dict[str, Any]) -> FamilyDefinition:
 
     forms = {kind: node(plain[kind]) for kind in _FORMS if kind in plain}
     start = {parameters[text]: float(value) for text, value in plain["start"].items()}
-    return FamilyDefinition(name, tuple(parameters.values()), support=plain["support"], start=start, **forms)
+    return FamilyDefinition(
+        name,
+        tuple(parameters.values()),
+        support=plain["support"],
+        start=start,
+        symbols=plain.get("symbols"),
+        **forms,
+    )

@@ -52,7 +52,8 @@ def _python_files(folder: Path) -> list[Path]:
 @cache
 def _engine_digest() -> str:
     """Of all the source that a module's text may depend on, but for what each job names for itself."""
-    apart = (_DERIVATIONS / "catalogue.py", _DERIVATIONS / "topics", _RUNTIME)
+    for_readers = (_DERIVATIONS / "display", _DERIVATIONS / "algebra" / "typeset.py")
+    apart = (_DERIVATIONS / "catalogue.py", _DERIVATIONS / "topics", _RUNTIME, *for_readers)
     sources = [
         _read(path)
         for path in (*_python_files(_DERIVATIONS), *_python_files(_CODEGEN))

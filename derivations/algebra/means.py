@@ -4,11 +4,8 @@ import re
 
 import sympy as sp
 
-from derivations.algebra.symbols import Mean, w
+from derivations.algebra.symbols import Mean, mean_of
 from derivations.algebra.terms import ONE, Expansion, Statistic
-from derivations.algebra.typeset import latex, word
-
-_U = sp.Symbol("U", positive=True)
 
 
 class Means:
@@ -29,9 +26,7 @@ class Means:
             while name in {symbol.name for symbol in self.symbols.values()}:
                 name += "_"
             domain = {"positive": True} if statistic[1:] == (0, 1) else {"real": True}
-            self.symbols[statistic] = Mean(
-                name, rf"\operatorname{{E}}\left[{self.tex(statistic)}\right]", **domain
-            )
+            self.symbols[statistic] = Mean(name, mean_of(statistic.expression), **domain)
         return self.symbols[statistic]
 
     def name(self, statistic: Statistic) -> str:
@@ -42,16 +37,3 @@ class Means:
         growth = growth.replace("relative_", "fitted_")
         pieces = (growth, rate != 0), (variate, power != 0), ("term", rest != 1)
         return "_".join(piece for piece, present in pieces if present)
-
-    def tex(self, statistic: Statistic) -> str:
-        rate, power, rest = statistic
-        if rest != 1:
-            return word(self.name(statistic))
-        # The unit does not touch a rate, so it is shown as the fitted parameter that it is.
-        shown = rate if self._positive else statistic.expression.xreplace({w: _U})
-        text = latex(shown, inline=True).replace(r"^{\circ}", "^{*}")
-        if not self._positive:
-            return text
-        growth = "" if rate == 0 else "U" if rate == 1 else f"U^{{{text}}}"
-        logs = "" if power == 0 else r"\log U" if power == 1 else rf"\log^{{{power}}} U"
-        return " ".join(filter(None, (growth, logs)))

@@ -32,24 +32,13 @@ def unfolded(expression: sp.Expr, keep: tuple[type, ...] = ()) -> sp.Expr:
     return expression
 
 
-class Typeset(Stable):
-    """Has a usual symbol, and so is not written out for readers."""
-
-    symbol = ""
-
-    def _latex(self, printer: sp.printing.printer.Printer, exp: str | None = None) -> str:
-        text = rf"{self.symbol}\left({printer._print(self.args[0])}\right)"
-        return rf"\left({text}\right)^{{{exp}}}" if exp else text
-
-
 def _normal_density(z: sp.Expr) -> sp.Expr:
     return sp.exp(-(z**2) / 2) / sp.sqrt(2 * sp.pi)
 
 
-class ndtr(Typeset):
+class ndtr(Stable):
     """The standard normal cdf."""
 
-    symbol = r"\Phi"
     is_positive = True
 
     def definition(self) -> sp.Expr:
@@ -69,7 +58,7 @@ class log_ndtr(Stable):
         return normal_hazard(-self.args[0])
 
 
-class ndtri_exp(Typeset):
+class ndtri_exp(Stable):
     """The inverse of `log_ndtr`."""
 
     def definition(self) -> sp.Expr:
@@ -77,10 +66,6 @@ class ndtri_exp(Typeset):
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return 1 / normal_hazard(-self)
-
-    def _latex(self, printer: sp.printing.printer.Printer, exp: str | None = None) -> str:
-        text = rf"\Phi^{{-1}}\left({printer._print(sp.exp(self.args[0]))}\right)"
-        return rf"\left({text}\right)^{{{exp}}}" if exp else text
 
 
 class normal_hazard(Stable):
@@ -200,7 +185,7 @@ class log_gamma_upper(_LogIncompleteGamma):
         return sp.log(sp.uppergamma(*self.args) / sp.gamma(self.args[0]))
 
 
-class scaled_besselk(Typeset):
+class scaled_besselk(Stable):
     """(nu, z, k): exp(z) times derivative k in nu of the Bessel function K(nu, z)."""
 
     @classmethod
@@ -239,9 +224,3 @@ class scaled_besselk(Typeset):
             nu, z = (argument._to_mpmath(precision + 20) for argument in self.args[:2])
             value = mpmath.exp(z) * mpmath.diff(lambda order: mpmath.besselk(order, z), nu, int(self.args[2]))
         return sp.Expr._from_mpmath(value, precision)
-
-    def _latex(self, printer: sp.printing.printer.Printer, exp: str | None = None) -> str:
-        nu, z, k = (printer._print(argument) for argument in self.args)
-        derivative = "" if k == "0" else f"^{{({k})}}"
-        text = rf"\tilde K{derivative}_{{{nu}}}\left({z}\right)"
-        return rf"\left({text}\right)^{{{exp}}}" if exp else text

@@ -24,21 +24,22 @@ def named_like(name: str, model: sp.Symbol) -> Internal:
     return Internal(name, positive=True) if model.is_positive else Internal(name, real=True)
 
 
+mean_of, covariance_of, coefficient_of = sp.Function("E"), sp.Function("Cov"), sp.Function("c")
+"""Of functions of w, left unevaluated. The last is a function's coefficient in the log ratio."""
+
+
 class Mean(Internal):
-    """A named expectation, which knows how to typeset itself."""
+    """A name for code, which keeps for readers the `meaning` that it stands for, such as `mean_of(w)`."""
 
-    __slots__ = ("tex",)
+    __slots__ = ("meaning",)
 
-    def __new__(cls, name: str, tex: str = "", **assumptions: bool) -> "Mean":
+    def __new__(cls, name: str, meaning: sp.Expr, **assumptions: bool) -> "Mean":
         symbol = sp.Symbol.__xnew__(cls, name, **assumptions)
-        symbol.tex = tex
+        symbol.meaning = meaning
         return symbol
 
-    def __getnewargs_ex__(self) -> tuple[tuple[str, str], dict[str, bool]]:
-        return (self.name, self.tex), self._assumptions_orig
+    def __getnewargs_ex__(self) -> tuple[tuple[str, sp.Expr], dict[str, bool]]:
+        return (self.name, self.meaning), self._assumptions_orig
 
     def _hashable_content(self) -> tuple[object, ...]:
-        return (*super()._hashable_content(), self.tex)
-
-    def _latex(self, printer: sp.printing.printer.Printer) -> str:
-        return self.tex
+        return (*super()._hashable_content(), self.meaning)

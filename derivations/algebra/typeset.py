@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
@@ -9,6 +10,46 @@ from sympy.printing.latex import LatexPrinter, greek_letters_set
 
 _RATIO = re.compile(r"(\w+?)_(over|times)_(\w+)")
 _SUBSCRIPTED = re.compile(r"([A-Za-z]+)_?(\d+)")
+_USUAL = {"scale": "theta", "shape": "kappa", "rate": "lambda", "mean": "mu", "location": "mu", "power": "m"}
+_SPARE = (
+    "theta",
+    "kappa",
+    "nu",
+    "tau",
+    "rho",
+    "xi",
+    "delta",
+    "omega",
+    "zeta",
+    "alpha",
+    "beta",
+    "eta",
+    "a",
+    "b",
+)
+
+
+def as_letter(text: str) -> str | None:
+    """ "sigma_0" for any spelling of it; None for what is not one letter with an optional subscript."""
+    spelled = "".join(letter if letter.isascii() else _spelled(letter) for letter in text.removeprefix("\\"))
+    match = re.fullmatch(r"([A-Za-z]+)(?:_?(\d{1,2})|_([A-Za-z\d]{1,3}))?", spelled)
+    if not match or not (len(match[1]) == 1 or (match[1] in greek_letters_set and match[1] != "omicron")):
+        return None
+    return "_".join(filter(None, match.groups()))
+
+
+def letters(
+    parameters: Sequence[sp.Symbol], declared: Mapping[sp.Symbol, str], taken: Collection[str] = ()
+) -> dict[sp.Symbol, str]:
+    """A different letter for each: its declared one, its name, the usual one for that name, or a spare."""
+    chosen: dict[sp.Symbol, str] = {}
+    own = {each: as_letter(each.name) for each in parameters}
+    usual = {each: _USUAL.get(each.name) for each in parameters}
+    for wishes in (declared, own, usual, *(dict.fromkeys(parameters, spare) for spare in _SPARE)):
+        for each in parameters:
+            if each not in chosen and (wish := wishes.get(each)) and wish not in (*taken, *chosen.values()):
+                chosen[each] = wish
+    return {each: chosen[each] for each in parameters}
 
 
 def word(name: str) -> str:
@@ -43,6 +84,9 @@ def ordered_terms(expression: sp.Expr) -> list[sp.Expr]:
 class _SafeLatexPrinter(LatexPrinter):
     def _as_ordered_terms(self, expression: sp.Expr, order: str | None = None) -> list[sp.Expr]:
         return ordered_terms(expression)
+
+    def _print_Mean(self, expression: Any) -> str:
+        return expression.meaning.name if expression.meaning.is_Symbol else self._print(expression.meaning)
 
     def _print_Symbol(self, expression: sp.Symbol, style: str = "plain") -> str:
         return word(expression.name)

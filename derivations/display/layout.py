@@ -8,7 +8,7 @@ import sympy as sp
 from derivations.algebra import special as sf
 from derivations.algebra.symbols import Mean
 from derivations.algebra.typeset import latex, ordered_terms
-from derivations.display.steps import Line
+from derivations.display.steps import Line, label
 
 # In characters of running mathematics, leaving room for the left side.
 _LINE = 76
@@ -16,7 +16,7 @@ _LINE = 76
 
 def readable(expression: sp.Expr) -> sp.Expr:
     """Stable functions written out, except those with a usual symbol."""
-    return sf.unfolded(expression, keep=(sf.Typeset, sf.expm1, sf.log1p))
+    return sf.unfolded(expression, keep=(sf.ndtr, sf.ndtri_exp, sf.scaled_besselk, sf.expm1, sf.log1p))
 
 
 def width(expression: sp.Expr) -> float:
@@ -75,7 +75,7 @@ class Layout:
             part = max(sums or inner, key=width)
             if part not in self._parts:
                 number = len(self._parts) + 1
-                self._parts[part] = Mean(f"T_{number}", f"T_{{{number}}}", real=True)
+                self._parts[part] = label(f"T_{number}", f"T_{{{number}}}", real=True)
                 pending.append((self._parts[part], part))
             term = term.xreplace({part: self._parts[part]})
         return term

@@ -30,9 +30,13 @@ class Step:
     conditions: str = ""
 
 
+def label(name: str, tex: str, **assumptions: bool) -> Mean:
+    return Mean(name, sp.Symbol(tex), **assumptions)
+
+
 def _gradient(of: str, tex: str, parameters: Sequence[sp.Symbol], values: Sequence[sp.Expr]) -> list[Line]:
     return [
-        (Mean(f"d {of} / d {each}", rf"\frac{{\partial {tex}}}{{\partial {word(each.name)}}}"), value)
+        (label(f"d {of} / d {each}", rf"\frac{{\partial {tex}}}{{\partial {word(each.name)}}}"), value)
         for each, value in zip(parameters, values, strict=True)
     ]
 
@@ -40,14 +44,14 @@ def _gradient(of: str, tex: str, parameters: Sequence[sp.Symbol], values: Sequen
 def entries(letter: str, matrix: sp.MatrixBase) -> list[Line]:
     cells = [(i, j) for i in range(matrix.rows) for j in range(i, matrix.cols)]
     return [
-        (Mean(f"{letter}_{i + 1}{j + 1}", f"{letter}_{{{i + 1}{j + 1}}}"), matrix[i, j]) for i, j in cells
+        (label(f"{letter}_{i + 1}{j + 1}", f"{letter}_{{{i + 1}{j + 1}}}"), matrix[i, j]) for i, j in cells
     ]
 
 
 def _definition(standard: Standard, letter: str, names: dict[sp.Symbol, sp.Symbol]) -> Line:
     kind, form = standard.family.definition
     symbol = {"density": letter, "survival": f"S_{letter}", "cdf": f"F_{letter}"}[kind]
-    return Mean(f"{symbol}(x)", f"{symbol}(x)"), with_normal_cdf(form).xreplace(names)
+    return label(f"{symbol}(x)", f"{symbol}(x)"), with_normal_cdf(form).xreplace(names)
 
 
 def _shapes(standard: Standard) -> list[Line]:
@@ -72,7 +76,7 @@ def _transform_step(standard: Standard, lines: Sequence[Line] = ()) -> Step:
         "expectations",
         "Expectations",
         text,
-        ((Mean("M(s)", "M(s)"), standard.transform), *lines),
+        ((label("M(s)", "M(s)"), standard.transform), *lines),
         CLOSED,
         strip,
     )
@@ -127,7 +131,7 @@ def family_steps(derivation: FamilyDerivation) -> Iterator[Step]:
 
     log_f = standard.log_density - (sp.log(x) if standard.positive else 0)
     lines = [
-        (Mean("log f", r"\log f"), log_f),
+        (label("log f", r"\log f"), log_f),
         *_gradient("log f", r"\log f", parameters, formulas["score"].result),
     ]
     lines += entries("H", formulas["hessian"].result)
@@ -138,11 +142,11 @@ def family_steps(derivation: FamilyDerivation) -> Iterator[Step]:
         yield Step("tails", "Tails and quantiles", text, route=QUADRATURE)
     else:
         lines = [
-            (Mean("log S", r"\log S"), standard.log_survival),
-            (Mean("log F", r"\log F"), standard.log_cdf),
+            (label("log S", r"\log S"), standard.log_survival),
+            (label("log F", r"\log F"), standard.log_cdf),
         ]
         if quantile := formulas.get("lower_quantile"):
-            lines.append((Mean("w at F = p", "w_p"), quantile.expanded().subs(log_p, sp.log(probability))))
+            lines.append((label("w at F = p", "w_p"), quantile.expanded().subs(log_p, sp.log(probability))))
         text = "" if quantile else "Quantiles invert these numerically."
         yield Step("tails", "Tails and quantiles", text, tuple(lines), CLOSED)
 
@@ -153,7 +157,7 @@ def family_steps(derivation: FamilyDerivation) -> Iterator[Step]:
             formula = formulas.get(name)
             tex = {"mean": r"\operatorname{E}[X]", "variance": r"\operatorname{Var}[X]"}.get(name, word(name))
             lines = (
-                [*_new_parts(formula, shown), (Mean(f"{name} of X", tex), formula.result)] if formula else []
+                [*_new_parts(formula, shown), (label(f"{name} of X", tex), formula.result)] if formula else []
             )
             route = CLOSED if formula else QUADRATURE
             yield Step(name, name.capitalize(), "", tuple(lines), route, str(derivation.existence[name]))
@@ -249,7 +253,7 @@ def _repeats_entry(line: Line, name: str) -> bool:
 
 
 def _result_label(name: str) -> Mean:
-    return Mean("kl", r"\mathrm{kl}") if name == "kl" else Mean("v", "v")
+    return label("kl", r"\mathrm{kl}") if name == "kl" else label("v", "v")
 
 
 def _results(pair: PairDerivation, formula: Formula) -> list[Line]:
@@ -274,7 +278,7 @@ def _calculus_steps(pair: PairDerivation, shown: set[sp.Symbol]) -> Iterator[Ste
         equations,
         f"With {variable}, L is the mean log density of w under g, and its gradient is set to 0.{relative}",
     )
-    lines = [(Mean("L", "L"), objective), *step.lines]
+    lines = [(label("L", "L"), objective), *step.lines]
     renamed = tuple(
         (left.xreplace(pair.relative_names), right.xreplace(pair.relative_names)) for left, right in lines
     )
@@ -286,7 +290,7 @@ def _calculus_steps(pair: PairDerivation, shown: set[sp.Symbol]) -> Iterator[Ste
 def _integrand_steps(
     pair: PairDerivation, fitted: FamilyDerivation, names: dict[sp.Symbol, sp.Symbol]
 ) -> Iterator[Step]:
-    standard, own = fitted.standard, Mean("w_g", "w_g", real=True)
+    standard, own = fitted.standard, label("w_g", "w_g", real=True)
 
     def of_g(expression: sp.Expr) -> sp.Expr:
         return standard.frame.natural(expression).xreplace(names | {w: own})
@@ -294,8 +298,8 @@ def _integrand_steps(
     jacobian = sp.log(x) if standard.positive else 0
     lines = [
         (own, standard.variate.xreplace(names)),
-        (Mean("log f", r"\log f"), pair.true.log_density - jacobian),
-        (Mean("log g", r"\log g"), of_g(standard.log_density) - jacobian),
+        (label("log f", r"\log f"), pair.true.log_density - jacobian),
+        (label("log g", r"\log g"), of_g(standard.log_density) - jacobian),
         *_gradient(
             "log g",
             r"\log g",

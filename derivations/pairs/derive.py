@@ -10,7 +10,7 @@ from derivations.algebra.conditions import Existence, mean_exists
 from derivations.algebra.inverse import solve_for
 from derivations.algebra.mellin import cancel_gammas
 from derivations.algebra.stable import factored
-from derivations.algebra.symbols import Internal, Mean, named_like, w
+from derivations.algebra.symbols import Internal, Mean, coefficient_of, covariance_of, named_like, w
 from derivations.algebra.terms import (
     ONE,
     Expansion,
@@ -237,7 +237,7 @@ class _Calculus:
         means = self._equations.means
         statistics = sorted((each for each in terms if each != ONE), key=means.name)
         weights = [
-            Mean(f"c_{means.name(each)}", f"c_{{{means.tex(each)}}}", real=True) for each in statistics
+            Mean(f"c_{means.name(each)}", coefficient_of(each.expression), real=True) for each in statistics
         ]
         parts = [(weight, tidy(terms[each])) for weight, each in zip(weights, statistics, strict=True)]
         total = sp.S.Zero
@@ -246,8 +246,8 @@ class _Calculus:
                 value = self.value(first.times(second)) - self.value(first) * self.value(second)
                 names = [second] * (i != j) + [first]
                 kind = "Cov" if i != j else "Var"
-                tex = rf"\operatorname{{{kind}}}\left[{', '.join(map(means.tex, names))}\right]"
-                symbol = Mean(f"{kind.lower()}_{'_with_'.join(map(means.name, names))}", tex, real=True)
+                meaning = covariance_of(second.expression, first.expression)
+                symbol = Mean(f"{kind.lower()}_{'_with_'.join(map(means.name, names))}", meaning, real=True)
                 parts.append((symbol, tidy(cancel_gammas(value))))
                 total += (1 + (i != j)) * weights[i] * weights[j] * symbol
         return total, tuple(parts)

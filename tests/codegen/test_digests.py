@@ -30,6 +30,7 @@ CHANGES = {
     "codegen/modules/topic.py": "all",
     "derivations/topics/fatigue.py": "['formulas/fatigue.py']",
     "codegen/runtime/numbers/wide.py": "[]",
+    "derivations/display/layout.py": "[]",
 }
 
 
