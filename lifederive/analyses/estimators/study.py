@@ -57,10 +57,8 @@ def estimator_study(
     tallies = [
         {name: ParameterTally(value) for name, value in (run.truth or {}).items()} for run in runs.values()
     ]
-    simulate, options = (
-        partial(_simulate, true, n, [*runs.values()], times),
-        SimulationOptions(seed, workers, progress),
-    )
+    simulate = partial(_simulate, true, n, [*runs.values()], times)
+    options = SimulationOptions(seed, workers, progress)
     for chunks, curves in replicate(simulate, replications, options, draws=n):
         for own_counts, own, chunk in zip(counts, tallies, chunks, strict=True):
             own_counts += np.bincount(chunk.outcomes, minlength=len(Outcome))
