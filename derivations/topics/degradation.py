@@ -18,6 +18,7 @@ location, log_bias, log_rate, z_p = sp.symbols("location log_bias log_rate z_p",
 scale, order, exponent, distance, n = sp.symbols("scale order exponent distance n", positive=True)
 rate_variance, log_variance = sp.symbols("rate_variance log_variance", positive=True)
 c11, c12, c22 = sp.symbols("c11 c12 c22", real=True)
+x_cumulants = sp.symbols("x_bias x_variance x_third", real=True)
 
 _LOG_FAMILIES = {"lognormal": "normal", "frechet": "extreme_value"}
 _PATH = "defined: a path moves by rate * t**exponent"
@@ -105,6 +106,18 @@ def relative_variance() -> sp.Expr:
     return square * _less_one(relative_moment(2) / square)
 
 
+def matching_lognormal() -> tuple[sp.Expr, sp.Expr]:
+    """`log_bias` and `log_variance` that give the estimate the first two moments that its cumulants do."""
+    slope = log_quantile().diff(location)
+
+    def mismatch(k: int) -> sp.Expr:
+        series = sum(value * (k * slope) ** j / sp.factorial(j) for j, value in enumerate(x_cumulants, 1))
+        return sp.expand(sp.log(relative_moment(k)) - series)
+
+    spread = closed_root(mismatch(2) - 2 * mismatch(1), log_variance)
+    return closed_root(mismatch(1).subs(log_variance, spread), log_bias), spread
+
+
 def _family_formulas(rates: str, name: str) -> tuple[Formula, ...]:
     mean, variance = sp.Symbol("mean", real=True), sp.Symbol("variance", positive=True)
     of_x, parameters = f"Location and scale of the {name} X = -log(rate)", FAMILIES[rates].parameters
@@ -149,6 +162,14 @@ def derive() -> Topic:
                 (scale, z_p, c11, c12, c22, exponent, n),
                 log_quantile_variance(),
                 basis="approximate: the estimates have their large-sample covariance",
+                guarded=False,
+            ),
+            Formula(
+                "matching_lognormal",
+                "Bias and variance of the log estimate, from the cumulants of the error in X's quantile.",
+                (*x_cumulants, exponent),
+                matching_lognormal(),
+                basis="approximate: the error has no cumulant beyond the third",
                 guarded=False,
             ),
             Formula(

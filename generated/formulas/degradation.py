@@ -147,6 +147,22 @@ def log_quantile_variance(
     return scale**2*(c11 + 2*c12*z_p + c22*z_p**2)/(exponent**2*n)
 
 
+def matching_lognormal(x_bias: Real, x_variance: Real, x_third: Real, exponent: Real) -> Real:
+    """Bias and variance of the log estimate, from the cumulants of the error in X's quantile.
+
+        [0] = (3*exponent**2*x_bias - x_third)/(3*exponent**3)
+        [1] = (exponent*x_variance + x_third)/exponent**3
+
+    Route: closed form. Conditions: always exists.
+    Basis: approximate: the error has no cumulant beyond the third.
+    """
+    inverse_exponent_cubed = 1/exponent**3
+    return (
+        inverse_exponent_cubed*(3*exponent**2*x_bias - x_third)/3,
+        inverse_exponent_cubed*(exponent*x_variance + x_third),
+    )
+
+
 def relative_error(log_bias: Real, log_variance: Real) -> Real:
     """Bias, variance and MSE of a lognormal estimate, in units of the true value.
 

@@ -54,7 +54,8 @@ def degradation(
         str | None, typer.Option(metavar="PERIODS,READINGS,N", help="Evaluate this plan instead.")
     ],
     period="Readings are a whole number of these apart.",
-    replications="Simulated tests: 10,000 by default, fewer for a large test; 0 for none.",
+    replications="Simulated tests: 10,000 by default, fewer for a large test; 0 for only those "
+    "that stand in for the formula.",
     **_MODEL,
 )
 def plan_degradation(rates: Annotated[str, typer.Argument(help=_RATES)], **given: Any) -> Result:

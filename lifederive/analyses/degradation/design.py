@@ -1,16 +1,28 @@
 """Chooses the interval, readings and units of a degradation test, and prices the wrong family."""
 
 import math
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Iterator, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from lifederive.analyses.degradation.accuracy import Scenario
-from lifederive.analyses.degradation.outcomes import DegradationOutcome, evaluate, too_inaccurate
+from lifederive.analyses.degradation.outcomes import (
+    DegradationOutcome,
+    evaluate,
+    no_usable_error,
+    quick_errors,
+)
 from lifederive.analyses.degradation.rates import rate_family
-from lifederive.analyses.degradation.search import SMALLEST, Costs, best_plan, check_budget, within
+from lifederive.analyses.degradation.scenario import Plan, Scenario
+from lifederive.analyses.degradation.search import (
+    SMALLEST,
+    Costs,
+    best_plan,
+    check_budget,
+    efficient_plans,
+    within,
+)
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
 from lifederive.core.results import Block, Maybe, Missing, Table, attempt, both, result_class
@@ -18,12 +30,13 @@ from lifederive.core.types import Figure
 from lifederive.models.distribution import Distribution
 from lifederive.simulation.replication import SimulationOptions, optional_replications
 
-_NUMBERS = ("periods", "readings", "n")
+_METHODS = {"formula": "the formula", "simulation": "simulation"}
 _ROWS = (
-    *("fitted", "periods", "interval", "readings", "n", "duration", "cost", "bias", "mse"),
+    *("fitted", "periods", "interval", "readings", "n", "duration", "cost", "bias", "mse", "method"),
     *("simulated_mse", "simulated_mse_stderr", "replications", "failed_replications"),
 )
 _MOST_NONPOSITIVE = 0.01
+_IMPRECISE, _USELESS = 0.04, 0.5  # A standard error over the MSE; the root MSE over the quantile.
 # Within these, the life quantile and the square of its error stay in the range of a double.
 _LARGEST_EXPONENT, _LARGEST_LOG_LIFE = 10, 230
 _NARROWEST, _WIDEST = 1e-8, 8
@@ -63,35 +76,51 @@ class DegradationPlan(DegradationOutcome):
         price, simulated = self.peek("price"), self.peek("simulated_price")
         if isinstance(price, Missing):
             return f"{mistake} has no price to give: {price.reason}."
-        also = "" if isinstance(simulated, Missing) else f", and by {simulated:.3g} in simulation"
-        return f"{mistake} multiplies the MSE by {price:.3g} by the formula{also}."
+        also = "" if isinstance(simulated, Missing) else f" ({simulated:.3g} by the simulated MSEs)"
+        return f"{mistake} multiplies the MSE by {price:.3g}{also}."
 
     def blocks(self) -> list[Block]:
         outcomes = self._outcomes()
         rows = [(name, *(outcome.peek(name) for outcome in outcomes.values())) for name in _ROWS]
-        blocks: list[Block] = [
+        return [
             f"{'The best plan' if self.optimal else 'The plan'} reads {self.n} units {self.readings} times, "
-            f"every {self.interval:g}, and costs {self.cost:g}. It estimates the "
-            f"{self.p:g} quantile of life, "
-            f"{self.quantile:.6g}, with a root MSE of {math.sqrt(self.mse):.4g} by the formula.",
+            f"every {self.interval:g}, and costs {self.cost:g}. It estimates the {self.p:g} quantile of "
+            f"life, {self.quantile:.6g}, with a root MSE of {math.sqrt(self.mse):.4g} "
+            f"by {_METHODS[self.method]}.",
             self._price_in_words(),
             Table(f"Rates are {self.true!r}", ("", *outcomes), rows),
-            "The formula is only a rough guide for few units: where the two differ, trust the simulated MSE.",
+            *self._cautions(),
         ]
-        if isinstance(share := self.peek("nonpositive_rates"), float) and share > _MOST_NONPOSITIVE:
-            blocks.append(
-                f"{share:.0%} of the simulated rates were not positive. The formula assumes that the noise "
-                "is small beside the rates, so trust the simulated MSE, and consider a longer test."
+
+    def _cautions(self) -> Iterator[str]:
+        outcomes = self._outcomes()
+        if any(outcome.method == "simulation" for outcome in outcomes.values()):
+            yield (
+                "Where the method is simulation the formula does not hold: the units are too few, the error "
+                "is too large, or it rests on a few extreme units. Such plans are judged by simulation"
+                f"{', in the search too' if self.optimal else ''}."
             )
+        for name, outcome in outcomes.items():
+            if isinstance(stderr := outcome.peek("mse_stderr"), float) and stderr > _IMPRECISE * outcome.mse:
+                yield (
+                    f'The MSE under "{name}" has a standard error of {stderr / outcome.mse:.0%}, as it rests '
+                    "on rare tests that go far wrong. It may be much larger than shown."
+                )
+        if math.sqrt(self.mse) > _USELESS * self.quantile:
+            yield (
+                f"The root MSE is {math.sqrt(self.mse) / self.quantile:.2g} times the quantile, so this test "
+                "says little about it. At that size the MSE favours estimates that are too short."
+            )
+        if isinstance(share := self.peek("nonpositive_rates"), float) and share > _MOST_NONPOSITIVE:
+            yield f"{share:.0%} of the simulated rates were not positive; consider a longer test."
         if self.budget is not None and not within(self.budget, self.cost):
-            blocks.append(f"This plan costs more than the budget of {self.budget:g}.")
-        return blocks
+            yield f"This plan costs more than the budget of {self.budget:g}."
 
 
 def _prices(
     best: DegradationOutcome, mistaken: DegradationOutcome | Missing
 ) -> tuple[float | Missing, float | Missing, float | Missing]:
-    """The ratio of the MSEs by the formula and by simulation, and the latter's standard error."""
+    """The ratio of the MSEs, that of the simulated ones, and the latter's standard error."""
     if isinstance(mistaken, Missing):
         return mistaken, mistaken, mistaken
 
@@ -129,10 +158,10 @@ def _scenario(
     return scenario
 
 
-def _given(plan: Sequence[int]) -> tuple[int, ...]:
+def _given(plan: Sequence[int]) -> Plan:
     if not isinstance(plan, tuple | list | np.ndarray) or len(plan) != len(SMALLEST):
         raise InputError(f"plan must be (periods, readings, n), such as (2, 10, 20), not {plan!r}")
-    return tuple(map(arguments.whole, _NUMBERS, plan, SMALLEST))
+    return Plan(*map(arguments.whole, Plan._fields, plan, SMALLEST))
 
 
 def plan_degradation(
@@ -159,7 +188,8 @@ def plan_degradation(
     has moved by `distance`. `true` is the distribution of the rates: lognormal, or frechet for the
     reciprocal Weibull. Readings are a whole number of `period`s apart. The costs are per period, per
     reading of one unit, and per unit. Give `plan=(periods, readings, n)` to evaluate that plan instead.
-    `replications` is 10,000 by default, or fewer for tests of over 400 units; 0 skips the simulation.
+    `replications` is 10,000 by default, or fewer for tests of over 400 units. With 0 there is no
+    `simulated_mse`, but a plan for which the formula does not hold is still simulated to find its `mse`.
     """
     right = _scenario(true, distance, exponent, noise, period, p)
     wrong = right.misidentified()
@@ -168,20 +198,23 @@ def plan_degradation(
     replications, options = optional_replications(replications), SimulationOptions(seed, workers, progress)
 
     @cache
-    def outcome(scenario: Scenario, numbers: tuple[int, ...]) -> DegradationOutcome:
+    def outcome(scenario: Scenario, numbers: Plan) -> DegradationOutcome:
         # Independent streams give the price a simple standard error.
         return evaluate(scenario, numbers, costs, replications, options.substream(int(scenario is wrong)))
 
-    def plan_for(believed: Scenario) -> tuple[int, ...]:
-        if plan is not None:
-            return _given(plan)
+    @cache
+    def candidates() -> list[Plan]:
         if budget is None:
             raise InputError("give a budget to search within, or a plan to evaluate")
         check_budget(costs, budget)
-        with np.errstate(all="ignore"):
-            found = best_plan(believed.least_error, costs, budget)
-        if found is None:
-            raise too_inaccurate("every plan within the budget")
+        return efficient_plans(costs, budget, right.exponent)
+
+    def plan_for(believed: Scenario) -> Plan:
+        if plan is not None:
+            return _given(plan)
+        # The search has its own stream, so that the luck of the winner does not enter its reported error.
+        if (found := best_plan(partial(quick_errors, believed, options.substream(2)), candidates())) is None:
+            raise no_usable_error("every plan within the budget")
         return found
 
     best = outcome(right, plan_for(right))

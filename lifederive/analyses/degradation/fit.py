@@ -20,6 +20,8 @@ from lifederive.models.distribution import NumericFamily
 _TRANSFORMS = {"identity": (np.positive, np.positive), "log": (np.log, np.exp)}
 # A start this far from the assumed one, as a share of the way to the threshold, matters.
 _LARGE_OFFSET = 0.05
+# Autocorrelation of this size makes the variance of a rate about half as large again.
+_LARGE_CORRELATION = 0.2
 # Beyond these, time**exponent and a lifetime come too near the range of a double.
 _LARGEST_LOG_CLOCK, _LARGEST_LOG_LIFE = 150, 500
 # Relative spreads that are only rounding error.
@@ -185,8 +187,15 @@ def _check_start(lines: Lines, assumed: bool) -> list[str]:
     return [f"{fault}, so the model does not fit: check exponent, transform and initial"]
 
 
-def _notes(paths: Paths, rates: Array, distances: Array) -> list[str]:
+def _notes(lines: Lines, rates: Array, distances: Array) -> list[str]:
+    paths = lines.paths
     notes = list(paths.origin.notes)
+    if (correlation := lines.autocorrelation()) > _LARGE_CORRELATION:
+        notes.append(
+            f"a unit's successive residuals are correlated (lag-1 autocorrelation {correlation:.2f}), so its "
+            "path wanders or bends, or its start was misread. A plan takes the noise as independent, and "
+            "would overrate frequent readings. Check exponent, transform and initial"
+        )
     if (rates <= 0).any():
         notes.append(
             f"the rate of unit {paths.named(rates <= 0)} is not positive, so it counts only as slower than "
@@ -277,7 +286,7 @@ def fit_degradation(
         lifetimes=_lifetimes(rates, distances, exponent),
         nonpositive_rates=int((rates <= 0).sum()),
         fits=fits,
-        notes=(*misfit, *_notes(paths, rates, distances)),
+        notes=(*misfit, *_notes(lines, rates, distances)),
         _paths=paths,
         _starts=starts,
         _direction=direction,

@@ -16,6 +16,8 @@ from lifederive.data.tables.data_table import DataTable
 from lifederive.data.tables.table import read_table
 
 _OFFSET_SIGNIFICANCE = 1e-4
+_CLEAR_CORRELATION = 2.5  # In standard errors.
+_ROUNDING = 1e-12
 _ROLES = {
     "unit": {
         "id",
@@ -138,12 +140,29 @@ class Lines:
     def slopes(self) -> Array:
         return self.paths.total(self.clock * self.change) / self.paths.total(self.clock**2)
 
+    @property
+    def residuals(self) -> Array:
+        return self.change - self.slopes[self.paths.unit] * self.clock
+
     def noise(self) -> float | None:
         """The pooled standard deviation of the readings after time 0, if any unit has two."""
-        later = self.clock > 0
-        residuals = (self.change - self.slopes[self.paths.unit] * self.clock)[later]
+        residuals = self.residuals[self.clock > 0]
         freedom = residuals.size - len(self.paths.labels)
         return float(np.sqrt(residuals @ residuals / freedom)) if freedom else None
+
+    def autocorrelation(self) -> float:
+        """Of a unit's successive residuals, or 0 if it is not clearly positive.
+
+        Fitting the lines makes that of independent noise a little negative, so the test is cautious.
+        """
+        order = np.lexsort((self.clock, self.paths.unit))
+        order = order[self.clock[order] > 0]
+        residuals, successive = self.residuals[order], np.diff(self.paths.unit[order]) == 0
+        squares = residuals @ residuals
+        if squares <= _ROUNDING**2 * (self.change @ self.change):
+            return 0.0
+        correlation = float(residuals[1:][successive] @ residuals[:-1][successive] / squares)
+        return correlation if correlation * np.sqrt(successive.sum()) > _CLEAR_CORRELATION else 0.0
 
     def offset(self) -> float:
         """How far from its start the average path begins if its line is free, or 0 if that may be chance."""

@@ -6,14 +6,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lifederive.analyses.degradation.outcomes import DegradationOutcome
+from lifederive.analyses.degradation.outcomes import DegradationOutcome, quick_errors
 from lifederive.analyses.degradation.paths import Paths
 from lifederive.analyses.degradation.rate_fits import RateModel
 from lifederive.analyses.degradation.rates import RATE_FAMILIES
+from lifederive.analyses.degradation.scenario import Plan
 from lifederive.core.types import Array
 from lifederive.plotting.canvas import COLOURS, line_style, new_figure
+from lifederive.simulation.replication import SimulationOptions
 
-_MOST_PATHS = 100
+_MOST_PATHS, _PLANS_DRAWN = 100, 13
 
 
 def draw_paths(
@@ -64,17 +66,17 @@ def plot_plan(outcomes: Mapping[str, DegradationOutcome]) -> Figure:
     """The first of the `outcomes` is the plan itself."""
     plan = next(iter(outcomes.values()))
     figure, (axes,) = new_figure()
-    n = np.unique(np.geomspace(max(2, plan.n / 4), 4 * plan.n, 80).round())
+    n = np.unique(np.geomspace(max(2, plan.n / 4), 4 * plan.n, _PLANS_DRAWN).round()).astype(int).tolist()
     for index, (name, outcome) in enumerate(outcomes.items()):
-        plans = np.array(np.broadcast_arrays(outcome.periods, outcome.readings, n))
-        with np.errstate(all="ignore"):
-            errors = np.exp(plan.scenario.log_truth) * np.sqrt(outcome.scenario.least_error(plans, plans))
+        plans = [Plan(outcome.periods, outcome.readings, units) for units in n]
+        relative = quick_errors(outcome.scenario, SimulationOptions(), plans)
+        errors = np.exp(plan.scenario.log_truth) * np.sqrt(relative)
         label = f"{name}: {outcome.readings} readings every {outcome.interval:g}"
         axes.plot(n, errors, label=label, **line_style(index))
         axes.plot(outcome.n, np.sqrt(outcome.mse), "o", color=COLOURS[index])
         if isinstance(simulated := outcome.peek("simulated_mse"), float):
             axes.plot(outcome.n, np.sqrt(simulated), "x", color=COLOURS[index])
-    axes.plot([], [], "o", color="black", label="the plan, by the formula")
+    axes.plot([], [], "o", color="black", label="the plan")
     if plan.replications:
         axes.plot([], [], "x", color="black", label="the plan, simulated")
     axes.set(

@@ -1,6 +1,6 @@
 """Fits a family to measured rates, for one test or for many simulated ones at once."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,6 +42,11 @@ def censored_logs(rates: Array) -> tuple[Array, Array]:
     return lower, np.where(positive, lower, np.inf)
 
 
+def scale_correction(family: RateFamily, count: Any) -> Any:
+    """The factor on the likelihood's scale that gives the normal's variance the divisor n - 1."""
+    return np.sqrt(count / np.maximum(count - 1, 1)) if family.log_name == "normal" else 1.0
+
+
 def fit_rates(family: RateFamily, rates: Array) -> RateFit:
     """Maximum likelihood on each row, except that the normal's variance has the divisor n - 1."""
     kernel = family.log_family.kernel
@@ -55,6 +60,4 @@ def fit_rates(family: RateFamily, rates: Array) -> RateFit:
             fits = fit_samples(Problem(kernel, Samples(lower[rows], upper[rows])))
             location[rows], scale[rows] = kernel.from_working(*fits.theta.T)
             loglik[rows] = fits.loglik
-    if family.log_name == "normal":
-        scale *= np.sqrt(measured / np.maximum(measured - 1, 1))
-    return RateFit(location, scale, loglik)
+    return RateFit(location, scale * scale_correction(family, measured), loglik)

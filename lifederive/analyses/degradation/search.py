@@ -1,26 +1,31 @@
-"""The whole-number plan with the least error within a budget, by branch and bound."""
+"""The whole-number plan with the least error within a budget.
 
-from collections.abc import Callable
+The error depends on a plan only through its units and the noise in a rate. So the plans worth trying lie on
+one curve: those that buy the most units for their noise.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from lifederive.analyses.degradation.scenario import Plan, sum_of_powers
 from lifederive.core import arguments
-from lifederive.core.errors import InputError, NumericalError
-from lifederive.core.types import Array
+from lifederive.core.errors import InputError
+from lifederive.core.types import Array, Rows
 
-SMALLEST = (1, 2, 2)
-"""A plan is (periods between readings, readings, units). A line and a spread each need two."""
+SMALLEST = Plan(1, 2, 2)
+"""A line and a spread each need two."""
 
 _MOST_PERIODS_OR_UNITS = 1e12
 # Costs such as 0.1 are not exact in binary, and a plan that spends the whole budget is allowed.
 _ROUNDING = 1e-14
-# For each round, how near two errors must be to tie. It widens only if a huge budget makes the search long.
-_TIES = np.concatenate([np.full(200, 1e-11), np.geomspace(1e-11, 1e-3, 200)])
-_BOXES_AT_ONCE = 1000
+_RELATIVE_STEP = 0.02  # Between the numbers of periods, and of readings, that are tried: all up to 50.
+_PLANS_AT_ONCE = 9
+_TIE = 1e-3  # A stretch of the curve whose errors are this close is not searched further.
 
-Bound = Callable[[Array, Array], Array]
+Errors = Callable[[Sequence[Plan]], Array]
 
 
 @dataclass(frozen=True)
@@ -37,17 +42,6 @@ class Costs:
 
     def of(self, periods: Any, readings: Any, n: Any) -> Any:
         return periods * readings * self.operating + n * (readings * self.reading + self.unit)
-
-    def most(self, budget: float, plans: Array) -> Array:
-        """How far each of the three numbers can rise while the other two stay as they are."""
-        spare = budget * (1 + _ROUNDING) - self.of(*plans)
-        periods, readings, n = plans
-        each = (
-            readings * self.operating,
-            periods * self.operating + n * self.reading,
-            readings * self.reading + self.unit,
-        )
-        return plans + np.floor(spare / np.array(each))
 
 
 def within(budget: float, cost: Any) -> Any:
@@ -70,46 +64,53 @@ def check_budget(costs: Costs, budget: float) -> None:
         )
 
 
-def best_plan(least_error: Bound, costs: Costs, budget: float) -> tuple[int, ...] | None:
-    """The plan with the least error, or None if no plan has a finite one.
-
-    `least_error(low, high)` bounds the error in boxes of plans from below, exactly for a single plan. A
-    column of `low` and the same column of `high` are the corners of one box.
-    """
-    # A waiting box is its low corner, its high corner, and the bound of the box that it was cut from.
-    waiting = np.array([*SMALLEST, np.inf, np.inf, np.inf, 0.0])[:, None]
-    best, best_error = None, np.inf
-    for tie in _TIES:
-        waiting = waiting[:, (waiting[-1] < best_error * (1 - tie)) & within(budget, costs.of(*waiting[:3]))]
-        if not waiting.size:
-            return best
-        taken, waiting = np.split(waiting[:, waiting[-1].argsort(kind="stable")], [_BOXES_AT_ONCE], axis=1)
-        low, high = taken[:3], np.minimum(taken[3:6], costs.most(budget, taken[:3]))
-        plans = np.vstack([low[:2], high[2:]])
-        errors, bounds, *by_side = _at_once(least_error, (plans, plans), (low, high), *_narrowed(low, high))
-        if errors.min() < best_error * (1 - _TIES[0]):
-            best, best_error = tuple(map(int, plans[:, errors.argmin()])), errors.min()
-        wide = (low < high).any(axis=0)
-        halves = _halve(low[:, wide], high[:, wide], np.array(by_side)[:, wide])
-        waiting = np.hstack([waiting, np.vstack([*halves, np.tile(bounds[wide], 2)])])
-    raise NumericalError("too many plans have nearly the same error to tell which is the best")
+def _up_to(least: int, most: float) -> Array:
+    return np.unique(np.geomspace(least, most, int(np.log(most / least) / _RELATIVE_STEP) + 2).round())
 
 
-def _at_once(least_error: Bound, *boxes: tuple[Array, Array]) -> list[Array]:
-    """One call costs far less than several."""
-    return np.split(least_error(*map(np.hstack, zip(*boxes, strict=True))), len(boxes))
+def efficient_plans(costs: Costs, budget: float, exponent: float) -> list[Plan]:
+    """The plans that no less noisy one beats in units, from the noisiest to the least noisy."""
+    spend = budget * (1 + _ROUNDING)
+    longest = max(spend / costs.operating, SMALLEST.readings)
+    periods, readings = np.meshgrid(_up_to(1, longest), _up_to(SMALLEST.readings, longest))
+    affordable = within(budget, costs.of(periods, readings, SMALLEST.n))
+    periods, readings = periods[affordable], readings[affordable]
+    each = readings * costs.reading + costs.unit
+    n = np.maximum(np.floor((spend - costs.of(periods, readings, 0)) / each), SMALLEST.n)
+    # What is left, too little for another unit, may still buy a longer test.
+    longer = np.maximum(np.floor((spend - n * each) / (readings * costs.operating)), periods)
+    plans = np.hstack([[periods, readings, n], [longer, readings, n]])
+    information = 2 * exponent * np.log(plans[0]) + np.log(sum_of_powers(plans[1], 2 * exponent))
+    plans = plans[:, np.argsort(-information, kind="stable")]
+    plans = plans[:, plans[2] == np.maximum.accumulate(plans[2])]
+    return [Plan(*plan) for plan in dict.fromkeys(map(tuple, plans.T[::-1].astype(int).tolist()))]
 
 
-def _narrowed(low: Array, high: Array) -> list[tuple[Array, Array]]:
-    """The boxes with one of their three sides shrunk to its middle."""
-    middle, sides = np.sqrt(low * high).round(), np.eye(3, dtype=bool)[..., None]
-    return [(np.where(side, middle, low), np.where(side, middle, high)) for side in sides]
+def best_plan(errors: Errors, plans: Sequence[Plan]) -> Plan | None:
+    """The best of the `efficient_plans`, or None if none has a finite error."""
+    # Between plans with the same units the error has teeth, so the least noisy of each are compared first.
+    units = np.array([plan.n for plan in plans])
+    corners = np.flatnonzero(np.diff(units, append=0))
+    if (best := _narrow(errors, plans, corners)) is None:
+        return None
+    # More noise can be better, where it cancels another bias.
+    before, after = corners[corners < best], corners[corners > best]
+    beside = np.arange(before[-1] + 1 if before.size else 0, after[0] + 1 if after.size else len(plans))
+    teeth = (beside[beside <= best], beside[beside > best])
+    winners = (best, *(_narrow(errors, plans, tooth) for tooth in teeth))
+    finalists = sorted({index for index in winners if index is not None})
+    return plans[finalists[errors([plans[index] for index in finalists]).argmin()]]
 
 
-def _halve(low: Array, high: Array, by_side: Array) -> tuple[Array, Array]:
-    """Cuts each box across the side that does most to loosen its bound."""
-    side = np.where(low < high, by_side, -1).argmax(axis=0), np.arange(low.shape[1])
-    cut = np.clip(np.floor(np.sqrt(low[side] * high[side])), low[side], high[side] - 1)
-    below, above = high.copy(), low.copy()
-    below[side], above[side] = cut, cut + 1
-    return np.hstack([low, above]), np.hstack([below, high])
+def _narrow(errors: Errors, plans: Sequence[Plan], among: Rows) -> int | None:
+    """The position of the best plan `among` some, by ever finer grids; None if no error is finite."""
+    while among.size:
+        tried = np.unique(np.linspace(0, among.size - 1, _PLANS_AT_ONCE).round().astype(int))
+        found = errors([plans[index] for index in among[tried]])
+        best = int(found.argmin())
+        if not np.isfinite(found[best]):
+            break
+        if tried.size == among.size or found.max() <= found[best] * (1 + _TIE):
+            return int(among[tried[best]])
+        among = among[tried[max(best - 1, 0)] : tried[min(best + 1, tried.size - 1)] + 1]
+    return None

@@ -49,7 +49,7 @@ CLAIMS: tuple[Claim, ...] = (
              lambda: topic.added_variance("normal")),
     Identity("(7)", "the mean and variance of the measured X, to first order in the noise",
              (location, scale**2 + _added), _first_order_moments, conditions=_added < Rational(1, 10),
-             cause=approximation("It is offered for small noise, and lifederive uses it too."),
+             cause=approximation("It is offered for small noise."),
              amended=("with v/2 more in the mean and 2 v sigma^2 more in the variance, "
                       "v being the added term",
                       {"printed": (location + _added / 2, scale**2 + _added * (1 + 2 * scale**2))})),

@@ -143,3 +143,13 @@ def test_command(run, tmp_path):
     ]
     assert (tmp_path / "paths.svg").stat().st_size > 1000
     assert run("fit-degradation", file, "--threshold", -10).code == 2
+
+
+@pytest.mark.parametrize("wanders", [True, False])
+def test_correlated_residuals_are_noted(wanders):
+    frame = paths(RATES, noise=0)
+    steps = np.random.default_rng(1).normal(0, 0.1, (len(RATES), len(TIMES))) * (TIMES > 0)
+    frame["value"] += (steps.cumsum(axis=1) if wanders else steps).ravel()
+    fit = ld.fit_degradation(frame.sample(frac=1, random_state=0), threshold=10)
+    assert any("autocorrelation" in note for note in fit.notes) == wanders
+    assert not ld.fit_degradation(paths(RATES, noise=0), threshold=10).notes
