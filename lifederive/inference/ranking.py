@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import TypeVar
 
+from scipy.special import chdtrc
+
 from lifederive.core.results import Missing
 from lifederive.inference.fitted import Fitted
 from lifederive.models.distribution import NumericFamily
@@ -22,6 +24,15 @@ def penalty(criterion: str, family: NumericFamily, n: float) -> float:
 def score(fit: Fitted, criterion: str) -> float:
     """The lowest is best. It leaves out the slopes of an accelerated fit, which every family has."""
     return 2 * (penalty(criterion, fit.numeric_family, fit.n) - fit.loglik)
+
+
+def trailing_p_value(fit: Fitted, leader: Fitted) -> float:
+    """A cautious large-sample bound on the chance that `fit` trails `leader` this far if its family is true.
+
+    A mixture of the true law with the leader's family holds both. It gains at least as much as the leader,
+    and has one parameter more. No variance enters, so one extreme unit cannot weaken the test.
+    """
+    return float(chdtrc(leader.life_model.problem.size + 1, 2 * max(leader.loglik - fit.loglik, 0)))
 
 
 def rank(fits: Mapping[str, F], criterion: str) -> tuple[dict[str, F], str | Missing]:

@@ -12,7 +12,7 @@ from lifederive.core.errors import InputError
 from lifederive.core.results import Block, Maybe, Missing, Result, Source, Table, attempt, result_class
 from lifederive.data.reading import as_life_data
 from lifederive.inference.estimate import Estimate, estimates_table
-from lifederive.inference.ranking import TIE, rank
+from lifederive.inference.ranking import TIE, rank, trailing_p_value
 from lifederive.models import catalogue
 from lifederive.models.distribution import NumericFamily, family
 
@@ -61,10 +61,16 @@ class AltComparison(Result):
         close = [name for name, fit in self.fits.items() if -2 * TIE <= fit.aic - self.fits[selected].aic < 2]
         if others := ", ".join(name for name in close if name != selected):
             words += f". The data hardly tell it from {others} (AIC within 2)"
-        if len(self.quantiles) > 1:
-            values = [estimate.value for estimate in self.quantiles.values()]
+        leader = self.fits[selected]
+        out = [
+            name for name, fit in self.fits.items() if trailing_p_value(fit, leader) < 1 - leader.confidence
+        ]
+        if out:
+            words += f". The likelihood rules out {', '.join(out)}"
+        if len(values := [one.value for name, one in self.quantiles.items() if name not in out]) > 1:
             quantity = next(iter(self.quantiles.values())).quantity
             words += f". The {quantity} is {min(values):.4g} to {max(values):.4g}, depending on the family"
+            words += ", among those that remain" if out else ""
         return words + "."
 
 

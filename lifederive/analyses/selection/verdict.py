@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from lifederive.analyses.selection.record import ComparisonRecord
 from lifederive.core.results import Missing, attempt, plain_number
-from lifederive.inference.ranking import CRITERIA, TIE
+from lifederive.inference.ranking import CRITERIA, TIE, trailing_p_value
+from lifederive.simulation.tallies import tail_probability
 
 _SMALL_IN_STDERRS = 0.5
 _SMALL_SHARE = 0.01
@@ -42,20 +43,39 @@ def _rejected(comparison: ComparisonRecord, name: str) -> bool:
     return p is not None and p < comparison.significance
 
 
+def _p_value(comparison: ComparisonRecord, rival: str) -> float:
+    """Against the selected family. Tests that divide by a variance can miss any lead, so it is bounded."""
+    pair = comparison.pair(rival, comparison.selected)
+    simulated = attempt(lambda: pair.simulated)
+    if not isinstance(simulated, Missing) and not isinstance(simulated.peek("p_value"), Missing):
+        fitted = simulated.replications - simulated.failed_replications
+        # A simulated sample that trailed as far outweighs large-sample theory.
+        if simulated.p_value > tail_probability(0, fitted)[0]:
+            return simulated.p_value
+    bound = trailing_p_value(comparison.fits[rival], comparison.fits[comparison.selected])
+    return bound if (best := pair.best_p_value()) is None else min(best, bound)
+
+
+def _ruled_out(comparison: ComparisonRecord, rival: str) -> bool:
+    return _p_value(comparison, rival) < comparison.significance
+
+
 def _adequacy(comparison: ComparisonRecord) -> Iterator[str]:
     if comparison.candidates[comparison.selected].goodness_of_fit.smallest_p_value() is None:
         yield "Goodness of fit was not tested, so even the best of these families may fit badly."
     if not _rejected(comparison, comparison.selected):
         return
     level = f"at the {100 * comparison.significance:g}% level"
-    if passing := [name for name in comparison.fits if not _rejected(comparison, name)]:
+    passing = [name for name in comparison.fits if not _rejected(comparison, name)]
+    if kept := [name for name in passing if not _ruled_out(comparison, name)]:
         yield (
             f"Take care: a goodness-of-fit test rejects {comparison.selected} {level}, "
-            f"though not {_listed(passing, 'or')}."
+            f"though not {_listed(kept, 'or')}."
         )
     else:
+        but = f" but {_listed(passing)}, which the likelihood rules out" if passing else ""
         yield (
-            f"None of these families fits: a goodness-of-fit test rejects each {level}. Look for mixed "
+            f"None of these families fits: a goodness-of-fit test rejects each {level}{but}. Look for mixed "
             "failure modes, outliers or coarse rounding, or try other families, before relying on this."
         )
 
@@ -85,13 +105,11 @@ def _choice(comparison: ComparisonRecord) -> str:
 
 
 def _evidence(comparison: ComparisonRecord) -> Iterator[str]:
-    p_values = {name: comparison.pair(name, comparison.selected).best_p_value() for name in comparison.rivals}
-    out = [name for name, p in p_values.items() if p is not None and p < comparison.significance]
-    still_in = [name for name in p_values if name not in out]
+    out = [name for name in comparison.rivals if _ruled_out(comparison, name)]
+    still_in = [name for name in comparison.rivals if name not in out]
 
     def with_p(names: list[str], word: str) -> str:
-        shown = [name if (p := p_values[name]) is None else f"{name} ({_p_in_words(p)})" for name in names]
-        return _listed(shown, word)
+        return _listed([f"{name} ({_p_in_words(_p_value(comparison, name))})" for name in names], word)
 
     if out:
         caveat = "" if comparison.replications else ", by large-sample tests"

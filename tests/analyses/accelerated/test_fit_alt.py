@@ -215,3 +215,10 @@ def test_step_stress_by_command(run, tmp_path):
     # Each step's scale is its time on test over its failures.
     assert result["params"]["slope"] == pytest.approx(math.log((9.5 / 4) / (51 / 2)))
     assert "START:STRESS" in run(*arguments, "--step", "10").stderr
+
+
+def test_the_range_of_quantiles_leaves_out_a_family_that_is_far_behind():
+    names = ["weibull", "loglogistic", "exponential"]
+    found = ld.compare_alt(ld.dataset("coupon_fatigue"), names, relation="inverse_power", use_stress=1.5)
+    low, high = sorted(found.quantiles[name].value for name in names[:2])
+    assert "rules out exponential" in found.blocks()[0] and f"{low:.4g} to {high:.4g}" in found.blocks()[0]

@@ -296,3 +296,12 @@ def test_neither_the_unit_nor_the_order_of_families_matters():
 def test_bad_arguments(options, cause):
     with pytest.raises(ld.InputError, match=cause):
         ld.compare(**({"data": [1, 2, 4, 7]} | options))
+
+
+@pytest.mark.parametrize(("survivors", "replications"), [(30_000, 0), (30_000, None), (30, 5)])
+def test_a_rival_far_behind_is_ruled_out_whatever_the_variance_or_the_replications(survivors, replications):
+    times, counts = [2, 3000, 5200, 6100, 8000, 4000, 7000, 9000], [1, 4, 7, 9, 12, *[survivors] * 3]
+    data = ld.LifeData(times, status=[1] * 5 + [0] * 3, count=counts)
+    summary = ld.compare(data, ["weibull", "inverse_gaussian"], replications=replications).summary
+    assert "the data rule out inverse_gaussian (p < 0.001)" in summary
+    assert "under inverse_gaussian" not in summary and "though not inverse_gaussian" not in summary
