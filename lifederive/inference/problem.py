@@ -10,7 +10,7 @@ from lifederive._generated.runtime import Kernel
 from lifederive.core.types import Array
 from lifederive.inference.exposure import SteppedKernel
 from lifederive.inference.likelihood import Likelihood
-from lifederive.inference.optimiser import Optimum, maximise
+from lifederive.inference.optimiser import Objective, Optimum, maximise
 from lifederive.inference.samples import Samples
 from lifederive.inference.starts import Starts
 
@@ -59,7 +59,7 @@ class Problem:
         return self.weight if weights is None else np.ceil(weights).sum(axis=1).squeeze()[()]
 
     @cached_property
-    def likelihood(self) -> Likelihood:
+    def likelihood(self) -> Objective:
         return Likelihood(self.kernel, self.samples)
 
     @cached_property

@@ -6,14 +6,17 @@ constraint has to be solved, and Newton's method on the signed root finds the bo
 """
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.types import Array, Rows
-from lifederive.inference.optimiser import Maximum, Objective, Status, maximise
+from lifederive.inference.optimiser import Maximum, Objective, Optimum, Status, maximise
 from lifederive.inference.problem import Problem
+from lifederive.inference.ridge import follow_ridge
 from lifederive.inference.targets import Target
 
 _STIFFNESS = 30.0  # Of the penalty, over the profile's curvature: a point lands within 3% of its aim.
@@ -33,6 +36,19 @@ class _Point(NamedTuple):
     slope: float
     bend: float
     at_limit: bool
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Penalised(Problem):
+    objective: Objective
+
+    @cached_property
+    def likelihood(self) -> Objective:
+        return self.objective
+
+
+def _row(found: Optimum, index: np.intp) -> Optimum:
+    return Optimum._make(part[[index]] for part in found)
 
 
 class Profile:
@@ -71,6 +87,18 @@ class Profile:
 
         return objective
 
+    def _highest(self, objective: Objective, starts: Array) -> Optimum | None:
+        problem = self._problem
+        found = maximise(objective, starts, problem.starts.units, problem.weight, _MOST_STEPS)
+        values = np.nan_to_num(found.loglik, nan=-np.inf, neginf=-np.inf)
+        settled = np.where(found.usable, values, -np.inf)
+        if values.max() <= settled.max() + _HIGHER:
+            return _row(found, settled.argmax()) if found.usable.any() else None
+        # A search that did not converge still shows that a lower maximum is not on the profile.
+        penalised = _Penalised(problem.base, problem.samples, problem.steps, objective=objective)
+        followed = follow_ridge(penalised, _row(found, values.argmax()))
+        return followed if followed.usable[0] and followed.loglik[0] >= settled.max() else None
+
     def _towards(self, wanted: float, last: _Point) -> _Point | None:
         """A point of the profile near the `wanted` distance, or None if none is found from `last`."""
         problem = self._problem
@@ -80,23 +108,19 @@ class Profile:
         if last.at_limit or (len(usual) > 1 and abs(wanted - last.distance) > 0.01 * wanted):
             # The gradient vanishes near a limit, and says nothing of another mode.
             starts = np.concatenate([starts, usual])
-        found = maximise(
-            self._penalised(anchor, stiffness), starts, problem.starts.units, problem.weight, _MOST_STEPS
-        )
-        if not found.usable.any():
+        if (found := self._highest(self._penalised(anchor, stiffness), starts)) is None:
             return None
-        best = int(np.argmax(np.where(found.usable, found.loglik, -np.inf)))
-        theta = found.theta[best]
+        theta = found.theta[0]
         distance = (self._target.linked(theta[None])[0][0] - self._estimate) / self._stderr
         slope = stiffness * (anchor - distance)
-        drop = self._maximum.loglik - found.loglik[best] - slope * (anchor - distance) / 2
+        drop = self._maximum.loglik - found.loglik[0] - slope * (anchor - distance) / 2
         if drop < -_HIGHER:
             raise NumericalError("the profile found a higher likelihood than the fit, far from it")
         moved = distance - last.distance
         bend = (slope - last.slope) / moved if abs(moved) > 1e-5 * distance else last.bend
         # A supremum far along a ray can pass for a maximum, so a limit is never assumed to be left behind.
         return _Point(
-            theta, distance, max(drop, 0), slope, bend, last.at_limit or found.status[best] == Status.LIMIT
+            theta, distance, max(drop, 0), slope, bend, last.at_limit or found.status[0] == Status.LIMIT
         )
 
     def bound(self, z: float) -> float:
