@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint generate verify notebooks wheel benchmarks clean
+.PHONY: demo test lint generate verify notebooks wheel lowest benchmarks clean
 
 demo: $(VENV)/.installed
 	$(BIN)/lifederive generate weibull inverse_gaussian
@@ -41,6 +41,9 @@ verify: $(VENV)/.installed
 
 wheel: $(VENV)/.dev-installed
 	BIN=$(abspath $(BIN)) bash .ci/try-wheel
+
+lowest: $(VENV)/.dev-installed
+	BIN=$(abspath $(BIN)) bash .ci/try-lowest
 
 benchmarks: $(VENV)/.dev-installed
 	$(BIN)/python -m pip install --quiet --editable ".[benchmarks]"
