@@ -1,6 +1,7 @@
 """A family as its author writes it."""
 
 import keyword
+import numbers
 import re
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
@@ -33,6 +34,16 @@ class ModelError(ValueError):
 def normal_cdf(z: sp.Expr) -> sp.Expr:
     """The standard normal cdf."""
     return (1 + sp.erf(z / sp.sqrt(2))) / 2
+
+
+def as_expression(value: object) -> sp.Expr | None:
+    """A number or a scalar expression as SymPy's, and None for anything else.
+
+    `sympify` would evaluate text as Python, and with `strict` it still does so inside a container.
+    """
+    if isinstance(value, numbers.Number):
+        value = sp.sympify(value, strict=True)
+    return value if isinstance(value, sp.Expr) and not value.is_Matrix else None
 
 
 class FamilyDefinition:
@@ -98,7 +109,9 @@ class FamilyDefinition:
         unknown = [str(key) for key in old if str(key) not in by_name]
         if unknown:
             raise ModelError(f"{self.name} has no parameter {', '.join(unknown)}")
-        change = {by_name[str(key)]: sp.sympify(value, strict=True) for key, value in old.items()}
+        change = {by_name[str(key)]: as_expression(value) for key, value in old.items()}
+        if None in change.values():
+            raise ModelError(f"{name}: each old parameter must be given as a number or a SymPy expression")
         forms = {
             kind: form.subs(change, simultaneous=True)
             for kind in ("density", "survival", "cdf", "mellin", "quantile")
@@ -148,8 +161,8 @@ class FamilyDefinition:
         by_name = {symbol.name: symbol for symbol in self.parameters}
         checked = {}
         for key, value in start.items():
-            symbol, number = by_name.get(str(key)), sp.sympify(value, strict=True)
-            if symbol is None or not number.is_number or not number.is_real:
+            symbol, number = by_name.get(str(key)), as_expression(value)
+            if symbol is None or number is None or not number.is_number or not number.is_real:
                 raise ModelError(f"{self.name}: start must map parameters to numbers, not {key} to {value!r}")
             if symbol.is_positive and number <= 0:
                 raise ModelError(f"{self.name}: the start of {symbol} must be positive, not {value}")

@@ -3,6 +3,7 @@
 import json
 import signal
 import threading
+import uuid
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -38,11 +39,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 def is_generated(folder: Path) -> bool:
-    return any(
-        (_text(path) or "").startswith(BANNER_START)
-        for path in folder.glob("*/__init__.py")
-        if path.parent.name in _OWN_FOLDERS
-    )
+    return any(_has_banner(folder / name / "__init__.py") for name in _OWN_FOLDERS)
 
 
 def reusable(plan: Plan, folder: Path, redo: Collection[str] = ()) -> Made:
@@ -64,8 +61,11 @@ def _make(job: Job) -> tuple[str, tuple[str, dict[str, Any]]]:
 
 def derive(jobs: Sequence[Job], workers: int, advance: Callable[[int], None]) -> Made:
     made = {}
-    run = Parallel(n_jobs=workers if len(jobs) > 6 else 1, return_as="generator", batch_size=1)
-    for path, module in run(delayed(_make)(job) for job in jobs):
+    # Never threads, which would share mpmath's precision. Workers inherit what is ignored as they start.
+    run = Parallel(workers if len(jobs) > 6 else 1, "loky", return_as="generator", batch_size=1)
+    with _handled((signal.SIGINT,), signal.SIG_IGN):
+        modules = run(delayed(_make)(job) for job in jobs)
+    for path, module in modules:
         made[path] = module
         advance(1)
     return made
@@ -94,33 +94,54 @@ def _one_entry_a_line(manifest: Mapping[str, Any]) -> str:
     return "{\n" + ",\n".join(f'  "{key}": {section(value)}' for key, value in manifest.items()) + "\n}\n"
 
 
-def differences(folder: Path, files: Mapping[str, str], keep_foreign: bool) -> tuple[list[str], list[str]]:
-    """The files to write, and the orphans. With `keep_foreign`, only a file with our banner is an orphan."""
-    present = sorted(path for name in _OWN_FOLDERS for path in (folder / name).rglob("*.py"))
-    if not keep_foreign:
-        present = sorted(folder.rglob("*.py"))
+def _has_banner(path: Path) -> bool:
+    return (_text(path) or "").startswith(BANNER_START)
+
+
+def differences(
+    folder: Path, files: Mapping[str, str], keep_foreign: bool = True
+) -> tuple[list[str], list[str]]:
+    """The files to write, and the orphans.
+
+    With `keep_foreign`, an orphan is in the manifest and has our banner. A user may have copied a module, and
+    another distribution may share the folder's name.
+    """
+    listed = read_manifest(folder).get("files", {})
     orphans = [
         name
-        for path in present
+        for path in sorted(folder.rglob("*.py"))
         if (name := path.relative_to(folder).as_posix()) not in files
-        and (not keep_foreign or (_text(path) or "").startswith(BANNER_START))
+        and (not keep_foreign or (name in listed and _has_banner(path)))
     ]
     return [name for name, text in files.items() if _text(folder / name) != text], orphans
+
+
+def foreign(folder: Path, names: Collection[str]) -> list[str]:
+    """Those of the `names` that are taken by a module of someone else's."""
+    listed = read_manifest(folder).get("files", {})
+    present = [name for name in names if name != MANIFEST and (folder / name).is_file()]
+    return [name for name in present if name not in listed and not _has_banner(folder / name)]
+
+
+@contextmanager
+def _handled(numbers: Sequence[int], handler: Any) -> Iterator[None]:
+    own = numbers if threading.current_thread() is threading.main_thread() else ()
+    previous = {number: signal.signal(number, handler) for number in own}
+    try:
+        yield
+    finally:
+        for number, earlier in previous.items():
+            signal.signal(number, earlier)
 
 
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
     """Holds back Ctrl-C and termination until the block ends."""
     received: list[int] = []
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    previous = {
-        number: signal.signal(number, lambda number, frame: received.append(number)) for number in numbers
-    }
     try:
-        yield
+        with _handled((signal.SIGINT, signal.SIGTERM), lambda number, frame: received.append(number)):
+            yield
     finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
         for caught in received[:1]:
             signal.raise_signal(caught)
 
@@ -129,9 +150,10 @@ def write(folder: Path, files: Mapping[str, str], orphans: Sequence[str]) -> Non
     """All or nothing: new texts are written beside the old, and only then renamed into place."""
     made_folders: list[Path] = []
     moved: list[tuple[Path, Path]] = []
+    unique = uuid.uuid4().hex
 
     def beside(name: str, ending: str) -> Path:
-        return folder / f"{name}.{ending}"
+        return folder / f"{name}.{unique}.{ending}"
 
     def move(source: Path, target: Path) -> None:
         source.replace(target)

@@ -16,6 +16,7 @@ from lifederive.audit.points import points
 from lifederive.audit.precise import Point, mp
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
+from lifederive.core.parallel import one_thread_at_a_time
 
 _DIGITS, _DIGITS_OF_DECIMALS = 50, 12
 _POINTS, _FEWEST_POINTS, _MOST_TRIES = 12, 4, 60
@@ -128,6 +129,7 @@ def _judge(both: Operands, digits: int, seed: int) -> tuple[str, str, list[_Judg
     return HOLDS, f"to {digits} digits at {len(found)} points{inside}", found[0]
 
 
+@one_thread_at_a_time()
 def check_formula(
     claimed: Any,
     derived: Any,
@@ -149,7 +151,7 @@ def check_formula(
     elif arguments.whole("digits", digits) > _DIGITS:
         raise InputError(f"digits can be at most {_DIGITS}, not {digits}")
     try:
-        verdict, detail, trials = _judge(both, digits, arguments.whole("seed", seed, minimum=0))
+        verdict, detail, trials = _judge(both, digits, arguments.seed(seed))
     except precise.Unsupported as what:
         verdict, detail, trials = UNCHECKED, f"{what} cannot be evaluated reliably; write it out", []
     printed, right = (str(side if len(side) > 1 else side[0]) for side in (both.claimed, both.derived))

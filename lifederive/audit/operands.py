@@ -8,6 +8,7 @@ import sympy as sp
 from sympy.core.relational import _Inequality
 
 from derivations.algebra.special import scaled_besselk, unfolded
+from derivations.family import as_expression
 from derivations.pairs.derive import PairDerivation
 from lifederive.authoring.derivation import Derivation
 from lifederive.core.errors import InputError
@@ -29,11 +30,7 @@ class Operands:
 
 
 def _scalar(role: str, value: Any) -> sp.Expr:
-    try:
-        expression = sp.sympify(value, strict=True)
-    except sp.SympifyError:
-        expression = None
-    if not isinstance(expression, sp.Expr) or expression.is_Matrix:
+    if (expression := as_expression(value)) is None:
         kinds = "a SymPy expression, or a tuple or matrix of them"
         raise InputError(f"the {role} formula must be {kinds}, not {value!r}")
     evaluated = expression.replace(lambda node: node.is_Derivative, lambda node: node.doit(deep=False))

@@ -12,6 +12,7 @@ from lifederive.audit.findings import Audit, ClaimCheck
 from lifederive.core import arguments
 from lifederive.core.arguments import one_or_many
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
+from lifederive.core.parallel import one_thread_at_a_time
 from lifederive.core.progress import progress_bar
 
 PAPERS = ("kim_bae", "yang_lee", "cheng", "degradation", "small_samples")
@@ -41,6 +42,7 @@ def _at(claims: list[tuple[str, Claim]], places: list[str]) -> list[tuple[str, C
     return [(paper, claim) for paper, claim in claims if not _places(claim).isdisjoint(map(_place, places))]
 
 
+@one_thread_at_a_time()
 def _finding(paper: str, module: ModuleType, claim: Claim) -> ClaimCheck:
     try:
         check = claim.check()

@@ -21,6 +21,7 @@ from derivations.family import FamilyDefinition, ModelError, x
 from derivations.pairs.derive import QUANTITIES, PairDerivation, derive_pair
 from lifederive.authoring.definitions import definition
 from lifederive.core.errors import DoesNotExist, InputError
+from lifederive.core.parallel import one_thread_at_a_time
 from lifederive.core.results import Result
 from lifederive.models import distribution
 from lifederive.models.catalogue import unpaired
@@ -222,6 +223,7 @@ def _symbolic(family: str | FamilyDefinition | distribution.NumericFamily) -> Fa
     return family if isinstance(family, FamilyDefinition) else definition(distribution.family(family).name)
 
 
+@one_thread_at_a_time()
 def derive(
     true: str | FamilyDefinition | distribution.NumericFamily,
     fitted: str | FamilyDefinition | distribution.NumericFamily | None = None,

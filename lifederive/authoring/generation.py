@@ -17,6 +17,7 @@ from lifederive.authoring.model_file import read_families
 from lifederive.core import arguments
 from lifederive.core.arguments import one_or_many
 from lifederive.core.errors import InputError
+from lifederive.core.parallel import one_thread_at_a_time
 from lifederive.core.progress import progress_bar
 from lifederive.core.results import Block, Result
 from lifederive.models.catalogue import closest_name
@@ -56,6 +57,7 @@ class Generation(Result):
         ]
 
 
+@one_thread_at_a_time()
 def generate(
     model: str | os.PathLike[str] | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -88,8 +90,13 @@ def generate(
         with progress_bar("Deriving", len(jobs), progress) as advance:
             made |= tree.derive(jobs, workers, advance)
         files = tree.contents(plan, made)
-        changed, orphans = tree.differences(folder, files, keep_foreign=out is not None)
+        changed, orphans = tree.differences(folder, files)
         if not check:
+            if taken := tree.foreign(folder, changed):
+                raise InputError(
+                    f"{folder / taken[0]} was not written by `lifederive generate`, which needs that name; "
+                    "move it, or name another folder"
+                )
             tree.write(folder, {name: files[name] for name in changed}, orphans)
     except ModelError as error:
         raise InputError(str(error)) from None

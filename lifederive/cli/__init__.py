@@ -1,6 +1,10 @@
 """The `lifederive` command. Each module here holds the commands of one analysis."""
 
+import errno
+import io
+import os
 import sys
+import warnings
 from importlib import import_module
 from typing import Annotated
 
@@ -8,6 +12,9 @@ import typer
 
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.version import __version__
+
+# As a shell reports SIGINT and SIGPIPE.
+_INTERRUPTED, _CLOSED_PIPE = 130, 141
 
 # Help panel -> {command: "module:function"}, in the order that --help lists them.
 # An analysis has the name of its Python function, with hyphens.
@@ -72,8 +79,41 @@ def build_app() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Exits 0 on success, 1 for a failed check or computation, and 2 for bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the output's encoding lacks must not cost the result.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    # After Ctrl-C, joblib remarks on the tasks that were left.
+    warnings.filterwarnings("ignore", r"\d+ tasks ", UserWarning, "joblib")
+    try:
+        _run(arguments)
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED)
+    except (BrokenPipeError, SystemExit) as stop:
+        # Typer and Rich turn a closed pipe into an exit of their own.
+        if not any(isinstance(cause, BrokenPipeError) for cause in (stop, stop.__context__)):
+            raise
+        _discard_output()
+        sys.exit(_CLOSED_PIPE)
+    except OSError as error:
+        if error.errno != errno.ENOSPC:
+            raise
+        print(f"error: cannot write the output: {error.strerror}", file=sys.stderr)
+        _discard_output()
+        sys.exit(1)
+
+
+def _run(arguments: list[str] | None) -> None:
     try:
         build_app()(arguments, prog_name="lifederive")
     except (InputError, DoesNotExist, NumericalError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(1 if isinstance(error, NumericalError) else 2)
+    finally:
+        print(end="", flush=True)
+
+
+def _discard_output() -> None:
+    """Python flushes both streams again as it exits, and would report that failure."""
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    for stream in (1, 2):
+        os.dup2(nowhere, stream)

@@ -2,6 +2,8 @@
 
 import math
 import numbers
+import sys
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Set
 from typing import Any
 
@@ -9,6 +11,8 @@ from lifederive.core.errors import InputError
 
 
 def finite(name: str, value: Any) -> float:
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise InputError(f"{name} is beyond the range of floating-point numbers")
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}")
     return float(value)
@@ -33,11 +37,30 @@ def not_negative(name: str, value: Any) -> float:
 
 
 def whole(name: str, value: Any, minimum: int = 1, maximum: float = math.inf) -> int:
-    if finite(name, value) != int(value) or value < minimum:
+    if finite(name, value) < minimum or value != int(value):
         raise InputError(f"{name} must be a whole number of at least {minimum}, not {value}")
     if value > maximum:
         raise InputError(f"{name} must be at most {maximum:,}, not {value}")
     return int(value)
+
+
+def seed(value: Any) -> int:
+    """Of any size: NumPy's own entropy has 128 bits."""
+    if isinstance(value, int) and value > sys.maxsize:
+        return value
+    return whole("seed", value, minimum=0)
+
+
+def parameter_name(given: Any, names: Collection[str]) -> Any:
+    """The one of `names` that `given` stands for, or else `given`.
+
+    Python folds look-alike letters in a keyword, such as the micro sign and mu, and `lambda` cannot be one.
+    """
+    if not isinstance(given, str) or given in names:
+        return given
+    folded = {unicodedata.normalize("NFKC", name): name for name in names}
+    typed = unicodedata.normalize("NFKC", given)
+    return folded.get(typed) or folded.get(typed.removesuffix("_"), given)
 
 
 def one_or_many(value: Any, any_order: bool = False) -> tuple[Any, ...]:

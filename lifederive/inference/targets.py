@@ -8,7 +8,7 @@ from scipy.special import expit, ndtri
 
 from lifederive._generated.runtime import Jet, Range
 from lifederive.core import arguments
-from lifederive.core.errors import InputError
+from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.types import Array
 from lifederive.inference.model import LifeModel
 
@@ -66,6 +66,7 @@ def _time_scale(model: LifeModel) -> IntervalScale:
 def parameter(model: LifeModel, name: str) -> Target:
     """A function of `theta`. The others are functions of `eta`."""
     names = model.parameters.names
+    name = arguments.parameter_name(name, names)
     if not isinstance(name, str) or name not in names:
         raise InputError(f"there is no parameter {name!r}; the parameters are {', '.join(names)}")
     index = names.index(name)
@@ -90,13 +91,25 @@ def quantile(model: LifeModel, p: float) -> Target:
     )
 
 
+def _why_no_mean(model: LifeModel, eta: Array, error: Exception) -> Exception:
+    try:
+        model.family.module.mean(*model.problem.base.from_working(*model.centring.eta(eta).T))
+    except type(error) as in_users_units:
+        return in_users_units
+    return type(error)(f"the mean of the fitted {model.family.name} or its gradient could not be computed")
+
+
 def mean(model: LifeModel) -> Target:
     kernel, module = model.problem.base, model.family.module
 
     def linked(eta: Array) -> tuple[Array, Array]:
         params = kernel.from_working(*eta.T)
-        value = module.mean(*params)
-        gradient = (module.mean_gradient(*params)[:, None] @ kernel.jacobian(*eta.T))[:, 0]
+        try:
+            value, slopes = module.mean(*params), module.mean_gradient(*params)
+        except (DoesNotExist, InputError, NumericalError) as error:
+            # That message quotes parameters in the fit's own unit of time.
+            raise _why_no_mean(model, eta, error) from None
+        gradient = (slopes[:, None] @ kernel.jacobian(*eta.T))[:, 0]
         return (np.log(value), gradient / value[:, None]) if model.centring.positive else (value, gradient)
 
     return Target("mean", linked, _time_scale(model))

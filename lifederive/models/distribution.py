@@ -1,5 +1,6 @@
 """A family by name, and one of its distributions."""
 
+import copyreg
 from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
@@ -15,6 +16,8 @@ from lifederive.core.types import Array
 from lifederive.models import catalogue
 from lifederive.models.hazard.shape import HazardShape, hazard_shape
 
+_ENTRIES: dict[Kernel, catalogue.Entry] = {}
+
 
 class NumericFamily:
     """A family of distributions. Call it with its parameters by name."""
@@ -23,6 +26,7 @@ class NumericFamily:
         self.entry = entry
         self.module: ModuleType = entry.module()
         self.kernel: Kernel = self.module.KERNEL
+        _ENTRIES[self.kernel] = entry
         self.name: str = self.kernel.name
         self.parameters: tuple[str, ...] = self.kernel.parameters
 
@@ -37,6 +41,14 @@ class NumericFamily:
     def __reduce__(self) -> tuple[Any, ...]:
         # A worker process loads the module again from its folder.
         return NumericFamily, (self.entry,)
+
+
+def _kernel_of(entry: catalogue.Entry) -> Kernel:
+    return NumericFamily(entry).kernel
+
+
+# A kernel is pickled by its folder too, since only this process has a name for the module of its functions.
+copyreg.pickle(Kernel, lambda kernel: (_kernel_of, (_ENTRIES[kernel],)))
 
 
 def family(name: str | NumericFamily) -> NumericFamily:
@@ -58,8 +70,7 @@ class Distribution(Result):
     """A family at given parameters. Arguments and parameters broadcast."""
 
     def __init__(self, family: NumericFamily, params: Mapping[str, ArrayLike]) -> None:
-        # `lambda` cannot be typed as a keyword argument, so `lambda_` stands for it.
-        given = {key if key in family.parameters else key.removesuffix("_"): params[key] for key in params}
+        given = {arguments.parameter_name(key, family.parameters): params[key] for key in params}
         if set(given) != set(family.parameters) or len(given) != len(params):
             raise InputError(
                 f"{family.name} takes the parameters {', '.join(family.parameters)}; "
@@ -153,7 +164,7 @@ class Distribution(Result):
     ) -> Any:
         """Random draws; the same `seed` gives the same draws."""
         if not (seed is None or isinstance(seed, np.random.Generator)):
-            seed = arguments.whole("seed", seed, minimum=0)
+            seed = arguments.seed(seed)
         generator = np.random.default_rng(seed)
         batch = np.broadcast_shapes(*map(np.shape, self.params.values()))
         if size is None:

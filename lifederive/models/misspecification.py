@@ -48,8 +48,19 @@ class Misspecification(Result):
         self.fitted = fitted.name
         self.censor_time = censor_time
         self._fitted = fitted
-        self._pair = catalogue.pair_module(true.numeric_family.entry, fitted.entry)
-        self._solution = self._pair.solve(*true.params.values(), censor_time=censor_time)
+        self._solution = self._solve()
+
+    def _solve(self) -> Any:
+        pair = catalogue.pair_module(self.true.numeric_family.entry, self._fitted.entry)
+        return pair.solve(*self.true.params.values(), censor_time=self.censor_time)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The solution holds generated code, which another process loads for itself.
+        return {name: value for name, value in vars(self).items() if name != "_solution"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._solution = self._solve()
 
     @property
     def pseudo_true(self) -> dict[str, float]:

@@ -17,6 +17,7 @@ import numpy as np
 
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
+from lifederive.core.parallel import in_parallel
 from lifederive.core.progress import progress_bar
 from lifederive.core.types import Array
 from lifederive.models import catalogue
@@ -52,7 +53,7 @@ class SimulationOptions:
             raise InputError(
                 f"workers must be a whole number of at least 1, or a Dask client, not {self.workers!r}"
             ) from None
-        object.__setattr__(self, "seed", arguments.whole("seed", self.seed, minimum=0))
+        object.__setattr__(self, "seed", arguments.seed(self.seed))
 
     def substream(self, *key: int) -> "SimulationOptions":
         """Random numbers that are independent of those under any other `key`."""
@@ -136,7 +137,7 @@ def _run(study: _SeededChunks[T], chunks: range, workers: Any) -> Iterator[T]:
     if _is_client(workers):
         tasks = _on_cluster(study, chunks, workers)
     elif (processes := min(int(workers), len(chunks), os.cpu_count() or 1)) > 1:
-        tasks = _on_processes(study, chunks, processes)
+        tasks = in_parallel(study.task, _split(chunks, processes), processes)
     else:
         return map(study.chunk, chunks)
     return (result for task in tasks for result in task)
@@ -146,13 +147,6 @@ def _split(chunks: range, workers: int) -> Iterator[range]:
     """One chunk is too little work to be worth sending."""
     length = max(1, min(_MOST_CHUNKS_PER_TASK, len(chunks) // (4 * workers)))
     return (chunks[start : start + length] for start in range(0, len(chunks), length))
-
-
-def _on_processes(study: _SeededChunks[T], chunks: range, processes: int) -> Iterator[list[T]]:
-    from joblib import Parallel, delayed
-
-    parallel = Parallel(processes, return_as="generator", batch_size=1)
-    return parallel(delayed(study.task)(indices) for indices in _split(chunks, processes))
 
 
 def _on_cluster(study: _SeededChunks[T], chunks: range, client: Any) -> Iterator[list[T]]:

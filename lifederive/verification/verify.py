@@ -28,7 +28,7 @@ def verify(
     names = arguments.one_or_many(names)
     if not all(isinstance(name, str) for name in names):
         raise InputError(f"names must be the names of families or topics, not {names!r}")
-    seed, workers = arguments.whole("seed", seed, minimum=0), arguments.whole("workers", workers)
+    seed, workers = arguments.seed(seed), arguments.whole("workers", workers)
     loaded = [
         name for folder in arguments.one_or_many(models, any_order=True) for name in load_models(folder)
     ]

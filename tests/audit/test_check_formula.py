@@ -2,6 +2,7 @@ import pytest
 import sympy as sp
 
 import lifederive as ld
+from lifederive import symbolic
 from lifederive.symbolic import check_formula, derive, normal_cdf
 
 a, b = sp.symbols("a b", positive=True)
@@ -111,3 +112,29 @@ def test_a_formula_at_a_root_is_not_called_wrong_away_from_it():
 def test_bad_input_is_named(arguments, options, message):
     with pytest.raises(ld.InputError, match=message):
         check_formula(*arguments, **options)
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        str,
+        lambda text: [(text,)],
+        lambda text: {text: 1},
+        lambda text: {text},
+        lambda text: [[[{1: (text,)}]]],
+    ],
+)
+def test_text_is_never_evaluated_at_any_depth(tmp_path, wrap):
+    value = wrap(f"__import__('pathlib').Path({str(tmp_path / 'ran')!r}).touch()")
+    shape = sp.Symbol("shape", positive=True)
+    calls = (
+        lambda: check_formula(value, shape),
+        lambda: check_formula(shape, value),
+        lambda: check_formula(shape, shape, conditions=value),
+        lambda: symbolic.Family("mine", (shape,), survival=sp.exp(-shape * symbolic.x), start={shape: value}),
+        lambda: symbolic.definition("weibull").reparametrised("mine", (shape,), {"scale": value}),
+    )
+    for call in calls:
+        with pytest.raises(ValueError, match="must"):
+            call()
+    assert not (tmp_path / "ran").exists()

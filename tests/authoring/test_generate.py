@@ -85,6 +85,33 @@ def test_orphans_go_and_the_users_files_stay(project):
     assert (project.out / "pairs" / "notes.py").read_text() == "mine = 1\n"
 
 
+def test_a_copy_of_a_module_and_a_backup_stay(project):
+    module = project.out / "families" / "gen_second.py"
+    kept = [module.with_name(name) for name in ("copy.py", "gen_second.py.old", "gen_first.py.new")]
+    for path in kept:
+        shutil.copy(module, path)
+    project.generate(FIRST.replace("** 2", "** 5"))
+    assert all(path.exists() for path in kept) and not module.exists()
+
+
+def test_a_users_module_is_not_overwritten(project):
+    (project.out / "families" / "gen_third.py").write_text("mine = 1\n")
+    before = snapshot(project.out)
+    with pytest.raises(ld.InputError, match=r"gen_third\.py was not written by"):
+        project.generate(FIRST + SECOND.replace("gen_second", "gen_third"))
+    assert snapshot(project.out) == before
+
+
+def test_another_distributions_files_in_the_built_in_folder_stay(tmp_path, monkeypatch):
+    folder = shutil.copytree(_generated.FOLDER, tmp_path / "generated").resolve()
+    theirs = [folder / "api_pb2.py", folder / "families" / "theirs.py"]
+    for path in theirs:
+        path.write_text("theirs = 1\n")
+    monkeypatch.setattr(_generated, "FOLDER", folder)
+    assert generate(workers=1).up_to_date
+    assert all(path.exists() for path in theirs)
+
+
 def test_check_fails_on_an_edit_and_writes_nothing(project, run):
     command = (
         "generate",

@@ -99,3 +99,20 @@ def test_a_mean_that_does_not_exist():
 def test_bad_arguments(ask, words):
     with pytest.raises(ld.InputError, match=words):
         ask(ld.fit(TIMES, "weibull"))
+
+
+def test_a_profile_follows_a_higher_ridge_that_newton_cannot_finish():
+    # The bounds are where SciPy's maximum over the other two parameters has fallen by 1.92073.
+    data = ld.LifeData(
+        lower=[2, 4, 6, 8, 10, 12, 0, 0, 0],
+        upper=[*[np.inf] * 6, 6.5, 10.5, 12.5],
+        count=[300, 300, 250, 150, 40, 5, 1, 1, 1],
+    )
+    found = ld.fit(data, "generalized_birnbaum_saunders").quantile(0.01, method="profile")
+    assert (found.lower, found.upper) == pytest.approx((6.789581, 11.795035), rel=1e-6)
+
+
+def test_a_missing_mean_quotes_the_parameters_in_the_users_unit():
+    fit = ld.fit(ld.LifeData([100, 900, 4000, 30_000, 90_000], status=[1, 1, 1, 1, 0]), "frechet")
+    with pytest.raises(ld.DoesNotExist, match=r"scale = 1436\.38, .* needs shape > 1"):
+        fit.mean()

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pytest
 import sympy as sp
-from mpmath import mp
 
 from derivations.catalogue import FAMILIES
 from derivations.family import FamilyDefinition, x
@@ -14,6 +13,7 @@ from lifederive.verification.references.expected import Expected, Unproved, by_d
 from lifederive.verification.references.expressions import DIGITS
 from lifederive.verification.references.law import ReferenceFamily
 from lifederive.verification.references.moments import moments
+from lifederive.verification.references.number import mp
 from lifederive.verification.references.theory import ReferencePair
 
 DATA = Path(__file__).parents[1] / "fixtures"

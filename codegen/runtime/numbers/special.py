@@ -265,7 +265,7 @@ def scaled_besselk(nu: Real, z: Real, order: int) -> Real:
     SciPy has no such derivative. The trapezoid rule on the integral of exp(-z cosh t) cosh(nu t) is
     exact to rounding at this step.
     """
-    nu, z = (part[..., None] for part in np.broadcast_arrays(np.float64(nu), np.float64(z)))
+    nu, z = (part[..., None] for part in np.broadcast_arrays(np.asarray(nu, float), np.asarray(z, float)))
     reach = _bessel_reach(nu, z)
     needed = reach * np.maximum(5, 2 * np.sqrt(np.hypot(nu, z)))
     count = int(np.max(needed, where=needed < 5000, initial=1)) + 1

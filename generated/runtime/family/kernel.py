@@ -158,9 +158,11 @@ class Kernel:
             fine, coarse = np.moveaxis(np.array(information_terms(measure, rule, np.float64)), -1, 0)
             if np.all(abs(fine - coarse).diagonal() <= _INFORMATION_TOLERANCE * fine.diagonal() + 1e-280):
                 return fine
-        raise NumericalError(
-            f"the information of {self.forms.describe(self.from_working(*eta))} did not converge"
+        # The scale is not quoted, since a caller may work in a unit of its own.
+        at = "".join(
+            f", {name} = {value:g}" for name, value in zip(self.shapes, self.forms.split(eta)[1], strict=True)
         )
+        raise NumericalError(f"the information of {self.name} did not converge{at.replace(',', ' at', 1)}")
 
     @cached_property
     def precise(self) -> "Kernel":

@@ -45,6 +45,7 @@ class Estimation(Result):
     n: int
     confidence: float
     _data: LifeData
+    _family: NumericFamily
     solved: bool
     reason: str | None
     params: Maybe[Values]
@@ -56,7 +57,7 @@ class Estimation(Result):
     @property
     def distribution(self) -> Distribution:
         """The distribution at these estimates."""
-        return find_family(self.family)(**self.params)
+        return self._family(**self.params)
 
     def source(self) -> LifeData:
         return self._data
@@ -109,7 +110,7 @@ def estimate(
     times = _complete_times(life)
     estimator.check(chosen.kernel, len(times))
     estimation = partial(
-        Estimation, chosen.name, estimator.name, estimator.order, len(times), confidence, life
+        Estimation, chosen.name, estimator.name, estimator.order, len(times), confidence, life, chosen
     )
     try:
         params, stderr = _fit(life, chosen) if estimator.name == "mle" else _solve(estimator, chosen, times)

@@ -106,7 +106,7 @@ def virtual_samples(data: Any, size: int, *, method: str = "weibull", seed: int 
     `method` is "weibull" (at the maximal p-value estimates), "bootstrap" or "diffusion" (mega-trend).
     """
     method = arguments.choice("method", method, VIRTUAL_METHODS)
-    seed = arguments.whole("seed", seed, minimum=0)
+    seed = arguments.seed(seed)
     sample = ordered_failures(data)
     size = checked_size("size", size, 1, sample.n, sample.failures)
     shape = estimate_shape(sample, "max_p_value") if method == "weibull" else np.nan

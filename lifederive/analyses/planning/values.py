@@ -67,6 +67,8 @@ def _require_scale(model: NumericFamily) -> None:
 
 def _working_shapes(model: NumericFamily, shapes: Mapping[str, float]) -> list[float]:
     names = model.kernel.shapes
+    if isinstance(shapes, Mapping):
+        shapes = {arguments.parameter_name(key, names): value for key, value in shapes.items()}
     if not isinstance(shapes, Mapping) or set(shapes) != set(names):
         wanted = f"the shapes {', '.join(names)}" if names else "no shapes"
         raise InputError(

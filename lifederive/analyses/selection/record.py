@@ -84,7 +84,8 @@ class ComparisonRecord(Separation):
 
     def pair(self, true: str, fitted: str) -> PairEvidence:
         """The entry of `pairs` that takes the fit of `true` as the truth."""
-        names = tuple(family(name).name for name in (true, fitted))
+        # A result from another process may hold families that were never loaded in this one.
+        names = tuple(name if name in [*self.fits] else family(name).name for name in (true, fitted))
         for pair in self.pairs:
             if (pair.true, pair.fitted) == names:
                 return pair

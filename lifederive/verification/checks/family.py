@@ -6,7 +6,6 @@ from functools import partial
 from types import ModuleType
 
 import numpy as np
-from mpmath import mp
 
 from lifederive.verification.checks.kernel import check_kernel
 from lifederive.verification.checks.ledger import POINTWISE_TOLERANCE, Ledger
@@ -16,6 +15,7 @@ from lifederive.verification.references.expected import Expected, by_diagonal
 from lifederive.verification.references.expressions import OutOfReach
 from lifederive.verification.references.law import ReferenceFamily
 from lifederive.verification.references.moments import information, moments
+from lifederive.verification.references.number import mp
 
 _MOMENTS = ("mean", "variance", "skewness", "kurtosis", "mean_gradient")
 _OTHERS = ("ppf", "isf", "quantile_gradient", "fisher_information", "score", "hessian", "hazard_slope")

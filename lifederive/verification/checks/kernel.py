@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from mpmath import mp
 
 from lifederive._generated.runtime import POSITIVE, REAL, Jet, Kernel, Outcome, interval_jet
 from lifederive.core.types import Array
@@ -19,7 +18,7 @@ from lifederive.verification.references.expected import Expected, by_diagonal
 from lifederive.verification.references.expressions import Point
 from lifederive.verification.references.law import Law, ReferenceFamily
 from lifederive.verification.references.moments import information
-from lifederive.verification.references.number import Mpf
+from lifederive.verification.references.number import Mpf, mp
 from lifederive.verification.references.optimise import maximise
 
 _DRAWS = 200_000

@@ -3,15 +3,15 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
-from joblib import Parallel, delayed
-from mpmath import mp
 
 from lifederive.authoring.definitions import definition
 from lifederive.core.arguments import normalise
 from lifederive.core.errors import InputError
+from lifederive.core.parallel import in_parallel, one_thread_at_a_time
 from lifederive.core.progress import progress_bar
 from lifederive.models import catalogue
 from lifederive.models.folders import Folder, file_digest
@@ -22,6 +22,7 @@ from lifederive.verification.checks.topic import check_topic, topic_names
 from lifederive.verification.findings import Finding
 from lifederive.verification.references.expressions import DIGITS
 from lifederive.verification.references.law import ReferenceFamily
+from lifederive.verification.references.number import mp
 
 
 @dataclass(frozen=True)
@@ -63,19 +64,19 @@ def check_all(
 ) -> list[Finding]:
     found: dict[int, list[Finding]] = {}
     with progress_bar("Verifying", len(subjects), progress) as advance:
-        jobs = (delayed(_check)(index, subject, thorough, seed) for index, subject in enumerate(subjects))
-        pool = Parallel(min(workers, len(subjects)), return_as="generator_unordered", batch_size=1)
-        for index, findings in pool(jobs):
+        check, processes = partial(_check, thorough, seed), min(workers, len(subjects))
+        for index, findings in in_parallel(check, enumerate(subjects), processes, ordered=False):
             found[index] = findings
             advance(1)
     return [finding for index in sorted(found) for finding in found[index]]
 
 
-def _check(index: int, subject: Subject, thorough: bool, seed: int) -> tuple[int, list[Finding]]:
+def _check(thorough: bool, seed: int, numbered: tuple[int, Subject]) -> tuple[int, list[Finding]]:
+    index, subject = numbered
     ledger = Ledger(subject.name)
     # A subject's points do not depend on what else is checked, so a failure can be repeated alone.
     generator = np.random.default_rng([seed, zlib.crc32(subject.name.encode())])
-    with ledger.guard("module", ""), mp.workdps(DIGITS):
+    with one_thread_at_a_time(), ledger.guard("module", ""), mp.workdps(DIGITS):
         sides = [_side(entry) for entry in subject.entries]
         if len(sides) == 2:
             check_pair(

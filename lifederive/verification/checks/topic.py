@@ -3,12 +3,11 @@
 from functools import partial
 from importlib import import_module
 
-from mpmath import mp
-
 from lifederive import _generated
 from lifederive.verification.checks.ledger import Ledger
 from lifederive.verification.references import topics
 from lifederive.verification.references.expected import Expected
+from lifederive.verification.references.number import mp
 
 _DIGITS = 50
 _QUICK_POINTS = 3

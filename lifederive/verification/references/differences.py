@@ -4,9 +4,7 @@ from collections.abc import Callable, Sequence
 from itertools import combinations
 from typing import Generic, NamedTuple, TypeVar
 
-from mpmath import mp
-
-from lifederive.verification.references.number import Matrix, Mpf
+from lifederive.verification.references.number import Matrix, Mpf, mp
 
 T = TypeVar("T")
 

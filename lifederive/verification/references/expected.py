@@ -5,9 +5,8 @@ import sys
 from typing import Any, NamedTuple
 
 import numpy as np
-from mpmath import mp
 
-from lifederive.verification.references.number import Matrix, Mpf
+from lifederive.verification.references.number import Matrix, Mpf, mp
 
 
 class Unproved(ArithmeticError):

@@ -4,10 +4,9 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import sympy as sp
-from mpmath import mp
 
 from derivations.family import x
-from lifederive.verification.references.number import Mpf
+from lifederive.verification.references.number import Mpf, mp
 
 DIGITS = 100
 """Second differences use up half of these."""
@@ -97,7 +96,7 @@ class Compiler:
             index = self._parameters.index(form)
             return lambda point, arguments: arguments.values[index]
         if form.is_Atom:
-            return lambda point, arguments: form._to_mpmath(mp.prec)
+            return lambda point, arguments: mp.convert(form._to_mpmath(mp.prec))
         if form.is_Add:
             constant, rest = form.as_independent(x, as_Add=True)
             if constant != 0 and isinstance(growth := -rest / constant, sp.exp):

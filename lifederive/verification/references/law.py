@@ -4,14 +4,13 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from mpmath import mp
 from mpmath.libmp import NoConvergence
 
 from derivations.family import FamilyDefinition, x
 from lifederive.verification.references.differences import STEP, Stencil
 from lifederive.verification.references.expected import Expected, Unproved
 from lifederive.verification.references.expressions import Arguments, Compiler, OutOfReach, Point, exp
-from lifederive.verification.references.number import Mpf
+from lifederive.verification.references.number import Mpf, mp
 from lifederive.verification.references.quadrature import ReferenceMeasure, half_line, whole_line
 
 _ASYMPTOTIC = 1e25

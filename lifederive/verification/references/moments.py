@@ -2,13 +2,11 @@
 
 from collections.abc import Callable
 
-from mpmath import mp
-
 from lifederive.verification.references.differences import Stencil, products, symmetric
 from lifederive.verification.references.expected import Expected, by_diagonal
 from lifederive.verification.references.expressions import Point
 from lifederive.verification.references.law import Law
-from lifederive.verification.references.number import Matrix, Mpf
+from lifederive.verification.references.number import Matrix, Mpf, mp
 from lifederive.verification.references.quadrature import Groups, require_unit_mass
 
 

@@ -1,6 +1,11 @@
-"""The types of the references' numbers. mpmath has no annotations of its own."""
+"""The references' numbers: their mpmath context, and their types, which mpmath does not declare."""
 
 from typing import Any, Protocol
+
+from mpmath import MPContext
+
+mp: Any = MPContext()
+"""Apart from mpmath's global context, whose precision is the user's."""
 
 
 class Mpf(Protocol):

@@ -3,13 +3,11 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mpmath import mp
-
 from lifederive.verification.references.differences import Differences, symmetric
 from lifederive.verification.references.expected import Unproved
 from lifederive.verification.references.expressions import OutOfReach
 from lifederive.verification.references.law import Law
-from lifederive.verification.references.number import Mpf
+from lifederive.verification.references.number import Mpf, mp
 
 Objective = Callable[[Law], Callable[[Law], Mpf]]
 """Given a law, a smooth function of that law and its neighbours."""

@@ -3,14 +3,12 @@
 import math
 from collections.abc import Callable
 
-from mpmath import mp
-
 from lifederive.verification.references.differences import symmetric
 from lifederive.verification.references.expected import Expected
 from lifederive.verification.references.expressions import OutOfReach, Point, exp
 from lifederive.verification.references.law import Law, Tails
 from lifederive.verification.references.moments import gradient_of_time
-from lifederive.verification.references.number import Mpf
+from lifederive.verification.references.number import Mpf, mp
 
 FUNCTIONS_OF_TIME = ("logpdf", "pdf", "logcdf", "cdf", "logsf", "sf", "hazard")
 

@@ -4,11 +4,9 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from mpmath import mp
-
 from lifederive.verification.references.expected import Expected, Unproved
 from lifederive.verification.references.expressions import OutOfReach, Point, exp
-from lifederive.verification.references.number import Mpf
+from lifederive.verification.references.number import Mpf, mp
 
 AGREEMENT = 1e-14
 """Between one step and half of it. Halving about squares the error, so the finer answer is far better."""

@@ -4,13 +4,11 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import product
 from typing import NamedTuple
 
-from mpmath import mp
-
 from lifederive.verification.references.differences import Differences, products, symmetric
 from lifederive.verification.references.expected import Expected, Unproved, by_diagonal
 from lifederive.verification.references.expressions import OutOfReach, Point
 from lifederive.verification.references.law import Law, ReferenceFamily
-from lifederive.verification.references.number import Mpf
+from lifederive.verification.references.number import Mpf, mp
 from lifederive.verification.references.optimise import Objective, maximise, newton_step
 from lifederive.verification.references.quadrature import Groups, Integral, require_unit_mass
 

@@ -2,10 +2,8 @@
 
 from functools import partial
 
-from mpmath import mp
-
 from lifederive.verification.references.expressions import exp
-from lifederive.verification.references.number import Mpf
+from lifederive.verification.references.number import Mpf, mp
 from lifederive.verification.references.pointwise import quantile
 from lifederive.verification.references.topics import Reference, built_in
 
@@ -61,6 +59,20 @@ def _relative_error(log_bias: Mpf, log_variance: Mpf) -> list[Mpf]:
     return [bias, square - bias**2, square]
 
 
+def _matching_lognormal(bias: Mpf, variance: Mpf, third: Mpf, exponent: Mpf) -> list[Mpf]:
+    """The error is normal plus Poisson jumps, so small that they add a third cumulant and no higher one."""
+    with mp.workdps(4 * mp.dps):
+        jump = mp.mpf(10) ** -(mp.dps // 5)
+
+        def log_moment(k: int) -> Mpf:
+            at = k / exponent
+            beyond_second = mp.expm1(at * jump) - at * jump - (at * jump) ** 2 / 2
+            return at * bias + at**2 * variance / 2 + third / jump**3 * beyond_second
+
+        spread = log_moment(2) - 2 * log_moment(1)
+        return [log_moment(1) - spread / 2, spread]
+
+
 _NOISE_POINTS = ((5.0, 0.3, 4e-7), (-20.0, 2.0, 1e12), (30.0, 1e-4, 1e-36), (5.135, 0.2339, 1e-3))
 _POSITIVE_POINTS = ((5.0, 0.3), (1e-3, 40.0), (30.0, 1e-2))
 
@@ -86,6 +98,9 @@ REFERENCES = {
             (1e-5, 0.42, 1.1087, -0.257, 0.6079, 3.0, 1e9),
             (2.0, -6.9, 1.1364, 0.3046, 1.1091, 1.0, 2.0),
         ),
+    ),
+    "matching_lognormal": Reference(
+        _matching_lognormal, ((-0.02, 0.005, -1e-4, 0.5), (1e-9, 1e-14, 1e-22, 3.0), (0.4, 0.1, 0.02, 1.0))
     ),
     "relative_error": Reference(_relative_error, ((-0.04, 0.02), (1e-9, 1e-14), (-2.0, 6.0), (0.5, 1e-3))),
 }

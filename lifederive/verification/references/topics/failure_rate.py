@@ -3,16 +3,19 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from mpmath import mp
 from sympy import lambdify
 
 from derivations.catalogue import FAMILIES
 from derivations.family import x
-from lifederive.verification.references.number import Mpf
+from lifederive.verification.references.number import Mpf, mp
 from lifederive.verification.references.topics import Reference, built_in
 
 _FAMILY = FAMILIES["inverse_gaussian"]
-_density = lambdify((x, *_FAMILY.parameters), _FAMILY.pdf, "mpmath")
+_density = lambdify(
+    (x, *_FAMILY.parameters),
+    _FAMILY.pdf,
+    [{"exp": mp.exp, "sqrt": mp.sqrt, "pi": mp.pi, "mpf": mp.mpf}, "mpmath"],
+)
 
 Sample = Sequence[tuple[Mpf, Mpf]]
 """Times with their weights."""

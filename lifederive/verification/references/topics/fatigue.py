@@ -5,11 +5,9 @@ from fractions import Fraction
 from functools import cache, partial
 from statistics import mean
 
-from mpmath import mp
-
 from lifederive.verification.references.expressions import Point
 from lifederive.verification.references.law import Law
-from lifederive.verification.references.number import Mpf
+from lifederive.verification.references.number import Mpf, mp
 from lifederive.verification.references.topics import Reference, built_in
 
 _PLAIN, _GENERALISED = built_in("birnbaum_saunders"), built_in("generalized_birnbaum_saunders")

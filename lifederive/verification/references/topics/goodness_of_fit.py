@@ -2,9 +2,7 @@
 
 import math
 
-from mpmath import mp
-
-from lifederive.verification.references.number import Mpf
+from lifederive.verification.references.number import Mpf, mp
 from lifederive.verification.references.topics import Reference
 
 _PANELS = (-120, -40, -10, -3, 0, 3, 10, 40)

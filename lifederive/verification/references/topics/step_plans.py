@@ -2,9 +2,7 @@
 
 from functools import partial
 
-from mpmath import mp
-
-from lifederive.verification.references.number import Mpf
+from lifederive.verification.references.number import Mpf, mp
 from lifederive.verification.references.topics import Reference
 
 
