@@ -25,6 +25,7 @@ from lifederive.core.errors import AssumptionWarning, DoesNotExist, InputError, 
 from lifederive.core.version import __version__ as __version__
 from lifederive.data.datasets import dataset
 from lifederive.data.life_data import LifeData
+from lifederive.data.observing.scheme import Scheme
 from lifederive.data.reading import read_data
 from lifederive.inference.fit import fit
 from lifederive.models.catalogue import families, load_models
@@ -39,6 +40,7 @@ __all__ = [
     "InputError",
     "LifeData",
     "NumericalError",
+    "Scheme",
     "audit_papers",
     "compare",
     "compare_alt",

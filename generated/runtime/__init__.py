@@ -10,6 +10,7 @@ from .family.domains import POSITIVE, REAL, Range, Support
 from .family.forms import Condition, Forms, Outcome
 from .family.intervals import Differentiable, interval_jet
 from .family.kernel import Kernel
+from .family.kinds import WATCHED, Inspections, Kinds
 from .family.model import Model
 from .numbers import special
 from .numbers.cascade import guarded, matrix, require
@@ -21,13 +22,16 @@ from .pair.solution import Pair, Solution
 __all__ = [
     "POSITIVE",
     "REAL",
+    "WATCHED",
     "Condition",
     "Differentiable",
     "DoesNotExist",
     "Forms",
     "InputError",
+    "Inspections",
     "Jet",
     "Kernel",
+    "Kinds",
     "Model",
     "NumericalError",
     "Outcome",
