@@ -10,7 +10,7 @@ import numpy as np
 from lifederive.analyses.degradation.outcomes import (
     DegradationOutcome,
     evaluate,
-    no_usable_error,
+    no_usable_plan,
     quick_errors,
 )
 from lifederive.analyses.degradation.rates import rate_family
@@ -40,6 +40,7 @@ _IMPRECISE, _USELESS = 0.04, 0.5  # A standard error over the MSE; the root MSE 
 # Within these, the life quantile and the square of its error stay in the range of a double.
 _LARGEST_EXPONENT, _LARGEST_LOG_LIFE = 10, 230
 _NARROWEST, _WIDEST = 1e-8, 8
+_LARGEST_COUNT = 10**15  # Whole numbers up to this are exact as doubles.
 
 
 @result_class
@@ -161,7 +162,7 @@ def _scenario(
 def _given(plan: Sequence[int]) -> Plan:
     if not isinstance(plan, tuple | list | np.ndarray) or len(plan) != len(SMALLEST):
         raise InputError(f"plan must be (periods, readings, n), such as (2, 10, 20), not {plan!r}")
-    return Plan(*map(arguments.whole, Plan._fields, plan, SMALLEST))
+    return Plan(*map(partial(arguments.whole, maximum=_LARGEST_COUNT), Plan._fields, plan, SMALLEST))
 
 
 def plan_degradation(
@@ -214,7 +215,7 @@ def plan_degradation(
             return _given(plan)
         # The search has its own stream, so that the luck of the winner does not enter its reported error.
         if (found := best_plan(partial(quick_errors, believed, options.substream(2)), candidates())) is None:
-            raise no_usable_error("every plan within the budget")
+            raise no_usable_plan(believed, candidates())
         return found
 
     best = outcome(right, plan_for(right))

@@ -50,12 +50,23 @@ class DegradationOutcome(Result):
     scenario: Scenario = internal()
 
 
-def no_usable_error(subject: str) -> NumericalError:
+def _no_usable_error(subject: str) -> NumericalError:
     return NumericalError(
         f"{subject} has a relative MSE above {_LARGEST_RELATIVE_MSE:g}, or measures a rate with noise over "
         f"{_LARGEST_RATE_NOISE} times its size. Check noise, period, exponent and the rates, which must all "
         "be in the same units"
     )
+
+
+def no_usable_plan(scenario: Scenario, plans: Sequence[Plan]) -> NumericalError:
+    """Why none of the `plans`, of which the last is the least noisy, could be judged."""
+    if plans[-1].n > _MOST_UNITS_IN_SEARCH and scenario.rate_noise(plans[-1]) <= _LARGEST_RATE_NOISE:
+        return NumericalError(
+            f"the budget buys over {_MOST_UNITS_IN_SEARCH:,} units, too many to simulate in a search, but "
+            "too short a test for the formula to hold. Check the costs, or give a plan with fewer units, "
+            f"such as {(*plans[-1][:2], _MOST_UNITS_IN_SEARCH)}"
+        )
+    return _no_usable_error("every plan within the budget")
 
 
 def quick_errors(scenario: Scenario, options: SimulationOptions, plans: Sequence[Plan]) -> Array:
@@ -97,7 +108,7 @@ def _simulated_error(tests: SimulatedTests, options: SimulationOptions) -> tuple
         tests.add(tests.replications, options)
         mse, stderr = tests.mse()
     if not mse < _LARGEST_RELATIVE_MSE:
-        raise no_usable_error(f"the plan {tuple(tests.plan)}")
+        raise _no_usable_error(f"the plan {tuple(tests.plan)}")
     bias, _ = tests.errors.mean()
     return RelativeError(bias, max(mse - bias**2, 0.0), mse), stderr
 
@@ -108,7 +119,7 @@ def evaluate(
     """With `replications` None, a large test is simulated fewer times, so that the answer stays quick."""
     periods, readings, n = plan
     if scenario.rate_noise(plan) > _LARGEST_RATE_NOISE:
-        raise no_usable_error(f"the plan {tuple(plan)}")
+        raise _no_usable_error(f"the plan {tuple(plan)}")
     absent = Missing("not simulated, since replications is 0")
     if replications is None:
         replications = _usual_replications(n) if _usual_replications(n) >= _FEWEST_REPLICATIONS else 0

@@ -222,6 +222,7 @@ def test_units_do_not_matter():
         ({"unit_cost": -1}, "must not be negative"),
         ({"noise": -1}, "noise must not be negative"),
         ({"plan": (1, 1, 5)}, "readings must be a whole number of at least 2"),
+        ({"plan": (1, 2, 10**20)}, "n must be at most"),
         ({"plan": (1, 5)}, "periods, readings, n"),
         ({"exponent": 0.001}, "check the units and the exponent"),
         ({"replications": 1}, "at least 2"),
@@ -230,6 +231,11 @@ def test_units_do_not_matter():
 def test_bad_settings(changes, message):
     with pytest.raises(ld.InputError, match=message):
         planned("lognormal", **changes)
+
+
+def test_a_search_that_can_judge_no_plan_says_why():
+    with pytest.raises(ld.NumericalError, match="too many to simulate"):
+        planned("frechet", budget=9.5e6, operating_cost=1e6, unit_cost=0.1, reading_cost=0.01)
 
 
 def test_hopeless_noise():
