@@ -1,8 +1,9 @@
-"""Python names for symbols: readable, and never in conflict."""
+"""Names for symbols: readable, and never in conflict."""
 
 import keyword
 import re
 import unicodedata
+from collections.abc import Callable, Iterable
 
 import sympy as sp
 
@@ -32,15 +33,21 @@ def python_name(name: str) -> str:
 
 
 class Names:
-    """The variables of one function."""
+    """The variables of one function. `legal` turns any name into one that the language allows."""
 
-    def __init__(self) -> None:
+    def __init__(self, legal: Callable[[str], str] = python_name) -> None:
+        self._legal = legal
         self._names: dict[sp.Symbol, str] = {}
 
     def __getitem__(self, symbol: sp.Symbol) -> str:
         if symbol not in self._names:
-            self.assign(symbol, python_name(symbol.name))
+            self.assign(symbol, self._legal(symbol.name))
         return self._names[symbol]
+
+    def declare(self, symbols: Iterable[sp.Symbol]) -> None:
+        """Of two symbols with one name, the earlier keeps it."""
+        for symbol in symbols:
+            self[symbol]
 
     def assign(self, symbol: sp.Symbol, wanted: str) -> None:
         name, count = wanted, 1
@@ -53,7 +60,7 @@ class Names:
         """A name for a repeated subexpression, such as exp_shape_w."""
         spelled = re.sub(r"_+", "_", self._spell(expression)).strip("_")
         if len(spelled) <= _LONGEST and spelled.isidentifier():
-            return python_name(spelled)
+            return self._legal(spelled)
         return _KINDS.get(type(expression), f"{type(expression).__name__}_term")
 
     def _spell(self, expression: sp.Expr) -> str:

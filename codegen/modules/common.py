@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from codegen.printing import docstring, lambda_source
+from codegen.targets.numpy import docstring, lambda_source
 from derivations.algebra.conditions import Requirement
 
 # What emitted code may take from the runtime, in the order in which it is imported.

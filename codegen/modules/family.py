@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import sympy as sp
 
+from codegen.layout import written
 from codegen.modules.common import (
     call_source,
     conditions_source,
@@ -13,7 +14,7 @@ from codegen.modules.common import (
     tuple_source,
 )
 from codegen.names import Names
-from codegen.printing import docstring, function_source, signature, written
+from codegen.targets.numpy import docstring, function_source, signature
 from derivations.algebra.symbols import Internal
 from derivations.families.derive import JET_ORDERS, MOMENT_ORDERS, FamilyDerivation, jet_name
 from derivations.formulas import CLOSED, QUADRATURE

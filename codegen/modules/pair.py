@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
+from codegen.layout import written
 from codegen.modules.common import call_source, conditions_source, literal, mapping_source, module_source
 from codegen.names import Names
-from codegen.printing import docstring, function_source, signature, written
+from codegen.targets.numpy import docstring, function_source, signature
 from derivations.families.nesting import EDGE
 from derivations.pairs.derive import PairDerivation
 

@@ -1,7 +1,8 @@
 """The emitted module of one analysis's formulas."""
 
+from codegen.layout import written
 from codegen.modules.common import module_source
-from codegen.printing import docstring, function_source, written
+from codegen.targets.numpy import docstring, function_source
 from derivations.formulas import Formula, Topic
 
 

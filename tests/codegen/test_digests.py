@@ -28,6 +28,8 @@ CHANGES = {
     "derivations/algebra/stable.py": "all",
     "derivations/algebra/deeper/new.py": "all",
     "codegen/modules/topic.py": "all",
+    "codegen/targets/numpy.py": "all",
+    "codegen/targets/c.py": "[]",
     "derivations/topics/fatigue.py": "['formulas/fatigue.py']",
     "codegen/runtime/numbers/wide.py": "[]",
     "derivations/display/layout.py": "[]",

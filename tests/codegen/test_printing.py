@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import sympy as sp
 
-from codegen import printing
+from codegen import layout
 from codegen.modules.topic import topic_source
 from derivations.algebra import special as sf
 from derivations.formulas import Formula, Topic
@@ -77,7 +77,7 @@ def test_a_condition_is_strict_only_if_written_so():
 
 def test_long_sums_are_wrapped_and_repeats_are_computed_once():
     code = source(sum(sp.gamma(a + b) ** k / k for k in range(1, 25)))
-    assert max(map(len, code.splitlines())) <= printing.WIDTH
+    assert max(map(len, code.splitlines())) <= layout.WIDTH
     assert code.count("special.gamma(") == 1
 
 

@@ -1,29 +1,20 @@
-"""A formula as the source of one Python function."""
+"""A formula as the source of one NumPy function."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
+from codegen.functions import spelling
+from codegen.layout import INDENT, WIDTH, broken_sum
+from codegen.lowering import lower, nested
 from codegen.names import Names
-from derivations.algebra import special as sf
 from derivations.algebra.symbols import Internal
 from derivations.families.derive import sample_mean
 from derivations.formulas import Formula
 
-WIDTH = 110
-_INDENT = "    "
-
-_FUNCTIONS = {
-    **{name: f"np.{name}" for name in ("exp", "expm1", "log", "log1p", "sinh", "cosh", "tanh")},
-    **{name: f"special.{name}" for name in ("gamma", "polygamma", "erf", "erfc")},
-    "asinh": "np.arcsinh",
-    "atan": "np.arctan",
-    "loggamma": "special.gammaln",
-    "moment": "moment",
-}
 _CONSTANTS = {sp.pi: ("pi", "special.PI"), sp.EulerGamma: ("euler_gamma", "special.EULER_GAMMA")}
 _WORDS = {1: "one", 2: "two", 3: "three", 4: "four", 5: "five", 6: "six"}
 
@@ -39,10 +30,8 @@ class _Printer(StrPrinter):
     _print_Dummy = _print_Symbol
 
     def _print_Function(self, expression: sp.Expr) -> str:
-        name = type(expression).__name__
-        called = f"special.{name}" if isinstance(expression, sf.Stable) else _FUNCTIONS.get(name)
-        if called is None:
-            raise NotImplementedError(f"no NumPy form is known for {name}")
+        if (called := spelling(expression, "numpy")) is None:
+            raise NotImplementedError(f"no NumPy form is known for {type(expression).__name__}")
         return f"{called}({self.stringify(expression.args, ', ')})"
 
     def _print_LatticeOp(self, expression: sp.Expr) -> str:
@@ -106,39 +95,6 @@ class _Constants:
         return self.lifted(argument)
 
 
-def _worth_a_name(value: sp.Expr) -> bool:
-    cheap = sp.count_ops(value) <= 1 and not value.is_Function
-    return not cheap or (value.is_Mul and all(factor.is_Symbol for factor in value.args))
-
-
-def _steps(
-    parts: Sequence[tuple[sp.Symbol, sp.Expr]], result: sp.Basic
-) -> tuple[dict[sp.Symbol, sp.Expr], set[sp.Symbol], sp.Basic]:
-    """The named parts and the repeated subexpressions, which of them are the latter, and the result."""
-    repeats, (*values, result) = sp.cse(
-        [*(value for _, value in parts), result], sp.numbered_symbols("repeat", Internal)
-    )
-    steps: dict[sp.Symbol, sp.Expr] = {}
-    inlined: dict[sp.Symbol, sp.Expr] = {}
-    for symbol, value in repeats:
-        value = value.xreplace(inlined)
-        (steps if _worth_a_name(value) else inlined)[symbol] = value
-    shared = set(steps)
-    steps |= {name: value.xreplace(inlined) for (name, _), value in zip(parts, values, strict=True)}
-    return steps, shared, result.xreplace(inlined)
-
-
-def _in_order(
-    wanted: Sequence[sp.Symbol], steps: dict[sp.Symbol, sp.Expr], done: set[sp.Symbol]
-) -> Iterator[sp.Symbol]:
-    """Each step just before its first use."""
-    for symbol in wanted:
-        if symbol not in done:
-            done.add(symbol)
-            yield from _in_order([other for other in steps if steps[symbol].has(other)], steps, done)
-            yield symbol
-
-
 def _one_line(printer: _Printer, value: sp.Basic, brackets: str) -> str:
     if not isinstance(value, sp.Tuple):
         return printer.doprint(value)
@@ -150,20 +106,14 @@ def _wrapped(
     printer: _Printer, value: sp.Basic, start: str, end: str, depth: int, brackets: str
 ) -> list[str]:
     """`start` + value + `end`, with a long tuple or sum spread over lines."""
-    indent, text = _INDENT * depth, _one_line(printer, value, brackets)
+    indent, text = INDENT * depth, _one_line(printer, value, brackets)
     if len(line := f"{indent}{start}{text}{end}") <= WIDTH:
         return [line]
     if isinstance(value, sp.Tuple):
         rows = [row for item in value for row in _wrapped(printer, item, "", ",", depth + 1, brackets)]
         return [f"{indent}{start}{brackets[0]}", *rows, f"{indent}{brackets[1]}{end}"]
-    # Lines break only before a + or -, so each starts with its sign.
-    unbroken = text.replace(" + ", "\0+\1").replace(" - ", "\0-\1").replace(" ", "\1").replace("\0", " ")
-    rows = textwrap.wrap(unbroken, WIDTH - len(indent) - 4, break_long_words=False, break_on_hyphens=False)
-    return [
-        f"{indent}{start}(",
-        *(indent + _INDENT + row.replace("\1", " ") for row in rows),
-        f"{indent}){end}",
-    ]
+    rows = broken_sum(text, WIDTH - len(indent) - 4)
+    return [f"{indent}{start}(", *(indent + INDENT + row for row in rows), f"{indent}){end}"]
 
 
 def docstring(*paragraphs: str, depth: int = 1) -> str:
@@ -175,47 +125,39 @@ def docstring(*paragraphs: str, depth: int = 1) -> str:
         piece
         for line in text.split("\n")
         for piece in textwrap.wrap(
-            line, WIDTH - 4 * depth - 3, subsequent_indent=_INDENT * line.startswith(" ") * 2
+            line, WIDTH - 4 * depth - 3, subsequent_indent=INDENT * line.startswith(" ") * 2
         )
         or [""]
     ]
-    return textwrap.indent('"""' + "\n".join(lines) + ('\n"""' if len(lines) > 1 else '"""'), _INDENT * depth)
+    return textwrap.indent('"""' + "\n".join(lines) + ('\n"""' if len(lines) > 1 else '"""'), INDENT * depth)
 
 
 def function_source(formula: Formula, name: str, documentation: str, public: bool = False) -> str:
     """A `public` function checks its conditions, and gives a matrix as an array."""
     names = Names()
     arguments = [names[symbol] for symbol in formula.arguments]
-    result = formula.result
-    if isinstance(result, sp.MatrixBase):
-        result = sp.Tuple(*(sp.Tuple(*row) for row in result.tolist()))
-    result = sp.Tuple(*result) if isinstance(result, tuple) else sp.sympify(result)
     if any(value.has(sample_mean) for _, value in formula.parts):
         arguments.insert(0, "moment")
 
     constants = _Constants(arguments[0] if arguments else "None")
     margins = [constants.lifted(condition.gts - condition.lts) for condition in formula.conditions]
     parts = [(symbol, constants.lifted(value)) for symbol, value in formula.parts]
-    steps, shared, result = _steps(parts, constants.lifted(result))
-    for symbol in (*(symbol for symbol, _ in parts), *constants.sources):
-        names[symbol]
+    result = constants.lifted(nested(formula.result))
+    names.declare([*(symbol for symbol, _ in parts), *constants.sources])
+    steps, result = lower(parts, result, names)
     printer = _Printer(names)
 
-    used = sp.Tuple(result, *steps.values(), *margins)
+    used = sp.Tuple(result, *(value for _, value in steps), *margins)
     body = [
-        f"{_INDENT}{names[symbol]} = {source}"
+        f"{INDENT}{names[symbol]} = {source}"
         for symbol, source in constants.sources.items()
         if used.has(symbol)
     ]
     for condition, margin in zip(formula.conditions, margins, strict=True):
         strict = "" if isinstance(condition, sp.Gt | sp.Lt) else ", strict=False"
-        body.append(f'{_INDENT}require("{condition}", {printer.doprint(margin)}{strict})')
-    for symbol in _in_order(
-        [*(symbol for symbol, _ in parts), *(each for each in steps if result.has(each))], steps, set()
-    ):
-        if symbol in shared:
-            names.assign(symbol, names.describe(steps[symbol]))
-        body += _wrapped(printer, steps[symbol], f"{names[symbol]} = ", "", 1, "()")
+        body.append(f'{INDENT}require("{condition}", {printer.doprint(margin)}{strict})')
+    for symbol, value in steps:
+        body += _wrapped(printer, value, f"{names[symbol]} = ", "", 1, "()")
     is_matrix = isinstance(formula.result, sp.MatrixBase)
     as_array = is_matrix and public and not formula.guarded
     body += _wrapped(
@@ -229,7 +171,7 @@ def function_source(formula: Formula, name: str, documentation: str, public: boo
 def signature(name: str, arguments: Sequence[str], extra: str = "", returns: str = "Real") -> str:
     listed = ", ".join(filter(None, [*(f"{argument}: Real" for argument in arguments), extra]))
     line = f"def {name}({listed}) -> {returns}:"
-    return line if len(line) <= WIDTH else f"def {name}(\n{_INDENT}{listed}\n) -> {returns}:"
+    return line if len(line) <= WIDTH else f"def {name}(\n{INDENT}{listed}\n) -> {returns}:"
 
 
 def lambda_source(arguments: Sequence[sp.Symbol], values: Sequence[sp.Expr]) -> str:
@@ -237,19 +179,3 @@ def lambda_source(arguments: Sequence[sp.Symbol], values: Sequence[sp.Expr]) -> 
     listed = ", ".join(names[symbol] for symbol in arguments)
     printer = _Printer(names)
     return f"lambda {listed}: ({', '.join(map(printer.doprint, values))})"
-
-
-def written(formula: Formula, labels: Sequence[str] = ()) -> str:
-    """The formula as indented mathematics for a docstring."""
-    lines = [f"{name} = {value}" for name, value in formula.parts]
-    result = formula.result
-    if isinstance(result, sp.MatrixBase):
-        lines += [f"[{i}, {j}] = {result[i, j]}" for i in range(result.rows) for j in range(i, result.cols)]
-    elif isinstance(result, tuple):
-        lines += [
-            f"{label} = {value}"
-            for label, value in zip(labels or [f"[{i}]" for i in range(len(result))], result, strict=True)
-        ]
-    else:
-        lines.append(f"{labels[0] if labels else formula.name} = {result}")
-    return "\n".join(_INDENT + line for line in lines)
