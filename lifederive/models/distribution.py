@@ -162,7 +162,7 @@ class Distribution(Result):
     def rvs(
         self, size: int | tuple[int, ...] | None = None, seed: int | np.random.Generator | None = None
     ) -> Any:
-        """Random draws; the same `seed` gives the same draws."""
+        """Random draws; the same `seed` gives the same draws. A unit that never fails is inf."""
         if not (seed is None or isinstance(seed, np.random.Generator)):
             seed = arguments.seed(seed)
         generator = np.random.default_rng(seed)
@@ -171,10 +171,12 @@ class Distribution(Result):
             shape = batch
         else:
             shape = tuple(arguments.whole("size", length, minimum=0) for length in np.ravel(size).tolist())
+        kernel, model = self.numeric_family.kernel, self.numeric_family.module.MODEL
         if batch or size is None:
-            return self.ppf(generator.uniform(np.finfo(float).tiny, 1, shape))
-        kernel = self.numeric_family.kernel
-        return kernel.support.x(kernel.sampler(*self.working())(generator, shape))
+            return model.draws(generator.uniform(np.finfo(float).tiny, 1, shape), *self.params.values())
+        draws = kernel.support.x(kernel.sampler(*self.working())(generator, shape))
+        # Rounding must not put a draw outside the support.
+        return np.clip(draws, *model.ends(*self.params.values())) if kernel.support.ends else draws
 
     def json_fields(self) -> dict[str, Any]:
         return {"family": self.family, "params": self.params}

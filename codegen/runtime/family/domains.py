@@ -1,13 +1,13 @@
 """Where a parameter and a lifetime may lie, and the transforms that take their bounds away."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..numbers import special
-from ..numbers.number import Real
+from ..numbers.number import Real, plain
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,30 @@ class Support:
     positive: bool
     ends: Callable[..., tuple[Real, Real]] | None = None
     """Shapes -> the least and greatest w, if either can be finite."""
+    breaks: Callable[..., Sequence[Real]] | None = None
+    """Shapes -> the w at which the density has a kink or a jump, in any order."""
+    log_never: Callable[..., Real] | None = None
+    """Shapes -> the log of the share that never fails. The survival function includes it."""
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether every member has a smooth density that integrates to 1 over all real w."""
+        return not (self.ends or self.breaks or self.log_never)
+
+    def interval(self, shapes: Sequence[Real]) -> tuple[Real, Real]:
+        return self.ends(*shapes) if self.ends else (-np.inf, np.inf)
+
+    def places(self, shapes: Sequence[Real]) -> list[Real]:
+        """The two ends, and then the breaks."""
+        return [*self.interval(shapes), *(self.breaks(*shapes) if self.breaks else ())]
+
+    def never(self, shapes: Sequence[Real]) -> Real:
+        return self.log_never(*shapes) if self.log_never else -np.inf
+
+    def outside(self, w: Real, shapes: Sequence[Real]) -> tuple[Any, Any]:
+        """Where `w` is below the support, and where it is above."""
+        low, high = self.interval(shapes)
+        return plain(w - low) < 0, plain(w - high) > 0
 
     @property
     def lowest(self) -> float:

@@ -1,0 +1,71 @@
+"""Why a moment or the Fisher information does not exist, where that is known before any integral."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..numbers.near import beside
+from ..numbers.number import Real, plain
+from ..numbers.wide import Wide
+from .forms import Forms
+
+_DEPTH = 1e6
+"""The density's power at an end is measured between the distances exp(-_DEPTH) and its square."""
+_NUDGE = 2.0**-30
+
+
+@np.errstate(all="ignore")
+def absence(forms: Forms, name: str, point: Sequence[float], upper: float | None = None) -> str | None:
+    """The reason, if the named expectation does not exist at the parameters `point`.
+
+    Units are censored at the standard variate `upper`, so what lies beyond it does not count.
+    """
+    shapes = forms.standardise(*map(np.float64, point))[1:]
+    never = forms.support.never(shapes)
+    if name != "fisher_information" and never > -np.inf:
+        return f"a share of {np.exp(never):.4g} never fails"
+    cut_short = upper is not None and upper < forms.support.interval(shapes)[1]
+    for condition in forms.conditions.get(name, ()):
+        if not (condition.upper and cut_short) and condition.fails(point):
+            return f"needs {condition.text}"
+    if name != "fisher_information" or name in forms.conditions or forms.support.is_whole:
+        return None
+    return next(_irregularities(forms, point, np.inf if upper is None else upper), None)
+
+
+def moving(forms: Forms, shapes: Sequence[Real]) -> list[Real]:
+    """For the two ends and then each break, whether it is finite and some parameter moves it."""
+    doubles = [plain(shape) for shape in shapes]
+    places = forms.support.places(doubles)
+    moves = [np.isfinite(place) & forms.has_scale for place in places]
+    for index, own in enumerate(() if forms.has_scale else forms.shape_ranges):
+        nudged = [
+            *doubles[:index],
+            doubles[index] + _NUDGE * own.slope(doubles[index]),
+            *doubles[index + 1 :],
+        ]
+        both = zip(moves, places, forms.support.places(nudged), strict=True)
+        moves = [known | (np.isfinite(place) & (place != moved)) for known, place, moved in both]
+    return moves
+
+
+def _irregularities(forms: Forms, point: Sequence[float], upper: float) -> Iterator[str]:
+    """Where a parameter moves an end or a jump, the density must vanish fast enough (Smith 1985)."""
+    shapes = [Wide.of(shape) for shape in forms.standardise(*map(Wide.of, point))[1:]]
+    distances = np.exp(Wide.of([-_DEPTH, -2 * _DEPTH]))
+    places = zip(forms.support.places(shapes), moving(forms, shapes), strict=True)
+    for index, (place, moves) in enumerate(places):
+        if not moves or plain(place) > upper:
+            continue
+        if index < 2:
+            near, nearer = plain(forms.log_density(beside(place, (1 - 2 * index) * distances), *shapes))
+            if (power := (near - nearer) / _DEPTH) < 1 + 1e-12:
+                yield (
+                    f"the {('lower', 'upper')[index]} end of the support moves with the parameters, so the "
+                    f"density must vanish there with a power above 1, not {round(power, 9) + 0:.4g}"
+                )
+        else:
+            sides = Wide.of([-1e-25, 1e-25]) * (1 + abs(place))
+            before, after = plain(forms.height(place + sides, shapes))
+            if abs(np.exp(before) - np.exp(after)) > 1e-6 * np.exp(max(before, after)) + 1e-12:
+                yield "the density jumps at a time that moves with the parameters"
