@@ -6,6 +6,7 @@ its own copy of the runtime, so these names keep their meaning for as long as th
 """
 
 from .errors import DoesNotExist, InputError, NumericalError
+from .family.derivatives import jet, located
 from .family.domains import POSITIVE, REAL, Range, Support
 from .family.forms import Condition, Forms, Outcome
 from .family.intervals import Differentiable, interval_jet
@@ -45,6 +46,8 @@ __all__ = [
     "guarded",
     "indices",
     "interval_jet",
+    "jet",
+    "located",
     "log_of_sum",
     "matrix",
     "require",

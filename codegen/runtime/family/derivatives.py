@@ -77,7 +77,10 @@ def _differenced(forms: Forms, lower_order: Function, w: Real, shapes: Sequence[
     ]
     centre: Jet = lower_order(variate, *wide)
     # A narrow distribution needs a step in its location that is as much smaller.
-    curvature = [abs(plain(centre.derivative(i, i))) for i in range(size)]
+    curvature = [
+        abs(plain(centre.derivative(i, i) if centre.order > 1 else centre.derivative(i) ** 2))
+        for i in range(size)
+    ]
     steps = [_DIFFERENCE_STEP / np.sqrt(1 + each) for each in curvature]
 
     def moved(position: int, step: Any) -> Jet:

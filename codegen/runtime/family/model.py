@@ -281,7 +281,7 @@ class Model:
         like = Wide.of(np.zeros(unit.shape))
         end = like + self.forms.support.interval(shapes)[side > 0]
         finite = np.isfinite(plain(end))
-        far = 1e9 * (1 if self._positive else find_peak(self.forms, [plain(shape) for shape in shapes])[1])
+        far = 1e9 if self._positive else 1e14 * find_peak(self.forms, [plain(shape) for shape in shapes])[1]
 
         def point(times: int) -> Real:
             if not finite.any():

@@ -35,7 +35,10 @@ def _grid(count: int) -> Array:
     if count in _GRIDS:
         return np.array(list(itertools.product(_GRIDS[count], repeat=count)))
     # Multiples of the roots of primes fill a cube evenly, and never repeat a coordinate.
-    return 6 * (np.outer(np.arange(1, _SCATTERED + 1), np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][:count])) % 1) - 3
+    return (
+        6.0 * (np.outer(np.arange(1.0, _SCATTERED + 1), np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][:count])) % 1)
+        - 3
+    )
 
 
 class StartTable:

@@ -224,8 +224,8 @@ def plain_log_tail(forms: Forms, upper: bool, *standard: Any) -> Any:
         value[unknown] = plain(Tail(forms, start, columns).log_probability(upper))
         # Doubles do not reach all the mass of a singular end, or of a very heavy tail.
         if (unknown := unknown & np.isnan(value)).any() and not noisy:
-            start, *columns = (Wide.of(each[unknown]) for each in (w, *shapes))
-            value[unknown] = plain(Tail(forms, start, columns).log_probability(upper))
+            wide = [Wide.of(each[unknown]) for each in (w, *shapes)]
+            value[unknown] = plain(Tail(forms, wide[0], wide[1:]).log_probability(upper))
     return value[()]
 
 

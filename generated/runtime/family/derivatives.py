@@ -2,19 +2,25 @@
 """A family's log density and log tails with derivatives of any order: emitted, integrated or differenced."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from ..numbers.jet import Jet, indices, logarithm, relative_exponential
-from ..numbers.number import Real, combine, lift, plain, spread_to, where
+from ..numbers.number import Real, combine, lift, plain, replaced, spread_to, where
 from ..numbers.wide import Wide
+from .existence import moving
 from .forms import Forms, Function, Outcome
 from .interpolation import interpolated
-from .tails import Tail
+from .tails import Tail, plain_log_tail
 
 _DIFFERENCE_STEP = 2.0**-32
 """With 32 digits, a central difference at this step loses 10 to rounding and has an error near 1e-19."""
+_LEAST_COMPLEMENT = -9.0
+"""Below this log, a tail's derivatives cannot be had from the other tail's, which cancel."""
 
 
 def jet(forms: Forms, outcome: Outcome, order: int, w: Real, *shapes: Real) -> Jet:
@@ -22,8 +28,32 @@ def jet(forms: Forms, outcome: Outcome, order: int, w: Real, *shapes: Real) -> J
     found = emitted_jet(forms, outcome, order, w, *shapes)
     if found is None:
         found = _integrated_anywhere(forms, outcome == "survival", order, w, shapes)
+    return _with_ends(forms, found, outcome, w, shapes)
+
+
+def located(forms: Forms) -> Forms:
+    """For `jet` alone: the same family with the location of w as its first working parameter."""
+    if forms.has_scale:
+        return forms
+    jets = forms.located_jets or {each: {1: partial(_with_location, forms, each)} for each in forms.jets}
+    return replace(forms, parameters=("location", *forms.parameters), jets=jets)
+
+
+def _with_location(forms: Forms, outcome: Outcome, w: Real, *shapes: Real) -> Any:
+    own = jet(forms, outcome, 1, w, *shapes)
+    if outcome == "density":
+        slope = -forms.slopes(w, *shapes)[0]
+    else:
+        slope = np.exp(forms.log_density(w, *shapes) - own.value) * (1 if outcome == "survival" else -1)
+    return (own.value,), (slope, *own.gradient)
+
+
+def log_value(forms: Forms, outcome: Outcome, w: Real, *shapes: Real) -> Real:
+    """The value of `jet`, in doubles."""
     return (
-        found if forms.support.ends is None else _with_ends(found, outcome, w, *forms.support.ends(*shapes))
+        forms.height(w, shapes)
+        if outcome == "density"
+        else plain_log_tail(forms, outcome == "survival", w, *shapes)
     )
 
 
@@ -48,7 +78,10 @@ def _differenced(forms: Forms, lower_order: Function, w: Real, shapes: Sequence[
     ]
     centre: Jet = lower_order(variate, *wide)
     # A narrow distribution needs a step in its location that is as much smaller.
-    curvature = [abs(plain(centre.derivative(i, i))) for i in range(size)]
+    curvature = [
+        abs(plain(centre.derivative(i, i) if centre.order > 1 else centre.derivative(i) ** 2))
+        for i in range(size)
+    ]
     steps = [_DIFFERENCE_STEP / np.sqrt(1 + each) for each in curvature]
 
     def moved(position: int, step: Any) -> Jet:
@@ -77,21 +110,83 @@ def _integrated_anywhere(forms: Forms, upper: bool, order: int, w: Real, shapes:
 def integrated_jet(forms: Forms, upper: bool, order: int, w: Real, *shapes: Real) -> Jet:
     """A log tail by averaging the density's derivatives over it. Arguments are flat and of one length."""
 
-    def integrands(start: Real, distance: Real, columns: Sequence[Real]) -> tuple[Real, list[Real]]:
-        density = jet(forms, "density", order, start + distance, *columns)
+    def integrands(points: Real, start: Real, columns: Sequence[Real]) -> tuple[Real, list[Real]]:
+        density = jet(forms, "density", order, points, *columns)
         return density.value, relative_exponential(density).entries[1:]
 
-    tail = Tail(forms, w, shapes, integrands)
+    sides = None if forms.support.is_whole else _differentiable_sides(forms, w, shapes)
+    tail = Tail(forms, w, shapes, integrands, sides)
     value = tail.log_probability(upper)
     # The two tails add to 1, so their derivatives differ only in sign.
     share = where(tail.upper == upper, 1.0, -np.exp(tail.log_probability(not upper) - value))
     layout = Jet.linear(0, [0] * len(forms.parameters), order)
-    return logarithm(layout.with_entries([1, *(share * average for average in tail.averages)]), value)
+    found = logarithm(layout.with_entries([1, *(share * average for average in tail.averages)]), value)
+    if sides is None:
+        return found
+    failed = ~np.isfinite(sum(map(plain, found.entries))) & np.isfinite(plain(tail.height))
+    if not failed.any():
+        return found
+    wide = [Wide.of(each[failed] if isinstance(each, Wide) else plain(each)[failed]) for each in (w, *shapes)]
+    differences = _differenced_tail(forms, upper, order, *wide).entries
+    mended = (each if isinstance(w, Wide) else lift(plain(each), w) for each in differences)
+    return found.with_entries(
+        [replaced(old, failed, new) for old, new in zip(found.entries, mended, strict=True)]
+    )
 
 
-def _with_ends(found: Jet, outcome: Outcome, w: Real, low: Real, high: Real) -> Jet:
+def _differentiable_sides(forms: Forms, w: Real, shapes: Sequence[Real]) -> Any:
+    """1 or -1 for the tail to integrate, and 0 if neither will do.
+
+    A derivative may be taken under an integral only if no end or break in it moves with the parameters.
+    """
+    places = zip(forms.support.places(shapes), moving(forms, shapes), strict=True)
+    crossed = np.array([np.sign(plain(place - w)) * moves for place, moves in places])
+    doubles = [plain(each) for each in (w, *shapes)]
+    lower, upper = (Tail(forms, doubles[0], doubles[1:]).log_probability(side) for side in (False, True))
+    below = ~(crossed < 0).any(axis=0) & (upper > _LEAST_COMPLEMENT)
+    above = ~(crossed > 0).any(axis=0) & (lower > _LEAST_COMPLEMENT) & (forms.support.log_never is None)
+    return np.where(above & (~below | (upper < lower)), 1, -1 * below)
+
+
+def _differenced_tail(forms: Forms, upper: bool, order: int, w: Wide, *shapes: Wide) -> Jet:
+    """By central differences of quadratures in extended precision, with steps that cross no end or break."""
+    size = len(forms.parameters)
+    density = jet(forms, "density", 2, w, *shapes)
+    gap = np.min([abs(plain(place - w)) for place in forms.support.places(shapes)], axis=0)
+    sizes = [
+        np.sqrt(1 + abs(plain(density.derivative(i, i))) + plain(density.derivative(i)) ** 2)
+        for i in range(size)
+    ]
+    steps = [2.0 ** (-24 if order < 3 else -19) * np.fmin(1 / each, np.maximum(gap, 1e-6)) for each in sizes]
+    rules = {
+        index: [
+            (np.prod(signs), tuple(np.bincount(index, signs, size)) if index else (0,) * size)
+            for signs in product((1, -1), repeat=len(index))
+        ]
+        for count in range(order + 1)
+        for index in indices(size, count)
+    }
+    offsets = list(dict.fromkeys(offset for rule in rules.values() for _, offset in rule))
+    links = (own.link(shape) for own, shape in zip(forms.shape_ranges, shapes, strict=True))
+    eta = zip([*[0 * w] * forms.has_scale, *links], np.array(offsets).T, steps, strict=True)
+    location, moved = forms.split([value + Wide.of(counts[:, None]) * step for value, counts, step in eta])
+    flat = [combine(np.ravel, spread_to(each, (len(offsets), *w.shape))) for each in (w - location, *moved)]
+    values = combine(
+        lambda part: part.reshape(len(offsets), -1), Tail(forms, flat[0], flat[1:]).log_probability(upper)
+    )
+
+    def derivative(index: tuple[int, ...]) -> Real:
+        change = sum(values[offsets.index(offset)] * sign for sign, offset in rules[index])
+        return change / np.prod([2 * steps[i] for i in index], axis=0)
+
+    return Jet([[derivative(index) for index in indices(size, count)] for count in range(order + 1)])
+
+
+def _with_ends(forms: Forms, found: Jet, outcome: Outcome, w: Real, shapes: Sequence[Real]) -> Jet:
     """Outside the support each function is constant, at a probability of 0 or 1."""
-    below, above = plain(w - low) < 0, plain(w - high) > 0
+    below, above = forms.support.outside(w, shapes) if forms.support.ends else (False, False)
+    if not np.any(below | above):
+        return found
     certain = {"density": False, "survival": below, "cdf": above}[outcome]
     inside = found.mapped(lambda entry: where(below | above, 0.0, entry))
     return inside.with_value(where((below | above) & ~np.asarray(certain), -np.inf, inside.value))

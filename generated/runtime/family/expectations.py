@@ -13,6 +13,7 @@ from ..numbers.linear import congruent, inverse
 from ..numbers.number import Array, Real, lift, stack
 from ..numbers.wide import Wide
 from .derivatives import jet
+from .existence import absence
 from .forms import Forms
 from .quadrature import (
     DOUBLE_LEVELS,
@@ -138,9 +139,9 @@ def expectation(forms: Forms, name: str, parameters: Sequence[Array], censor_tim
     for index in np.ndindex(times.shape):
         point = [float(parameter[index]) for parameter in parameters]
         what = f"the {name.replace('_', ' ')} of {forms.describe(point)} does not exist"
-        for condition in forms.conditions.get(name, ()):
-            if condition.fails(point):
-                raise DoesNotExist(f"{what}: needs {condition.text}")
+        upper = forms.support.w(times[index], forms.standardise(*point)[0])
+        if reason := absence(forms, name, point, upper):
+            raise DoesNotExist(f"{what}: {reason}")
         if closed and times[index] == np.inf:
             own = by_formula[(..., *index)]
             if np.all(own.error <= _allowed(name, own.value) + 1e-318) and np.isfinite(own.value).all():

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..numbers.number import Real
+from ..numbers.number import Real, where
 from .domains import Range, Support
 
 Function = Callable[..., Any]
@@ -25,9 +25,13 @@ class Condition(NamedTuple):
     upper: bool
     """Whether it comes from the upper tail, which censoring removes."""
     strict: bool = True
+    when: Function | None = None
+    """Of the same values: whether it applies to them."""
 
     def fails(self, values: Sequence[float], margin: float = 0.0) -> bool:
         """A relative `margin` allows for error in the values. A value that is nan fails nothing."""
+        if self.when and not self.when(*values):
+            return False
         larger, smaller = self.sides(*map(np.float64, values))
         return bool(larger - smaller <= margin * abs(larger) if self.strict else larger < smaller)
 
@@ -82,7 +86,18 @@ class Forms:
     expectations: Mapping[str, Function] = field(default_factory=dict)
     """Moments and the Fisher information, of the parameters."""
     conditions: Mapping[str, tuple[Condition, ...]] = field(default_factory=dict)
-    """When each moment exists, of the parameters. A name that is absent is judged by its integral."""
+    """When each expectation exists, of the parameters. A name that is absent is judged numerically.
+
+    Those of "fisher_information" are the conditions of regularity.
+    """
+    constraints: tuple[Condition, ...] = ()
+    """What the parameters must meet besides their ranges. Here `sides` takes arrays."""
+    components: tuple[Function, ...] = ()
+    """The logs of the summands of a density that may have several modes. Quadratures visit each mode."""
+    located_jets: Mapping[Outcome, Mapping[int, Function]] = field(default_factory=dict)
+    """For a family with no unit: `jets` with the location of w as a first variable."""
+    starts: Function | None = None
+    """Replaces the table of `Kernel.starts`."""
 
     profiled: int | None = None
     """Which parameter is left in `sample_equation` once the others are eliminated."""
@@ -101,6 +116,15 @@ class Forms:
         rest = zip(self.shape_ranges, eta[self.has_scale :], strict=True)
         shapes = tuple(own.unlink(value) for own, value in rest)
         return (eta[0] if self.has_scale else 0.0), shapes
+
+    def height(self, w: Real, shapes: Sequence[Real]) -> Real:
+        """`log_density`, whose formula may give anything outside the support, with -inf there."""
+        value = self.log_density(w, *shapes)
+        return (
+            where(np.logical_or(*self.support.outside(w, shapes)), -np.inf, value)
+            if self.support.ends
+            else value
+        )
 
     def describe(self, parameters: Sequence[float]) -> str:
         values = (f"{name} = {value:g}" for name, value in zip(self.parameters, parameters, strict=True))

@@ -16,22 +16,22 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import NumericalError
+from ..errors import DoesNotExist, NumericalError
 from ..numbers.cascade import matrix
 from ..numbers.jet import Jet
 from ..numbers.number import Array, Real, plain, stack
 from ..numbers.roots import falling_root
 from ..numbers.wide import Wide
 from . import derivatives
+from .existence import absence
 from .expectations import information_terms
-from .forms import Forms, Outcome
+from .forms import Forms, Function, Outcome
 from .model import Model
 from .quadrature import Measure
 from .quantiles import implicit_gradient, standard_quantile
 from .sample import Sample
 from .sampling import Sampler, make_sampler
 from .starts import StartTable
-from .tails import plain_log_tail
 
 _QUARTILES_PER_DEVIATION = 1.3
 _ROOT_TOLERANCE = 1e-7
@@ -64,11 +64,24 @@ class Kernel:
     def jet(self, outcome: Outcome, y: Real, eta: Sequence[Real], order: int = 2) -> Jet:
         """The log density, log survival or log cdf, with its derivatives in `eta` up to `order`."""
         forms, standard = self.forms, self._standard(y, eta)
-        if order or forms.support.ends or isinstance(standard[0], Wide):
+        if order or isinstance(standard[0], Wide):
             return derivatives.jet(forms, outcome, order, *standard)
-        if outcome == "density":
-            return Jet([(forms.log_density(*standard),)])
-        return Jet([(plain_log_tail(forms, outcome == "survival", *standard),)])
+        return Jet([(derivatives.log_value(forms, outcome, *standard),)])
+
+    def ends(self, *eta: Real) -> tuple[Real, Real]:
+        """The least and greatest `y`."""
+        location, shapes = self.forms.split(eta)
+        low, high = self.support.interval(shapes)
+        return location + low, location + high
+
+    def log_never(self, *eta: Real) -> Real:
+        """The log of the share that never fails, whose quantiles and draws are inf."""
+        return self.support.never(self.forms.split(eta)[1])
+
+    def irregularity(self, *eta: float, upper: float | None = None) -> str | None:
+        """Why there is no Fisher information, and so no usual large-sample theory, if there is none."""
+        end = None if upper is None else upper - self.forms.split(eta)[0]
+        return absence(self.forms, "fisher_information", self.from_working(*eta), end)
 
     def log_density(self, y: Real, *eta: Real) -> Array:
         return self.jet("density", y, eta, 0).value
@@ -106,12 +119,12 @@ class Kernel:
         )
 
     @cached_property
-    def starts(self) -> StartTable:
+    def starts(self) -> Function:
         """(median, interquartile range) of `y` -> vectors `eta` that match them: (..., candidates, k).
 
         There is one candidate for a scale with at most one shape, and several otherwise.
         """
-        return StartTable(self.forms)
+        return self.forms.starts or StartTable(self.forms)
 
     @np.errstate(all="ignore")
     def estimate(self, y: Array, shared: dict[bool, Sample] | None = None) -> tuple[Array, Array] | None:
@@ -150,6 +163,9 @@ class Kernel:
     @np.errstate(all="ignore")
     def information(self, *eta: float, upper: float | None = None) -> Array:
         """Fisher information about `eta` in one unit, censored at `y = upper` if that is given."""
+        if not self.support.is_whole and (reason := self.irregularity(*eta, upper=upper)):
+            member = self.forms.describe(self.from_working(*eta))
+            raise DoesNotExist(f"the information of {member} does not exist: {reason}")
         location, shapes = self.forms.split(eta)
         end = None if upper is None or upper == np.inf else np.float64(upper - location)
         measure = Measure(self.forms, lambda kind: (None, shapes, end))

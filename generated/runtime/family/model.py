@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, NumericalError
+from ..errors import DoesNotExist, InputError, NumericalError
+from ..numbers import special as sf
 from ..numbers.bounded import Bounded
 from ..numbers.cascade import Route, cascade, with_noise_check
 from ..numbers.linear import dot, inverse, transposed
-from ..numbers.number import Array, Real, lift, plain
+from ..numbers.near import beside
+from ..numbers.number import Array, Real, lift, plain, where
 from ..numbers.wide import Wide
 from .derivatives import emitted_jet, integrated_jet
 from .expectations import expectation
@@ -19,6 +21,9 @@ from .forms import Forms, Function
 from .peak import find_peak
 from .quantiles import implicit_gradient, standard_quantile
 from .tails import Tail, hazard_slope
+
+_SAME_PLACE = 1e-27
+"""A time this close to an end, in extended precision, is that end."""
 
 
 class Model:
@@ -33,8 +38,42 @@ class Model:
         for name, own, value in zip(forms.parameters, forms.ranges, values, strict=True):
             if (bad := ~own.holds(value)).any():
                 raise InputError(f"{name} of {forms.name} must be {own}, not {value[bad].flat[0]:g}")
-        _broadcast(*values)
+        spread = _broadcast(*values)
+        for constraint in forms.constraints:
+            larger, smaller = constraint.sides(*spread)
+            if np.any(bad := ~np.broadcast_to(larger > smaller, spread[0].shape)):
+                member = forms.describe([value[bad].flat[0] for value in spread])
+                raise InputError(f"{member} is not a distribution: it needs {constraint.text}")
         return values
+
+    @np.errstate(all="ignore")
+    def ends(self, *parameters: Any) -> tuple[Array, Array]:
+        """The least and greatest time."""
+        unit, *shapes = self._wide_standard(self.checked(*parameters))
+        low, high = (plain(self._time(Wide.of(end), unit)) for end in self.forms.support.interval(shapes))
+        return low, high
+
+    def _wide_standard(self, parameters: Sequence[Array]) -> list[Wide]:
+        like = Wide.of(np.zeros(np.broadcast_shapes(*map(np.shape, parameters))))
+        return [like + value for value in self.forms.standardise(*map(Wide.of, parameters))]
+
+    def _time(self, w: Wide, unit: Wide) -> Real:
+        if self._positive:
+            return unit * np.exp(w)
+        return where(abs(plain(unit + w)) < _SAME_PLACE * abs(plain(unit)), 0.0, unit + w)
+
+    def _gaps(self, x: Array, parameters: Sequence[Array]) -> list[Array]:
+        """For each end, 1 where x lies on its inner side, 0 at it, and -1 beyond it."""
+        if not self.forms.support.ends:
+            return [np.where(x > self._lowest, 1, -1 * (x < self._lowest)), 1 * (x < np.inf)]
+        unit, *shapes = self._wide_standard(parameters)
+        gaps = []
+        for side, end in zip((1, -1), self.forms.support.interval(shapes), strict=True):
+            time = self._time(Wide.of(end), unit)
+            gap = plain(side * (x - time))
+            same = np.where(np.isfinite(x), abs(gap) <= _SAME_PLACE * abs(x), x == plain(time))
+            gaps.append(np.where(same, 0, np.sign(gap)))
+        return gaps
 
     def checked_time(self, censor_time: Any) -> Any:
         if censor_time is not None and not np.all(np.asarray(censor_time, dtype=float) > self._lowest):
@@ -51,12 +90,15 @@ class Model:
             (Bounded, log_pdf),
             (Wide, with_noise_check(log_pdf, lambda *arguments: 1e-25)),
         ]
-        return self._pointwise(
-            "the density", routes, x, parameters, log, per_unit=True, ends=(-np.inf, None, -np.inf)
-        )
+        ends = (-np.inf, None, None if self.forms.support.ends else -np.inf, -np.inf)
+        return self._pointwise("the density", routes, x, parameters, log, per_unit=True, ends=ends)
 
+    @np.errstate(all="ignore")
     def tail(self, x: Any, *parameters: Any, upper: bool, log: bool) -> Any:
-        ends = (0.0, 0.0, -np.inf) if upper else (-np.inf, -np.inf, 0.0)
+        never = -np.inf
+        if self.forms.support.log_never:
+            never = plain(self.forms.support.never(self._wide_standard(self.checked(*parameters))[1:]))
+        ends = (0.0, 0.0, never, never) if upper else (-np.inf, -np.inf, *[sf.log1mexp(never) + 0.0] * 2)
         what = "the survival function" if upper else "the cdf"
         return self._pointwise(what, self._tail_routes(upper), x, parameters, log, per_unit=False, ends=ends)
 
@@ -66,15 +108,14 @@ class Model:
             return log_hazard - w if self._positive else log_hazard
 
         routes = _routes(self.forms.log_hazard, by_quadrature)
-        return self._pointwise(
-            "the hazard", routes, x, parameters, False, per_unit=True, ends=(-np.inf, None, None)
-        )
+        ends = (-np.inf, None, None, np.inf)
+        return self._pointwise("the hazard", routes, x, parameters, False, per_unit=True, ends=ends)
 
     def hazard_slope(self, x: Any, *parameters: Any) -> Any:
         routes: list[Route] = [(Bounded, self.forms.hazard_slope)] if self.forms.hazard_slope else []
         routes.append((Wide, lambda w, *shapes: hazard_slope(self.forms, w, *shapes)))
         own = [(kind, self._of_time(function, log=True, per_unit=False)) for kind, function in routes]
-        return cascade("the slope of the hazard", own, self._inside(x), *self.checked(*parameters))
+        return cascade("the slope of the hazard", own, *self._inside(x, parameters))
 
     def score(self, x: Any, *parameters: Any) -> Any:
         return self._derivative(self.forms.score, x, parameters)
@@ -93,7 +134,7 @@ class Model:
             return 1e-25 / (units if function is self.forms.score else units[:, None] * units)
 
         routes: list[Route] = [(Bounded, at_time), (Wide, with_noise_check(at_time, negligible))]
-        return cascade("a derivative of the log density", routes, self._inside(x), *self.checked(*parameters))
+        return cascade("a derivative of the log density", routes, *self._inside(x, parameters))
 
     @np.errstate(all="ignore")
     def quantile(self, p: Any, *parameters: Any, upper: bool) -> Any:
@@ -101,6 +142,14 @@ class Model:
         values = self.checked(*parameters)
         w = self._standard_quantile(p, values, upper)
         unit = self.forms.standardise(*values)[0]
+        if self.forms.support.ends:
+            wide_unit, *shapes = self._wide_standard(values)
+            low, high = self.forms.support.interval(shapes)
+            at_low, at_high = (
+                w == end for end in self.forms.support.interval(self.forms.standardise(*values)[1:])
+            )
+            time = self._time(Wide.of(where(at_low, low, where(at_high, high, w))), wide_unit)
+            return np.clip(plain(time), *self.ends(*values))[()]
         if not self._positive:
             return (unit + w)[()]
         # In halves, because exp(w) or the unit alone may be out of range when their product is not.
@@ -108,6 +157,13 @@ class Model:
         return np.where((unit > 1e-300) & (unit < np.inf), x, np.exp(w + self.forms.to_working(*values)[0]))[
             ()
         ]
+
+    @np.errstate(all="ignore")
+    def draws(self, uniform: Array, *parameters: Any) -> Any:
+        """The times of these `uniform` draws; inf for a unit that never fails."""
+        never = self.forms.support.never(self.forms.standardise(*self.checked(*parameters))[1:])
+        fails = uniform < -np.expm1(never)
+        return np.where(fails, self.quantile(uniform * fails, *parameters, upper=False), np.inf)[()]
 
     @np.errstate(all="ignore")
     def quantile_gradient(self, p: Any, *parameters: Any) -> Any:
@@ -147,20 +203,36 @@ class Model:
         def log_tail(side: bool, *standard: Array) -> Array:
             return cascade("a quantile", self._tail_routes(side), *standard)
 
-        w = standard_quantile(self.forms, log_p, above, self.forms.standardise(*parameters)[1:], log_tail)
+        shapes = self.forms.standardise(*parameters)[1:]
+        never = self.forms.support.never(shapes)
+        unreached = p < np.exp(never) if upper else p > -np.expm1(never)
+        if unreached.any():
+            share, *point = (
+                each[unreached].flat[0] for each in _broadcast(-np.expm1(never), *parameters, p)[:-1]
+            )
+            raise DoesNotExist(
+                f"this quantile of {self.forms.describe(point)} does not exist: "
+                f"only a share of {share:.4g} ever fails"
+            )
+        w = standard_quantile(self.forms, log_p, above, shapes, log_tail)
         if np.isnan(w).any():
             raise NumericalError(f"a quantile of {self.forms.name} could not be computed accurately")
-        return np.where(at_end, np.where(above, np.inf, -np.inf), w)
+        low, high = self.forms.support.interval(shapes)
+        return np.where(at_end, np.where(above, high, low), w)
 
     def _tail_routes(self, upper: bool) -> list[Route]:
         closed = self.forms.log_survival if upper else self.forms.log_cdf
         return _routes(closed, lambda w, *shapes: Tail(self.forms, w, shapes).log_probability(upper))
 
-    def _inside(self, x: Any) -> Array:
-        times = np.asarray(x, dtype=float)
+    @np.errstate(all="ignore")
+    def _inside(self, x: Any, parameters: Sequence[Any]) -> list[Array]:
+        """The times and the parameters, checked."""
+        times, values = np.asarray(x, dtype=float), self.checked(*parameters)
         if not np.all((times > self._lowest) & (times < np.inf)):
             raise InputError(f"x must be {'positive and ' if self._positive else ''}finite")
-        return times
+        if self.forms.support.ends and not np.all(np.minimum(*self._gaps(times, values)) > 0):
+            raise InputError(f"x must lie strictly inside the support of {self.forms.name}")
+        return [times, *values]
 
     def _of_time(self, function: Function, log: bool, per_unit: bool) -> Function:
         def at_time(x: Real, *parameters: Real) -> Real:
@@ -181,33 +253,49 @@ class Model:
         parameters: Sequence[Any],
         log: bool,
         per_unit: bool,
-        ends: tuple[float, float | None, float | None],
+        ends: Sequence[Any],
     ) -> Any:
-        """`routes` give logs. `ends` are the logs below the support and at its two ends; None is a limit."""
+        """`routes` give logs. `ends` are those below the support, at each end, and above; None is a limit."""
         x, *values = _broadcast(np.asarray(x, dtype=float), *self.checked(*parameters))
         if np.isnan(x).any():
             raise InputError("x must be a number, not nan")
-        result = np.full(x.shape, ends[0])
-        for at_end, value, side in ((x == self._lowest, ends[1], -1), (x == np.inf, ends[2], 1)):
+        from_low, from_high = self._gaps(x, values)
+        result = np.where(from_high < 0, ends[3], np.full(x.shape, ends[0]))
+        for at_end, value, side in ((from_low == 0, ends[1], -1), (from_high == 0, ends[2], 1)):
             if at_end.any():
                 own = [parameter[at_end] for parameter in values]
-                result[at_end] = self._limit(what, routes, own, side) if value is None else value
+                known = None if value is None else np.broadcast_to(value, x.shape)[at_end]
+                result[at_end] = self._limit(what, routes, own, side, ends[3]) if known is None else known
         result = result if log else np.asarray(np.exp(result))
-        inside = (x > self._lowest) & (x < np.inf)
+        inside = (from_low > 0) & (from_high > 0)
         own_routes = [(kind, self._of_time(function, log, per_unit)) for kind, function in routes]
         if inside.any():
             arguments = (argument[inside] for argument in (x, *values))
             result[inside] = cascade(f"{what} of {self.forms.name}", own_routes, *arguments)
         return result[()]
 
-    def _limit(self, what: str, routes: Sequence[Route], parameters: Sequence[Array], side: int) -> Array:
+    def _limit(
+        self, what: str, routes: Sequence[Route], parameters: Sequence[Array], side: int, above: float
+    ) -> Array:
         """The log of a density or hazard at an end of the support, from its trend far beyond any double."""
-        like = Wide.of(np.zeros(len(parameters[0])))
-        unit, *shapes = (like + value for value in self.forms.standardise(*map(Wide.of, parameters)))
-        far = 1e9 * (1 if self._positive else find_peak(self.forms, [plain(shape) for shape in shapes])[1])
-        limit = np.full(like.shape, np.nan)
+        unit, *shapes = self._wide_standard(parameters)
+        like = Wide.of(np.zeros(unit.shape))
+        end = like + self.forms.support.interval(shapes)[side > 0]
+        finite = np.isfinite(plain(end))
+        far = 1e9 if self._positive else 1e14 * find_peak(self.forms, [plain(shape) for shape in shapes])[1]
+
+        def point(times: int) -> Real:
+            if not finite.any():
+                return like + side * far * times
+            offset = where(finite, -side * np.exp(like - 1e9 * times), side * far * times)
+            return beside(where(finite, end, 0.0), offset)
+
+        # A hazard is infinite at a finite upper end, and a density is 0 at an infinite one.
+        limit = np.where((side > 0) & (finite == (above > 0)), above, np.nan)
+        if finite.any() and side < 0:
+            routes = [(Wide, self.forms.log_pdf)] * 2
         for _, function in (routes[-2], routes[0]):
-            near, further = (like + function(like + side * far * times, *shapes) for times in (1, 2))
+            near, further = (like + function(point(times), *shapes) for times in (1, 2))
             trend = plain(further - near)
             value = plain(further - np.log(unit) if self._positive else further)
             found = np.where((abs(trend) < 1e-12) | np.isinf(value), value, trend * np.inf)

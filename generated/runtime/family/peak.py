@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..numbers.number import Array, Real, plain
-from .forms import Forms
+from .forms import Forms, Function
 
 _DISTANCES = 2.0 ** np.arange(-60, 61.0)
 _FIRST_GRID = np.concatenate([-_DISTANCES[::-2], [0.0], _DISTANCES[::2]])
@@ -18,18 +18,32 @@ def _pick(values: Array, index: Any) -> Array:
     return np.take_along_axis(values, index, axis=-1)
 
 
-def find_peak(forms: Forms, shapes: Sequence[Any]) -> tuple[Any, Any]:
-    """The mode of w, and about the distance on its steeper side over which the log density falls by 1."""
+def find_peak(forms: Forms, shapes: Sequence[Any], component: Function | None = None) -> tuple[Any, Any]:
+    """The mode of w, and about the distance on its steeper side over which the log density falls by 1.
+
+    A density may be greatest, or infinite, at a finite end. So it is first multiplied by the distance to
+    that end, which makes it the density of the log of that distance.
+    """
     columns = [np.asarray(shape, dtype=float)[..., None] for shape in shapes]
+    low, high = forms.support.interval(columns)
 
     def heights_at(grid: Array) -> Array:
-        return np.fmax(forms.log_density(grid, *columns), -np.inf)
+        heights = (component or forms.log_density)(grid, *columns)
+        for gap in (grid - low, high - grid) if forms.support.ends else ():
+            heights = np.where(gap > 0, heights + np.log(np.where(gap < np.inf, gap, 1)), -np.inf)
+        return np.fmax(heights, -np.inf)
 
     grid = _FIRST_GRID + np.zeros(np.broadcast_shapes((1,), *(column.shape for column in columns)))
+    if forms.support.ends:
+        from_ends = [np.where(np.isfinite(end), end, 0.1) + 1.1 * grid for end in (low, high)]
+        grid = np.sort(np.clip(np.concatenate([grid, *from_ends], axis=-1), low, high))
     for _ in range(14):
         heights = heights_at(grid)
         best = heights.argmax(axis=-1, keepdims=True)
         before, after = np.maximum(best - 1, 0), np.minimum(best + 1, grid.shape[-1] - 1)
+        if forms.support.ends:
+            # Points of the three grids may coincide.
+            after = np.minimum((grid <= _pick(grid, best)).sum(axis=-1, keepdims=True), grid.shape[-1] - 1)
         mode, top = _pick(grid, best), _pick(heights, best)
         if not np.any(top - np.minimum(_pick(heights, before), _pick(heights, after)) > 0.2):
             break
@@ -38,12 +52,23 @@ def find_peak(forms: Forms, shapes: Sequence[Any]) -> tuple[Any, Any]:
     return mode[..., 0][()], _DISTANCES[fallen.argmax(axis=-1)]
 
 
+def cuts(forms: Forms, shapes: Sequence[Real]) -> list[Real]:
+    """Where a quadrature must be split: at each break, and at the mode of each component."""
+    doubles = [plain(shape) for shape in shapes]
+    return [
+        *forms.support.places(shapes)[2:],
+        *(find_peak(forms, doubles, own)[0] for own in forms.components),
+    ]
+
+
 def local_width(forms: Forms, w: Real, shapes: Sequence[Real], side: Any) -> Any:
     """A distance from `w`, towards `side`, over which the log density changes by about 1."""
     first, second, _ = forms.slopes(w, *shapes)
-    width = np.fmin(1 / np.hypot(plain(first), np.sqrt(abs(plain(second)))), 1e30) + np.zeros(
-        np.shape(plain(w))
-    )
+    size = abs(plain(w))
+    width = np.fmin(1 / np.hypot(plain(first), np.sqrt(abs(plain(second)))), np.maximum(size, 1e30))
+    for place in forms.support.interval(shapes) if forms.support.ends else ():
+        ahead = side * plain(place - w)
+        width = np.where(ahead > 0, np.minimum(width, ahead / 2), width)
     height = forms.log_density(w, *shapes)
     # Where the density is flat, the slopes at w do not show a steep fall further on.
     for _ in range(40):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..numbers import special as sf
 from ..numbers.number import Array
 from .forms import Forms
 from .peak import find_peak
@@ -21,6 +22,8 @@ _GRIDS = {
     3: np.arange(-6, 6.1, 1.5),
     4: np.arange(-4, 4.1, 2.0),
 }
+_SCATTERED = 2000
+"""With more shapes, a grid would be too large, so this many points are spread evenly over (-3, 3)."""
 _LOG_SPREADS = np.arange(-45, 45.1, 0.125)
 # With several shapes, a spread is matched once near each of these values of the first.
 _ANCHORS = (0.0, -1.5, 1.5, 3.0, -3.0)
@@ -29,12 +32,22 @@ _PENALTY = 0.02
 _T = np.arange(-6, 6.01, 0.125)
 
 
+def _grid(count: int) -> Array:
+    if count in _GRIDS:
+        return np.array(list(itertools.product(_GRIDS[count], repeat=count)))
+    # Multiples of the roots of primes fill a cube evenly, and never repeat a coordinate.
+    return (
+        6.0 * (np.outer(np.arange(1.0, _SCATTERED + 1), np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][:count])) % 1)
+        - 3
+    )
+
+
 class StartTable:
     @np.errstate(all="ignore")
     def __init__(self, forms: Forms) -> None:
         self._has_scale = forms.has_scale
         count = len(forms.shapes)
-        grid = np.array(list(itertools.product(_GRIDS[count], repeat=count)))
+        grid = _grid(count)
         shapes = forms.split([0.0] * forms.has_scale + list(grid.T))[1]
         lower, median, upper = quartiles(forms, shapes, *find_peak(forms, shapes))
         known = np.isfinite(median) & (upper > lower)
@@ -56,10 +69,19 @@ class StartTable:
 
 
 def quartiles(forms: Forms, shapes: Sequence[Any], mode: Any, width: Any) -> Array:
-    """Rough quartiles of w, a column for each set of shapes; nan where a coarse rule loses the mass."""
+    """Rough quartiles of w among failures, a column for each set of shapes; nan where the mass is lost."""
     mode, width, *shapes = (np.reshape(value, (-1, 1)) for value in (mode, width, *shapes))
-    density = np.exp(forms.log_density(mode + width * np.sinh(_T), *shapes))
-    mass = np.nan_to_num(density * width * np.cosh(_T) * (_T[1] - _T[0]))
+    low, high = forms.support.interval(shapes)
+
+    def place(t: Array) -> tuple[Array, Array]:
+        """w, which closes in on a finite end, and its derivative in t."""
+        distance, room = width * np.sinh(t), np.where(t < 0, low, high) - mode
+        moved = np.where(np.isfinite(room), -room * np.expm1(-distance / room), distance)
+        return mode + moved, width * np.cosh(t) * np.exp(-distance / room)
+
+    w, slope = place(_T)
+    density = np.exp(forms.height(w, shapes) - sf.log1mexp(forms.support.never(shapes)))
+    mass = np.nan_to_num(density * slope * (_T[1] - _T[0]), posinf=0)
     below = mass.cumsum(axis=1) - mass / 2
     t = np.array([np.interp((0.25, 0.5, 0.75), row, _T) for row in below])
-    return np.where(abs(mass.sum(axis=1, keepdims=True) - 1) < 0.05, mode + width * np.sinh(t), np.nan).T
+    return np.where(abs(mass.sum(axis=1, keepdims=True) - 1) < 0.05, place(t)[0], np.nan).T
