@@ -6,6 +6,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from codegen.names import Names
+from derivations.algebra.special import item
 from derivations.algebra.symbols import Internal
 
 Step = tuple[sp.Symbol, sp.Expr]
@@ -38,7 +39,7 @@ def lower(parts: Sequence[Step], result: sp.Basic, names: Names) -> Program:
 
 
 def _worth_a_name(value: sp.Expr) -> bool:
-    cheap = sp.count_ops(value) <= 1 and not value.is_Function
+    cheap = isinstance(value, item) or (sp.count_ops(value) <= 1 and not value.is_Function)
     return not cheap or (value.is_Mul and all(factor.is_Symbol for factor in value.args))
 
 

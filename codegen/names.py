@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable
 
 import sympy as sp
 
+from derivations.algebra.special import item
+
 # What the body of an emitted function may refer to besides its own variables.
 _RESERVED = {
     "np",
@@ -90,4 +92,6 @@ class Names:
             base = self._spell(expression.base)
             words = {2: f"{base}_squared", 3: f"{base}_cubed", sp.S.Half: f"sqrt_{base}"}
             return words.get(expression.exp) or f"{base}_pow_{self._spell(expression.exp)}"
+        if isinstance(expression, item):
+            return "_".join(map(self._spell, expression.args))
         return "_".join([type(expression).__name__, *map(self._spell, expression.args)])

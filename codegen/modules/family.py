@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import sympy as sp
 
+from codegen.joint import with_joint_calls
 from codegen.layout import written
 from codegen.modules.common import (
     call_source,
@@ -17,6 +18,7 @@ from codegen.names import Names
 from codegen.targets.numpy import docstring, function_source, signature
 from derivations.algebra.symbols import Internal
 from derivations.families.derive import JET_ORDERS, MOMENT_ORDERS, FamilyDerivation, jet_name
+from derivations.families.fast_jets import plain_name, summed_name
 from derivations.formulas import CLOSED, QUADRATURE
 
 _OUTCOMES = ("density", "survival", "cdf")
@@ -49,7 +51,11 @@ _LABELS = {
 def family_source(derivation: FamilyDerivation, source: str, limits: Mapping[str, tuple[float, ...]]) -> str:
     """`limits` are the directions in which this family tends to others."""
     private = [
-        function_source(formula, f"_{name}", docstring(f"{formula.summary}."))
+        function_source(
+            with_joint_calls(formula) if "_jet" in name else formula,
+            f"_{name}",
+            docstring(f"{formula.summary}."),
+        )
         for name, formula in derivation.formulas.items()
     ]
     records = _forms(derivation, limits) + "\nMODEL = Model(FORMS)\nKERNEL = Kernel(FORMS)"
@@ -107,6 +113,11 @@ def _forms(derivation: FamilyDerivation, limits: Mapping[str, tuple[float, ...]]
     family = standard.family
     jets = {outcome: {order: jet_name(outcome, order) for order in JET_ORDERS} for outcome in _OUTCOMES}
     grouped = {*_EXPECTATIONS, *(name for by_order in jets.values() for name in by_order.values())}
+    fast = {
+        field: {outcome: f"_{name(outcome)}" for outcome in _OUTCOMES if name(outcome) in formulas}
+        for field, name in (("plain_jets", plain_name), ("summed_jets", summed_name))
+    }
+    grouped |= {name(outcome) for name in (plain_name, summed_name) for outcome in _OUTCOMES}
     keywords = {
         "name": literal(family.name),
         "parameters": literal(tuple(symbol.name for symbol in family.parameters)),
@@ -121,6 +132,7 @@ def _forms(derivation: FamilyDerivation, limits: Mapping[str, tuple[float, ...]]
                 if all(name in formulas for name in by_order.values())
             }
         ),
+        **{field: mapping_source(functions) for field, functions in fast.items() if functions},
         **{name: f"_{name}" for name in formulas if name not in grouped},
         "expectations": mapping_source({name: f"_{name}" for name in formulas if name in _EXPECTATIONS}),
         "conditions": mapping_source(

@@ -34,6 +34,9 @@ class _Printer(StrPrinter):
             raise NotImplementedError(f"no NumPy form is known for {type(expression).__name__}")
         return f"{called}({self.stringify(expression.args, ', ')})"
 
+    def _print_item(self, expression: sp.Expr) -> str:
+        return f"{self._print(expression.args[0])}[{expression.args[1]}]"
+
     def _print_LatticeOp(self, expression: sp.Expr) -> str:
         arguments = sorted(expression.args, key=sp.default_sort_key)
         return f"{type(expression).__name__.lower()}({self.stringify(arguments, ', ')})"

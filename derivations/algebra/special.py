@@ -185,6 +185,31 @@ class log_gamma_upper(_LogIncompleteGamma):
         return sp.log(sp.uppergamma(*self.args) / sp.gamma(self.args[0]))
 
 
+class log_gamma_tail(Stable):
+    """(a, z, upper, k): derivative k in a of `log_gamma_upper`, or of `log_gamma_lower` if `upper` is 0."""
+
+    def definition(self) -> sp.Expr:
+        a, z, upper, k = self.args
+        order = sp.Dummy(positive=True)
+        tail = (log_gamma_upper if upper else log_gamma_lower)(order, z).definition()
+        return tail.diff(order, k).subs(order, a)
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        a, z, upper, k = self.args
+        if argindex == 1:
+            return log_gamma_tail(a, z, upper, k + 1)
+        order = sp.Dummy(positive=True)
+        tail = (log_gamma_upper if upper else log_gamma_lower)(order, z)
+        slope = tail.fdiff(2).xreplace({tail: log_gamma_tail(order, z, upper, 0)})
+        return slope.diff(order, k).xreplace({order: a})
+
+
+class item(sp.Function):
+    """(values, position): one of the several values that a function of emitted code returns."""
+
+    is_real = True
+
+
 class scaled_besselk(Stable):
     """(nu, z, k): exp(z) times derivative k in nu of the Bessel function K(nu, z)."""
 

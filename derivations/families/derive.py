@@ -15,6 +15,7 @@ from derivations.algebra.stable import collected
 from derivations.algebra.symbols import Internal, log_p, probability, w
 from derivations.algebra.terms import Expansion, Statistic, is_mellin, multiply, terms_of, tidy
 from derivations.families.equations import Equations, estimating_equations
+from derivations.families.fast_jets import plain_name, summed_jet, with_order_derivatives
 from derivations.families.frame import LOCATION
 from derivations.families.nesting import working_derivative
 from derivations.families.standard import Standard, standardise
@@ -92,19 +93,25 @@ def jet_name(outcome: str, order: int) -> str:
     return f"log_{outcome}_jet_{order}"
 
 
-def _jets(standard: Standard, outcome: str, expression: sp.Expr) -> Iterator[Formula]:
+def _levels(standard: Standard, expression: sp.Expr, highest: int) -> list[sp.Tuple]:
     """Each distinct derivative in the working parameters once, by order and then by index."""
     variables = range(len(standard.family.parameters))
     derivatives: dict[tuple[int, ...], sp.Expr] = {(): expression}
     levels = [sp.Tuple(expression)]
-    for order in range(1, max(JET_ORDERS) + 1):
+    for order in range(1, highest + 1):
         level = list(combinations_with_replacement(variables, order))
         for index in level:
             derivatives[index] = collected(working_derivative(standard, derivatives[index[1:]], index[0]))
         levels.append(sp.Tuple(*map(derivatives.get, level)))
-        if order in JET_ORDERS:
-            summary = f"Log {outcome} with its working derivatives up to order {order}"
-            yield Formula(jet_name(outcome, order), summary, (w, *standard.shapes), tuple(levels))
+    return levels
+
+
+def _jets(standard: Standard, outcome: str, expression: sp.Expr) -> Iterator[Formula]:
+    levels = _levels(standard, expression, max(JET_ORDERS))
+    for order in JET_ORDERS:
+        summary = f"Log {outcome} with its working derivatives up to order {order}"
+        yield Formula(jet_name(outcome, order), summary, (w, *standard.shapes), tuple(levels[: order + 1]))
+    yield from summed_jet(standard, outcome, [entry for level in levels[:3] for entry in level])
 
 
 def _in_parameter(standard: Standard, expression: sp.Expr, parameter: sp.Symbol) -> sp.Expr:
@@ -139,8 +146,12 @@ def _tails(standard: Standard) -> Iterator[Formula]:
     sides = (("survival", "upper", standard.log_survival), ("cdf", "lower", standard.log_cdf))
     for name, side, tail in sides:
         yield Formula(f"log_{name}", f"Log {name}", arguments, tail)
-        # The incomplete gamma function has no closed derivative in its order, so these are quadratures.
-        if not tail.has(sf.log_gamma_lower, sf.log_gamma_upper):
+        # The incomplete gamma function has no closed derivative in its order, so those have limited forms.
+        if tail.has(sf.log_gamma_lower, sf.log_gamma_upper):
+            levels = tuple(_levels(standard, with_order_derivatives(tail), 2))
+            summary = f"Log {name} with its working derivatives up to order 2, in doubles or else nan"
+            yield Formula(plain_name(name), summary, arguments, levels)
+        else:
             yield from _jets(standard, name, tail)
         if (inverse := solve_for_w(tail, log_p)) is not None:
             yield Formula(

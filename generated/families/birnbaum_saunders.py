@@ -362,19 +362,22 @@ def _log_survival_jet_2(w: Real, shape: Real) -> Real:
     """Log survival with its working derivatives up to order 2."""
     sinh_w_over_2 = np.sinh(w/2)
     shared_product = 2*sinh_w_over_2/shape
+    tail_1 = special.normal_tail(shared_product)
     cosh_w_over_2 = np.cosh(w/2)
-    normal_hazard_shared_product = special.normal_hazard(shared_product)
-    shared_product_2 = cosh_w_over_2*normal_hazard_shared_product
-    shared_product_3 = shared_product*normal_hazard_shared_product
-    shared_product_4 = special.normal_excess(shared_product)/shape**2
-    shared_product_5 = shared_product_4*normal_hazard_shared_product
+    cosh_w_over_2_tail_1_1 = cosh_w_over_2*tail_1[1]
+    shared_product_tail_1_1 = shared_product*tail_1[1]
+    tail_1_2_over_shape_squared = tail_1[2]/shape**2
+    shared_product_2 = tail_1_2_over_shape_squared*tail_1[1]
     return (
-        (special.log_ndtr(-shared_product),),
-        (shared_product_2/shape, shared_product_3),
+        (tail_1[0],),
+        (cosh_w_over_2_tail_1_1/shape, shared_product_tail_1_1),
         (
-            -shared_product_5*cosh_w_over_2**2 - sinh_w_over_2*normal_hazard_shared_product/(2*shape),
-            -2*shared_product_4*sinh_w_over_2*shared_product_2 - shared_product_2/shape,
-            -4*shared_product_5*sinh_w_over_2**2 - shared_product_3,
+            -shared_product_2*cosh_w_over_2**2 - sinh_w_over_2*tail_1[1]/(2*shape),
+            (
+                -2*tail_1_2_over_shape_squared*sinh_w_over_2*cosh_w_over_2_tail_1_1
+                - cosh_w_over_2_tail_1_1/shape
+            ),
+            -4*shared_product_2*sinh_w_over_2**2 - shared_product_tail_1_1,
         ),
     )
 
@@ -383,50 +386,50 @@ def _log_survival_jet_3(w: Real, shape: Real) -> Real:
     """Log survival with its working derivatives up to order 3."""
     sinh_w_over_2 = np.sinh(w/2)
     shared_product = 2*sinh_w_over_2/shape
-    normal_hazard_shared_product = special.normal_hazard(shared_product)
+    tail_1 = special.normal_tail(shared_product)
     cosh_w_over_2 = np.cosh(w/2)
-    shared_product_2 = normal_hazard_shared_product*cosh_w_over_2
-    shared_product_3 = shared_product*normal_hazard_shared_product
-    shared_product_4 = sinh_w_over_2*normal_hazard_shared_product/(2*shape)
-    normal_excess_shared_product = special.normal_excess(shared_product)
-    shared_product_5 = normal_excess_shared_product*normal_hazard_shared_product
-    shared_product_6 = shared_product_5/shape**2
-    shared_product_7 = shared_product_6*cosh_w_over_2**2
-    shared_product_8 = shared_product_6*cosh_w_over_2
-    shared_product_9 = shared_product_6*sinh_w_over_2**2
+    cosh_w_over_2_tail_1_1 = cosh_w_over_2*tail_1[1]
+    shared_product_tail_1_1 = shared_product*tail_1[1]
+    shared_product_2 = sinh_w_over_2*tail_1[1]/(2*shape)
+    tail_1_1_tail_1_2 = tail_1[1]*tail_1[2]
+    shared_product_3 = tail_1_1_tail_1_2/shape**2
+    shared_product_4 = shared_product_3*cosh_w_over_2**2
+    shared_product_5 = shared_product_3*cosh_w_over_2
+    shared_product_6 = shared_product_3*sinh_w_over_2**2
+    tail_1_2_squared = tail_1[2]**2
     inverse_shape_cubed = 1/shape**3
-    shared_product_10 = inverse_shape_cubed*normal_hazard_shared_product
-    shared_product_11 = shared_product_10*cosh_w_over_2**3
-    shared_product_12 = shared_product_8*sinh_w_over_2
-    shared_product_13 = normal_excess_shared_product**2*shared_product_10
-    shared_product_14 = 2*sinh_w_over_2*cosh_w_over_2**2
-    shared_product_15 = shared_product_10*(shared_product_5 - 1)
-    shared_product_16 = 4*sinh_w_over_2**2*inverse_shape_cubed*shared_product_2
-    shared_product_17 = 8*sinh_w_over_2**3
+    inverse_shape_cubed_tail_1_1 = inverse_shape_cubed*tail_1[1]
+    shared_product_7 = inverse_shape_cubed_tail_1_1*cosh_w_over_2**3
+    shared_product_8 = shared_product_5*sinh_w_over_2
+    shared_product_9 = tail_1_2_squared*inverse_shape_cubed_tail_1_1
+    shared_product_10 = 2*sinh_w_over_2*cosh_w_over_2**2
+    shared_product_11 = inverse_shape_cubed_tail_1_1*(tail_1_1_tail_1_2 - 1)
+    shared_product_12 = 4*sinh_w_over_2**2*inverse_shape_cubed*cosh_w_over_2_tail_1_1
+    shared_product_13 = 8*sinh_w_over_2**3
     return (
-        (special.log_ndtr(-shared_product),),
-        (shared_product_2/shape, shared_product_3),
+        (tail_1[0],),
+        (cosh_w_over_2_tail_1_1/shape, shared_product_tail_1_1),
         (
-            -shared_product_4 - shared_product_7,
-            -2*shared_product_8*sinh_w_over_2 - shared_product_2/shape,
-            -4*shared_product_9 - shared_product_3,
+            -shared_product_2 - shared_product_4,
+            -2*shared_product_5*sinh_w_over_2 - cosh_w_over_2_tail_1_1/shape,
+            -4*shared_product_6 - shared_product_tail_1_1,
         ),
         (
             (
-                normal_excess_shared_product**2*shared_product_11 + shared_product_11*(shared_product_5 - 1)
-                + 3*shared_product_12/2 + shared_product_2/(4*shape)
+                tail_1_2_squared*shared_product_7 + shared_product_7*(tail_1_1_tail_1_2 - 1)
+                + 3*shared_product_8/2 + cosh_w_over_2_tail_1_1/(4*shape)
             ),
             (
-                shared_product_4 + 2*shared_product_7 + shared_product_9 + shared_product_13*shared_product_14
-                + shared_product_14*shared_product_15
+                shared_product_2 + 2*shared_product_4 + shared_product_6 + shared_product_9*shared_product_10
+                + shared_product_10*shared_product_11
             ),
             (
-                normal_excess_shared_product**2*shared_product_16 + 6*shared_product_12
-                + shared_product_16*(shared_product_5 - 1) + shared_product_2/shape
+                tail_1_2_squared*shared_product_12 + 6*shared_product_8 + shared_product_12*(tail_1_1_tail_1_2
+                - 1) + cosh_w_over_2_tail_1_1/shape
             ),
             (
-                12*shared_product_9 + shared_product_13*shared_product_17
-                + shared_product_15*shared_product_17 + shared_product_3
+                12*shared_product_6 + shared_product_9*shared_product_13 + shared_product_11*shared_product_13
+                + shared_product_tail_1_1
             ),
         ),
     )
@@ -446,19 +449,22 @@ def _log_cdf_jet_2(w: Real, shape: Real) -> Real:
     """Log cdf with its working derivatives up to order 2."""
     sinh_w_over_2 = np.sinh(w/2)
     shared_product = 2*sinh_w_over_2/shape
+    tail_1 = special.normal_tail(-shared_product)
     cosh_w_over_2 = np.cosh(w/2)
-    normal_hazard_term = special.normal_hazard(-shared_product)
-    shared_product_2 = cosh_w_over_2*normal_hazard_term
-    shared_product_3 = shared_product*normal_hazard_term
-    shared_product_4 = special.normal_excess(-shared_product)/shape**2
-    shared_product_5 = shared_product_4*normal_hazard_term
+    cosh_w_over_2_tail_1_1 = cosh_w_over_2*tail_1[1]
+    shared_product_tail_1_1 = shared_product*tail_1[1]
+    tail_1_2_over_shape_squared = tail_1[2]/shape**2
+    shared_product_2 = tail_1_2_over_shape_squared*tail_1[1]
     return (
-        (special.log_ndtr(shared_product),),
-        (-shared_product_2/shape, -shared_product_3),
+        (tail_1[0],),
+        (-cosh_w_over_2_tail_1_1/shape, -shared_product_tail_1_1),
         (
-            -shared_product_5*cosh_w_over_2**2 + sinh_w_over_2*normal_hazard_term/(2*shape),
-            -2*shared_product_4*sinh_w_over_2*shared_product_2 + shared_product_2/shape,
-            shared_product_3 - 4*shared_product_5*sinh_w_over_2**2,
+            -shared_product_2*cosh_w_over_2**2 + sinh_w_over_2*tail_1[1]/(2*shape),
+            (
+                -2*tail_1_2_over_shape_squared*sinh_w_over_2*cosh_w_over_2_tail_1_1
+                + cosh_w_over_2_tail_1_1/shape
+            ),
+            -4*shared_product_2*sinh_w_over_2**2 + shared_product_tail_1_1,
         ),
     )
 
@@ -467,52 +473,51 @@ def _log_cdf_jet_3(w: Real, shape: Real) -> Real:
     """Log cdf with its working derivatives up to order 3."""
     sinh_w_over_2 = np.sinh(w/2)
     shared_product = 2*sinh_w_over_2/shape
-    normal_hazard_term = special.normal_hazard(-shared_product)
+    tail_1 = special.normal_tail(-shared_product)
     cosh_w_over_2 = np.cosh(w/2)
-    shared_product_2 = normal_hazard_term*cosh_w_over_2
-    shared_product_3 = shared_product*normal_hazard_term
-    shared_product_4 = sinh_w_over_2*normal_hazard_term/(2*shape)
+    cosh_w_over_2_tail_1_1 = cosh_w_over_2*tail_1[1]
+    shared_product_tail_1_1 = shared_product*tail_1[1]
+    shared_product_2 = sinh_w_over_2*tail_1[1]/(2*shape)
     inverse_shape_squared = 1/shape**2
-    normal_excess_term = special.normal_excess(-shared_product)
-    shared_product_5 = normal_excess_term*normal_hazard_term
-    shared_product_6 = inverse_shape_squared*shared_product_5
+    tail_1_1_tail_1_2 = tail_1[1]*tail_1[2]
+    shared_product_3 = inverse_shape_squared*tail_1_1_tail_1_2
+    tail_1_2_squared = tail_1[2]**2
     inverse_shape_cubed = 1/shape**3
-    shared_product_7 = inverse_shape_cubed*normal_hazard_term
-    shared_product_8 = shared_product_7*cosh_w_over_2**3
-    shared_product_9 = normal_excess_term**2*shared_product_7
-    shared_product_10 = 2*sinh_w_over_2*cosh_w_over_2**2
-    shared_product_11 = shared_product_7*(shared_product_5 - 1)
-    shared_product_12 = 4*sinh_w_over_2**2*inverse_shape_cubed*shared_product_2
-    shared_product_13 = 8*sinh_w_over_2**3
+    inverse_shape_cubed_tail_1_1 = inverse_shape_cubed*tail_1[1]
+    shared_product_4 = inverse_shape_cubed_tail_1_1*cosh_w_over_2**3
+    shared_product_5 = tail_1_2_squared*inverse_shape_cubed_tail_1_1
+    shared_product_6 = 2*sinh_w_over_2*cosh_w_over_2**2
+    shared_product_7 = inverse_shape_cubed_tail_1_1*(tail_1_1_tail_1_2 - 1)
+    shared_product_8 = 4*inverse_shape_cubed*sinh_w_over_2**2*cosh_w_over_2_tail_1_1
+    shared_product_9 = 8*sinh_w_over_2**3
     return (
-        (special.log_ndtr(shared_product),),
-        (-shared_product_2/shape, -shared_product_3),
+        (tail_1[0],),
+        (-cosh_w_over_2_tail_1_1/shape, -shared_product_tail_1_1),
         (
-            shared_product_4 - shared_product_6*cosh_w_over_2**2,
-            -2*shared_product_6*sinh_w_over_2*cosh_w_over_2 + shared_product_2/shape,
-            shared_product_3 - 4*shared_product_6*sinh_w_over_2**2,
+            shared_product_2 - shared_product_3*cosh_w_over_2**2,
+            -2*shared_product_3*sinh_w_over_2*cosh_w_over_2 + cosh_w_over_2_tail_1_1/shape,
+            -4*shared_product_3*sinh_w_over_2**2 + shared_product_tail_1_1,
         ),
         (
             (
-                3*inverse_shape_squared*normal_excess_term*sinh_w_over_2*normal_hazard_term*cosh_w_over_2/2
-                - normal_excess_term**2*shared_product_8 - shared_product_8*(shared_product_5 - 1)
-                - shared_product_2/(4*shape)
+                3*inverse_shape_squared*sinh_w_over_2*cosh_w_over_2*tail_1[1]*tail_1[2]/2
+                - tail_1_2_squared*shared_product_4 - shared_product_4*(tail_1_1_tail_1_2 - 1)
+                - cosh_w_over_2_tail_1_1/(4*shape)
             ),
             (
-                -shared_product_4
-                + inverse_shape_squared*normal_excess_term*sinh_w_over_2**2*normal_hazard_term
-                + 2*inverse_shape_squared*normal_excess_term*normal_hazard_term*cosh_w_over_2**2
-                - shared_product_9*shared_product_10 - shared_product_10*shared_product_11
+                -shared_product_2 + inverse_shape_squared*sinh_w_over_2**2*tail_1[1]*tail_1[2]
+                + 2*inverse_shape_squared*cosh_w_over_2**2*tail_1[1]*tail_1[2]
+                - shared_product_5*shared_product_6 - shared_product_6*shared_product_7
             ),
             (
-                6*inverse_shape_squared*normal_excess_term*sinh_w_over_2*normal_hazard_term*cosh_w_over_2
-                - normal_excess_term**2*shared_product_12 - shared_product_12*(shared_product_5 - 1)
-                - shared_product_2/shape
+                6*inverse_shape_squared*sinh_w_over_2*cosh_w_over_2*tail_1[1]*tail_1[2]
+                - tail_1_2_squared*shared_product_8 - shared_product_8*(tail_1_1_tail_1_2 - 1)
+                - cosh_w_over_2_tail_1_1/shape
             ),
             (
-                -shared_product_3
-                + 12*inverse_shape_squared*normal_excess_term*sinh_w_over_2**2*normal_hazard_term
-                - shared_product_9*shared_product_13 - shared_product_11*shared_product_13
+                12*inverse_shape_squared*sinh_w_over_2**2*tail_1[1]*tail_1[2]
+                - shared_product_5*shared_product_9 - shared_product_7*shared_product_9
+                - shared_product_tail_1_1
             ),
         ),
     )

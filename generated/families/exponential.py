@@ -247,6 +247,16 @@ def _log_density_jet_3(w: Real) -> Real:
     return ((-exp_w + w,), (exp_w - 1,), (-exp_w,), (exp_w,))
 
 
+def _log_density_summed_jet(moment: Real, location: Real) -> Real:
+    """Log density and its working derivatives up to order 2, summed over a sample."""
+    sums_0 = moment(1, 1)
+    sums_1 = moment(0, 2)
+    total_0_0 = sums_0[0]*np.exp(-location)
+    total_1_1 = -location*sums_1[0] + sums_1[1]
+    total_1_0 = sums_1[0]
+    return (-total_0_0 + total_1_1, total_0_0 - total_1_0, -total_0_0)
+
+
 def _slopes(w: Real) -> Real:
     """First three derivatives of the log density in w."""
     exp_w = np.exp(w)
@@ -279,6 +289,13 @@ def _log_survival_jet_3(w: Real) -> Real:
     """Log survival with its working derivatives up to order 3."""
     exp_w = np.exp(w)
     return ((-exp_w,), (exp_w,), (-exp_w,), (exp_w,))
+
+
+def _log_survival_summed_jet(moment: Real, location: Real) -> Real:
+    """Log survival and its working derivatives up to order 2, summed over a sample."""
+    sums_0 = moment(1, 1)
+    total_0_0 = sums_0[0]*np.exp(-location)
+    return (-total_0_0, total_0_0, -total_0_0)
 
 
 def _upper_quantile(log_p: Real) -> Real:
@@ -376,6 +393,10 @@ FORMS = Forms(
         "density": {2: _log_density_jet_2, 3: _log_density_jet_3},
         "survival": {2: _log_survival_jet_2, 3: _log_survival_jet_3},
         "cdf": {2: _log_cdf_jet_2, 3: _log_cdf_jet_3},
+    },
+    summed_jets={
+        "density": _log_density_summed_jet,
+        "survival": _log_survival_summed_jet,
     },
     standardise=_standardise,
     to_working=_to_working,

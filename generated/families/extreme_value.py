@@ -286,6 +286,29 @@ def _log_density_jet_3(w: Real, scale: Real) -> Real:
     )
 
 
+def _log_density_summed_jet(moment: Real, location: Real, scale: Real) -> Real:
+    """Log density and its working derivatives up to order 2, summed over a sample."""
+    sums_0 = moment(1/scale, 3)
+    sums_1 = moment(0, 2)
+    exp_term = np.exp(-location/scale)
+    total_0_0 = exp_term*sums_0[0]
+    total_1_0 = sums_1[0]
+    total_1_1 = -location*sums_1[0] + sums_1[1]
+    total_0_1 = exp_term*(-location*sums_0[0] + sums_0[1])
+    total_0_2 = exp_term*(location**2*sums_0[0] - 2*location*sums_0[1] + sums_0[2])
+    minus_total_1_1_over_scale = -total_1_1/scale
+    shared_sum = total_0_0/scale - total_1_0/scale
+    inverse_scale_squared = 1/scale**2
+    return (
+        -minus_total_1_1_over_scale - total_0_0 - total_1_0*np.log(scale),
+        shared_sum,
+        total_0_1/scale - total_1_0 - total_1_1/scale,
+        -inverse_scale_squared*total_0_0,
+        -shared_sum - inverse_scale_squared*total_0_1,
+        -minus_total_1_1_over_scale - inverse_scale_squared*total_0_2 - total_0_1/scale,
+    )
+
+
 def _slopes(w: Real, scale: Real) -> Real:
     """First three derivatives of the log density in w."""
     exp_w_over_scale = np.exp(w/scale)
@@ -365,6 +388,24 @@ def _log_survival_jet_3(w: Real, scale: Real) -> Real:
             exp_w_over_scale/scale + 3*shared_product_2_w + shared_product_3*w**2,
             shared_product + 3*shared_product_2_w_squared + shared_product_3*w**3,
         ),
+    )
+
+
+def _log_survival_summed_jet(moment: Real, location: Real, scale: Real) -> Real:
+    """Log survival and its working derivatives up to order 2, summed over a sample."""
+    sums_0 = moment(1/scale, 3)
+    exp_term = np.exp(-location/scale)
+    total_0_0 = exp_term*sums_0[0]
+    total_0_1 = exp_term*(-location*sums_0[0] + sums_0[1])
+    total_0_2 = exp_term*(location**2*sums_0[0] - 2*location*sums_0[1] + sums_0[2])
+    inverse_scale_squared = 1/scale**2
+    return (
+        -total_0_0,
+        total_0_0/scale,
+        total_0_1/scale,
+        -inverse_scale_squared*total_0_0,
+        -inverse_scale_squared*total_0_1 - total_0_0/scale,
+        -inverse_scale_squared*total_0_2 - total_0_1/scale,
     )
 
 
@@ -510,6 +551,10 @@ FORMS = Forms(
         "density": {2: _log_density_jet_2, 3: _log_density_jet_3},
         "survival": {2: _log_survival_jet_2, 3: _log_survival_jet_3},
         "cdf": {2: _log_cdf_jet_2, 3: _log_cdf_jet_3},
+    },
+    summed_jets={
+        "density": _log_density_summed_jet,
+        "survival": _log_survival_summed_jet,
     },
     standardise=_standardise,
     to_working=_to_working,

@@ -295,6 +295,28 @@ def _log_density_jet_3(w: Real, shape: Real) -> Real:
     )
 
 
+def _log_density_summed_jet(moment: Real, location: Real, shape: Real) -> Real:
+    """Log density and its working derivatives up to order 2, summed over a sample."""
+    sums_0 = moment(-shape, 3)
+    sums_1 = moment(0, 2)
+    exp_location_shape = np.exp(location*shape)
+    total_0_0 = exp_location_shape*sums_0[0]
+    total_1_1 = -location*sums_1[0] + sums_1[1]
+    total_1_0 = sums_1[0]
+    total_0_1 = exp_location_shape*(-location*sums_0[0] + sums_0[1])
+    total_0_2 = exp_location_shape*(location**2*sums_0[0] - 2*location*sums_0[1] + sums_0[2])
+    total_1_1_shape = total_1_1*shape
+    total_0_0_shape = total_0_0*shape
+    return (
+        -total_1_1_shape - total_0_0 + total_1_0*np.log(shape),
+        -total_0_0_shape + total_1_0*shape,
+        -total_1_1_shape + total_0_1*shape + total_1_0,
+        -total_0_0*shape**2,
+        -total_0_0_shape + total_0_1*shape**2 + total_1_0*shape,
+        -total_1_1_shape + total_0_1*shape - total_0_2*shape**2,
+    )
+
+
 def _slopes(w: Real, shape: Real) -> Real:
     """First three derivatives of the log density in w."""
     exp_minus_w_shape = np.exp(-w*shape)
@@ -421,6 +443,25 @@ def _log_cdf_jet_3(w: Real, shape: Real) -> Real:
     )
 
 
+def _log_cdf_summed_jet(moment: Real, location: Real, shape: Real) -> Real:
+    """Log cdf and its working derivatives up to order 2, summed over a sample."""
+    sums_0 = moment(-shape, 3)
+    exp_location_shape = np.exp(location*shape)
+    total_0_0 = exp_location_shape*sums_0[0]
+    total_0_1 = exp_location_shape*(-location*sums_0[0] + sums_0[1])
+    total_0_2 = exp_location_shape*(location**2*sums_0[0] - 2*location*sums_0[1] + sums_0[2])
+    total_0_0_shape = total_0_0*shape
+    total_0_1_shape = total_0_1*shape
+    return (
+        -total_0_0,
+        -total_0_0_shape,
+        total_0_1_shape,
+        -total_0_0*shape**2,
+        -total_0_0_shape + total_0_1*shape**2,
+        total_0_1_shape - total_0_2*shape**2,
+    )
+
+
 def _lower_quantile(log_p: Real, shape: Real) -> Real:
     """The w at which the log cdf is log_p."""
     return -np.log(-log_p)/shape
@@ -519,6 +560,10 @@ FORMS = Forms(
         "density": {2: _log_density_jet_2, 3: _log_density_jet_3},
         "survival": {2: _log_survival_jet_2, 3: _log_survival_jet_3},
         "cdf": {2: _log_cdf_jet_2, 3: _log_cdf_jet_3},
+    },
+    summed_jets={
+        "density": _log_density_summed_jet,
+        "cdf": _log_cdf_summed_jet,
     },
     standardise=_standardise,
     to_working=_to_working,

@@ -267,6 +267,26 @@ def _log_density_jet_3(w: Real, shape: Real) -> Real:
     )
 
 
+def _log_density_summed_jet(moment: Real, location: Real, shape: Real) -> Real:
+    """Log density and its working derivatives up to order 2, summed over a sample."""
+    sums_0 = moment(1, 1)
+    sums_1 = moment(0, 2)
+    total_0_0 = sums_0[0]*np.exp(-location)
+    total_1_0 = sums_1[0]
+    total_1_1 = -location*sums_1[0] + sums_1[1]
+    minus_total_1_1_shape = -total_1_1*shape
+    total_1_0_shape = total_1_0*shape
+    polygamma_0_shape = special.polygamma(0, shape)
+    return (
+        -minus_total_1_1_shape - total_0_0 - total_1_0*special.gammaln(shape),
+        -total_1_0_shape + total_0_0,
+        -minus_total_1_1_shape - total_1_0_shape*polygamma_0_shape,
+        -total_0_0,
+        -total_1_0_shape,
+        -minus_total_1_1_shape - total_1_0_shape*(polygamma_0_shape + shape*special.polygamma(1, shape)),
+    )
+
+
 def _slopes(w: Real, shape: Real) -> Real:
     """First three derivatives of the log density in w."""
     minus_exp_w = -np.exp(w)
@@ -293,9 +313,43 @@ def _log_survival(w: Real, shape: Real) -> Real:
     return special.log_gamma_upper(shape, np.exp(w))
 
 
+def _log_survival_plain_jet(w: Real, shape: Real) -> Real:
+    """Log survival with its working derivatives up to order 2, in doubles or else nan."""
+    exp_w = np.exp(w)
+    tail_1 = special.gamma_tail(shape, exp_w, 1)
+    shared_product = exp_w*np.exp(-exp_w + w*(shape - 1) - tail_1[0] - special.gammaln(shape))
+    shape_tail_1_1 = shape*tail_1[1]
+    return (
+        (tail_1[0],),
+        (shared_product, shape_tail_1_1),
+        (
+            -shared_product*(-exp_w + shared_product + shape - 1) - shared_product,
+            shared_product*shape*(w - tail_1[1] - special.polygamma(0, shape)),
+            shape_tail_1_1 + shape**2*tail_1[2],
+        ),
+    )
+
+
 def _log_cdf(w: Real, shape: Real) -> Real:
     """Log cdf."""
     return special.log_gamma_lower(shape, np.exp(w))
+
+
+def _log_cdf_plain_jet(w: Real, shape: Real) -> Real:
+    """Log cdf with its working derivatives up to order 2, in doubles or else nan."""
+    exp_w = np.exp(w)
+    tail_1 = special.gamma_tail(shape, exp_w, 0)
+    shared_product = exp_w*np.exp(-exp_w + w*(shape - 1) - tail_1[0] - special.gammaln(shape))
+    shape_tail_1_1 = shape*tail_1[1]
+    return (
+        (tail_1[0],),
+        (-shared_product, shape_tail_1_1),
+        (
+            shared_product*(-exp_w - shared_product + shape - 1) + shared_product,
+            -shared_product*shape*(w - tail_1[1] - special.polygamma(0, shape)),
+            shape_tail_1_1 + shape**2*tail_1[2],
+        ),
+    )
 
 
 def _log_hazard(w: Real, shape: Real) -> Real:
@@ -358,6 +412,13 @@ FORMS = Forms(
     shape_ranges=(POSITIVE,),
     jets={
         "density": {2: _log_density_jet_2, 3: _log_density_jet_3},
+    },
+    plain_jets={
+        "survival": _log_survival_plain_jet,
+        "cdf": _log_cdf_plain_jet,
+    },
+    summed_jets={
+        "density": _log_density_summed_jet,
     },
     standardise=_standardise,
     to_working=_to_working,

@@ -506,28 +506,28 @@ def _log_survival_jet_2(w: Real, shape: Real, power: Real) -> Real:
     w_power = w*power
     sinh_w_power = np.sinh(w_power)
     shared_product = 2*sinh_w_power/shape
-    normal_hazard_shared_product = special.normal_hazard(shared_product)
+    tail_1 = special.normal_tail(shared_product)
     cosh_w_power = np.cosh(w_power)
-    shared_product_2 = normal_hazard_shared_product*cosh_w_power
-    shared_product_3 = 2*shared_product_2/shape
-    shared_product_3_power = shared_product_3*power
-    shared_product_4 = shared_product*normal_hazard_shared_product
-    w_power_shared_product_3 = w_power*shared_product_3
-    shared_product_5 = shared_product_4*power**2
-    shared_product_6 = 4*special.normal_excess(shared_product)/shape**2
-    shared_product_7 = shared_product_6*normal_hazard_shared_product
-    shared_product_8 = shared_product_7*cosh_w_power**2*power**2
-    shared_product_9 = sinh_w_power*shared_product_6*shared_product_2
+    cosh_w_power_tail_1_1 = cosh_w_power*tail_1[1]
+    shared_product_2 = 2*cosh_w_power_tail_1_1/shape
+    shared_product_2_power = shared_product_2*power
+    shared_product_tail_1_1 = shared_product*tail_1[1]
+    w_power_shared_product_2 = w_power*shared_product_2
+    shared_product_3 = shared_product_tail_1_1*power**2
+    shared_product_4 = 4*tail_1[2]/shape**2
+    shared_product_4_tail_1_1 = shared_product_4*tail_1[1]
+    shared_product_5 = shared_product_4_tail_1_1*cosh_w_power**2*power**2
+    shared_product_6 = sinh_w_power*shared_product_4*cosh_w_power_tail_1_1
     return (
-        (special.log_ndtr(-shared_product),),
-        (shared_product_3_power, shared_product_4, -w_power_shared_product_3),
+        (tail_1[0],),
+        (shared_product_2_power, shared_product_tail_1_1, -w_power_shared_product_2),
         (
-            -shared_product_5 - shared_product_8,
-            -shared_product_9*power - shared_product_3_power,
-            shared_product_5*w + shared_product_8*w + shared_product_3_power,
-            -sinh_w_power**2*shared_product_7 - shared_product_4,
-            w_power*shared_product_9 + w_power_shared_product_3,
-            -w_power_shared_product_3 - shared_product_5*w**2 - shared_product_8*w**2,
+            -shared_product_3 - shared_product_5,
+            -shared_product_6*power - shared_product_2_power,
+            shared_product_3*w + shared_product_5*w + shared_product_2_power,
+            -sinh_w_power**2*shared_product_4_tail_1_1 - shared_product_tail_1_1,
+            w_power*shared_product_6 + w_power_shared_product_2,
+            -w_power_shared_product_2 - shared_product_3*w**2 - shared_product_5*w**2,
         ),
     )
 
@@ -537,101 +537,102 @@ def _log_survival_jet_3(w: Real, shape: Real, power: Real) -> Real:
     w_power = w*power
     sinh_w_power = np.sinh(w_power)
     shared_product = 2*sinh_w_power/shape
+    tail_1 = special.normal_tail(shared_product)
     cosh_w_power = np.cosh(w_power)
     cosh_w_power_power = cosh_w_power*power
-    normal_hazard_shared_product = special.normal_hazard(shared_product)
-    shared_product_2 = 2*normal_hazard_shared_product/shape
-    shared_product_3 = cosh_w_power_power*shared_product_2
-    shared_product_4 = shared_product*normal_hazard_shared_product
-    shared_product_5 = cosh_w_power*shared_product_2
-    w_power_shared_product_5 = w_power*shared_product_5
-    shared_product_6 = shared_product_4*power**2
-    shared_product_7 = 4*power**2
-    normal_excess_shared_product = special.normal_excess(shared_product)
-    shared_product_8 = normal_excess_shared_product*normal_hazard_shared_product
-    shared_product_9 = shared_product_8/shape**2
-    shared_product_10 = shared_product_9*cosh_w_power**2
-    shared_product_11 = shared_product_7*shared_product_10
-    shared_product_12 = sinh_w_power*shared_product_9
-    shared_product_13 = shared_product_12*cosh_w_power_power
-    shared_sum = 4*shared_product_13 + shared_product_3
-    shared_product_6_w = shared_product_6*w
-    shared_product_14 = sinh_w_power**2*shared_product_9
-    shared_product_15 = shared_product_12*cosh_w_power
-    shared_sum_2 = 4*w_power*shared_product_15 + w_power_shared_product_5
-    shared_product_6_w_squared = shared_product_6*w**2
-    shared_product_5_power_cubed = shared_product_5*power**3
-    shared_product_16 = 8/shape**3
-    shared_product_17 = shared_product_16*normal_hazard_shared_product
-    shared_product_18 = normal_excess_shared_product**2*shared_product_17
-    shared_product_19 = cosh_w_power**3*power**3
-    shared_product_20 = shared_product_18*shared_product_19
-    shared_product_21 = 12*shared_product_15*power**3
-    shared_product_22 = shared_product_17*(shared_product_8 - 1)
-    shared_product_23 = shared_product_19*shared_product_22
-    shared_product_24 = 4*shared_product_14*power**2
-    shared_product_25 = shared_product_10*power**2
-    shared_product_26 = sinh_w_power*normal_hazard_shared_product
-    shared_product_27 = shared_product_16*shared_product_26*cosh_w_power**2
-    shared_product_28 = shared_product_27*power**2
-    shared_product_29 = sinh_w_power**2*cosh_w_power_power
+    twice_tail_1_1_over_shape = 2*tail_1[1]/shape
+    shared_product_2 = cosh_w_power_power*twice_tail_1_1_over_shape
+    shared_product_tail_1_1 = shared_product*tail_1[1]
+    shared_product_3 = cosh_w_power*twice_tail_1_1_over_shape
+    w_power_shared_product_3 = w_power*shared_product_3
+    shared_product_4 = shared_product_tail_1_1*power**2
+    shared_product_5 = 4*power**2
+    tail_1_1_tail_1_2 = tail_1[1]*tail_1[2]
+    shared_product_6 = tail_1_1_tail_1_2/shape**2
+    shared_product_7 = shared_product_6*cosh_w_power**2
+    shared_product_8 = shared_product_5*shared_product_7
+    shared_product_9 = sinh_w_power*shared_product_6
+    shared_product_10 = shared_product_9*cosh_w_power_power
+    shared_sum = 4*shared_product_10 + shared_product_2
+    shared_product_4_w = shared_product_4*w
+    shared_product_11 = sinh_w_power**2*shared_product_6
+    shared_product_12 = shared_product_9*cosh_w_power
+    shared_sum_2 = 4*w_power*shared_product_12 + w_power_shared_product_3
+    shared_product_4_w_squared = shared_product_4*w**2
+    shared_product_3_power_cubed = shared_product_3*power**3
+    tail_1_2_squared = tail_1[2]**2
+    shared_product_13 = 8/shape**3
+    shared_product_13_tail_1_1 = shared_product_13*tail_1[1]
+    shared_product_14 = tail_1_2_squared*shared_product_13_tail_1_1
+    shared_product_15 = cosh_w_power**3*power**3
+    shared_product_16 = shared_product_14*shared_product_15
+    shared_product_17 = 12*shared_product_12*power**3
+    shared_product_18 = shared_product_13_tail_1_1*(tail_1_1_tail_1_2 - 1)
+    shared_product_19 = shared_product_15*shared_product_18
+    shared_product_20 = 4*shared_product_11*power**2
+    shared_product_21 = shared_product_7*power**2
+    sinh_w_power_tail_1_1 = sinh_w_power*tail_1[1]
+    shared_product_22 = shared_product_13*sinh_w_power_tail_1_1*cosh_w_power**2
+    shared_product_23 = shared_product_22*power**2
+    shared_product_24 = sinh_w_power**2*cosh_w_power_power
     w_power_squared = w*power**2
-    shared_product_30 = shared_product_27*w_power_squared
-    shared_product_31 = 6*shared_product_26/shape
-    shared_product_32 = sinh_w_power**3*shared_product_17
-    shared_product_33 = w_power*sinh_w_power**2*cosh_w_power
+    shared_product_25 = shared_product_22*w_power_squared
+    shared_product_26 = 6*sinh_w_power_tail_1_1/shape
+    shared_product_27 = sinh_w_power**3*shared_product_13_tail_1_1
+    shared_product_28 = w_power*sinh_w_power**2*cosh_w_power
     w_squared_power_squared = w**2*power**2
-    shared_product_34 = shared_product_27*w_squared_power_squared
+    shared_product_29 = shared_product_22*w_squared_power_squared
     return (
-        (special.log_ndtr(-shared_product),),
-        (shared_product_3, shared_product_4, -w_power_shared_product_5),
+        (tail_1[0],),
+        (shared_product_2, shared_product_tail_1_1, -w_power_shared_product_3),
         (
-            -shared_product_6 - shared_product_11,
+            -shared_product_4 - shared_product_8,
             -shared_sum,
-            shared_product_11*w + shared_product_6_w + shared_product_3,
-            -shared_product_4 - 4*shared_product_14,
+            shared_product_8*w + shared_product_4_w + shared_product_2,
+            -shared_product_tail_1_1 - 4*shared_product_11,
             shared_sum_2,
-            -w_power_shared_product_5 - shared_product_11*w**2 - shared_product_6_w_squared,
+            -w_power_shared_product_3 - shared_product_8*w**2 - shared_product_4_w_squared,
         ),
         (
-            shared_product_5_power_cubed + shared_product_20 + shared_product_21 + shared_product_23,
+            shared_product_3_power_cubed + shared_product_16 + shared_product_17 + shared_product_19,
             (
-                shared_product_6 + normal_excess_shared_product**2*shared_product_28 + shared_product_24
-                + 8*shared_product_25 + shared_product_28*(shared_product_8 - 1)
+                shared_product_4 + tail_1_2_squared*shared_product_23 + shared_product_20
+                + 8*shared_product_21 + shared_product_23*(tail_1_1_tail_1_2 - 1)
             ),
             (
-                -shared_product_7*shared_product_26/shape - shared_product_5_power_cubed*w
-                - shared_product_20*w - shared_product_21*w - shared_product_23*w - 8*shared_product_25
+                -shared_product_5*sinh_w_power_tail_1_1/shape - shared_product_3_power_cubed*w
+                - shared_product_16*w - shared_product_17*w - shared_product_19*w - 8*shared_product_21
             ),
             (
-                12*shared_product_13 + shared_product_18*shared_product_29
-                + shared_product_22*shared_product_29 + shared_product_3
+                12*shared_product_10 + shared_product_14*shared_product_24
+                + shared_product_18*shared_product_24 + shared_product_2
             ),
             (
-                -normal_excess_shared_product**2*shared_product_30 - shared_sum - shared_product_6_w
-                - shared_product_24*w - 8*shared_product_25*w - shared_product_30*(shared_product_8 - 1)
+                -shared_sum - shared_product_4_w - tail_1_2_squared*shared_product_25 - shared_product_20*w
+                - 8*shared_product_21*w - shared_product_25*(tail_1_1_tail_1_2 - 1)
             ),
             (
-                shared_product_5_power_cubed*w**2 + shared_product_20*w**2 + shared_product_21*w**2
-                + shared_product_23*w**2 + 12*shared_product_25*w + w_power_squared*shared_product_31
-                + shared_product_3
+                shared_product_3_power_cubed*w**2 + shared_product_16*w**2 + shared_product_17*w**2
+                + shared_product_19*w**2 + 12*shared_product_21*w + w_power_squared*shared_product_26
+                + shared_product_2
             ),
             (
-                shared_product_4 + normal_excess_shared_product**2*shared_product_32 + 12*shared_product_14
-                + shared_product_32*(shared_product_8 - 1)
+                shared_product_tail_1_1 + 12*shared_product_11 + tail_1_2_squared*shared_product_27
+                + shared_product_27*(tail_1_1_tail_1_2 - 1)
             ),
             (
-                -12*w_power*shared_product_15 - w_power_shared_product_5 - shared_product_18*shared_product_33
-                - shared_product_22*shared_product_33
+                -12*w_power*shared_product_12 - w_power_shared_product_3 - shared_product_14*shared_product_28
+                - shared_product_18*shared_product_28
             ),
             (
-                normal_excess_shared_product**2*shared_product_34 + shared_sum_2 + shared_product_6_w_squared
-                + shared_product_24*w**2 + 8*shared_product_25*w**2 + shared_product_34*(shared_product_8 - 1)
+                shared_sum_2 + shared_product_4_w_squared + tail_1_2_squared*shared_product_29
+                + shared_product_20*w**2 + 8*shared_product_21*w**2 + shared_product_29*(tail_1_1_tail_1_2
+                - 1)
             ),
             (
-                -w_power_shared_product_5 - shared_product_5_power_cubed*w**3 - shared_product_20*w**3
-                - shared_product_21*w**3 - shared_product_23*w**3 - 12*shared_product_25*w**2
-                - shared_product_31*w_squared_power_squared
+                -w_power_shared_product_3 - shared_product_3_power_cubed*w**3 - shared_product_16*w**3
+                - shared_product_17*w**3 - shared_product_19*w**3 - 12*shared_product_21*w**2
+                - shared_product_26*w_squared_power_squared
             ),
         ),
     )
@@ -652,36 +653,34 @@ def _log_cdf_jet_2(w: Real, shape: Real, power: Real) -> Real:
     w_power = w*power
     sinh_w_power = np.sinh(w_power)
     shared_product = 2*sinh_w_power/shape
-    normal_hazard_term = special.normal_hazard(-shared_product)
+    tail_1 = special.normal_tail(-shared_product)
     cosh_w_power = np.cosh(w_power)
-    shared_product_2 = normal_hazard_term*cosh_w_power
-    shared_product_3 = 2*shared_product_2/shape
-    shared_product_3_power = shared_product_3*power
-    shared_product_4 = shared_product*normal_hazard_term
-    w_power_shared_product_3 = w_power*shared_product_3
-    shared_product_5 = shared_product_4*power**2
+    cosh_w_power_tail_1_1 = cosh_w_power*tail_1[1]
+    shared_product_2 = 2*cosh_w_power_tail_1_1/shape
+    shared_product_2_power = shared_product_2*power
+    shared_product_tail_1_1 = shared_product*tail_1[1]
+    w_power_shared_product_2 = w_power*shared_product_2
+    shared_product_3 = shared_product_tail_1_1*power**2
     inverse_shape_squared = 1/shape**2
-    normal_excess_term = special.normal_excess(-shared_product)
-    shared_product_6 = 4*inverse_shape_squared*normal_excess_term
-    shared_product_7 = shared_product_6*normal_hazard_term
-    shared_product_8 = shared_product_7*cosh_w_power**2*power**2
+    shared_product_4 = 4*inverse_shape_squared*tail_1[2]
+    shared_product_4_tail_1_1 = shared_product_4*tail_1[1]
+    shared_product_5 = shared_product_4_tail_1_1*cosh_w_power**2*power**2
     return (
-        (special.log_ndtr(shared_product),),
-        (-shared_product_3_power, -shared_product_4, w_power_shared_product_3),
+        (tail_1[0],),
+        (-shared_product_2_power, -shared_product_tail_1_1, w_power_shared_product_2),
         (
-            shared_product_5 - shared_product_8,
-            -sinh_w_power*shared_product_6*shared_product_2*power + shared_product_3_power,
+            shared_product_3 - shared_product_5,
+            -sinh_w_power*shared_product_4*cosh_w_power_tail_1_1*power + shared_product_2_power,
             (
-                -shared_product_5*w
-                + 4*inverse_shape_squared*normal_excess_term*normal_hazard_term*cosh_w_power**2*w*power**2
-                - shared_product_3_power
+                -shared_product_3*w + 4*inverse_shape_squared*cosh_w_power**2*w*power**2*tail_1[1]*tail_1[2]
+                - shared_product_2_power
             ),
-            -sinh_w_power**2*shared_product_7 + shared_product_4,
+            -sinh_w_power**2*shared_product_4_tail_1_1 + shared_product_tail_1_1,
             (
-                4*sinh_w_power*inverse_shape_squared*normal_excess_term*normal_hazard_term*cosh_w_power*w*power
-                - w_power_shared_product_3
+                4*sinh_w_power*inverse_shape_squared*cosh_w_power*w*power*tail_1[1]*tail_1[2]
+                - w_power_shared_product_2
             ),
-            w_power_shared_product_3 + shared_product_5*w**2 - shared_product_8*w**2,
+            w_power_shared_product_2 + shared_product_3*w**2 - shared_product_5*w**2,
         ),
     )
 
@@ -691,118 +690,115 @@ def _log_cdf_jet_3(w: Real, shape: Real, power: Real) -> Real:
     w_power = w*power
     sinh_w_power = np.sinh(w_power)
     shared_product = 2*sinh_w_power/shape
+    tail_1 = special.normal_tail(-shared_product)
     cosh_w_power = np.cosh(w_power)
-    normal_hazard_term = special.normal_hazard(-shared_product)
     cosh_w_power_power = cosh_w_power*power
-    shared_product_2 = 2*normal_hazard_term/shape
-    shared_product_3 = cosh_w_power_power*shared_product_2
-    shared_product_4 = shared_product*normal_hazard_term
-    shared_product_5 = cosh_w_power*shared_product_2
-    w_power_shared_product_5 = w_power*shared_product_5
-    shared_product_6 = shared_product_4*power**2
-    shared_product_7 = 4*power**2
+    twice_tail_1_1_over_shape = 2*tail_1[1]/shape
+    shared_product_2 = cosh_w_power_power*twice_tail_1_1_over_shape
+    shared_product_tail_1_1 = shared_product*tail_1[1]
+    shared_product_3 = cosh_w_power*twice_tail_1_1_over_shape
+    w_power_shared_product_3 = w_power*shared_product_3
+    shared_product_4 = shared_product_tail_1_1*power**2
+    shared_product_5 = 4*power**2
     inverse_shape_squared = 1/shape**2
-    normal_excess_term = special.normal_excess(-shared_product)
-    shared_product_8 = normal_excess_term*normal_hazard_term
-    shared_product_9 = inverse_shape_squared*shared_product_8
-    shared_product_10 = shared_product_9*cosh_w_power**2
-    shared_product_11 = shared_product_7*shared_product_10
-    shared_product_12 = sinh_w_power*shared_product_9
-    shared_sum = shared_product_3 - 4*shared_product_12*cosh_w_power_power
-    shared_product_6_w = shared_product_6*w
-    shared_product_13 = 4*sinh_w_power**2*shared_product_9
+    tail_1_1_tail_1_2 = tail_1[1]*tail_1[2]
+    shared_product_6 = inverse_shape_squared*tail_1_1_tail_1_2
+    shared_product_7 = shared_product_6*cosh_w_power**2
+    shared_product_8 = shared_product_5*shared_product_7
+    shared_product_9 = sinh_w_power*shared_product_6
+    shared_sum = -4*shared_product_9*cosh_w_power_power + shared_product_2
+    shared_product_4_w = shared_product_4*w
+    shared_product_10 = 4*sinh_w_power**2*shared_product_6
     shared_sum_2 = (
-        -4*sinh_w_power*inverse_shape_squared*normal_excess_term*cosh_w_power*normal_hazard_term*w*power
-        + w_power_shared_product_5
+        -4*sinh_w_power*inverse_shape_squared*cosh_w_power*w*power*tail_1[1]*tail_1[2]
+        + w_power_shared_product_3
     )
-    shared_product_6_w_squared = shared_product_6*w**2
-    shared_product_5_power_cubed = shared_product_5*power**3
-    shared_product_14 = 8/shape**3
-    shared_product_15 = shared_product_14*normal_hazard_term
-    shared_product_16 = normal_excess_term**2*shared_product_15
-    shared_product_17 = cosh_w_power**3*power**3
-    shared_product_18 = shared_product_16*shared_product_17
-    shared_product_19 = shared_product_15*(shared_product_8 - 1)
-    shared_product_20 = shared_product_17*shared_product_19
-    shared_product_21 = shared_product_10*power**2
-    minus_8_shared_product_21 = -8*shared_product_21
-    shared_product_22 = sinh_w_power*normal_hazard_term
-    shared_product_23 = shared_product_14*shared_product_22*cosh_w_power**2
-    shared_product_24 = shared_product_23*power**2
-    shared_product_25 = 12*shared_product_12*cosh_w_power
-    shared_product_26 = shared_product_25*power**3
-    shared_product_27 = sinh_w_power**2*cosh_w_power_power
+    shared_product_4_w_squared = shared_product_4*w**2
+    shared_product_3_power_cubed = shared_product_3*power**3
+    tail_1_2_squared = tail_1[2]**2
+    shared_product_11 = 8/shape**3
+    shared_product_11_tail_1_1 = shared_product_11*tail_1[1]
+    shared_product_12 = tail_1_2_squared*shared_product_11_tail_1_1
+    shared_product_13 = cosh_w_power**3*power**3
+    shared_product_14 = shared_product_12*shared_product_13
+    shared_product_15 = shared_product_11_tail_1_1*(tail_1_1_tail_1_2 - 1)
+    shared_product_16 = shared_product_13*shared_product_15
+    shared_product_17 = shared_product_7*power**2
+    minus_8_shared_product_17 = -8*shared_product_17
+    sinh_w_power_tail_1_1 = sinh_w_power*tail_1[1]
+    shared_product_18 = shared_product_11*sinh_w_power_tail_1_1*cosh_w_power**2
+    shared_product_19 = shared_product_18*power**2
+    shared_product_20 = 12*shared_product_9*cosh_w_power
+    shared_product_21 = shared_product_20*power**3
+    shared_product_22 = sinh_w_power**2*cosh_w_power_power
     w_power_squared = w*power**2
-    shared_product_28 = shared_product_23*w_power_squared
-    shared_product_29 = 6*shared_product_22/shape
-    shared_product_30 = sinh_w_power**3*shared_product_15
-    shared_product_31 = w_power*sinh_w_power**2*cosh_w_power
+    shared_product_23 = shared_product_18*w_power_squared
+    shared_product_24 = 6*sinh_w_power_tail_1_1/shape
+    shared_product_25 = sinh_w_power**3*shared_product_11_tail_1_1
+    shared_product_26 = w_power*sinh_w_power**2*cosh_w_power
     w_squared_power_squared = w**2*power**2
-    shared_product_32 = shared_product_23*w_squared_power_squared
+    shared_product_27 = shared_product_18*w_squared_power_squared
     return (
-        (special.log_ndtr(shared_product),),
-        (-shared_product_3, -shared_product_4, w_power_shared_product_5),
+        (tail_1[0],),
+        (-shared_product_2, -shared_product_tail_1_1, w_power_shared_product_3),
         (
-            shared_product_6 - shared_product_11,
+            shared_product_4 - shared_product_8,
             shared_sum,
             (
-                -shared_product_3
-                + 4*inverse_shape_squared*normal_excess_term*cosh_w_power**2*normal_hazard_term*w*power**2
-                - shared_product_6_w
+                4*inverse_shape_squared*cosh_w_power**2*w*power**2*tail_1[1]*tail_1[2] - shared_product_4_w
+                - shared_product_2
             ),
-            shared_product_4 - shared_product_13,
+            shared_product_tail_1_1 - shared_product_10,
             -shared_sum_2,
-            w_power_shared_product_5 - shared_product_11*w**2 + shared_product_6_w_squared,
+            w_power_shared_product_3 - shared_product_8*w**2 + shared_product_4_w_squared,
         ),
         (
             (
-                12*sinh_w_power*inverse_shape_squared*normal_excess_term*cosh_w_power*normal_hazard_term*power**3
-                - shared_product_5_power_cubed - shared_product_18 - shared_product_20
+                12*sinh_w_power*inverse_shape_squared*cosh_w_power*power**3*tail_1[1]*tail_1[2]
+                - shared_product_3_power_cubed - shared_product_14 - shared_product_16
             ),
             (
-                4*sinh_w_power**2*inverse_shape_squared*normal_excess_term*normal_hazard_term*power**2
-                - shared_product_6 - normal_excess_term**2*shared_product_24 - minus_8_shared_product_21
-                - shared_product_24*(shared_product_8 - 1)
+                4*sinh_w_power**2*inverse_shape_squared*power**2*tail_1[1]*tail_1[2] - shared_product_4
+                - tail_1_2_squared*shared_product_19 - minus_8_shared_product_17
+                - shared_product_19*(tail_1_1_tail_1_2 - 1)
             ),
             (
-                shared_product_7*shared_product_22/shape + shared_product_5_power_cubed*w
-                + shared_product_18*w + shared_product_20*w + minus_8_shared_product_21 - shared_product_26*w
+                shared_product_5*sinh_w_power_tail_1_1/shape + shared_product_3_power_cubed*w
+                + shared_product_14*w + shared_product_16*w + minus_8_shared_product_17 - shared_product_21*w
             ),
             (
-                12*sinh_w_power*inverse_shape_squared*normal_excess_term*cosh_w_power*normal_hazard_term*power
-                - shared_product_3 - shared_product_16*shared_product_27 - shared_product_19*shared_product_27
+                12*sinh_w_power*inverse_shape_squared*cosh_w_power*power*tail_1[1]*tail_1[2]
+                - shared_product_12*shared_product_22 - shared_product_15*shared_product_22 - shared_product_2
             ),
             (
-                normal_excess_term**2*shared_product_28 + shared_sum + shared_product_6_w
-                - shared_product_13*w*power**2 - 8*shared_product_21*w + shared_product_28*(shared_product_8
-                - 1)
+                shared_sum + shared_product_4_w - shared_product_10*w*power**2
+                + tail_1_2_squared*shared_product_23 - 8*shared_product_17*w
+                + shared_product_23*(tail_1_1_tail_1_2 - 1)
             ),
             (
-                12*sinh_w_power*inverse_shape_squared*normal_excess_term*cosh_w_power*normal_hazard_term*w**2*power**3
-                - shared_product_3
-                + 12*inverse_shape_squared*normal_excess_term*cosh_w_power**2*normal_hazard_term*w*power**2
-                - shared_product_5_power_cubed*w**2 - shared_product_18*w**2 - shared_product_20*w**2
-                - w_power_squared*shared_product_29
+                12*sinh_w_power*inverse_shape_squared*cosh_w_power*w**2*power**3*tail_1[1]*tail_1[2]
+                + 12*inverse_shape_squared*cosh_w_power**2*w*power**2*tail_1[1]*tail_1[2]
+                - shared_product_3_power_cubed*w**2 - shared_product_14*w**2 - shared_product_16*w**2
+                - w_power_squared*shared_product_24 - shared_product_2
             ),
             (
-                12*sinh_w_power**2*inverse_shape_squared*normal_excess_term*normal_hazard_term
-                - shared_product_4 - normal_excess_term**2*shared_product_30
-                - shared_product_30*(shared_product_8 - 1)
+                12*sinh_w_power**2*inverse_shape_squared*tail_1[1]*tail_1[2] - shared_product_tail_1_1
+                - tail_1_2_squared*shared_product_25 - shared_product_25*(tail_1_1_tail_1_2 - 1)
             ),
             (
-                -w_power*shared_product_25 + w_power_shared_product_5 + shared_product_16*shared_product_31
-                + shared_product_19*shared_product_31
+                -w_power*shared_product_20 + w_power_shared_product_3 + shared_product_12*shared_product_26
+                + shared_product_15*shared_product_26
             ),
             (
-                4*sinh_w_power**2*inverse_shape_squared*normal_excess_term*normal_hazard_term*w**2*power**2
-                + 8*inverse_shape_squared*normal_excess_term*cosh_w_power**2*normal_hazard_term*w**2*power**2
-                - normal_excess_term**2*shared_product_32 - shared_sum_2 - shared_product_6_w_squared
-                - shared_product_32*(shared_product_8 - 1)
+                4*sinh_w_power**2*inverse_shape_squared*w**2*power**2*tail_1[1]*tail_1[2]
+                + 8*inverse_shape_squared*cosh_w_power**2*w**2*power**2*tail_1[1]*tail_1[2] - shared_sum_2
+                - shared_product_4_w_squared - tail_1_2_squared*shared_product_27
+                - shared_product_27*(tail_1_1_tail_1_2 - 1)
             ),
             (
-                w_power_shared_product_5 + shared_product_5_power_cubed*w**3 + shared_product_18*w**3
-                + shared_product_20*w**3 - 12*shared_product_21*w**2 - shared_product_26*w**3
-                + shared_product_29*w_squared_power_squared
+                w_power_shared_product_3 + shared_product_3_power_cubed*w**3 + shared_product_14*w**3
+                + shared_product_16*w**3 - 12*shared_product_17*w**2 - shared_product_21*w**3
+                + shared_product_24*w_squared_power_squared
             ),
         ),
     )

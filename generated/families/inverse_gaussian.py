@@ -291,6 +291,32 @@ def _log_density_jet_3(w: Real, shape_over_mean: Real) -> Real:
     )
 
 
+def _log_density_summed_jet(moment: Real, location: Real, shape_over_mean: Real) -> Real:
+    """Log density and its working derivatives up to order 2, summed over a sample."""
+    two = special.constant(2, moment)
+    pi = special.constant(special.PI, moment)
+    sums_0 = moment(0, 2)
+    sums_1 = moment(1, 1)
+    sums_2 = moment(-1, 1)
+    total_0_0 = sums_0[0]
+    total_0_1 = -location*sums_0[0] + sums_0[1]
+    total_1_0 = sums_1[0]*np.exp(-location)
+    total_2_0 = sums_2[0]*np.exp(location)
+    shared_product = shape_over_mean*total_1_0/2
+    shared_product_2 = shape_over_mean*total_2_0/2
+    return (
+        (
+            -shared_product - shared_product_2 + total_0_0*(shape_over_mean - np.log(pi)/2
+            + np.log(shape_over_mean)/2 - np.log(two)/2) - total_0_1/2
+        ),
+        shared_product - shared_product_2 + total_0_0/2,
+        -shared_product - shared_product_2 + total_0_0*(shape_over_mean + 1/2),
+        -shared_product - shared_product_2,
+        shared_product - shared_product_2,
+        -shared_product - shared_product_2 + shape_over_mean*total_0_0,
+    )
+
+
 def _slopes(w: Real, shape_over_mean: Real) -> Real:
     """First three derivatives of the log density in w."""
     sinh_w_over_2 = np.sinh(w/2)
@@ -351,57 +377,54 @@ def _log_survival_jet_2(w: Real, shape_over_mean: Real) -> Real:
     """Log survival with its working derivatives up to order 2."""
     sinh_w_over_2 = np.sinh(w/2)
     sqrt_shape_over_mean = np.sqrt(shape_over_mean)
-    shared_product = 2*sinh_w_over_2*sqrt_shape_over_mean
-    log_ndtr_term = special.log_ndtr(-shared_product)
+    tail_1 = special.normal_tail(2*sinh_w_over_2*sqrt_shape_over_mean)
     cosh_w_over_2 = np.cosh(w/2)
-    shared_product_2 = 2*sqrt_shape_over_mean*cosh_w_over_2
-    shared_sum = -log_ndtr_term + 2*shape_over_mean + special.log_ndtr(-shared_product_2)
-    normal_hazard_shared_product = special.normal_hazard(shared_product)
-    shared_product_3 = sqrt_shape_over_mean*normal_hazard_shared_product
-    shared_product_4 = shared_product_3*cosh_w_over_2
+    tail_2 = special.normal_tail(2*sqrt_shape_over_mean*cosh_w_over_2)
+    shared_sum = 2*shape_over_mean - tail_1[0] + tail_2[0]
+    shared_product = sqrt_shape_over_mean*tail_1[1]
+    cosh_w_over_2_shared_product = cosh_w_over_2*shared_product
     odds_shared_sum = special.odds(shared_sum)
-    normal_hazard_term = special.normal_hazard(shared_product_2)
-    shared_product_5 = normal_hazard_term*sqrt_shape_over_mean
-    shared_sum_2 = -sinh_w_over_2*shared_product_5 + shared_product_4
+    shared_product_2 = sqrt_shape_over_mean*tail_2[1]
+    shared_sum_2 = -sinh_w_over_2*shared_product_2 + cosh_w_over_2_shared_product
     odds_shared_sum_shared_sum_2 = odds_shared_sum*shared_sum_2
-    shared_product_6 = sinh_w_over_2*shared_product_3
-    shared_sum_3 = (
-        sinh_w_over_2*normal_hazard_shared_product/sqrt_shape_over_mean
-        - normal_hazard_term*cosh_w_over_2/sqrt_shape_over_mean + 2
-    )
-    shared_product_7 = odds_shared_sum*shape_over_mean
-    shared_product_8 = shared_sum_3*shared_product_7
-    shared_product_9 = normal_hazard_term*special.normal_excess(shared_product_2)
-    shared_product_10 = normal_hazard_shared_product*special.normal_excess(shared_product)
-    shared_product_11 = shared_product_10*shape_over_mean
-    shared_sum_4 = shared_product_6/2 + shared_product_11*cosh_w_over_2**2
-    shared_product_12 = odds_shared_sum*(odds_shared_sum + 1)
+    sinh_w_over_2_shared_product = sinh_w_over_2*shared_product
+    shared_product_3 = tail_1[1]/sqrt_shape_over_mean
+    shared_product_4 = tail_2[1]/sqrt_shape_over_mean
+    shared_sum_3 = sinh_w_over_2*shared_product_3 - shared_product_4*cosh_w_over_2 + 2
+    shared_product_5 = odds_shared_sum*shape_over_mean
+    shared_product_6 = shared_sum_3*shared_product_5
+    tail_2_1_tail_2_2 = tail_2[1]*tail_2[2]
+    tail_1_1_tail_1_2 = tail_1[1]*tail_1[2]
+    shared_product_7 = tail_1_1_tail_1_2*shape_over_mean
+    shared_sum_4 = sinh_w_over_2_shared_product/2 + shared_product_7*cosh_w_over_2**2
+    shared_product_8 = odds_shared_sum*(odds_shared_sum + 1)
     sinh_w_over_2_cosh_w_over_2 = sinh_w_over_2*cosh_w_over_2
     shared_power = 1/np.sqrt(shape_over_mean)**3
     return (
-        (log_ndtr_term + special.log1mexp(shared_sum),),
-        (shared_product_4 + odds_shared_sum_shared_sum_2, -shared_product_6 - shared_product_8),
+        (tail_1[0] + special.log1mexp(shared_sum),),
+        (
+            odds_shared_sum_shared_sum_2 + cosh_w_over_2_shared_product,
+            -sinh_w_over_2_shared_product - shared_product_6,
+        ),
         (
             (
-                -odds_shared_sum*(-sinh_w_over_2**2*shared_product_9*shape_over_mean
-                - shared_product_5*cosh_w_over_2/2 + shared_sum_4) - shared_sum_2**2*shared_product_12
+                -odds_shared_sum*(-sinh_w_over_2**2*tail_2_1_tail_2_2*shape_over_mean
+                - shared_product_2*cosh_w_over_2/2 + shared_sum_4) - shared_sum_2**2*shared_product_8
                 - shared_sum_4
             ),
             (
-                shared_product_4/2
-                + odds_shared_sum_shared_sum_2*shared_sum_3*shape_over_mean*(odds_shared_sum + 1)
-                + shared_product_7*(-sinh_w_over_2*normal_hazard_term/(2*sqrt_shape_over_mean)
-                - shared_product_9*sinh_w_over_2_cosh_w_over_2 + shared_product_10*sinh_w_over_2_cosh_w_over_2
-                + cosh_w_over_2*normal_hazard_shared_product/(2*sqrt_shape_over_mean))
-                + shared_product_11*sinh_w_over_2_cosh_w_over_2
+                odds_shared_sum_shared_sum_2*shared_sum_3*shape_over_mean*(odds_shared_sum + 1)
+                + shared_product_5*(-sinh_w_over_2*shared_product_4/2 + shared_product_3*cosh_w_over_2/2
+                - tail_2_1_tail_2_2*sinh_w_over_2_cosh_w_over_2
+                + tail_1_1_tail_1_2*sinh_w_over_2_cosh_w_over_2)
+                + shared_product_7*sinh_w_over_2_cosh_w_over_2 + cosh_w_over_2_shared_product/2
             ),
             (
-                -sinh_w_over_2**2*shared_product_11
-                - odds_shared_sum*shape_over_mean**2*(sinh_w_over_2**2*shared_product_10/shape_over_mean
-                - sinh_w_over_2*shared_power*normal_hazard_shared_product/2
-                + normal_hazard_term*shared_power*cosh_w_over_2/2
-                - shared_product_9*cosh_w_over_2**2/shape_over_mean) - shared_product_6/2
-                - shared_sum_3**2*shared_product_12*shape_over_mean**2 - shared_product_8
+                -sinh_w_over_2**2*shared_product_7
+                - odds_shared_sum*shape_over_mean**2*(sinh_w_over_2**2*tail_1_1_tail_1_2/shape_over_mean
+                - sinh_w_over_2*shared_power*tail_1[1]/2 - tail_2_1_tail_2_2*cosh_w_over_2**2/shape_over_mean
+                + shared_power*cosh_w_over_2*tail_2[1]/2) - sinh_w_over_2_shared_product/2
+                - shared_sum_3**2*shared_product_8*shape_over_mean**2 - shared_product_6
             ),
         ),
     )
@@ -411,147 +434,146 @@ def _log_survival_jet_3(w: Real, shape_over_mean: Real) -> Real:
     """Log survival with its working derivatives up to order 3."""
     sinh_w_over_2 = np.sinh(w/2)
     sqrt_shape_over_mean = np.sqrt(shape_over_mean)
-    shared_product = 2*sinh_w_over_2*sqrt_shape_over_mean
-    log_ndtr_term = special.log_ndtr(-shared_product)
+    tail_1 = special.normal_tail(2*sinh_w_over_2*sqrt_shape_over_mean)
     cosh_w_over_2 = np.cosh(w/2)
-    shared_product_2 = 2*sqrt_shape_over_mean*cosh_w_over_2
-    shared_sum = -log_ndtr_term + 2*shape_over_mean + special.log_ndtr(-shared_product_2)
-    normal_hazard_shared_product = special.normal_hazard(shared_product)
-    shared_product_3 = normal_hazard_shared_product*sqrt_shape_over_mean
-    shared_product_4 = shared_product_3*cosh_w_over_2
+    tail_2 = special.normal_tail(2*sqrt_shape_over_mean*cosh_w_over_2)
+    shared_sum = 2*shape_over_mean - tail_1[0] + tail_2[0]
+    shared_product = sqrt_shape_over_mean*tail_1[1]
+    cosh_w_over_2_shared_product = cosh_w_over_2*shared_product
     odds_shared_sum = special.odds(shared_sum)
-    normal_hazard_term = special.normal_hazard(shared_product_2)
-    shared_product_5 = normal_hazard_term*sqrt_shape_over_mean
+    shared_product_2 = sqrt_shape_over_mean*tail_2[1]
+    shared_product_3 = sinh_w_over_2*shared_product_2
+    shared_product_4 = odds_shared_sum*(cosh_w_over_2_shared_product - shared_product_3)
+    sinh_w_over_2_shared_product = sinh_w_over_2*shared_product
+    shared_product_5 = tail_1[1]/sqrt_shape_over_mean
     shared_product_6 = sinh_w_over_2*shared_product_5
-    shared_product_7 = odds_shared_sum*(shared_product_4 - shared_product_6)
-    shared_product_8 = sinh_w_over_2*shared_product_3
-    shared_product_9 = sinh_w_over_2*normal_hazard_shared_product/sqrt_shape_over_mean
-    shared_product_10 = normal_hazard_term*cosh_w_over_2/sqrt_shape_over_mean
-    shared_product_11 = odds_shared_sum*shape_over_mean
-    shared_sum_2 = shared_product_9 - shared_product_10 + 2
-    shared_product_12 = shared_sum_2*shared_product_11
-    shared_product_13 = shared_product_5*cosh_w_over_2
-    normal_excess_term = special.normal_excess(shared_product_2)
-    shared_product_14 = normal_hazard_term*normal_excess_term
-    shared_product_15 = sinh_w_over_2**2*shared_product_14
-    normal_excess_shared_product = special.normal_excess(shared_product)
-    shared_product_16 = normal_hazard_shared_product*normal_excess_shared_product
-    shared_product_17 = shared_product_16*cosh_w_over_2**2
-    shared_product_18 = shared_product_17*shape_over_mean
-    shared_sum_3 = shared_product_8/2 + shared_product_18
-    shared_sum_4 = -shared_product_13/2 - shared_product_15*shape_over_mean + shared_sum_3
+    shared_product_7 = tail_2[1]/sqrt_shape_over_mean
+    shared_product_8 = shared_product_7*cosh_w_over_2
+    shared_product_9 = odds_shared_sum*shape_over_mean
+    shared_sum_2 = shared_product_6 - shared_product_8 + 2
+    shared_product_10 = shared_sum_2*shared_product_9
+    shared_product_11 = shared_product_2*cosh_w_over_2
+    tail_2_1_tail_2_2 = tail_2[1]*tail_2[2]
+    shared_product_12 = sinh_w_over_2**2*tail_2_1_tail_2_2
+    tail_1_1_tail_1_2 = tail_1[1]*tail_1[2]
+    shared_product_13 = tail_1_1_tail_1_2*cosh_w_over_2**2
+    shared_product_14 = shared_product_13*shape_over_mean
+    shared_sum_3 = sinh_w_over_2_shared_product/2 + shared_product_14
+    shared_sum_4 = -shared_product_11/2 - shared_product_12*shape_over_mean + shared_sum_3
     odds_shared_sum_shared_sum_4 = odds_shared_sum*shared_sum_4
-    shared_power = (shared_product_4 - shared_product_6)**2
-    shared_product_19 = odds_shared_sum*(odds_shared_sum + 1)
+    shared_power = (cosh_w_over_2_shared_product - shared_product_3)**2
+    shared_product_15 = odds_shared_sum*(odds_shared_sum + 1)
     sinh_w_over_2_cosh_w_over_2 = sinh_w_over_2*cosh_w_over_2
-    shared_product_20 = shared_product_16*sinh_w_over_2_cosh_w_over_2
-    shared_product_21 = shared_product_20*shape_over_mean
-    shared_product_22 = normal_hazard_shared_product*cosh_w_over_2/sqrt_shape_over_mean
-    shared_product_23 = sinh_w_over_2*normal_hazard_term/sqrt_shape_over_mean
-    shared_product_24 = shared_product_14*sinh_w_over_2_cosh_w_over_2
-    shared_sum_5 = shared_product_20 + shared_product_22/2 - shared_product_23/2 - shared_product_24
-    shared_product_25 = shared_product_7*(odds_shared_sum + 1)
+    shared_product_16 = tail_1_1_tail_1_2*sinh_w_over_2_cosh_w_over_2
+    shared_product_17 = shared_product_16*shape_over_mean
+    shared_product_18 = shared_product_5*cosh_w_over_2
+    shared_product_19 = sinh_w_over_2*shared_product_7
+    shared_product_20 = tail_2_1_tail_2_2*sinh_w_over_2_cosh_w_over_2
+    shared_sum_5 = shared_product_16 + shared_product_18/2 - shared_product_19/2 - shared_product_20
+    shared_product_21 = shared_product_4*(odds_shared_sum + 1)
     shared_sum_2_shape_over_mean = shared_sum_2*shape_over_mean
-    shared_sum_6 = shared_product_11*shared_sum_5 + shared_product_25*shared_sum_2_shape_over_mean
-    shared_product_26 = sinh_w_over_2**2*shared_product_16
-    shared_product_27 = shared_product_26*shape_over_mean
-    shared_product_28 = shared_sum_2**2*shape_over_mean**2
-    shared_product_29 = shared_product_19*shared_product_28
+    shared_sum_6 = shared_product_9*shared_sum_5 + shared_product_21*shared_sum_2_shape_over_mean
+    shared_product_22 = sinh_w_over_2**2*tail_1_1_tail_1_2
+    shared_product_23 = shared_product_22*shape_over_mean
+    shared_product_24 = shared_sum_2**2*shape_over_mean**2
+    shared_product_25 = shared_product_15*shared_product_24
     shape_over_mean_pow_3_over_2 = np.sqrt(shape_over_mean)**3
-    shared_product_30 = sinh_w_over_2*normal_hazard_shared_product/shape_over_mean_pow_3_over_2
-    shared_product_31 = normal_hazard_term*cosh_w_over_2/shape_over_mean_pow_3_over_2
-    shared_product_32 = shared_product_14*cosh_w_over_2**2
+    shared_product_26 = sinh_w_over_2*tail_1[1]/shape_over_mean_pow_3_over_2
+    shared_product_27 = cosh_w_over_2*tail_2[1]/shape_over_mean_pow_3_over_2
+    shared_product_28 = tail_2_1_tail_2_2*cosh_w_over_2**2
     shared_sum_7 = (
-        shared_product_26/shape_over_mean - shared_product_30/2 + shared_product_31/2
-        - shared_product_32/shape_over_mean
+        shared_product_22/shape_over_mean - shared_product_26/2 + shared_product_27/2
+        - shared_product_28/shape_over_mean
     )
-    shared_product_33 = odds_shared_sum*shape_over_mean**2
-    shared_product_34 = shared_sum_7*shared_product_33
-    shared_product_35 = normal_hazard_term*normal_excess_term**2
-    shared_product_36 = sinh_w_over_2**3*shape_over_mean_pow_3_over_2
-    shared_product_37 = normal_hazard_term*(shared_product_14 - 1)
-    shared_product_38 = normal_hazard_shared_product*normal_excess_shared_product**2
-    shared_product_39 = normal_hazard_shared_product*(shared_product_16 - 1)
-    shared_sum_8 = shared_product_4/4 + 3*shared_product_21/2
-    shared_product_40 = shape_over_mean_pow_3_over_2*cosh_w_over_2**3
-    shared_sum_9 = shared_product_38*shared_product_40 + shared_product_40*shared_product_39 + shared_sum_8
-    shared_power_2 = (shared_product_4 - shared_product_6)**3
+    shared_product_29 = odds_shared_sum*shape_over_mean**2
+    shared_product_30 = shared_sum_7*shared_product_29
+    tail_2_2_squared = tail_2[2]**2
+    tail_2_2_squared_tail_2_1 = tail_2_2_squared*tail_2[1]
+    shared_product_31 = sinh_w_over_2**3*shape_over_mean_pow_3_over_2
+    shared_product_32 = (tail_2_1_tail_2_2 - 1)*tail_2[1]
+    tail_1_2_squared = tail_1[2]**2
+    tail_1_2_squared_tail_1_1 = tail_1_2_squared*tail_1[1]
+    shared_product_33 = (tail_1_1_tail_1_2 - 1)*tail_1[1]
+    shared_sum_8 = cosh_w_over_2_shared_product/4 + 3*shared_product_17/2
+    shared_product_34 = cosh_w_over_2**3*shape_over_mean_pow_3_over_2
+    shared_sum_9 = (
+        tail_1_2_squared_tail_1_1*shared_product_34 + shared_product_34*shared_product_33 + shared_sum_8
+    )
+    shared_power_2 = (cosh_w_over_2_shared_product - shared_product_3)**3
     shared_power_3 = (odds_shared_sum + 1)**2
-    shared_product_41 = odds_shared_sum*shared_power_3
-    shared_product_42 = odds_shared_sum**2*(odds_shared_sum + 1)
-    shared_product_43 = shape_over_mean_pow_3_over_2*shared_product_38
-    shared_product_44 = sinh_w_over_2*cosh_w_over_2**2
-    shared_product_45 = shape_over_mean_pow_3_over_2*shared_product_39
-    shared_product_46 = shared_product_8*cosh_w_over_2**2
-    shared_product_47 = sinh_w_over_2**2*shared_product_13
-    shared_product_48 = 1/(2*shape_over_mean)
-    shared_product_49 = sinh_w_over_2**2*shared_product_22
-    shared_product_50 = shared_product_23*cosh_w_over_2**2
-    shared_product_51 = shared_sum_2*shared_product_19
-    shared_product_52 = sinh_w_over_2**2*cosh_w_over_2
-    shared_product_53 = shared_sum_2**3*shape_over_mean**3
-    shared_product_54 = shared_product_51*shape_over_mean**3
+    shared_product_35 = odds_shared_sum*shared_power_3
+    shared_product_36 = odds_shared_sum**2*(odds_shared_sum + 1)
+    shared_product_37 = shape_over_mean_pow_3_over_2*tail_1_2_squared_tail_1_1
+    shared_product_38 = sinh_w_over_2*cosh_w_over_2**2
+    shared_product_39 = shape_over_mean_pow_3_over_2*shared_product_33
+    shared_product_40 = sinh_w_over_2_shared_product*cosh_w_over_2**2
+    shared_product_41 = sinh_w_over_2**2*shared_product_11
+    shared_product_42 = 1/(2*shape_over_mean)
+    shared_product_43 = sinh_w_over_2**2*shared_product_18
+    shared_product_44 = cosh_w_over_2**2*shared_product_19
+    shared_product_45 = shared_sum_2*shared_product_15
+    shared_product_46 = sinh_w_over_2**2*cosh_w_over_2
+    shared_product_47 = shared_sum_2**3*shape_over_mean**3
+    shared_product_48 = shared_product_45*shape_over_mean**3
     shared_power_4 = 1/np.sqrt(shape_over_mean)**5
     shared_power_5 = 1/shape_over_mean**2
-    shared_product_55 = cosh_w_over_2**3/shape_over_mean_pow_3_over_2
+    shared_product_49 = cosh_w_over_2**3/shape_over_mean_pow_3_over_2
     return (
-        (log_ndtr_term + special.log1mexp(shared_sum),),
-        (shared_product_4 + shared_product_7, -shared_product_8 - shared_product_12),
+        (tail_1[0] + special.log1mexp(shared_sum),),
+        (cosh_w_over_2_shared_product + shared_product_4, -sinh_w_over_2_shared_product - shared_product_10),
         (
-            -shared_sum_3 - odds_shared_sum_shared_sum_4 - shared_power*shared_product_19,
-            shared_product_4/2 + shared_product_21 + shared_sum_6,
+            -shared_sum_3 - odds_shared_sum_shared_sum_4 - shared_power*shared_product_15,
+            cosh_w_over_2_shared_product/2 + shared_product_17 + shared_sum_6,
             (
-                -shared_product_8/2 - shared_product_12 - shared_product_27 - shared_product_29
-                - shared_product_34
+                -sinh_w_over_2_shared_product/2 - shared_product_10 - shared_product_23 - shared_product_25
+                - shared_product_30
             ),
         ),
         (
             (
-                odds_shared_sum*(-shared_product_6/4 - 3*shared_product_24*shape_over_mean/2
-                - shared_product_35*shared_product_36 - shared_product_36*shared_product_37 + shared_sum_9)
-                + shared_sum_4*shared_product_25 + shared_product_25*(shared_product_8 - shared_product_13
-                - 2*shared_product_15*shape_over_mean + 2*shared_product_17*shape_over_mean) + shared_sum_9
-                + shared_power_2*shared_product_41 + shared_power_2*shared_product_42
+                odds_shared_sum*(-shared_product_3/4 - 3*shared_product_20*shape_over_mean/2
+                - tail_2_2_squared_tail_2_1*shared_product_31 - shared_product_31*shared_product_32
+                + shared_sum_9) + shared_sum_4*shared_product_21
+                + shared_product_21*(sinh_w_over_2_shared_product - shared_product_11
+                - 2*shared_product_12*shape_over_mean + 2*shared_product_13*shape_over_mean) + shared_sum_9
+                + shared_power_2*shared_product_35 + shared_power_2*shared_product_36
             ),
             (
-                -shared_product_8/4 - shared_product_11*(shared_product_9/4 - shared_product_10/4
-                - normal_excess_term**2*shared_product_47 - shared_product_15
-                + normal_excess_shared_product**2*shared_product_46 + shared_product_17 + shared_product_26/2
-                - shared_product_32/2 + shared_product_46*(shared_product_16 - 1)
-                - shared_product_47*(shared_product_14 - 1)) - shared_product_12*shared_power*shared_power_3
-                - shared_product_18
+                -sinh_w_over_2_shared_product/4 - shared_product_9*(shared_product_6/4 - shared_product_8/4
+                - shared_product_12 + shared_product_13 + shared_product_22/2 - shared_product_28/2
+                - tail_2_2_squared*shared_product_41 + tail_1_2_squared*shared_product_40
+                + shared_product_40*(tail_1_1_tail_1_2 - 1) - shared_product_41*(tail_2_1_tail_2_2 - 1))
+                - shared_product_10*shared_power*shared_power_3 - shared_product_14
                 - odds_shared_sum_shared_sum_4*shared_sum_2_shape_over_mean*(odds_shared_sum + 1)
-                - shared_power*shared_sum_2_shape_over_mean*shared_product_42
-                - 2*shared_sum_5*shared_product_25*shape_over_mean - shared_product_27/2
-                - shared_product_43*shared_product_44 - shared_product_44*shared_product_45
+                - shared_power*shared_sum_2_shape_over_mean*shared_product_36
+                - 2*shared_sum_5*shared_product_21*shape_over_mean - shared_product_23/2
+                - shared_product_37*shared_product_38 - shared_product_38*shared_product_39
             ),
             (
-                shared_product_51*shape_over_mean**2*(2*shared_product_20 + shared_product_22
-                - shared_product_23 - 2*shared_product_24) + shared_product_52*shared_product_43
-                + shared_product_52*shared_product_45 + shared_product_7*shared_product_28*shared_power_3
-                + shared_product_25*shared_sum_7*shape_over_mean**2 + shared_sum_6
-                + shared_product_28*shared_product_42*(shared_product_4 - shared_product_6)
-                + shared_product_33*(sinh_w_over_2*normal_hazard_term/(4*shape_over_mean_pow_3_over_2)
-                - normal_hazard_shared_product*cosh_w_over_2/(4*shape_over_mean_pow_3_over_2)
-                - normal_excess_term**2*shared_product_50 + normal_excess_shared_product**2*shared_product_49
-                + shared_product_20*shared_product_48 - shared_product_24*shared_product_48
-                + shared_product_49*(shared_product_16 - 1) - shared_product_50*(shared_product_14 - 1))
-                + shared_sum_8
+                shared_product_4*shared_product_24*shared_power_3
+                + shared_product_21*shared_sum_7*shape_over_mean**2 + shared_sum_6
+                + shared_product_24*shared_product_36*(cosh_w_over_2_shared_product - shared_product_3)
+                + shared_product_29*(sinh_w_over_2*tail_2[1]/(4*shape_over_mean_pow_3_over_2)
+                - cosh_w_over_2*tail_1[1]/(4*shape_over_mean_pow_3_over_2)
+                + shared_product_16*shared_product_42 - shared_product_20*shared_product_42
+                - tail_2_2_squared*shared_product_44 + tail_1_2_squared*shared_product_43
+                + shared_product_43*(tail_1_1_tail_1_2 - 1) - shared_product_44*(tail_2_1_tail_2_2 - 1))
+                + shared_sum_8 + shared_product_37*shared_product_46 + shared_product_39*shared_product_46
+                + shared_product_45*shape_over_mean**2*(2*shared_product_16 + shared_product_18
+                - shared_product_19 - 2*shared_product_20)
             ),
             (
-                -shared_product_53*shared_product_41 - shared_product_53*shared_product_42
-                - shared_product_54*shared_sum_7 - shared_product_54*(2*shared_product_26/shape_over_mean
-                - shared_product_30 + shared_product_31 - 2*shared_product_32/shape_over_mean)
-                - odds_shared_sum*shape_over_mean**3*(sinh_w_over_2**3*normal_hazard_shared_product*normal_excess_shared_product**2/shape_over_mean_pow_3_over_2
-                + sinh_w_over_2**3*normal_hazard_shared_product*(shared_product_16
-                - 1)/shape_over_mean_pow_3_over_2
-                + 3*sinh_w_over_2*normal_hazard_shared_product*shared_power_4/4
-                - 3*shared_power_4*normal_hazard_term*cosh_w_over_2/4
-                + 3*shared_power_5*normal_hazard_term*normal_excess_term*cosh_w_over_2**2/2
-                - 3*shared_power_5*shared_product_26/2 - shared_product_55*shared_product_35
-                - shared_product_55*shared_product_37) - shared_product_8/4 - shared_product_12
-                - 3*shared_product_27/2 - 3*shared_product_29 - 3*shared_product_34
-                - shared_product_36*shared_product_38 - shared_product_36*shared_product_39
+                -shared_product_47*shared_product_35 - shared_product_47*shared_product_36
+                - shared_product_48*shared_sum_7 - shared_product_48*(2*shared_product_22/shape_over_mean
+                - shared_product_26 + shared_product_27 - 2*shared_product_28/shape_over_mean)
+                - odds_shared_sum*shape_over_mean**3*(sinh_w_over_2**3*tail_1_2_squared*tail_1[1]/shape_over_mean_pow_3_over_2
+                + sinh_w_over_2**3*(tail_1_1_tail_1_2 - 1)*tail_1[1]/shape_over_mean_pow_3_over_2
+                + 3*sinh_w_over_2*shared_power_4*tail_1[1]/4 - 3*shared_power_4*cosh_w_over_2*tail_2[1]/4
+                + 3*shared_power_5*cosh_w_over_2**2*tail_2[1]*tail_2[2]/2
+                - 3*shared_power_5*shared_product_22/2 - shared_product_49*tail_2_2_squared_tail_2_1
+                - shared_product_49*shared_product_32) - sinh_w_over_2_shared_product/4 - shared_product_10
+                - 3*shared_product_23/2 - 3*shared_product_25 - 3*shared_product_30
+                - shared_product_31*tail_1_2_squared_tail_1_1 - shared_product_31*shared_product_33
             ),
         ),
     )
@@ -568,68 +590,58 @@ def _log_cdf(w: Real, shape_over_mean: Real) -> Real:
 
 def _log_cdf_jet_2(w: Real, shape_over_mean: Real) -> Real:
     """Log cdf with its working derivatives up to order 2."""
-    cosh_w_over_2 = np.cosh(w/2)
-    sqrt_shape_over_mean = np.sqrt(shape_over_mean)
-    shared_product = 2*cosh_w_over_2*sqrt_shape_over_mean
-    shared_sum = 2*shape_over_mean + special.log_ndtr(-shared_product)
     sinh_w_over_2 = np.sinh(w/2)
-    shared_product_2 = 2*sqrt_shape_over_mean*sinh_w_over_2
-    log_ndtr_shared_product_2 = special.log_ndtr(shared_product_2)
-    expit_term = special.expit(-shared_sum + log_ndtr_shared_product_2)
-    normal_hazard_term = special.normal_hazard(-shared_product_2)
-    shared_product_3 = normal_hazard_term*sqrt_shape_over_mean
-    shared_product_4 = cosh_w_over_2*shared_product_3
-    expit_term_shared_product_4 = expit_term*shared_product_4
-    normal_hazard_shared_product = special.normal_hazard(shared_product)
-    expit_term_2 = special.expit(shared_sum - log_ndtr_shared_product_2)
-    shared_product_5 = expit_term*shared_product_3*sinh_w_over_2
-    shared_product_6 = cosh_w_over_2*normal_hazard_shared_product/sqrt_shape_over_mean
+    sqrt_shape_over_mean = np.sqrt(shape_over_mean)
+    tail_1 = special.normal_tail(-2*sinh_w_over_2*sqrt_shape_over_mean)
+    cosh_w_over_2 = np.cosh(w/2)
+    tail_2 = special.normal_tail(2*sqrt_shape_over_mean*cosh_w_over_2)
+    shared_sum = 2*shape_over_mean + tail_2[0]
+    shared_sum_minus_tail_1_0 = shared_sum - tail_1[0]
+    expit_term = special.expit(-shared_sum_minus_tail_1_0)
+    shared_product = sqrt_shape_over_mean*tail_1[1]
+    shared_product_cosh_w_over_2 = shared_product*cosh_w_over_2
+    shared_product_2 = shared_product_cosh_w_over_2*expit_term
+    expit_term_2 = special.expit(shared_sum_minus_tail_1_0)
+    shared_product_3 = sinh_w_over_2*shared_product*expit_term
+    shared_product_4 = tail_2[1]/sqrt_shape_over_mean
+    shared_product_5 = shared_product_4*cosh_w_over_2
     expit_term_2_shape_over_mean = expit_term_2*shape_over_mean
-    shared_product_7 = expit_term_2_shape_over_mean*(2 - shared_product_6)
-    normal_excess_term = special.normal_excess(-shared_product_2)
-    shared_product_8 = expit_term*normal_hazard_term*normal_excess_term*shape_over_mean
-    normal_excess_shared_product = special.normal_excess(shared_product)
-    shared_product_9 = normal_hazard_shared_product*normal_excess_shared_product
-    shared_product_10 = normal_hazard_shared_product*sinh_w_over_2
-    shared_product_11 = sqrt_shape_over_mean*shared_product_10
-    shared_product_12 = -expit_term*(shared_product_4 + shared_product_11)
+    shared_product_6 = expit_term_2_shape_over_mean*(2 - shared_product_5)
+    shared_product_7 = expit_term*shape_over_mean*tail_1[1]*tail_1[2]
+    tail_2_1_tail_2_2 = tail_2[1]*tail_2[2]
+    sinh_w_over_2_tail_2_1 = sinh_w_over_2*tail_2[1]
+    shared_product_8 = sqrt_shape_over_mean*sinh_w_over_2_tail_2_1
+    shared_product_9 = -expit_term*(shared_product_cosh_w_over_2 + shared_product_8)
     shape_over_mean_pow_3_over_2 = np.sqrt(shape_over_mean)**3
-    shared_product_13 = expit_term_2*shape_over_mean**2
-    shared_product_14 = normal_hazard_term*sinh_w_over_2
-    shared_sum_2 = shared_product_6 - 2 + shared_product_14/sqrt_shape_over_mean
+    shared_product_10 = expit_term_2*shape_over_mean**2
+    sinh_w_over_2_tail_1_1 = sinh_w_over_2*tail_1[1]
+    shared_sum_2 = shared_product_5 - 2 + sinh_w_over_2_tail_1_1/sqrt_shape_over_mean
     return (
-        (special.logaddexp(shared_sum, log_ndtr_shared_product_2),),
+        (special.logaddexp(shared_sum, tail_1[0]),),
         (
-            (
-                -expit_term_shared_product_4
-                + normal_hazard_shared_product*expit_term_2*sqrt_shape_over_mean*sinh_w_over_2
-            ),
-            shared_product_5 + shared_product_7,
+            sinh_w_over_2*expit_term_2*sqrt_shape_over_mean*tail_2[1] - shared_product_2,
+            shared_product_3 + shared_product_6,
         ),
         (
             (
-                -cosh_w_over_2**2*shared_product_8
-                + cosh_w_over_2*expit_term*normal_hazard_term*expit_term_2*sqrt_shape_over_mean*(shared_product_4
-                + shared_product_11)
-                - cosh_w_over_2*normal_hazard_shared_product*expit_term_2*sqrt_shape_over_mean/2
-                + expit_term*normal_hazard_term*sqrt_shape_over_mean*sinh_w_over_2/2
-                - expit_term_2*shared_product_11*shared_product_12
-                - expit_term_2_shape_over_mean*shared_product_9*sinh_w_over_2**2
+                -sinh_w_over_2**2*expit_term_2_shape_over_mean*tail_2_1_tail_2_2
+                + sinh_w_over_2*sqrt_shape_over_mean*expit_term*tail_1[1]/2
+                + expit_term_2*sqrt_shape_over_mean*cosh_w_over_2*expit_term*(shared_product_cosh_w_over_2
+                + shared_product_8)*tail_1[1] - expit_term_2*sqrt_shape_over_mean*cosh_w_over_2*tail_2[1]/2
+                - expit_term_2*shared_product_8*shared_product_9 - shared_product_7*cosh_w_over_2**2
             ),
             (
-                cosh_w_over_2*expit_term*normal_hazard_term*normal_excess_term*sinh_w_over_2*shape_over_mean
-                - expit_term_shared_product_4/2 - expit_term_2*shared_product_5*(shared_product_4
-                + shared_product_11)
-                - expit_term_2_shape_over_mean*(-cosh_w_over_2*normal_excess_shared_product*shared_product_10
-                - normal_hazard_shared_product*sinh_w_over_2/(2*sqrt_shape_over_mean))
-                - shared_product_7*shared_product_12
+                sinh_w_over_2*cosh_w_over_2*expit_term*shape_over_mean*tail_1[1]*tail_1[2]
+                - shared_product_2/2 - expit_term_2*shared_product_3*(shared_product_cosh_w_over_2
+                + shared_product_8) - expit_term_2_shape_over_mean*(-sinh_w_over_2*shared_product_4/2
+                - sinh_w_over_2_tail_2_1*cosh_w_over_2*tail_2[2]) - shared_product_6*shared_product_9
             ),
             (
-                expit_term*expit_term_2*shape_over_mean_pow_3_over_2*shared_product_14*shared_sum_2
-                - expit_term*shared_product_13*shared_sum_2*(2 - shared_product_6) + shared_product_5/2
-                + shared_product_7 - shared_product_8*sinh_w_over_2**2
-                + shared_product_13*(-cosh_w_over_2**2*shared_product_9/shape_over_mean
-                + cosh_w_over_2*normal_hazard_shared_product/(2*shape_over_mean_pow_3_over_2))
+                -sinh_w_over_2**2*shared_product_7
+                + expit_term_2*shape_over_mean_pow_3_over_2*sinh_w_over_2_tail_1_1*shared_sum_2*expit_term
+                + shared_product_3/2 + shared_product_6 - shared_product_10*shared_sum_2*expit_term*(2
+                - shared_product_5) + shared_product_10*(-tail_2_1_tail_2_2*cosh_w_over_2**2/shape_over_mean
+                + cosh_w_over_2*tail_2[1]/(2*shape_over_mean_pow_3_over_2))
             ),
         ),
     )
@@ -637,192 +649,188 @@ def _log_cdf_jet_2(w: Real, shape_over_mean: Real) -> Real:
 
 def _log_cdf_jet_3(w: Real, shape_over_mean: Real) -> Real:
     """Log cdf with its working derivatives up to order 3."""
-    cosh_w_over_2 = np.cosh(w/2)
-    sqrt_shape_over_mean = np.sqrt(shape_over_mean)
-    shared_product = 2*cosh_w_over_2*sqrt_shape_over_mean
-    shared_sum = 2*shape_over_mean + special.log_ndtr(-shared_product)
     sinh_w_over_2 = np.sinh(w/2)
-    shared_product_2 = 2*sqrt_shape_over_mean*sinh_w_over_2
-    log_ndtr_shared_product_2 = special.log_ndtr(shared_product_2)
-    expit_term = special.expit(-shared_sum + log_ndtr_shared_product_2)
-    normal_hazard_term = special.normal_hazard(-shared_product_2)
-    shared_product_3 = normal_hazard_term*sqrt_shape_over_mean
-    shared_product_4 = shared_product_3*cosh_w_over_2
-    expit_term_shared_product_4 = expit_term*shared_product_4
-    normal_hazard_shared_product = special.normal_hazard(shared_product)
-    expit_term_2 = special.expit(shared_sum - log_ndtr_shared_product_2)
-    shared_product_5 = shared_product_3*sinh_w_over_2
-    expit_term_shared_product_5 = expit_term*shared_product_5
-    shared_product_6 = normal_hazard_shared_product*cosh_w_over_2/sqrt_shape_over_mean
+    sqrt_shape_over_mean = np.sqrt(shape_over_mean)
+    tail_1 = special.normal_tail(-2*sinh_w_over_2*sqrt_shape_over_mean)
+    cosh_w_over_2 = np.cosh(w/2)
+    tail_2 = special.normal_tail(2*sqrt_shape_over_mean*cosh_w_over_2)
+    shared_sum = 2*shape_over_mean + tail_2[0]
+    shared_sum_minus_tail_1_0 = shared_sum - tail_1[0]
+    expit_term = special.expit(-shared_sum_minus_tail_1_0)
+    shared_product = sqrt_shape_over_mean*tail_1[1]
+    shared_product_cosh_w_over_2 = shared_product*cosh_w_over_2
+    shared_product_2 = shared_product_cosh_w_over_2*expit_term
+    expit_term_2 = special.expit(shared_sum_minus_tail_1_0)
+    sinh_w_over_2_shared_product = sinh_w_over_2*shared_product
+    shared_product_3 = sinh_w_over_2_shared_product*expit_term
+    shared_product_4 = tail_2[1]/sqrt_shape_over_mean
+    shared_product_5 = shared_product_4*cosh_w_over_2
     expit_term_2_shape_over_mean = expit_term_2*shape_over_mean
-    shared_product_7 = expit_term_2_shape_over_mean*(2 - shared_product_6)
-    shared_product_8 = normal_hazard_shared_product*sqrt_shape_over_mean
-    shared_product_9 = cosh_w_over_2*shared_product_8/2
-    normal_excess_term = special.normal_excess(-shared_product_2)
-    shared_product_10 = normal_hazard_term*normal_excess_term
-    shared_product_11 = shared_product_10*shape_over_mean
-    shared_product_12 = expit_term*cosh_w_over_2**2*shared_product_11
-    normal_excess_shared_product = special.normal_excess(shared_product)
-    shared_product_13 = normal_hazard_shared_product*normal_excess_shared_product
-    shared_product_14 = shared_product_13*sinh_w_over_2**2
-    shared_product_15 = shared_product_8*sinh_w_over_2
-    shared_product_16 = expit_term_2*shared_product_15
-    shared_sum_2 = -shared_product_4 - shared_product_15
-    expit_term_shared_sum_2 = expit_term*shared_sum_2
-    shared_product_17 = expit_term_2*(shared_product_4 + shared_product_15)
-    shared_product_18 = expit_term_shared_product_5*shared_product_17
-    cosh_w_over_2_sinh_w_over_2 = cosh_w_over_2*sinh_w_over_2
-    shared_product_19 = shared_product_13*cosh_w_over_2_sinh_w_over_2
-    shared_sum_3 = normal_hazard_shared_product*sinh_w_over_2/(2*sqrt_shape_over_mean) + shared_product_19
-    expit_term_shared_product_7 = expit_term*shared_product_7
-    shared_sum_4 = -expit_term_2_shape_over_mean*shared_sum_3 + shared_sum_2*expit_term_shared_product_7
-    expit_term_shared_product_11 = expit_term*shared_product_11
-    shared_product_20 = expit_term_shared_product_11*sinh_w_over_2**2
+    shared_product_6 = expit_term_2_shape_over_mean*(2 - shared_product_5)
+    shared_product_7 = sqrt_shape_over_mean*tail_2[1]
+    shared_product_8 = shared_product_7*cosh_w_over_2/2
+    tail_1_1_tail_1_2 = tail_1[1]*tail_1[2]
+    shared_product_9 = tail_1_1_tail_1_2*shape_over_mean
+    shared_product_10 = shared_product_9*cosh_w_over_2**2*expit_term
+    tail_2_1_tail_2_2 = tail_2[1]*tail_2[2]
+    shared_product_11 = sinh_w_over_2**2*tail_2_1_tail_2_2
+    shared_product_12 = sinh_w_over_2*shared_product_7
+    shared_product_13 = expit_term_2*shared_product_12
+    shared_sum_2 = -shared_product_cosh_w_over_2 - shared_product_12
+    shared_sum_2_expit_term = shared_sum_2*expit_term
+    shared_product_14 = expit_term_2*(shared_product_cosh_w_over_2 + shared_product_12)
+    shared_product_15 = shared_product_3*shared_product_14
+    sinh_w_over_2_cosh_w_over_2 = sinh_w_over_2*cosh_w_over_2
+    shared_product_16 = tail_2_1_tail_2_2*sinh_w_over_2_cosh_w_over_2
+    shared_sum_3 = sinh_w_over_2*shared_product_4/2 + shared_product_16
+    shared_product_6_expit_term = shared_product_6*expit_term
+    shared_sum_4 = -expit_term_2_shape_over_mean*shared_sum_3 + shared_sum_2*shared_product_6_expit_term
+    shared_product_9_expit_term = shared_product_9*expit_term
+    shared_product_17 = sinh_w_over_2**2*shared_product_9_expit_term
     shape_over_mean_pow_3_over_2 = np.sqrt(shape_over_mean)**3
-    shared_product_21 = cosh_w_over_2**2*shared_product_13
-    shared_product_22 = normal_hazard_shared_product*cosh_w_over_2/(2*shape_over_mean_pow_3_over_2)
-    shared_sum_5 = shared_product_22 - shared_product_21/shape_over_mean
-    shared_product_23 = expit_term_2*shape_over_mean**2
-    shared_product_24 = shared_sum_5*shared_product_23
-    shared_sum_6 = normal_hazard_term*sinh_w_over_2/sqrt_shape_over_mean + shared_product_6 - 2
-    shared_product_25 = expit_term*normal_hazard_term
-    shared_product_26 = shared_product_25*sinh_w_over_2
-    shared_product_27 = expit_term_2*shared_product_26
-    shared_product_28 = shape_over_mean_pow_3_over_2*shared_product_27
-    shared_product_29 = shared_sum_6*shared_product_28
-    shared_product_30 = expit_term*(2 - shared_product_6)
-    shared_product_31 = shared_product_23*shared_product_30
-    shared_product_32 = -shared_sum_6*shared_product_31
-    shared_product_33 = shape_over_mean_pow_3_over_2*sinh_w_over_2**3
-    shared_product_34 = normal_hazard_shared_product*expit_term_2*shared_product_33
-    shared_product_35 = normal_excess_term**2*shared_product_25
-    shared_product_36 = cosh_w_over_2**3*shape_over_mean_pow_3_over_2
-    shared_product_37 = shared_product_25*(shared_product_10 - 1)
-    shared_product_38 = cosh_w_over_2*shared_product_8
-    shared_product_39 = expit_term_2*expit_term_shared_sum_2
-    shared_product_40 = expit_term_2**2*(shared_product_4 + shared_product_15)**2
-    shared_product_41 = expit_term**2*shared_sum_2**2
-    shared_product_42 = 2*expit_term*shared_product_17*shape_over_mean
-    shared_product_43 = 2*shared_product_39*shape_over_mean
-    shared_product_44 = expit_term**2*shared_sum_2
-    shared_product_45 = shared_product_17*shared_product_44
+    shared_product_18 = tail_2_1_tail_2_2*cosh_w_over_2**2
+    shared_product_19 = tail_2[1]/shape_over_mean_pow_3_over_2
+    shared_product_20 = cosh_w_over_2*shared_product_19/2
+    shared_sum_5 = shared_product_20 - shared_product_18/shape_over_mean
+    shared_product_21 = expit_term_2*shape_over_mean**2
+    shared_product_22 = shared_sum_5*shared_product_21
+    shared_product_23 = tail_1[1]/sqrt_shape_over_mean
+    shared_sum_6 = sinh_w_over_2*shared_product_23 + shared_product_5 - 2
+    expit_term_tail_1_1 = expit_term*tail_1[1]
+    shared_product_24 = sinh_w_over_2*expit_term_tail_1_1
+    shared_product_25 = expit_term_2*shared_product_24
+    shared_product_26 = shape_over_mean_pow_3_over_2*shared_product_25
+    shared_product_27 = shared_sum_6*shared_product_26
+    shared_product_28 = expit_term*(2 - shared_product_5)
+    shared_product_29 = shared_product_21*shared_product_28
+    shared_product_30 = -shared_sum_6*shared_product_29
+    tail_2_2_squared = tail_2[2]**2
+    shared_product_31 = sinh_w_over_2**3*shape_over_mean_pow_3_over_2
+    shared_product_32 = expit_term_2*shared_product_31*tail_2[1]
+    shared_product_33 = expit_term_tail_1_1*tail_1[2]**2
+    shared_product_34 = cosh_w_over_2**3*shape_over_mean_pow_3_over_2
+    shared_product_35 = expit_term_tail_1_1*(tail_1_1_tail_1_2 - 1)
+    shared_product_36 = shared_product_7*cosh_w_over_2
+    shared_product_37 = expit_term_2*shared_sum_2_expit_term
+    shared_product_38 = 2*shared_product_14*expit_term*shape_over_mean
+    shared_product_39 = expit_term_2**2*(shared_product_cosh_w_over_2 + shared_product_12)**2
+    shared_product_40 = shared_sum_2**2*expit_term**2
+    shared_product_41 = 2*shared_product_37*shape_over_mean
+    shared_product_42 = shared_sum_2*expit_term**2
+    shared_product_43 = shared_product_14*shared_product_42
     shared_sum_7 = (
-        -normal_hazard_term*cosh_w_over_2**2*normal_excess_term*shape_over_mean + shared_product_5/2
-        + shared_product_9 + shared_product_14*shape_over_mean
+        sinh_w_over_2_shared_product/2 + shared_product_8 + shared_product_11*shape_over_mean
+        - cosh_w_over_2**2*shape_over_mean*tail_1[1]*tail_1[2]
     )
     expit_term_2_shared_sum_7 = expit_term_2*shared_sum_7
-    shared_product_46 = cosh_w_over_2**2*sinh_w_over_2
-    shared_product_47 = shared_product_46*shape_over_mean_pow_3_over_2
-    shared_product_48 = expit_term_2**2*shared_product_30
-    shared_product_49 = shared_product_48*(shared_product_4 + shared_product_15)
-    shared_product_50 = sinh_w_over_2**2*shared_product_38
-    shared_product_51 = shared_product_46*normal_hazard_shared_product/sqrt_shape_over_mean
+    shared_product_44 = sinh_w_over_2*cosh_w_over_2**2
+    shared_product_45 = shape_over_mean_pow_3_over_2*shared_product_44
+    shared_product_46 = expit_term_2**2*shared_product_28
+    shared_product_47 = shared_product_46*(shared_product_cosh_w_over_2 + shared_product_12)
+    shared_product_48 = sinh_w_over_2**2*shared_product_36
+    shared_product_49 = shared_product_4*shared_product_44
     shared_sum_8 = (
-        -normal_hazard_term*cosh_w_over_2*normal_excess_term*sinh_w_over_2
-        + normal_hazard_term*cosh_w_over_2/(2*sqrt_shape_over_mean) + shared_sum_3
+        -sinh_w_over_2*cosh_w_over_2*tail_1[1]*tail_1[2] + cosh_w_over_2*shared_product_23/2 + shared_sum_3
     )
-    shared_product_52 = -shared_product_23*shared_sum_6
-    shared_product_53 = expit_term**2*(2 - shared_product_6)
-    shared_product_54 = cosh_w_over_2*shape_over_mean_pow_3_over_2*sinh_w_over_2**2
-    shared_product_55 = shape_over_mean_pow_3_over_2*shared_sum_6
-    shared_product_56 = shared_product_55*expit_term_2
-    shared_product_57 = normal_hazard_term*sinh_w_over_2
-    shared_product_58 = expit_term_2**2*shared_product_26
+    shared_product_50 = -shared_product_21*shared_sum_6
+    shared_product_51 = expit_term**2*(2 - shared_product_5)
+    shared_product_52 = sinh_w_over_2**2*cosh_w_over_2*shape_over_mean_pow_3_over_2
+    shared_product_53 = shape_over_mean_pow_3_over_2*shared_sum_6
+    shared_product_54 = shared_product_53*expit_term_2
+    shared_product_55 = expit_term_2**2*shared_product_24
+    sinh_w_over_2_tail_1_1 = sinh_w_over_2*tail_1[1]
     shape_over_mean_pow_5_over_2 = np.sqrt(shape_over_mean)**5
-    shared_product_59 = expit_term_2*shape_over_mean**3
-    shared_product_60 = shared_product_10*sinh_w_over_2**2
+    shared_product_56 = sinh_w_over_2**2*tail_1_1_tail_1_2
+    shared_product_57 = expit_term_2*shape_over_mean**3
+    shared_product_58 = cosh_w_over_2**3*shared_product_19
     minus_shared_sum_6_squared = -shared_sum_6**2
-    shared_product_61 = normal_hazard_shared_product*cosh_w_over_2**3/shape_over_mean_pow_3_over_2
     shared_sum_9 = (
-        shared_product_60/shape_over_mean + normal_hazard_term*sinh_w_over_2/(2*shape_over_mean_pow_3_over_2)
-        + shared_product_22 - shared_product_21/shape_over_mean
+        sinh_w_over_2*tail_1[1]/(2*shape_over_mean_pow_3_over_2) + shared_product_56/shape_over_mean
+        + shared_product_20 - shared_product_18/shape_over_mean
     )
     return (
-        (special.logaddexp(shared_sum, log_ndtr_shared_product_2),),
+        (special.logaddexp(shared_sum, tail_1[0]),),
         (
-            (
-                -expit_term_shared_product_4
-                + normal_hazard_shared_product*expit_term_2*sqrt_shape_over_mean*sinh_w_over_2
-            ),
-            expit_term_shared_product_5 + shared_product_7,
+            sinh_w_over_2*expit_term_2*sqrt_shape_over_mean*tail_2[1] - shared_product_2,
+            shared_product_3 + shared_product_6,
         ),
         (
             (
-                expit_term*normal_hazard_term*expit_term_2*cosh_w_over_2*sqrt_shape_over_mean*(shared_product_4
-                + shared_product_15) + expit_term*normal_hazard_term*sqrt_shape_over_mean*sinh_w_over_2/2
-                - expit_term_2*shared_product_9 - expit_term_2_shape_over_mean*shared_product_14
-                - shared_product_12 - shared_product_16*expit_term_shared_sum_2
+                sinh_w_over_2*sqrt_shape_over_mean*expit_term*tail_1[1]/2
+                + expit_term_2*sqrt_shape_over_mean*cosh_w_over_2*expit_term*(shared_product_cosh_w_over_2
+                + shared_product_12)*tail_1[1] - expit_term_2*shared_product_8
+                - expit_term_2_shape_over_mean*shared_product_11 - shared_product_10
+                - shared_product_13*shared_sum_2_expit_term
             ),
             (
-                expit_term*normal_hazard_term*cosh_w_over_2*normal_excess_term*sinh_w_over_2*shape_over_mean
-                - expit_term_shared_product_4/2 - shared_product_18 - shared_sum_4
+                sinh_w_over_2*cosh_w_over_2*expit_term*shape_over_mean*tail_1[1]*tail_1[2]
+                - shared_product_2/2 - shared_product_15 - shared_sum_4
             ),
             (
-                expit_term_shared_product_5/2 + shared_product_7 - shared_product_20 + shared_product_24
-                + shared_product_29 + shared_product_32
+                shared_product_3/2 + shared_product_6 - shared_product_17 + shared_product_22
+                + shared_product_27 + shared_product_30
             ),
         ),
         (
             (
-                -expit_term*shared_product_16*shared_sum_7 - shared_product_4*shared_product_45
-                - expit_term_shared_product_4*shared_product_40
-                - expit_term_shared_product_4*expit_term_2_shared_sum_7 - expit_term_shared_product_4/4
-                + expit_term_2**2*shared_product_15*expit_term_shared_sum_2*(shared_product_4
-                + shared_product_15) + cosh_w_over_2**2*shared_product_10*shared_product_42
-                + 3*expit_term_2_shape_over_mean*shared_product_19/2
-                + normal_excess_shared_product**2*shared_product_34 + shared_product_14*shared_product_43
-                + shared_product_16*shared_product_41 + shared_product_16/4 - shared_product_18
-                + 3*cosh_w_over_2_sinh_w_over_2*expit_term_shared_product_11/2
-                + shared_product_34*(shared_product_13 - 1) - shared_product_35*shared_product_36
-                - shared_product_36*shared_product_37 + shared_product_38*shared_product_39
+                -shared_product_cosh_w_over_2*shared_product_43 - shared_product_2*shared_product_39
+                - shared_product_2*expit_term_2_shared_sum_7 - shared_product_2/4
+                + expit_term_2**2*shared_product_12*shared_sum_2_expit_term*(shared_product_cosh_w_over_2
+                + shared_product_12) + 3*expit_term_2_shape_over_mean*shared_product_16/2
+                + tail_1_1_tail_1_2*cosh_w_over_2**2*shared_product_38 + shared_product_11*shared_product_41
+                - shared_product_13*expit_term*shared_sum_7 + shared_product_13*shared_product_40
+                + shared_product_13/4 - shared_product_15
+                + 3*sinh_w_over_2_cosh_w_over_2*shared_product_9_expit_term/2
+                + tail_2_2_squared*shared_product_32 + shared_product_32*(tail_2_1_tail_2_2 - 1)
+                - shared_product_33*shared_product_34 - shared_product_34*shared_product_35
+                + shared_product_36*shared_product_37
             ),
             (
-                shared_product_47*shared_product_35 + shared_product_47*shared_product_37
-                + shared_product_49*shared_sum_2*shape_over_mean
-                + expit_term_shared_product_4*shared_product_17 + shared_product_5*shared_product_45
-                + expit_term_shared_product_5*shared_product_40
-                + expit_term_shared_product_5*expit_term_2_shared_sum_7 + expit_term_shared_product_5/4
-                + expit_term_2_shape_over_mean*(-shared_product_50*normal_excess_shared_product**2
-                - shared_product_50*(shared_product_13 - 1) - shared_product_6/4 - shared_product_14
-                - shared_product_21/2) + shared_product_7*shared_product_41
-                - shared_product_10*cosh_w_over_2_sinh_w_over_2*shared_product_42 - shared_product_12
-                - shared_sum_3*shared_product_43 - expit_term_shared_product_7*shared_sum_7
-                - shared_product_20/2
+                shared_product_47*shared_sum_2*shape_over_mean + shared_product_2*shared_product_14
+                + sinh_w_over_2_shared_product*shared_product_43 + shared_product_3*shared_product_39
+                + shared_product_3*expit_term_2_shared_sum_7 + shared_product_3/4
+                + expit_term_2_shape_over_mean*(-shared_product_48*tail_2_2_squared
+                - shared_product_48*(tail_2_1_tail_2_2 - 1) - shared_product_5/4 - shared_product_11
+                - shared_product_18/2) + shared_product_6*shared_product_40
+                - tail_1_1_tail_1_2*sinh_w_over_2_cosh_w_over_2*shared_product_38 - shared_product_10
+                - shared_sum_3*shared_product_41 - shared_product_6_expit_term*shared_sum_7
+                - shared_product_17/2 + shared_product_33*shared_product_45
+                + shared_product_35*shared_product_45
             ),
             (
-                shared_product_49*shared_sum_6*shape_over_mean**2 - shared_sum_8*shared_product_28
-                + shared_sum_8*shared_product_31 - shared_product_52*shared_product_53*shared_sum_2
-                + shared_product_52*expit_term*shared_sum_3
-                + expit_term*normal_hazard_term*expit_term_2*cosh_w_over_2*normal_excess_term*shared_sum_6*sinh_w_over_2*shape_over_mean**2
-                + expit_term*normal_hazard_term*expit_term_2*normal_excess_term*sinh_w_over_2**2*shape_over_mean*(shared_product_4
-                + shared_product_15)
-                + 3*expit_term*normal_hazard_term*cosh_w_over_2*normal_excess_term*sinh_w_over_2*shape_over_mean/2
-                - shared_product_54*shared_product_35 - shared_product_54*shared_product_37
-                - shared_product_55*shared_product_58*(shared_product_4 + shared_product_15)
-                - shared_product_56*shared_product_57*shared_product_44
-                - shared_product_56*cosh_w_over_2*shared_product_25/2 - expit_term_shared_product_4/4
-                - expit_term_shared_product_5*shared_product_17/2 - expit_term_shared_sum_2*shared_product_24
-                - shared_sum_4 - shared_product_23*(-shared_product_51*normal_excess_shared_product**2
-                - shared_product_51*(shared_product_13 - 1)
-                + normal_hazard_shared_product*sinh_w_over_2/(4*shape_over_mean_pow_3_over_2)
-                - cosh_w_over_2*shared_product_13*sinh_w_over_2/(2*shape_over_mean))
+                sinh_w_over_2**2*expit_term_2*expit_term*shape_over_mean*(shared_product_cosh_w_over_2
+                + shared_product_12)*tail_1[1]*tail_1[2]
+                + sinh_w_over_2*expit_term_2*cosh_w_over_2*shared_sum_6*expit_term*shape_over_mean**2*tail_1[1]*tail_1[2]
+                + 3*sinh_w_over_2*cosh_w_over_2*expit_term*shape_over_mean*tail_1[1]*tail_1[2]/2
+                + shared_product_47*shared_sum_6*shape_over_mean**2 - shared_sum_8*shared_product_26
+                + shared_sum_8*shared_product_29 - shared_product_50*shared_product_51*shared_sum_2
+                + shared_product_50*shared_sum_3*expit_term - shared_product_52*shared_product_33
+                - shared_product_52*shared_product_35
+                - shared_product_53*shared_product_55*(shared_product_cosh_w_over_2 + shared_product_12)
+                - shared_product_54*sinh_w_over_2_tail_1_1*shared_product_42
+                - shared_product_54*cosh_w_over_2*expit_term_tail_1_1/2 - shared_product_2/4
+                - shared_product_3*shared_product_14/2 - shared_sum_2_expit_term*shared_product_22
+                - shared_sum_4
+                - shared_product_21*(-sinh_w_over_2*tail_2_1_tail_2_2*cosh_w_over_2/(2*shape_over_mean)
+                + sinh_w_over_2*tail_2[1]/(4*shape_over_mean_pow_3_over_2)
+                - shared_product_49*tail_2_2_squared - shared_product_49*(tail_2_1_tail_2_2 - 1))
             ),
             (
-                shared_product_48*minus_shared_sum_6_squared*shape_over_mean**3
-                + shared_product_53*shared_product_59*shared_sum_6**2
-                + expit_term**2*shared_product_57*shape_over_mean_pow_5_over_2*minus_shared_sum_6_squared*expit_term_2
-                - 2*expit_term*shared_product_59*shared_sum_5*shared_sum_6
-                - 2*expit_term*shared_product_60*shared_product_23*shared_sum_6
-                + shared_product_58*shape_over_mean_pow_5_over_2*shared_sum_6**2
-                - shape_over_mean_pow_5_over_2*shared_sum_9*shared_product_27
-                + shared_product_59*shared_sum_9*shared_product_30
-                + shared_product_59*(-shared_product_61*normal_excess_shared_product**2
-                - shared_product_61*(shared_product_13 - 1)
-                + 3*normal_hazard_shared_product*cosh_w_over_2**2*normal_excess_shared_product/(2*shape_over_mean**2)
-                - 3*normal_hazard_shared_product*cosh_w_over_2/(4*shape_over_mean_pow_5_over_2))
-                + expit_term_shared_product_5/4 + shared_product_7 - 3*shared_product_20/2
-                + 3*shared_product_24 + 2*shared_product_29 + 3*shared_product_32
-                + shared_product_33*shared_product_35 + shared_product_33*shared_product_37
+                shared_product_46*minus_shared_sum_6_squared*shape_over_mean**3
+                + shared_product_51*shared_product_57*shared_sum_6**2
+                + shared_product_55*shape_over_mean_pow_5_over_2*shared_sum_6**2
+                + sinh_w_over_2_tail_1_1*shape_over_mean_pow_5_over_2*minus_shared_sum_6_squared*expit_term_2*expit_term**2
+                - shape_over_mean_pow_5_over_2*shared_sum_9*shared_product_25
+                - 2*shared_product_56*shared_product_21*shared_sum_6*expit_term
+                + shared_product_57*shared_sum_9*shared_product_28
+                - 2*shared_product_57*shared_sum_5*shared_sum_6*expit_term
+                + shared_product_57*(-shared_product_58*tail_2_2_squared
+                - shared_product_58*(tail_2_1_tail_2_2 - 1)
+                + 3*cosh_w_over_2**2*tail_2[1]*tail_2[2]/(2*shape_over_mean**2)
+                - 3*cosh_w_over_2*tail_2[1]/(4*shape_over_mean_pow_5_over_2)) + shared_product_3/4
+                + shared_product_6 - 3*shared_product_17/2 + 3*shared_product_22 + 2*shared_product_27
+                + 3*shared_product_30 + shared_product_31*shared_product_33
+                + shared_product_31*shared_product_35
             ),
         ),
     )
@@ -911,6 +919,9 @@ FORMS = Forms(
         "density": {2: _log_density_jet_2, 3: _log_density_jet_3},
         "survival": {2: _log_survival_jet_2, 3: _log_survival_jet_3},
         "cdf": {2: _log_cdf_jet_2, 3: _log_cdf_jet_3},
+    },
+    summed_jets={
+        "density": _log_density_summed_jet,
     },
     standardise=_standardise,
     to_working=_to_working,

@@ -285,6 +285,27 @@ def _log_density_jet_3(w: Real, sigma: Real) -> Real:
     )
 
 
+def _log_density_summed_jet(moment: Real, location: Real, sigma: Real) -> Real:
+    """Log density and its working derivatives up to order 2, summed over a sample."""
+    two = special.constant(2, moment)
+    pi = special.constant(special.PI, moment)
+    sums_0 = moment(0, 3)
+    total_0_0 = sums_0[0]
+    total_0_2 = location**2*sums_0[0] - 2*location*sums_0[1] + sums_0[2]
+    total_0_1 = -location*sums_0[0] + sums_0[1]
+    inverse_sigma_squared = 1/sigma**2
+    shared_product = inverse_sigma_squared*total_0_2
+    shared_product_2 = inverse_sigma_squared*total_0_1
+    return (
+        -shared_product/2 - total_0_0*(np.log(pi)/2 + np.log(two)/2 + np.log(sigma)),
+        shared_product_2,
+        inverse_sigma_squared*total_0_2 - total_0_0,
+        -inverse_sigma_squared*total_0_0,
+        -2*shared_product_2,
+        -2*shared_product,
+    )
+
+
 def _slopes(w: Real, sigma: Real) -> Real:
     """First three derivatives of the log density in w."""
     inverse_sigma_squared = 1/sigma**2
@@ -313,48 +334,49 @@ def _log_survival(w: Real, sigma: Real) -> Real:
 
 def _log_survival_jet_2(w: Real, sigma: Real) -> Real:
     """Log survival with its working derivatives up to order 2."""
-    normal_hazard_w_over_sigma = special.normal_hazard(w/sigma)
-    shared_product = normal_hazard_w_over_sigma*w/sigma
-    shared_product_2 = normal_hazard_w_over_sigma*special.normal_excess(w/sigma)/sigma**2
+    tail_1 = special.normal_tail(w/sigma)
+    tail_1_1_over_sigma = tail_1[1]/sigma
+    w_tail_1_1_over_sigma = w*tail_1[1]/sigma
+    shared_product = tail_1[1]*tail_1[2]/sigma**2
     return (
-        (special.log_ndtr(-w/sigma),),
-        (normal_hazard_w_over_sigma/sigma, shared_product),
+        (tail_1[0],),
+        (tail_1_1_over_sigma, w_tail_1_1_over_sigma),
         (
-            -shared_product_2,
-            -normal_hazard_w_over_sigma/sigma - shared_product_2*w,
-            -shared_product - shared_product_2*w**2,
+            -shared_product,
+            -tail_1_1_over_sigma - shared_product*w,
+            -w_tail_1_1_over_sigma - shared_product*w**2,
         ),
     )
 
 
 def _log_survival_jet_3(w: Real, sigma: Real) -> Real:
     """Log survival with its working derivatives up to order 3."""
-    normal_hazard_w_over_sigma = special.normal_hazard(w/sigma)
-    shared_product = normal_hazard_w_over_sigma*w/sigma
-    normal_excess_w_over_sigma = special.normal_excess(w/sigma)
-    shared_product_2 = normal_hazard_w_over_sigma*normal_excess_w_over_sigma
-    shared_product_3 = shared_product_2/sigma**2
-    shared_product_3_w = shared_product_3*w
-    shared_product_3_w_squared = shared_product_3*w**2
-    shared_product_4 = normal_hazard_w_over_sigma/sigma**3
-    shared_product_5 = shared_product_4*normal_excess_w_over_sigma**2
-    shared_product_6 = shared_product_4*(shared_product_2 - 1)
+    tail_1 = special.normal_tail(w/sigma)
+    tail_1_1_over_sigma = tail_1[1]/sigma
+    w_tail_1_1_over_sigma = w*tail_1[1]/sigma
+    tail_1_1_tail_1_2 = tail_1[1]*tail_1[2]
+    shared_product = tail_1_1_tail_1_2/sigma**2
+    shared_product_w = shared_product*w
+    shared_product_w_squared = shared_product*w**2
+    tail_1_1_over_sigma_cubed = tail_1[1]/sigma**3
+    shared_product_2 = tail_1_1_over_sigma_cubed*tail_1[2]**2
+    shared_product_3 = tail_1_1_over_sigma_cubed*(tail_1_1_tail_1_2 - 1)
     return (
-        (special.log_ndtr(-w/sigma),),
-        (normal_hazard_w_over_sigma/sigma, shared_product),
+        (tail_1[0],),
+        (tail_1_1_over_sigma, w_tail_1_1_over_sigma),
         (
-            -shared_product_3,
-            -normal_hazard_w_over_sigma/sigma - shared_product_3_w,
-            -shared_product_3_w_squared - shared_product,
+            -shared_product,
+            -tail_1_1_over_sigma - shared_product_w,
+            -shared_product_w_squared - w_tail_1_1_over_sigma,
         ),
         (
-            shared_product_5 + shared_product_6,
-            shared_product_5*w + shared_product_6*w + 2*shared_product_3,
+            shared_product_2 + shared_product_3,
+            shared_product_2*w + shared_product_3*w + 2*shared_product,
+            shared_product_2*w**2 + shared_product_3*w**2 + tail_1_1_over_sigma + 3*shared_product_w,
             (
-                shared_product_5*w**2 + shared_product_6*w**2 + normal_hazard_w_over_sigma/sigma
-                + 3*shared_product_3_w
+                3*shared_product_w_squared + shared_product_2*w**3 + shared_product_3*w**3
+                + w_tail_1_1_over_sigma
             ),
-            3*shared_product_3_w_squared + shared_product_5*w**3 + shared_product_6*w**3 + shared_product,
         ),
     )
 
@@ -371,48 +393,50 @@ def _log_cdf(w: Real, sigma: Real) -> Real:
 
 def _log_cdf_jet_2(w: Real, sigma: Real) -> Real:
     """Log cdf with its working derivatives up to order 2."""
-    minus_w_over_sigma = -w/sigma
-    normal_hazard_term = special.normal_hazard(minus_w_over_sigma)
-    shared_product = -normal_hazard_term/sigma
-    shared_product_2 = -normal_hazard_term*w/sigma
-    shared_product_3 = normal_hazard_term*special.normal_excess(minus_w_over_sigma)/sigma**2
+    tail_1 = special.normal_tail(-w/sigma)
+    minus_tail_1_1_over_sigma = -tail_1[1]/sigma
+    minus_w_tail_1_1_over_sigma = -w*tail_1[1]/sigma
+    shared_product = tail_1[1]*tail_1[2]/sigma**2
     return (
-        (special.log_ndtr(w/sigma),),
-        (shared_product, shared_product_2),
-        (-shared_product_3, -shared_product - shared_product_3*w, -shared_product_2 - shared_product_3*w**2),
+        (tail_1[0],),
+        (minus_tail_1_1_over_sigma, minus_w_tail_1_1_over_sigma),
+        (
+            -shared_product,
+            -minus_tail_1_1_over_sigma - shared_product*w,
+            -minus_w_tail_1_1_over_sigma - shared_product*w**2,
+        ),
     )
 
 
 def _log_cdf_jet_3(w: Real, sigma: Real) -> Real:
     """Log cdf with its working derivatives up to order 3."""
-    minus_w_over_sigma = -w/sigma
-    normal_hazard_term = special.normal_hazard(minus_w_over_sigma)
-    shared_product = -normal_hazard_term/sigma
-    shared_product_2 = normal_hazard_term*w/sigma
+    tail_1 = special.normal_tail(-w/sigma)
+    tail_1_1_over_sigma = tail_1[1]/sigma
+    w_tail_1_1_over_sigma = w*tail_1[1]/sigma
     inverse_sigma_squared = 1/sigma**2
-    normal_excess_term = special.normal_excess(minus_w_over_sigma)
-    shared_product_3 = normal_hazard_term*normal_excess_term
-    shared_product_4 = shared_product_3*inverse_sigma_squared
-    shared_product_5 = normal_hazard_term/sigma**3
-    shared_product_6 = shared_product_5*normal_excess_term**2
-    shared_product_7 = shared_product_5*(shared_product_3 - 1)
+    tail_1_1_tail_1_2 = tail_1[1]*tail_1[2]
+    shared_product = inverse_sigma_squared*tail_1_1_tail_1_2
+    tail_1_1_over_sigma_cubed = tail_1[1]/sigma**3
+    shared_product_2 = tail_1_1_over_sigma_cubed*tail_1[2]**2
+    shared_product_3 = tail_1_1_over_sigma_cubed*(tail_1_1_tail_1_2 - 1)
     return (
-        (special.log_ndtr(w/sigma),),
-        (shared_product, -shared_product_2),
-        (-shared_product_4, -shared_product_4*w - shared_product, -shared_product_4*w**2 + shared_product_2),
+        (tail_1[0],),
+        (-tail_1_1_over_sigma, -w_tail_1_1_over_sigma),
         (
-            -shared_product_6 - shared_product_7,
+            -shared_product,
+            -shared_product*w + tail_1_1_over_sigma,
+            -shared_product*w**2 + w_tail_1_1_over_sigma,
+        ),
+        (
+            -shared_product_2 - shared_product_3,
+            -shared_product_2*w - shared_product_3*w + 2*inverse_sigma_squared*tail_1[1]*tail_1[2],
             (
-                -shared_product_6*w - shared_product_7*w
-                + 2*normal_hazard_term*inverse_sigma_squared*normal_excess_term
+                -shared_product_2*w**2 - shared_product_3*w**2 - tail_1_1_over_sigma
+                + 3*inverse_sigma_squared*w*tail_1[1]*tail_1[2]
             ),
             (
-                -shared_product_6*w**2 - shared_product_7*w**2
-                + 3*normal_hazard_term*inverse_sigma_squared*normal_excess_term*w - normal_hazard_term/sigma
-            ),
-            (
-                -shared_product_6*w**3 - shared_product_7*w**3
-                + 3*normal_hazard_term*inverse_sigma_squared*normal_excess_term*w**2 - shared_product_2
+                -shared_product_2*w**3 - shared_product_3*w**3 - w_tail_1_1_over_sigma
+                + 3*inverse_sigma_squared*w**2*tail_1[1]*tail_1[2]
             ),
         ),
     )
@@ -505,6 +529,9 @@ FORMS = Forms(
         "density": {2: _log_density_jet_2, 3: _log_density_jet_3},
         "survival": {2: _log_survival_jet_2, 3: _log_survival_jet_3},
         "cdf": {2: _log_cdf_jet_2, 3: _log_cdf_jet_3},
+    },
+    summed_jets={
+        "density": _log_density_summed_jet,
     },
     standardise=_standardise,
     to_working=_to_working,

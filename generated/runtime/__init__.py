@@ -13,6 +13,7 @@ from .family.intervals import Differentiable, interval_jet
 from .family.kernel import Kernel
 from .family.kinds import WATCHED, Inspections, Kinds
 from .family.model import Model
+from .family.sample import Sums
 from .numbers import special
 from .numbers.cascade import guarded, matrix, require
 from .numbers.jet import Jet, compose, indices, log_of_sum
@@ -40,6 +41,7 @@ __all__ = [
     "Range",
     "Real",
     "Solution",
+    "Sums",
     "Support",
     "compose",
     "falling_root",

@@ -1,4 +1,4 @@
-"""The moments of complete samples, on which the estimating equations are solved."""
+"""The moments of samples, through which they enter estimating equations and summed jets."""
 
 from typing import Any
 
@@ -44,3 +44,39 @@ class Sample:
             np.exp(exponent, out=self._growth)
             self._rate = rate
         return self._growth
+
+
+class Sums:
+    """Weighted sums of exp(rate * y) * y**power over the last axis: floats for one sample, or else arrays."""
+
+    def __init__(self, y: Array, weights: Array) -> None:
+        self._y, self._weights = y, weights
+        self._weighted: Array | None = None
+        self._known: dict[float, Any] = {}
+
+    def __call__(self, rate: Any, count: int) -> Any:
+        """For at least the first `count` powers. The sums at a rate that is a Python number are kept."""
+        fixed = type(rate) in (int, float)
+        if fixed and len(known := self._known.get(rate, ())) >= count:
+            return known
+        y = self._y
+        if self._weighted is None or len(self._weighted) < count:
+            powers = [self._weights]
+            for _ in range(max(count - 1, 2)):
+                powers.append(powers[-1] * y)
+            self._weighted = np.array(powers if y.ndim == 1 else np.broadcast_arrays(*powers))
+        if y.ndim == 1:
+            sums = self._weighted.dot(np.exp(rate * y)).tolist()
+        else:
+            sums = np.vecdot(self._weighted, np.exp((rate if fixed else rate[:, None]) * y))
+        if fixed:
+            self._known[rate] = sums
+        return sums
+
+    def select(self, rows: Any) -> "Sums":
+        """Some of many samples. An array with one row is shared by all."""
+        part = Sums(*(array if len(array) == 1 else array[rows] for array in (self._y, self._weights)))
+        part._known = {
+            rate: sums if len(sums[0]) == 1 else sums[:, rows] for rate, sums in self._known.items()
+        }
+        return part

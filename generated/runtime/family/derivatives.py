@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..numbers.jet import Jet, indices, logarithm, relative_exponential
-from ..numbers.number import Real, combine, lift, plain, replaced, spread_to, where
+from ..numbers.number import Number, Real, combine, lift, plain, replaced, spread_to, where
 from ..numbers.wide import Wide
 from .existence import moving
 from .forms import Forms, Function, Outcome
@@ -27,7 +27,7 @@ def jet(forms: Forms, outcome: Outcome, order: int, w: Real, *shapes: Real) -> J
     """In the working parameters, at the precision of `w`. Arguments broadcast."""
     found = emitted_jet(forms, outcome, order, w, *shapes)
     if found is None:
-        found = _integrated_anywhere(forms, outcome == "survival", order, w, shapes)
+        found = _tail_jet(forms, outcome, order, w, shapes)
     return _with_ends(forms, found, outcome, w, shapes)
 
 
@@ -92,6 +92,24 @@ def _differenced(forms: Forms, lower_order: Function, w: Real, shapes: Sequence[
     top = [changes[i].derivative(*rest) / (2 * steps[i]) for i, *rest in indices(size, centre.order + 1)]
     found = Jet([*centre.levels, top])
     return found if isinstance(w, Wide) else found.mapped(lambda entry: lift(plain(entry), w))
+
+
+def _tail_jet(forms: Forms, outcome: Outcome, order: int, w: Real, shapes: Sequence[Real]) -> Jet:
+    """By the form for doubles where that serves, and elsewhere by quadrature."""
+    upper, function = outcome == "survival", forms.plain_jets.get(outcome)
+    if function is None or order > 2 or any(isinstance(each, Number) for each in (w, *shapes)):
+        return _integrated_anywhere(forms, upper, order, w, shapes)
+    found = Jet(function(w, *shapes)[: order + 1])
+    unknown = np.isnan(found.value)
+    if not unknown.any():
+        return found
+    if 2 * np.count_nonzero(unknown) > unknown.size:
+        return _integrated_anywhere(forms, upper, order, w, shapes)
+    points, *own = (np.broadcast_to(each, unknown.shape)[unknown] for each in (w, *shapes))
+    rest = _integrated_anywhere(forms, upper, order, points, own if any(map(np.ndim, shapes)) else shapes)
+    entries = np.array(np.broadcast_arrays(*found.entries))
+    entries[:, unknown] = np.broadcast_arrays(*rest.entries)
+    return found.with_entries(list(entries))
 
 
 def _integrated_anywhere(forms: Forms, upper: bool, order: int, w: Real, shapes: Sequence[Real]) -> Jet:

@@ -73,6 +73,10 @@ class Forms:
     hessian: Function
 
     # The rest are closed forms that a family may lack.
+    plain_jets: Mapping[Outcome, Function] = field(default_factory=dict)
+    """For a tail that `jets` lacks: order 2 in doubles alone, with nan where quadrature must take over."""
+    summed_jets: Mapping[Outcome, Function] = field(default_factory=dict)
+    """(`Sums` of y, location, *shapes) -> the entries of a jet of order 2, summed over the sample."""
     log_survival: Function | None = None
     log_cdf: Function | None = None
     log_hazard: Function | None = None

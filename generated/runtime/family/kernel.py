@@ -49,8 +49,10 @@ class Kernel:
         self.name, self.parameters, self.ranges = forms.name, forms.parameters, forms.ranges
         self.support, self.has_scale, self.shapes = forms.support, forms.has_scale, forms.shapes
         self.shape_ranges, self.limits = forms.shape_ranges, forms.limits
-        self.has_closed_tails = "survival" in forms.jets
+        self.has_closed_tails = "survival" in forms.jets or "survival" in forms.plain_jets
         """If not, the derivatives of a tail are quadratures, which cost far more than the density's."""
+        self.summed_jets = forms.summed_jets if forms.support.is_whole else {}
+        """For the outcomes that enter a likelihood through a few sums; see `Forms`."""
         self.to_working, self.from_working = forms.to_working, forms.from_working
 
     def _standard(self, y: Real, eta: Sequence[Real]) -> tuple[Real, ...]:
@@ -187,6 +189,10 @@ class Kernel:
 
 
 class _PreciseKernel(Kernel):
+    def __init__(self, forms: Forms) -> None:
+        super().__init__(forms)
+        self.summed_jets = {}
+
     def jet(self, outcome: Outcome, y: Real, eta: Sequence[Real], order: int = 2) -> Jet:
         return super().jet(outcome, Wide.of(y), [Wide.of(value) for value in eta], order).mapped(plain)
 

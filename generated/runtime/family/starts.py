@@ -2,6 +2,7 @@
 """Starting values for any family: a table of median and spread over a grid of shapes."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -56,6 +57,7 @@ class StartTable:
         misfit = abs(self._log_spread - _LOG_SPREADS[:, None]) + self._penalty
         distances = [0.3 * abs(self._grid[:, 0] - anchor) for anchor in _ANCHORS] if count > 1 else [0.0]
         self._best = np.stack([(misfit + distance).argmin(axis=1) for distance in distances], axis=-1)
+        self._first = np.column_stack([self._median, self._grid])[self._best[:, 0]].tolist()
 
     def __call__(self, median: Any, spread: Any) -> Array:
         median, log_spread = np.broadcast_arrays(median, np.log(np.fmin(np.fmax(spread, 1e-19), 1e19)))
@@ -66,6 +68,14 @@ class StartTable:
         rows = self._best[np.rint((log_spread - _LOG_SPREADS[0]) * 8).astype(np.intp)]
         location = median[..., None] - self._median[rows]
         return np.concatenate([location[..., None], self._grid[rows]], axis=-1)
+
+    def first(self, median: Any, spread: Any) -> list[Any]:
+        """The components of the first candidate, for a family with a scale. Floats give floats."""
+        if not isinstance(spread, float):
+            return list(np.moveaxis(self(median, spread)[..., 0, :], -1, 0))
+        log_spread = math.log(min(spread, 1e19)) if spread > 1e-19 else math.log(1e-19)
+        own_median, *shapes = self._first[round((log_spread - _LOG_SPREADS.item(0)) * 8)]
+        return [median - own_median, *shapes]
 
 
 def quartiles(forms: Forms, shapes: Sequence[Any], mode: Any, width: Any) -> Array:

@@ -11,12 +11,14 @@ import scipy.special as sc
 
 from . import wide_special
 from .bounded import ROUNDING, UNDERFLOW, Bounded
+from .gamma_tail import gamma_tail, trigamma
 from .linear import sum_of_products
+from .normal_tail import log_survival_and_hazard
 from .number import Number, Real, plain, where
 from .wide import Wide
 from .wide_special import EULER_GAMMA, PI
 
-__all__ = ["EULER_GAMMA", "PI"]
+__all__ = ["EULER_GAMMA", "PI", "gamma_tail"]
 
 Function = Callable[..., Real]
 _ROOT_HALF = np.sqrt(0.5)
@@ -42,10 +44,13 @@ def _special(
     def extend(double: Function) -> Function:
         @wraps(double)
         def function(*arguments: Real) -> Real:
+            for argument in arguments:
+                if isinstance(argument, Number):
+                    break
+            else:
+                return double(*arguments)
             if any(isinstance(argument, Wide) for argument in arguments):
                 return (wide or double)(*arguments)
-            if not any(isinstance(argument, Bounded) for argument in arguments):
-                return double(*arguments)
             values = [plain(argument) for argument in arguments]
             result = double(*values)
             error = ROUNDING * roundings(result, *values) + UNDERFLOW
@@ -156,13 +161,25 @@ def normal_hazard(z: Real) -> Real:
 )
 def normal_excess(z: Real) -> Real:
     """normal_hazard(z) - z, which cancels for large z; there it is Laplace's continued fraction."""
-    result = normal_hazard(z) - z
-    if np.any(z >= 12):
-        fraction = z
+    return _excess(z, normal_hazard(z))
+
+
+def _excess(z: Any, hazard: Any) -> Any:
+    result, far = np.asarray(hazard - z), z >= 12
+    if np.count_nonzero(far):
+        fraction = z = np.asarray(z)[far]
         for term in range(14, 1, -1):
             fraction = z + term / fraction
-        result = np.where(z >= 12, 1 / fraction, result)[()]
-    return result
+        result[far] = 1 / fraction
+    return result[()]
+
+
+def normal_tail(z: Real) -> tuple[Real, Real, Real]:
+    """`log_ndtr(-z)`, `normal_hazard(z)` and `normal_excess(z)`, for little more than the cost of one."""
+    if isinstance(z, Number):
+        return log_ndtr(-z), normal_hazard(z), normal_excess(z)
+    log_survival, hazard = log_survival_and_hazard(z)
+    return log_survival, hazard, _excess(z, hazard)
 
 
 @_special(
@@ -212,9 +229,10 @@ def gamma(z: Real) -> Real:
 )
 def polygamma(order: int, z: Real) -> Real:
     """Derivative `order` of the digamma function, for positive z."""
-    value = (
-        sc.digamma(z) if order == 0 else (-1) ** (order + 1) * math.factorial(order) * sc.zeta(order + 1, z)
-    )
+    if order < 2:
+        value = trigamma(z) if order else sc.digamma(z)
+    else:
+        value = (-1) ** (order + 1) * math.factorial(order) * sc.zeta(order + 1, z)
     return np.where(z > 0, value, np.nan)[()]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lifederive._generated.runtime import POSITIVE, REAL, Jet, Kernel, Outcome, interval_jet
+from lifederive._generated.runtime import POSITIVE, REAL, Jet, Kernel, Outcome, Sums, interval_jet
 from lifederive.core.types import Array
 from lifederive.inference.exposure import SteppedKernel
 from lifederive.verification.checks.ledger import Ledger
@@ -151,12 +151,21 @@ class _Member:
                 self._compare(f"log_{outcome}", value, Expected(expected.value, 1), y=y)
                 among_others = _element(kernel.jet(outcome, np.array(places), eta), index, len(places))
                 self._compare_jet(f"{outcome}_jet", among_others, expected, y=y)
+                if index == 1 and outcome in kernel.summed_jets:
+                    self._compare_jet("summed_jet", self._summed(outcome, y, among_others), expected, y=y)
                 if index == 1:
                     self._compare_jet("precise", kernel.precise.jet(outcome, y, eta), expected, y=y)
             slopes = Stencil(1, lambda offsets, y=point.y: self._definition.at_y(y + offsets[0]))  # type: ignore[misc]
             _, first, second = slopes.terms(self._law.log_density)
             emitted = partial(self._kernel.log_density_slopes, y, *self._eta)
             self._compare("log_density_slopes", emitted, _by_largest(first + second), y=y)
+
+    def _summed(self, outcome: Outcome, y: float, layout: Jet) -> Jet:
+        """For two halves of a unit at `y`, with the origin a little way from there."""
+        location, shapes = self._kernel.forms.split(tuple(self._eta))
+        origin = y - min(max((y - location) / 2, -0.01), 0.01)
+        sums = Sums(np.full(2, y - origin), np.full(2, 0.5))
+        return layout.with_entries(self._kernel.summed_jets[outcome](sums, location - origin, *shapes))
 
     def _log_likelihoods(self, point: Point) -> dict[Outcome, Callable[[Law], Mpf]]:
         tails = self._law.tails_nearby(point)
