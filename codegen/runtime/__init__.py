@@ -12,6 +12,7 @@ from .family.intervals import Differentiable, interval_jet
 from .family.kernel import Kernel
 from .family.kinds import WATCHED, Inspections, Kinds
 from .family.model import Model
+from .family.quadrature import TOLERANCE
 from .family.sample import Sums
 from .numbers import special
 from .numbers.cascade import guarded, matrix, require
@@ -23,6 +24,7 @@ from .pair.solution import Pair, Solution
 __all__ = [
     "POSITIVE",
     "REAL",
+    "TOLERANCE",
     "WATCHED",
     "Condition",
     "Differentiable",

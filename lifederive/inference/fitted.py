@@ -121,7 +121,7 @@ def fitted_fields(model: LifeModel, covariance: str, confidence: float) -> dict[
     covariance = arguments.choice("covariance", covariance, COVARIANCES)
     confidence = arguments.probability("confidence", confidence)
     maximum = model.maximise()
-    root = attempt(lambda: covariance_root(model.problem, maximum, covariance))
+    root = attempt(lambda: covariance_root(model, maximum, covariance))
     loglik, n, k = model.loglik(maximum), model.data.n, model.problem.size
     found = _at_maximum(model, maximum, root) if maximum.earlier is None else _at_limit(model, maximum)
     found |= {"loglik": loglik, "n": n, "aic": 2 * k - 2 * loglik, "bic": k * math.log(n) - 2 * loglik}

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifederive._generated.runtime import Kernel
+from lifederive._generated.runtime import Kernel, Model
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
 from lifederive.core.results import Block, Result
 from lifederive.core.types import Array
+from lifederive.data.observing.from_data import chosen_scheme
 from lifederive.models import catalogue
 from lifederive.models.hazard.shape import HazardShape, hazard_shape
 
@@ -154,10 +155,18 @@ class Distribution(Result):
         """Fourth standardised moment: 3 for a normal distribution."""
         return self._call("kurtosis")
 
-    def fisher_information(self, censor_time: float | None = None) -> Array:
-        """Information in one unit, in the order of the parameters; the test may stop at `censor_time`."""
-        time = None if censor_time is None else as_numbers("censor_time", censor_time)
-        return self._call("fisher_information", censor_time=time)
+    def fisher_information(self, censor_time: float | None = None, *, censoring: Any = None) -> Array:
+        """Information in one unit, in the order of the parameters.
+
+        The test may stop at `censor_time`, or be run as `censoring` says: a `Scheme`, or life data.
+        """
+        if censoring is None:
+            time = None if censor_time is None else as_numbers("censor_time", censor_time)
+            return self._call("fisher_information", censor_time=time)
+        kernel = self.numeric_family.kernel
+        scheme = chosen_scheme(censor_time, censoring, kernel.support.positive).for_theory()
+        kinds = scheme.kinds_for(kernel.support.positive)
+        return Model(kernel.forms).expectation("fisher_information", *self.params.values(), kinds=kinds)
 
     def rvs(
         self, size: int | tuple[int, ...] | None = None, seed: int | np.random.Generator | None = None

@@ -1,19 +1,35 @@
 """Large-sample theory of fitting one family to data from another (White 1982)."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from lifederive._generated.runtime import TOLERANCE, Pair, Solution
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, NumericalError
 from lifederive.core.linalg import inverse_root
-from lifederive.core.results import Block, Maybe, Result, Table, attempt, result_class
+from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, result_class
 from lifederive.core.types import Array
+from lifederive.data.observing.from_data import chosen_scheme
+from lifederive.data.observing.scheme import Scheme
 from lifederive.models import catalogue
 from lifederive.models.distribution import Distribution, NumericFamily, family, require_single
+
+ROUGH = 1e-6
+"""A tolerance that is ample for a fitted truth, and at which doubles nearly always suffice."""
+
+
+def pair_of(true: NumericFamily, fitted: NumericFamily) -> Pair:
+    """The generated pair, with its closed forms and conditions; or else one that is solved numerically."""
+    if true.kernel.support.positive != fitted.kernel.support.positive:
+        raise catalogue.unpaired(true.name, fitted.name)
+    if catalogue.has_pair(true.entry, fitted.entry):
+        return catalogue.pair_module(true.entry, fitted.entry).PAIR
+    return Pair.of_kernels(true.kernel, fitted.kernel)
 
 
 @result_class
@@ -43,16 +59,30 @@ class Misspecification(Result):
     Each is computed when it is asked for, and raises `DoesNotExist` if it does not exist.
     """
 
-    def __init__(self, true: Distribution, fitted: NumericFamily, censor_time: float | None) -> None:
+    def __init__(
+        self,
+        true: Distribution,
+        fitted: NumericFamily,
+        scheme: Scheme,
+        tolerance: float = TOLERANCE,
+        slopes: Sequence[float] = (),
+    ) -> None:
+        """With covariates in the scheme, `true` is the life where they are 0, and `slopes` move it."""
         self.true = true
         self.fitted = fitted.name
-        self.censor_time = censor_time
-        self._fitted = fitted
+        self.censoring = scheme.for_theory()
+        self.censor_time = scheme.common_censor_time
+        self._fitted, self._slopes, self._size = fitted, tuple(slopes), len(fitted.parameters)
+        # Grouping costs more digits than this.
+        self._tolerance = tolerance if self.censoring.coarser is None else max(tolerance, ROUGH)
         self._solution = self._solve()
 
-    def _solve(self) -> Any:
-        pair = catalogue.pair_module(self.true.numeric_family.entry, self._fitted.entry)
-        return pair.solve(*self.true.params.values(), censor_time=self.censor_time)
+    def _solve(self) -> Solution:
+        own = self.true.numeric_family
+        kinds = self.censoring.kinds_for(own.kernel.support.positive)
+        return pair_of(own, self._fitted).solve(
+            *self.true.params.values(), kinds=kinds, slopes=self._slopes, tolerance=self._tolerance
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         # The solution holds generated code, which another process loads for itself.
@@ -65,7 +95,13 @@ class Misspecification(Result):
     @property
     def pseudo_true(self) -> dict[str, float]:
         """The parameters that the fit tends to: the Kullback-Leibler minimiser."""
-        return dict(zip(self._fitted.parameters, self._solution["pseudo_true"].tolist(), strict=True))
+        return dict(
+            zip(self._fitted.parameters, self._solution["pseudo_true"][: self._size].tolist(), strict=True)
+        )
+
+    def pseudo_true_slopes(self) -> Array:
+        """Those of a scheme with covariates. They follow the parameters in `A`, `B` and `C`."""
+        return self._solution["pseudo_true"][self._size :].copy()
 
     @property
     def kl(self) -> float:
@@ -103,6 +139,25 @@ class Misspecification(Result):
         return bool(self._solution.nested)
 
     @property
+    def indistinguishable(self) -> bool:
+        """Whether the fitted family gives all that can be seen its true probability, so that kl is 0."""
+        return bool(self._solution.fits_as_well)
+
+    @cached_property
+    def grouping_error(self) -> float:
+        """0 unless times were grouped; else how far, relatively, half as many groups move the results."""
+        if self.censoring.coarser is None:
+            return 0.0
+        other = Misspecification(
+            self.true, self._fitted, self.censoring.coarser(), self._tolerance, self._slopes
+        )
+        names = [name for name in ("kl", "log_ratio_variance") if not isinstance(self.peek(name), Missing)]
+        changes = [(getattr(other, name), getattr(self, name)) for name in names or ["kl"]]
+        if not isinstance(self.peek("C"), Missing):
+            changes += zip(other.C.diagonal(), self.C.diagonal(), strict=True)
+        return float(max((abs(coarse / fine - 1) for coarse, fine in changes if fine), default=0.0))
+
+    @property
     def boundary(self) -> str | None:
         """None, or in words the limit at which the best fit lies."""
         return self._solution.boundary
@@ -113,6 +168,11 @@ class Misspecification(Result):
             raise DoesNotExist(
                 f"the pair is nested: {self.fitted} holds {self.true!r}, so the log ratio is 0 and "
                 "its normal approximation does not apply; use a likelihood-ratio test"
+            )
+        if self.indistinguishable:
+            raise DoesNotExist(
+                f"{self.true.family} and {self.fitted} cannot be told apart by these inspections, however "
+                "many units there are: both give every interval the same probability; inspect at more ages"
             )
         return self.kl / math.sqrt(self.log_ratio_variance)
 
@@ -149,7 +209,7 @@ class Misspecification(Result):
         # Below the accuracy of its two terms, a difference is rounding and not bias.
         if abs(bias) < 1e-13 * abs(true_value):
             bias = 0.0
-        slope = gradient(wrong)
+        slope = np.append(gradient(wrong), np.zeros(len(self._slopes)))
 
         @np.errstate(all="ignore")
         def variance() -> float:
@@ -169,26 +229,39 @@ class Misspecification(Result):
             n, true_value, wrong_value, bias, attempt(variance), mse, confidence, attempt(coverage)
         )
 
-    def json_fields(self) -> dict[str, Any]:
+    def _quantities(self) -> dict[str, Any]:
         names = ("pseudo_true", "kl", "log_ratio_variance", "A", "B", "C", "nested", "boundary")
+        return {name: self.peek(name) for name in names}
+
+    def json_fields(self) -> dict[str, Any]:
         given = {"true": self.true, "fitted": self.fitted, "censor_time": self.censor_time}
-        return given | {name: self.peek(name) for name in names}
+        observed = {name: self.peek(name) for name in ("censoring", "indistinguishable", "grouping_error")}
+        return given | self._quantities() | observed
 
     def blocks(self) -> list[Block]:
-        censored = "" if self.censor_time is None else f", censored at {self.censor_time:g}"
-        rows = [
-            (name, value)
-            for name, value in self.json_fields().items()
-            if name not in ("true", "fitted", "censor_time") and value is not None
+        scheme = "" if self.censoring.kinds.is_complete else f", {self.censoring.description}"
+        rows = [(name, value) for name, value in self._quantities().items() if value is not None]
+        blocks: list[Block] = [
+            Table(f"{self.fitted} fitted to {self.true!r}{scheme}", ("per observation", "value"), rows)
         ]
-        return [Table(f"{self.fitted} fitted to {self.true!r}{censored}", ("per observation", "value"), rows)]
+        if self.peek("indistinguishable") is True and not self.nested:
+            blocks.append("The two families cannot be told apart: they fit every interval equally well.")
+        if isinstance(error := self.peek("grouping_error"), float) and error:
+            blocks.append(f"Times were grouped. The relative error from that is about {error:.1g} or less.")
+        return blocks
 
 
 def misspecify(
-    true: Distribution, fitted: str | NumericFamily, censor_time: float | None = None
+    true: Distribution,
+    fitted: str | NumericFamily,
+    censor_time: float | None = None,
+    *,
+    censoring: Any = None,
 ) -> Misspecification:
-    """What happens when the family `fitted` is fitted to data from `true`, stopped at `censor_time`."""
+    """What happens when the family `fitted` is fitted to data from `true`.
+
+    The test may stop at `censor_time`, or units be observed as `censoring` says: a `Scheme`, or life data.
+    """
     require_single(true)
-    if censor_time is not None:
-        censor_time = None if censor_time == math.inf else arguments.finite("censor_time", censor_time)
-    return Misspecification(true, family(fitted), censor_time)
+    scheme = chosen_scheme(censor_time, censoring, true.numeric_family.kernel.support.positive)
+    return Misspecification(true, family(fitted), scheme)

@@ -75,9 +75,10 @@ def test_expected_information_is_that_of_a_test_stopped_at_one_time(data, stop):
     assert fit.covariance == pytest.approx(np.linalg.inv(data.n * fit.distribution.fisher_information(stop)))
 
 
-def test_expected_information_is_refused_under_irregular_censoring():
-    with pytest.raises(ld.InputError, match="withdrawn"):
-        ld.fit(ld.LifeData([1, 2, 3, 4], [1, 0, 1, 1]), "weibull", covariance="expected")
+def test_expected_information_follows_the_estimated_follow_up():
+    fit = ld.fit(ld.LifeData([1, 2, 3, 4], [1, 0, 1, 1]), "weibull", covariance="expected")
+    information = fit.distribution.fisher_information
+    assert fit.covariance == pytest.approx(np.linalg.inv(4 * (information(2) + 2 * information()) / 3))
 
 
 def test_a_mean_that_does_not_exist():

@@ -212,6 +212,8 @@ def test_a_comparison_gives_what_needs_no_simulation(data, cause):
             absent()
 
 
-def test_the_expected_information_is_not_given_under_right_truncation():
-    with pytest.raises(ld.InputError, match="truncated"):
-        ld.fit(UNUSUAL[0][0], "weibull", covariance="expected")
+def test_the_expected_information_allows_for_right_truncation():
+    # For an exponential family the observed information at the maximum is the expected one.
+    data = ld.LifeData([0.2, 0.5, 1, 3, 0.4], cutoff=[4, 4, 6, 6, 3])
+    expected = ld.fit(data, "exponential", covariance="expected")
+    assert expected.covariance == pytest.approx(ld.fit(data, "exponential").covariance, rel=1e-7)

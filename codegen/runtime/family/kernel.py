@@ -18,15 +18,17 @@ import numpy as np
 from ..errors import DoesNotExist, NumericalError
 from ..numbers.cascade import matrix
 from ..numbers.jet import Jet
+from ..numbers.linear import bordered
 from ..numbers.number import Array, Real, plain, stack
 from ..numbers.roots import falling_root
 from ..numbers.wide import Wide
 from . import derivatives
 from .existence import absence
-from .expectations import information_terms
 from .forms import Forms, Function, Outcome
+from .kinds import Kinds
 from .model import Model
-from .quadrature import Measure
+from .outcomes import Outcomes
+from .population import Population
 from .quantiles import implicit_gradient, standard_quantile
 from .sample import Sample
 from .sampling import Sampler, make_sampler
@@ -162,17 +164,28 @@ class Kernel:
         return eta, mark * loglik * y.shape[-1]
 
     @np.errstate(all="ignore")
-    def information(self, *eta: float, upper: float | None = None) -> Array:
-        """Fisher information about `eta` in one unit, censored at `y = upper` if that is given."""
-        if not self.support.is_whole and (reason := self.irregularity(*eta, upper=upper)):
+    def information(
+        self,
+        *eta: float,
+        upper: float | None = None,
+        kinds: Kinds | None = None,
+        slopes: Sequence[float] = (),
+    ) -> Array:
+        """Fisher information about `eta` and any `slopes` in one unit.
+
+        It is censored at `y = upper`, or observed as `kinds` are, whose times are in `y`.
+        """
+        location, shapes = self.forms.split(eta)
+        kinds = kinds or Kinds.stopped_at(upper)
+        population = Population(self.forms, kinds, lambda _: shapes, lambda _, y: y - location, slopes)
+        if not self.support.is_whole and (
+            reason := self.irregularity(*eta, upper=location + population.last_watched)
+        ):
             member = self.forms.describe(self.from_working(*eta))
             raise DoesNotExist(f"the information of {member} does not exist: {reason}")
-        location, shapes = self.forms.split(eta)
-        end = None if upper is None or upper == np.inf else np.float64(upper - location)
-        measure = Measure(self.forms, lambda kind: (None, shapes, end))
         for level in _INFORMATION_LEVELS:
-            rule = measure.rule(np.float64, level)
-            fine, coarse = np.moveaxis(np.array(information_terms(measure, rule, np.float64)), -1, 0)
+            outcomes = Outcomes(population, population.measure.rule(np.float64, level), np.float64)
+            fine, coarse = np.array(outcomes.information()).transpose(2, 0, 1)
             if np.all(abs(fine - coarse).diagonal() <= _INFORMATION_TOLERANCE * fine.diagonal() + 1e-280):
                 return fine
         # The scale is not quoted, since a caller may work in a unit of its own.
@@ -201,9 +214,18 @@ class _PreciseKernel(Kernel):
     def estimate(self, y: Array, shared: dict[bool, Sample] | None = None) -> None:
         return None
 
-    def information(self, *eta: float, upper: float | None = None) -> Array:
-        stop, jacobian = None if upper is None else self.support.x(upper), self.jacobian(*eta)
-        natural = Model(self.forms).expectation(
-            "fisher_information", *self.from_working(*eta), censor_time=stop
+    def information(
+        self,
+        *eta: float,
+        upper: float | None = None,
+        kinds: Kinds | None = None,
+        slopes: Sequence[float] = (),
+    ) -> Array:
+        in_x = (kinds or Kinds.stopped_at(upper)).mapped(
+            lambda y, _: np.where(np.isinf(y), y, self.support.x(y))
         )
+        natural = Model(self.forms).expectation(
+            "fisher_information", *self.from_working(*eta), kinds=in_x, slopes=slopes
+        )
+        jacobian = matrix(bordered(self.forms.jacobian(*eta), len(slopes)))
         return jacobian.T @ natural @ jacobian

@@ -1,56 +1,53 @@
-"""Expectations under one distribution: a trapezoid rule in t, where w = mode + width * sinh(t)."""
+"""Expectations under one distribution, over panels with any ends.
+
+A short panel on which the density is smooth has a Gauss rule. Any other has a trapezoid rule in t, where
+w = centre + width * sinh(u), and u follows t but closes in doubly exponentially on a finite end.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
-from typing import Any
+from functools import cache, cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..numbers import special as sf
 from ..numbers.bounded import error_of
-from ..numbers.jet import Jet
-from ..numbers.number import Array, Real, column, lift, plain, stack, total, where
+from ..numbers.number import Array, Real, joined, plain, stack, where
 from ..numbers.wide import Wide
-from .derivatives import emitted_jet, integrated_jet
 from .forms import Forms
-from .peak import find_peak, local_width
+from .kinds import Index
+from .panels import LONGEST_GAUSS, NO_END, Sums, gauss_nodes, reach_to, within_ends
+from .peak import cuts, find_peak, local_width
 
 TOLERANCE = 3e-11
 _NEGLIGIBLE_LOG = 66
 """A term this far below the largest, in logs, is beyond the 29 digits that a wide sum keeps."""
 _UNDECAYED_LOG = 40
 """An integrand that has fallen by less than this, in logs, at the last node is taken to diverge."""
-_MASS_TOLERANCE, _CENSORED_MASS_TOLERANCE = 1e-11, 1e-4
-"""The survivors' share is in plain doubles, and may have lost digits."""
+_FEW_PANELS = 16
+"""Gauss nodes have only a double's digits, so up to this many panels do without them in a wide rule."""
 # Each level halves the step.
 DOUBLE_LEVELS = range(1, 5)
 WIDE_LEVELS = range(1, 7)
 
-Reach = tuple[float, float]
-"""The range of t."""
+Reach = Array
+"""The least and the greatest t of each panel."""
 
 
 @dataclass(frozen=True)
 class Rule:
-    """Nodes `w`, the log density there, and weights that include the density."""
+    """Nodes `w`, the log density there, weights that include the density, and the panel of each."""
 
     w: Real
     log_density: Real
     weights: Real
-
-    def part(self, kept: slice) -> "Rule":
-        return Rule(self.w[kept], self.log_density[kept], self.weights[kept])
+    panel: Index
+    sums: Sums
 
     def means(self, functions: Sequence[Real]) -> list[Real]:
-        """Each integral twice, along the last axis: by all the nodes, and by every other one.
-
-        Whatever is computed from both shows its own error of quadrature in their difference.
-        """
-        terms = stack([*functions, self.w])[:-1] * self.weights
-        cut_off = 100 * abs(plain(terms[..., [0, -1]])).sum(axis=-1)
-        both = stack([total(terms), 2 * total(terms[..., ::2]) + cut_off], axis=-1)
-        return [both[row] for row in range(len(functions))]
+        """Each integral twice, as `Sums.totals` gives it."""
+        return self.sums.totals(stack([*functions, self.w])[:-1] * self.weights)
 
 
 @dataclass(frozen=True)
@@ -91,112 +88,206 @@ def _step(level: int) -> float:
     return 2.0 ** -(4 + level)
 
 
-def _nodes(level: int, reach: Reach) -> Array:
-    return np.arange(reach[0], reach[1] + _step(level) / 2, _step(level))
+@lru_cache(maxsize=64)
+def peak_of(forms: Forms, *shapes: float) -> tuple[float, float]:
+    """`find_peak` for one distribution, about which a plan asks hundreds of times."""
+    return find_peak(forms, shapes)
 
 
-def _span(mask: Any) -> slice:
-    return slice(mask.argmax(), len(mask) - mask[::-1].argmax())
+class _Nodes(NamedTuple):
+    """Of the trapezoid rules: the piece of each, and its t."""
+
+    piece: Index
+    t: Array
+
+    @classmethod
+    def spaced(cls, pieces: Index, reach: Reach, step: float) -> "_Nodes":
+        grids = [np.arange(low, high + step / 2, step) for low, high in reach[pieces].tolist()]
+        return cls(np.repeat(pieces, [len(grid) for grid in grids]), np.concatenate([[], *grids]))
+
+    def by_piece(self, chosen: NDArray[np.bool_]) -> list[Index]:
+        """The positions of the chosen nodes, for each piece that has any."""
+        positions = np.flatnonzero(chosen)
+        if not len(positions) or self.piece[positions[0]] == self.piece[positions[-1]]:
+            return [positions] if len(positions) else []
+        return np.split(positions, np.flatnonzero(np.diff(self.piece[positions])) + 1)
+
+    def spans(self, chosen: NDArray[np.bool_]) -> list[Index]:
+        """The same with the nodes between them."""
+        return [np.arange(own[0], own[-1] + 1) for own in self.by_piece(chosen)]
 
 
 class Measure:
-    """The distribution of w, up to its `end` if it is censored.
+    """The distribution of w over some panels, which may overlap.
 
-    `standard` gives the unit, the shapes and the end (or None), computed as numbers of one kind.
+    `standard` gives the shapes and a table of edges, computed as numbers of one kind. `panels` holds the
+    positions in that table of their lower and upper ends. Each is cut into pieces at `_singular_points`.
     """
 
-    def __init__(self, forms: Forms, standard: Callable[[Kind], tuple[Real, Sequence[Real], Real]]) -> None:
-        self.forms, self.standard = forms, cache(standard)
-        self._double_nodes = cache(self._nodes_above_underflow)
-        _, shapes, end = self.standard(np.float64)
-        self.censored = end is not None
-        self.centre, self.width = find_peak(forms, shapes)
-        if self.censored and end < self.centre:
-            self.centre, self.width = end, min(self.width, float(local_width(forms, end, shapes, -1.0)))
+    def __init__(
+        self, forms: Forms, standard: Callable[[Kind], tuple[Sequence[Real], Real]], panels: Index
+    ) -> None:
+        self.forms, self._given = forms, standard
+        self._standard, self._double_nodes = cache(self._with_singular_points), cache(self._above_underflow)
+        shapes, edges = self._standard(np.float64)
+        self.centre, self.width = peak_of(forms, *map(float, shapes))
+        singular = range(len(standard(np.float64)[1]), len(edges))
+        self._ends, self._panel = panels, np.arange(panels.shape[1])
+        for position in singular:
+            self._cut_at(edges, position)
+        if forms.support.ends:
+            low, high = forms.support.ends(*shapes)
+            inside = (edges[self._ends[0]] >= low) & (edges[self._ends[1]] <= high)
+            self._ends, self._panel = self._ends[:, inside], self._panel[inside]
+        self._lower, self._upper = edges[self._ends]
+        self._sizes = self._gauss_sizes(shapes, edges[singular])
 
-    @classmethod
-    def at(cls, forms: Forms, parameters: Sequence[float], censor_time: float | None) -> "Measure":
-        def standard(kind: Kind) -> tuple[Real, Sequence[Real], Real]:
-            unit, *shapes = (lift(value, kind(0.0)) for value in forms.standardise(*map(kind, parameters)))
-            return unit, shapes, None if censor_time is None else forms.support.w(kind(censor_time), unit)
+    def _singular_points(self, shapes: Sequence[Real]) -> list[Real]:
+        """The ends of the support, where the density is not smooth, and the modes of its parts."""
+        places = *self.forms.support.interval(shapes), *cuts(self.forms, shapes)
+        return [place for place in places if np.isfinite(plain(place))]
 
-        return cls(forms, standard)
+    def _with_singular_points(self, kind: Kind) -> tuple[Sequence[Real], Real]:
+        shapes, edges = self._given(kind)
+        return shapes, joined([edges, *(point + np.zeros(1) for point in self._singular_points(shapes))])
 
-    def _rule_at(self, kind: Kind, t: Array, step: float) -> Rule:
-        _, shapes, end = self.standard(kind)
-        u, slope = kind(t), step * self.width
-        if end is not None:
-            # u closes in on the censoring time doubly fast as t grows, and follows t far below it.
-            last = np.arcsinh((end - self.centre) / self.width)
-            shift = float(np.floor(plain(last)))
-            growth = np.exp(u - shift)
-            approach = u - shift + growth
-            u, slope = last - sf.softplus(-approach), slope * sf.expit(-approach) * (1 + growth)
-        w = self.centre + self.width * np.sinh(u)
-        log_density = self.forms.log_density(w, *shapes)
-        return Rule(w, log_density, np.exp(log_density) * np.cosh(u) * slope)
+    def _cut_at(self, edges: Array, position: int) -> None:
+        lower, upper = self._ends
+        cut = (edges[lower] < edges[position]) & (edges[position] < edges[upper])
+        before, after = [lower, np.where(cut, position, upper)], [np.full(cut.sum(), position), upper[cut]]
+        self._ends, self._panel = np.hstack([before, after]), np.append(self._panel, self._panel[cut])
+
+    def _gauss_sizes(self, shapes: Sequence[Real], singular: Array) -> Array:
+        length = self._upper - self._lower
+        if not np.isfinite(length).any():
+            return length
+        ends = np.array([self._lower, self._upper])
+        first, second, _ = self.forms.slopes(ends, *shapes)
+        rate = (np.hypot(first, np.sqrt(abs(second))) + np.zeros(ends.shape)).max(axis=0)
+        # However wide this density is, another family's may change with x itself.
+        rate = np.maximum(rate, max(1 / self.width, self.forms.support.positive))
+        for point in singular:
+            rate = np.maximum(rate, 1 / abs(ends - point).min(axis=0))
+        return np.where(np.isnan(rate), np.inf, length * rate)
+
+    def _is_long(self, wide: bool) -> NDArray[np.bool_]:
+        return ~(self._sizes <= LONGEST_GAUSS) | (wide and len(self._sizes) <= _FEW_PANELS)
+
+    @cached_property
+    def _frames(self) -> tuple[Array, Array]:
+        """The centre of each piece, which is as near to the mode as it can be, and its width."""
+        centre = np.minimum(np.maximum(self.centre, self._lower), self._upper)
+        width = np.full(len(centre), self.width)
+        if (moved := (centre != self.centre) & self._is_long(wide=True)).any():
+            side, shapes = np.sign(centre[moved] - self.centre), self._standard(np.float64)[0]
+            width[moved] = np.fmin(self.width, local_width(self.forms, centre[moved], shapes, side))
+        return centre, width
+
+    def _ends_in_u(self, kind: Kind) -> list[Real | None]:
+        """Of each piece; None for a side on which no piece has a finite end."""
+        (centre, width), edges = self._frames, self._standard(kind)[1]
+        return [
+            where(finite, np.arcsinh((edges[position] - centre) / width), side * NO_END)
+            if (finite := np.isfinite(end)).any()
+            else None
+            for position, end, side in zip(self._ends, (self._lower, self._upper), (-1, 1), strict=True)
+        ]
+
+    def widest(self, t: float) -> Reach:
+        """As far as `t` on either side, or as a finite end needs."""
+        centre, width = self._frames
+        return np.minimum(reach_to(np.arcsinh(abs([self._lower, self._upper] - centre) / width)), t).T * [
+            -1,
+            1,
+        ]
+
+    def _trapezoid(self, kind: Kind, nodes: _Nodes, step: float) -> list[Real]:
+        """w, the log density and the weight of each node."""
+        centre, width = (each[nodes.piece] for each in self._frames)
+        ends = (None if end is None else end[nodes.piece] for end in self._ends_in_u(kind))
+        u, slope = within_ends(kind(nodes.t), *ends)
+        w = centre + width * np.sinh(u)
+        log_density = self.forms.log_density(w, *self._standard(kind)[0])
+        return [w, log_density, np.exp(log_density) * np.cosh(u) * (slope * (step * width))]
+
+    def _rule(self, kind: Kind, level: int, nodes: _Nodes, values: list[Real]) -> Rule:
+        """Those trapezoid rules, and Gauss rules for the other pieces."""
+        piece, fine, outermost = nodes.piece, np.ones(len(nodes.t), bool), np.ones(len(nodes.t), bool)
+        coarse = 2 - 2 * (np.rint(nodes.t / _step(level)).astype(np.intp) % 2)
+        outermost[1:-1] = piece[:-2] != piece[2:]
+        if len(short := np.flatnonzero(~self._is_long(kind == Wide.of))):
+            position, places, shares, finer = gauss_nodes(self._sizes[short], level)
+            shapes, edges = self._standard(kind)
+            lower, upper = (edges[end] for end in self._ends[:, short])
+            length = (upper - lower)[position]
+            w = lower[position] + length * places
+            log_density = self.forms.log_density(w, *shapes)
+            gauss = w, log_density, np.exp(log_density) * length * shares
+            values = [joined(both) for both in zip(values, gauss, strict=True)]
+            piece, fine = np.append(piece, short[position]), np.append(fine, finer)
+            coarse, outermost = np.append(coarse, ~finer), np.append(outermost, np.zeros(len(finer), bool))
+        w, log_density, weights = values
+        return Rule(w, log_density, weights, self._panel[piece], Sums.of(fine, coarse, outermost))
 
     def rule(self, kind: Kind, level: int) -> Rule:
         """Out to where the density underflows a double."""
-        t, rule = self._double_nodes(level)
-        return rule if kind is np.float64 else self._rule_at(kind, t, _step(level))
+        nodes, values = self._double_nodes(level)
+        return self._rule(
+            kind, level, nodes, values if kind is np.float64 else self._trapezoid(kind, nodes, _step(level))
+        )
 
-    def _nodes_above_underflow(self, level: int) -> tuple[Array, Rule]:
-        t = _nodes(level, self._double_reach)
-        rule = self._rule_at(np.float64, t, _step(level))
-        kept = _span(rule.weights > max(1e-280 * np.fmax.reduce(rule.weights), 1e-305))
-        return t[kept], rule.part(kept)
+    def _above_underflow(self, level: int) -> tuple[_Nodes, list[Real]]:
+        nodes = _Nodes.spaced(np.flatnonzero(self._is_long(wide=False)), self._double_reach, _step(level))
+        values = self._trapezoid(np.float64, nodes, _step(level))
+        largest = np.full(len(self._panel), 1e-25)
+        np.fmax.at(largest, nodes.piece, values[2])
+        return _kept(nodes, values, (values[2] > 1e-280 * largest[nodes.piece]) & (values[2] < np.inf))
 
     @cached_property
     def _double_reach(self) -> Reach:
-        t = np.arange(-50, 50.5, 0.5)
-        counted = t[self._rule_at(np.float64, t, 0.5).weights > 0]
-        return (counted[0] - 0.5, counted[-1] + 0.5) if len(counted) else (0.0, 0.0)
+        widest = self.widest(50)
+        nodes = _Nodes.spaced(np.flatnonzero(self._is_long(wide=False)), widest, 0.5)
+        return _around(nodes, self._trapezoid(np.float64, nodes, 0.5)[2] > 0, widest)
 
     def reaches(self, integrands: Callable[[Rule], list[list[Real]]]) -> list[Reach | None]:
         """For each group of functions, how far a wide rule must go; None where an integral diverges."""
-        t = np.arange(-80, 80.5, 0.5)
-        rule = self._rule_at(Wide.of, t, 0.5)
-        counted = np.flatnonzero(rule.weights.high > 0)
-        if not len(counted):
-            return [(0.0, 0.0)] * len(integrands(rule))
+        widest = self.widest(80)
+        nodes = _Nodes.spaced(np.flatnonzero(self._is_long(wide=True)), widest, 0.5)
+        w, log_density, weights = self._trapezoid(Wide.of, nodes, 0.5)
+        every = np.arange(len(nodes.t))
         reaches: list[Reach | None] = []
-        for group in integrands(rule):
-            terms = stack([rule.weights * function for function in (1.0, *group)])[:, counted]
-            sizes = np.where(np.isnan(terms.high), np.inf, terms.log_size())
-            matters = (sizes > sizes.max(axis=-1, keepdims=True) - _NEGLIGIBLE_LOG).any(axis=0) | (
-                sizes == np.inf
-            ).any(axis=0)
-            ends = sizes[:, [0, -1]] >= sizes.max(axis=-1, keepdims=True) - _UNDECAYED_LOG
-            # At a censoring time the weights end of themselves, with nothing beyond.
-            diverges = (ends & (sizes[:, [0, -1]] > -1e290))[:, : 1 if self.censored else 2].any()
-            span = t[counted[matters]]
-            reaches.append(None if diverges else (span[0] - 0.5, span[-1] + 0.5))
+        for group in integrands(Rule(w, log_density, weights, self._panel[nodes.piece], Sums(*[every] * 3))):
+            terms = stack([weights * function for function in (1.0, *group)])
+            all_sizes = np.where(np.isnan(terms.high), np.inf, terms.log_size())
+            matters, diverges = np.zeros(len(every), bool), False
+            for own in nodes.by_piece((weights.high > 0) & (weights.high < np.inf)):
+                sizes, piece = all_sizes[:, own], nodes.piece[own[0]]
+                largest = sizes.max(axis=-1, keepdims=True)
+                matters[own] = ((sizes > largest - _NEGLIGIBLE_LOG) | (sizes == np.inf)).any(axis=0)
+                ends = (sizes[:, [0, -1]] >= largest - _UNDECAYED_LOG) & (sizes[:, [0, -1]] > -1e290)
+                # At a finite end the weights end of themselves, with nothing beyond.
+                diverges |= bool((ends & np.isinf([self._lower[piece], self._upper[piece]])).any())
+            reaches.append(None if diverges else _around(nodes, matters, widest))
         return reaches
 
     def wide_rule(self, level: int, reach: Reach) -> Rule:
-        rule = self._rule_at(Wide.of, _nodes(level, reach), _step(level))
-        return rule.part(_span(rule.weights.high > 0))
-
-    def holds_all_mass(self, rule: Rule) -> bool:
-        """Guards against a second mode that every node has missed."""
-        _, shapes, end = self.standard(np.float64)
-        beyond = 0.0 if end is None else np.exp(survivor_jet(self.forms, end, shapes).value)
-        return bool(
-            abs(plain(total(rule.weights)) + beyond - 1)
-            < (_MASS_TOLERANCE if end is None else _CENSORED_MASS_TOLERANCE)
+        nodes = _Nodes.spaced(np.flatnonzero(self._is_long(wide=True)), reach, _step(level))
+        values = self._trapezoid(Wide.of, nodes, _step(level))
+        return self._rule(
+            Wide.of, level, *_kept(nodes, values, (values[2].high > 0) & (values[2].high < np.inf))
         )
 
 
-def survivor_jet(forms: Forms, w: Real, shapes: Sequence[Real]) -> Jet:
-    """The log survival at one point, at the precision of `w`."""
-    found = emitted_jet(forms, "survival", 2, w, *shapes)
-    if found is not None and np.isfinite(plain(found.value)):
-        return found
-    columns = (column(lift(each, w)) for each in (w, *shapes))
-    return integrated_jet(forms, True, 2, *columns).mapped(lambda entry: entry[0])
+def _around(nodes: _Nodes, chosen: NDArray[np.bool_], widest: Reach) -> Reach:
+    reach = np.zeros(widest.shape)
+    for own in nodes.by_piece(chosen):
+        reach[nodes.piece[own[0]]] = nodes.t[own[0]] - 0.5, nodes.t[own[-1]] + 0.5
+    return np.minimum(np.maximum(reach, widest[:, :1]), widest[:, 1:])
 
 
-def weighted(probability: Real, value: Real) -> Real:
-    """probability * value, which is 0 for an impossible event even if the value has overflowed."""
-    return where(plain(probability) == 0, 0.0, probability * value)
+def _kept(nodes: _Nodes, values: list[Real], chosen: NDArray[np.bool_]) -> tuple[_Nodes, list[Real]]:
+    """From the first chosen node of each piece to the last. A rule with none fails its own checks."""
+    if not chosen.any():
+        return nodes, values
+    kept = np.concatenate(nodes.spans(chosen))
+    return _Nodes(nodes.piece[kept], nodes.t[kept]), [each[kept] for each in values]

@@ -5,8 +5,9 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from ..family.forms import Forms
 from ..family.kernel import Kernel
+from ..family.outcomes import Outcomes
+from ..family.population import Population
 from ..family.quadrature import DOUBLE_LEVELS, WIDE_LEVELS, Kind, Measure, Rule
 from ..family.starts import quartiles
 from ..numbers.bounded import Bounded
@@ -16,7 +17,7 @@ from .integrals import Integrals
 from .newton import End, Iterate, limit_in_words, maximise
 from .stage import Stage
 
-_LONGEST_REACH = (-34.0, 34.0)
+_LONGEST_REACH = 34.0
 _WIDENING = 2.5
 _TIE = 1e-11
 """Among results this close, an interior maximum is preferred."""
@@ -40,40 +41,42 @@ class Search:
     """
 
     def __init__(
-        self,
-        true: Forms,
-        fitted: Kernel,
-        parameters: Sequence[float],
-        censor_time: float | None,
-        decided: bool,
+        self, population: Population, parameters: Sequence[float], fitted: Kernel, decided: bool, rough: bool
     ) -> None:
-        """Unless existence is `decided`, doubles cannot be trusted to show a divergent integral."""
-        self.true, self.fitted, self.parameters = true, fitted.forms, parameters
-        self._kernel, self._decided = fitted, decided
-        self.measure = Measure.at(true, parameters, censor_time)
+        """Unless existence is `decided`, doubles cannot be trusted to show a divergent integral.
+
+        They show a limit only where a `rough` answer will do.
+        """
+        self.true, self.fitted, self.parameters = population.forms, fitted.forms, parameters
+        self.population, self._kernel, self._decided, self._rough = population, fitted, decided, rough
         self._in_doubles, self._in_wide = cache(self._double_stage), cache(self._wide_stage)
+
+    @property
+    def _measure(self) -> Measure:
+        return self.population.measure
 
     def location(self, kind: Kind) -> Real:
         return self.true.split(self.true.to_working(*map(kind, self.parameters)))[0]
 
     def _integrals(self, kind: Kind, rule: Rule) -> Integrals:
-        return Integrals(self.measure, self.fitted, rule, kind, self.location(kind))
+        return Integrals(Outcomes(self.population, rule, kind), self.fitted, self.location(kind))
 
     @cached_property
     def _quartiles(self) -> Array:
-        shapes = self.measure.standard(np.float64)[1]
-        return quartiles(self.true, shapes, self.measure.centre, self.measure.width)[:, 0]
+        return quartiles(self.true, self.population.shapes(np.float64), *self.population.peak)[:, 0]
 
     def candidates(self, widening: float = 1.0) -> Array:
         """Working vectors that match the true median and quartiles."""
         lower, median, upper = self._quartiles
         if np.isnan(median):
-            lower, median, upper = self.measure.centre + self.measure.width * np.array([-0.5, 0, 0.5])
+            centre, width = self.population.peak
+            lower, median, upper = centre + width * np.array([-0.5, 0, 0.5])
         offset = 0.0 if self.fitted.has_scale else self.location(np.float64)
-        return self._kernel.starts(median + offset, widening * (upper - lower))
+        own = self._kernel.starts(median + offset, widening * (upper - lower))
+        return np.hstack([own, np.zeros((len(own), len(self.population.slopes)))])
 
     def double_stages(self, start: Start) -> Iterator[Stage]:
-        """Solutions by ever finer rules, while each finds an interior maximum."""
+        """Solutions by ever finer rules, while each finds what doubles can be trusted with."""
         for level in DOUBLE_LEVELS:
             if (stage := self._in_doubles(level, start)[1]) is None:
                 return
@@ -88,24 +91,31 @@ class Search:
 
     def _double_stage(self, level: int, start: Start) -> tuple[Iterate, Stage | None]:
         eta = start if level == DOUBLE_LEVELS[0] else self._in_doubles(level - 1, start)[0].eta
-        optimum = self._best(self._integrals(np.float64, self.measure.rule(np.float64, level)), eta)
-        if optimum.end is not End.MAXIMUM or not self._decided:
+        optimum = self._best(self._integrals(np.float64, self._measure.rule(np.float64, level)), eta)
+        found = optimum.end is End.MAXIMUM or (optimum.is_limit and self._rough)
+        if not (found and (self._decided or self._converges(optimum.eta))):
             return optimum, None
-        return optimum, Stage(self._integrals(Bounded.of, self.measure.rule(Bounded.of, level)), optimum)
+        return optimum, Stage(self._integrals(Bounded.of, self._measure.rule(Bounded.of, level)), optimum)
+
+    def _converges(self, eta: Sequence[Real]) -> bool:
+        reaches = self._measure.reaches(partial(self._sizes, [Wide.of(value) for value in eta]))
+        return all(reach is not None for reach in reaches)
 
     def _wide_stage(self, level: int, start: Start) -> Stage:
         if level == WIDE_LEVELS[0]:
             eta = [Wide.of(value) for value in self._in_doubles(DOUBLE_LEVELS[0], start)[0].eta]
         else:
             eta = self._in_wide(level - 1, start).optimum.eta
-        first, second = self.measure.reaches(partial(self._sizes, eta))
+        first, second = self._measure.reaches(partial(self._sizes, eta))
         if first is None and self._decided:
             # A faint but heavy tail can set an edge of existence that doubles do not see. On the longest
             # rule the objective falls steeply there, so an iteration that starts inside stays inside.
-            eta, first = self._inside_the_edge(), _LONGEST_REACH
+            eta, first = self._inside_the_edge(), self._measure.widest(_LONGEST_REACH)
         if first is None:
             raise Diverges
-        integrals = self._integrals(Wide.of, self.measure.wide_rule(level, second or first))
+        integrals = self._integrals(
+            Wide.of, self._measure.wide_rule(level, first if second is None else second)
+        )
         optimum = maximise(self.fitted, integrals.objective, eta, wide=True)
         if optimum.end is End.FAILED and level > WIDE_LEVELS[0]:
             heading = f", and was heading for the {limit_in_words(self.fitted, optimum.step)}"
@@ -117,7 +127,7 @@ class Search:
         for widening in _WIDENING ** np.arange(10):
             for candidate in self.candidates(widening):
                 eta = [Wide.of(value) for value in candidate]
-                if self.measure.reaches(partial(self._sizes, eta))[0] is not None:
+                if self._measure.reaches(partial(self._sizes, eta))[0] is not None:
                     return eta
         raise Diverges
 

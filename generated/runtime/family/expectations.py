@@ -9,39 +9,18 @@ import numpy as np
 from ..errors import DoesNotExist, NumericalError
 from ..numbers.bounded import Bounded
 from ..numbers.cascade import POINTWISE_TOLERANCE, as_number
-from ..numbers.linear import congruent, inverse
+from ..numbers.linear import bordered, congruent, inverse
 from ..numbers.number import Array, Real, lift, stack
 from ..numbers.wide import Wide
 from .derivatives import jet
 from .existence import absence
 from .forms import Forms
-from .quadrature import (
-    DOUBLE_LEVELS,
-    WIDE_LEVELS,
-    Approximation,
-    Kind,
-    Measure,
-    Rule,
-    diagonal_scale,
-    survivor_jet,
-    weighted,
-)
+from .kinds import Kinds
+from .outcomes import Outcomes
+from .population import Population
+from .quadrature import DOUBLE_LEVELS, WIDE_LEVELS, Approximation, Measure, Rule, diagonal_scale
 
 _ORDERS = {"mean": 1, "mean_gradient": 1, "variance": 2, "skewness": 3, "kurtosis": 4}
-
-
-def information_terms(measure: Measure, rule: Rule, kind: Kind) -> list[list[Real]]:
-    """The Fisher information about the working parameters."""
-    _, shapes, end = measure.standard(kind)
-    scores = jet(measure.forms, "density", 1, rule.w, *shapes).gradient
-    size = range(len(scores))
-    means = rule.means([scores[i] * scores[j] for i in size for j in size])
-    rows = [[means[i * len(size) + j] for j in size] for i in size]
-    if end is None:
-        return rows
-    survivor = survivor_jet(measure.forms, end, shapes)
-    value, gradient = survivor.value, survivor.gradient
-    return [[rows[i][j] + weighted(np.exp(value), gradient[i] * gradient[j]) for j in size] for i in size]
 
 
 def _deviations(measure: Measure, rule: Rule) -> Real:
@@ -50,16 +29,16 @@ def _deviations(measure: Measure, rule: Rule) -> Real:
     return np.expm1(offset) if measure.forms.support.positive else offset
 
 
-def _by_rule(name: str, measure: Measure, point: Sequence[float], rule: Rule, kind: Kind) -> Real:
+def _by_rule(name: str, outcomes: Outcomes, point: Sequence[float]) -> Real:
+    measure, rule, kind = outcomes.population.measure, outcomes.rule, outcomes.kind
     forms = measure.forms
     parameters = [kind(value) for value in point]
     if name == "fisher_information":
-        to_working = inverse(
-            forms.jacobian(*(lift(value, rule.w) for value in forms.to_working(*parameters)))
-        )
-        return stack([stack(row) for row in congruent(information_terms(measure, rule, kind), to_working)])
+        jacobian = forms.jacobian(*(lift(value, rule.w) for value in forms.to_working(*parameters)))
+        to_working = bordered(inverse(jacobian), len(outcomes.population.slopes))
+        return stack([stack(row) for row in congruent(outcomes.information(), to_working)])
 
-    unit = measure.standard(kind)[0]
+    unit = lift(forms.standardise(*parameters)[0], rule.w)
     positive = forms.support.positive
     size = unit * np.exp(kind(measure.centre)) if positive else kind(1.0)
     deviations = _deviations(measure, rule)
@@ -90,21 +69,21 @@ def _known_to_exist(forms: Forms, name: str) -> bool:
     return name == "fisher_information" or name in forms.conditions
 
 
-def _by_quadrature(name: str, measure: Measure, point: Sequence[float]) -> Array | None:
+def _by_quadrature(name: str, population: Population, point: Sequence[float]) -> Array | None:
     """None if the integral diverges."""
-    forms = measure.forms
+    forms, measure = population.forms, population.measure
     if _known_to_exist(forms, name):
         for level in DOUBLE_LEVELS:
-            rule = measure.rule(Bounded.of, level)
-            estimate = Approximation.of(_by_rule(name, measure, point, rule, Bounded.of))
+            outcomes = Outcomes(population, measure.rule(Bounded.of, level), Bounded.of)
+            estimate = Approximation.of(_by_rule(name, outcomes, point))
             allowed = _allowed(name, estimate.value)
-            if estimate.within(allowed) and measure.holds_all_mass(rule):
+            if estimate.within(allowed) and outcomes.hold_all_mass:
                 return estimate.value
             if not estimate.could_be_within(allowed):
                 break
 
     def integrands(rule: Rule) -> list[list[Real]]:
-        scores = jet(forms, "density", 1, rule.w, *measure.standard(Wide.of)[1]).gradient
+        scores = jet(forms, "density", 1, rule.w, *population.shapes(Wide.of)).gradient
         if name == "fisher_information":
             return [[score * score for score in scores]]
         power = _deviations(measure, rule) ** _ORDERS[name]
@@ -113,9 +92,10 @@ def _by_quadrature(name: str, measure: Measure, point: Sequence[float]) -> Array
     (reach,) = measure.reaches(integrands)
     if reach is None and name not in forms.conditions:
         return None
-    for rule in (measure.wide_rule(level, reach) for level in WIDE_LEVELS if reach):
-        estimate = Approximation.of(_by_rule(name, measure, point, rule, Wide.of))
-        if estimate.within(_allowed(name, estimate.value, measure)) and measure.holds_all_mass(rule):
+    for rule in (measure.wide_rule(level, reach) for level in WIDE_LEVELS if reach is not None):
+        outcomes = Outcomes(population, rule, Wide.of)
+        estimate = Approximation.of(_by_rule(name, outcomes, point))
+        if estimate.within(_allowed(name, estimate.value, measure)) and outcomes.hold_all_mass:
             return estimate.value
     raise NumericalError(
         f"the {name.replace('_', ' ')} of {forms.describe(point)} overflows a double "
@@ -124,10 +104,17 @@ def _by_quadrature(name: str, measure: Measure, point: Sequence[float]) -> Array
 
 
 @np.errstate(all="ignore")
-def expectation(forms: Forms, name: str, parameters: Sequence[Array], censor_time: Any = None) -> Any:
-    """The named expectation at broadcast parameters."""
+def expectation(
+    forms: Forms,
+    name: str,
+    parameters: Sequence[Array],
+    censor_time: Any = None,
+    kinds: Kinds | None = None,
+    slopes: Sequence[float] = (),
+) -> Any:
+    """The named expectation at broadcast parameters. Only the information takes `censor_time` or `kinds`."""
     *parameters, times = np.broadcast_arrays(*parameters, np.inf if censor_time is None else censor_time)
-    size = len(parameters)
+    size = len(parameters) + len(slopes)
     own_shape = {"fisher_information": (size, size), "mean_gradient": (size,)}.get(name, ())
     # Where it is not known to exist, a closed form could give a number for an infinite moment.
     closed = forms.expectations.get(name) if _known_to_exist(forms, name) else None
@@ -139,16 +126,15 @@ def expectation(forms: Forms, name: str, parameters: Sequence[Array], censor_tim
     for index in np.ndindex(times.shape):
         point = [float(parameter[index]) for parameter in parameters]
         what = f"the {name.replace('_', ' ')} of {forms.describe(point)} does not exist"
-        upper = forms.support.w(times[index], forms.standardise(*point)[0])
-        if reason := absence(forms, name, point, upper):
+        population = Population.at(forms, point, kinds or Kinds.stopped_at(float(times[index])), slopes)
+        if reason := absence(forms, name, point, population.last_watched):
             raise DoesNotExist(f"{what}: {reason}")
-        if closed and times[index] == np.inf:
+        if closed and population.kinds.is_complete:
             own = by_formula[(..., *index)]
             if np.all(own.error <= _allowed(name, own.value) + 1e-318) and np.isfinite(own.value).all():
                 result[index] = own.value
                 continue
-        measure = Measure.at(forms, point, None if times[index] == np.inf else float(times[index]))
-        value = _by_quadrature(name, measure, point)
+        value = _by_quadrature(name, population, point)
         if value is None:
             raise DoesNotExist(f"{what}: its integral diverges")
         result[index] = value

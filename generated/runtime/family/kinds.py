@@ -111,12 +111,11 @@ class Kinds:
 
     @cached_property
     def open_tails(self) -> tuple[bool, bool]:
-        """Whether failure times are seen however early they are, and however late."""
+        """Whether failure times are seen however early they are, and however late, but for a Type II stop."""
         lower, upper = self.layout.times[self.layout.panels]
-        endless = self.failure_fraction[self.layout.stratum[self.layout.panels[0]]] == 1
-        return bool((lower == -np.inf).any()), bool(((upper == np.inf) & endless).any())
+        return bool((lower == -np.inf).any()), bool((upper == np.inf).any())
 
-    @property
+    @cached_property
     def is_complete(self) -> bool:
         layout = self.layout
         plain = not (self.stops_at_a_failure or self.covariates.size or layout.windows.size)

@@ -18,6 +18,7 @@ from ..numbers.wide import Wide
 from .derivatives import emitted_jet, integrated_jet
 from .expectations import expectation
 from .forms import Forms, Function
+from .kinds import Kinds
 from .peak import find_peak
 from .quantiles import implicit_gradient, standard_quantile
 from .tails import Tail, hazard_slope
@@ -81,8 +82,16 @@ class Model:
             raise InputError(f"censor_time must be {needed}, not {censor_time}")
         return censor_time
 
-    def expectation(self, name: str, *parameters: Any, censor_time: Any = None) -> Any:
-        return expectation(self.forms, name, self.checked(*parameters), self.checked_time(censor_time))
+    def expectation(
+        self,
+        name: str,
+        *parameters: Any,
+        censor_time: Any = None,
+        kinds: Kinds | None = None,
+        slopes: Sequence[float] = (),
+    ) -> Any:
+        values = self.checked(*parameters)
+        return expectation(self.forms, name, values, self.checked_time(censor_time), kinds, slopes)
 
     def density(self, x: Any, *parameters: Any, log: bool) -> Any:
         log_pdf = self.forms.log_pdf

@@ -48,6 +48,13 @@ def congruent(matrix: Matrix, change: Matrix) -> list[list[Real]]:
     return [[lower[max(i, j)][min(i, j)] for j in size] for i in size]
 
 
+def bordered(matrix: Matrix, count: int) -> list[list[Real]]:
+    """With so many more rows and columns of the identity."""
+    size = len(matrix) + count
+    extra = [[int(i == j) for j in range(size)] for i in range(len(matrix), size)]
+    return [*([*row, *[0] * count] for row in matrix), *extra]
+
+
 def inverse(matrix: Matrix, pivot: bool = True) -> list[list[Real]]:
     """By Gauss-Jordan elimination. A definite matrix needs no pivoting."""
     size = len(matrix)

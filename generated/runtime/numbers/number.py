@@ -150,6 +150,11 @@ def stack(values: Sequence[Real], axis: int = 0) -> Real:
     return combine(lined_up, *values)
 
 
+def joined(values: Sequence[Real]) -> Real:
+    """End to end along the last axis."""
+    return values[0] if len(values) == 1 else combine(lambda *parts: np.concatenate(parts, axis=-1), *values)
+
+
 def replaced(target: Real, mask: Any, values: Real) -> Real:
     """A copy of `target` with `values` where `mask` holds along the last axis."""
 

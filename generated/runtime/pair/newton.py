@@ -57,13 +57,14 @@ class Iterate:
 
 def maximise(forms: Forms, objective: Objective, eta: list[Real], wide: bool) -> Iterate:
     last_step, last_gain = _WIDE_TOLERANCES if wide else _DOUBLE_TOLERANCES
+    shapes = slice(forms.has_scale, len(forms.parameters))
     current, previous, near_limit = objective(eta), np.inf, None
     for _ in range(_MOST_ITERATIONS):
         step, concave = ascent(current.gradient, current.hessian)
         rough = np.array([plain(part) for part in step], dtype=float)
         gain, longest = (
             float(plain(dot(current.gradient, step))),
-            abs(rough[forms.has_scale :]).max(initial=0),
+            abs(rough[shapes]).max(initial=0),
         )
         size = max(longest, np.sqrt(abs(gain)))
         if not np.isfinite(rough).all():
@@ -80,7 +81,7 @@ def maximise(forms: Forms, objective: Objective, eta: list[Real], wide: bool) ->
             current = objective(eta)
         else:
             steady = concave and 0.6 * previous < size < 1.5 * previous
-            radius = max(_LONGEST_STEP, *(abs(plain(value)) / 10 for value in eta[forms.has_scale :]), 0)
+            radius = max(_LONGEST_STEP, *(abs(plain(value)) / 10 for value in eta[shapes]), 0)
             found = _line_search(
                 objective, eta, step, current, radius / max(longest, radius), steady, longest
             )
@@ -92,7 +93,7 @@ def maximise(forms: Forms, objective: Objective, eta: list[Real], wide: bool) ->
                 and longest > _LONG_STEP
                 and not ascent(current.gradient, current.hessian)[1]
             ):
-                leading = forms.has_scale + int(abs(rough[forms.has_scale :]).argmax())
+                leading = forms.has_scale + int(abs(rough[shapes]).argmax())
                 eta, current = _profiled(objective, eta, current, leading)
         previous = size
     return near_limit or Iterate(End.FAILED, eta, plain(current.value), rough, gain)
@@ -148,14 +149,16 @@ def _signs(direction: Sequence[float] | Array) -> Array:
 
 def limit_in_words(forms: Forms, direction: Sequence[float] | Array) -> str:
     """Such as "lognormal limit: shape -> 0, power -> 0"."""
-    heading = np.array(direction) / np.max(np.abs(direction))
+    own = np.array(direction)[: len(forms.parameters)]
+    heading = own / np.max(np.abs(own))
     near, far = (forms.from_working(*(distance * heading)) for distance in (1.0, 2.0))
     rates = [
-        own.link(after) - own.link(before) for own, before, after in zip(forms.ranges, near, far, strict=True)
+        each.link(after) - each.link(before)
+        for each, before, after in zip(forms.ranges, near, far, strict=True)
     ]
     moves = ", ".join(
-        f"{name} -> {own.end(rate > 0)}"
-        for name, own, rate in zip(forms.parameters, forms.ranges, rates, strict=True)
+        f"{name} -> {each.end(rate > 0)}"
+        for name, each, rate in zip(forms.parameters, forms.ranges, rates, strict=True)
         if abs(rate) > _MOVING
     )
     named = [name for name, known in forms.limits if np.array_equal(_signs(known), _signs(heading))]

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,15 @@ import numpy as np
 from ..errors import DoesNotExist, InputError, NumericalError
 from ..family.forms import Condition, Function
 from ..family.kernel import Kernel
+from ..family.kinds import Kinds
 from ..family.model import Model
+from ..family.population import Population
 from ..family.quadrature import TOLERANCE, Approximation, diagonal_scale
 from ..numbers.bounded import Bounded, error_of
 from ..numbers.cascade import as_number
 from ..numbers.number import Array, plain
 from ..numbers.roots import falling_root
+from .integrals import undetermined
 from .newton import limit_in_words
 from .search import Diverges, Search, Start, Unsettled
 from .stage import Stage
@@ -35,6 +39,8 @@ _TINY_DIVERGENCE, _NEAR_ROUNDING = 1e-5, 1e-11
 _UNEXPLAINED = 1e-17
 """A smaller share of the log ratio's variance is rounding."""
 _EDGE_MARGIN = 1e-9
+_ROUGH = 1e-8
+"""From this tolerance on, what doubles leave to be gained on the way to a limit does not matter."""
 _SMALLEST = 1e-305
 
 
@@ -54,18 +60,34 @@ class Pair:
     direction: tuple[float, ...] = ()
     """For a pair nested at an edge, the way to it."""
 
-    def solve(self, *parameters: Any, censor_time: Any = None, route: str | None = None) -> "Solution":
-        """`route` may force "formula" or "quadrature", so that each can be verified alone."""
+    @classmethod
+    def of_kernels(cls, true: Kernel, fitted: Kernel) -> "Pair":
+        """For any two families, with nothing derived for the pair: each integral is tested for divergence."""
+        same = true.forms is fitted.forms
+        return cls(true, fitted, "interior" if same else None, {}, (), (), decided=False)
+
+    def solve(
+        self,
+        *parameters: Any,
+        censor_time: Any = None,
+        route: str | None = None,
+        kinds: Kinds | None = None,
+        slopes: Sequence[float] = (),
+        tolerance: float = TOLERANCE,
+    ) -> "Solution":
+        """`route` may force "formula" or "quadrature", so that each can be verified alone.
+
+        `kinds` stands in place of `censor_time`. If they have covariates, the true location moves by
+        `slopes`, and the fitted slopes follow the fitted parameters in every vector and matrix.
+        """
         model = Model(self.true.forms)
         if route not in (None, "formula", "quadrature"):
             raise InputError(f'route must be "formula" or "quadrature", not {route!r}')
         values = model.checked(*parameters)
         if any(np.ndim(value) for value in (*values, censor_time)):
             raise InputError("solve takes a single distribution; the other functions broadcast")
-        time = (
-            None if censor_time is None or censor_time == np.inf else float(model.checked_time(censor_time))
-        )
-        return Solution(self, [float(value) for value in values], time, route)
+        kinds = kinds or Kinds.stopped_at(model.checked_time(censor_time))
+        return Solution(self, [float(value) for value in values], kinds, slopes, route, tolerance)
 
     def quantity(self, name: str, *parameters: Any, censor_time: Any = None) -> Any:
         checked = Model(self.true.forms).checked(*parameters)
@@ -83,10 +105,18 @@ class Solution:
     """The quantities of one pair at one true distribution, by name."""
 
     def __init__(
-        self, pair: Pair, parameters: list[float], censor_time: float | None, route: str | None
+        self,
+        pair: Pair,
+        parameters: list[float],
+        kinds: Kinds,
+        slopes: Sequence[float],
+        route: str | None,
+        tolerance: float,
     ) -> None:
-        self._pair, self._parameters, self._censor_time, self._route = pair, parameters, censor_time, route
-        self._use_formulas = route != "quadrature" and censor_time is None and pair.decided
+        self._pair, self._parameters, self._route, self._tolerance = pair, parameters, route, tolerance
+        self._kinds, self._slopes = kinds, slopes
+        self._use_formulas = route != "quadrature" and kinds.is_complete and pair.decided
+        self._too_many = undetermined(pair.fitted.forms, len(slopes), kinds.free_probabilities)
         self._values: dict[str, Array] = {}
         self._formula = cache(self._by_formula)
 
@@ -98,6 +128,12 @@ class Solution:
 
     @property
     def nested(self) -> bool:
+        """Whether the fitted family holds the true distribution, as far as any time can be seen."""
+        return bool(self._pair.nesting) or (self._kinds.free_probabilities == np.inf and self.fits_as_well)
+
+    @property
+    def fits_as_well(self) -> bool:
+        """Whether the fitted family gives every outcome its true probability."""
         try:
             return bool(self["kl"] == 0)
         except DoesNotExist:
@@ -110,7 +146,9 @@ class Solution:
         forms = self._pair.fitted.forms
         if self._pair.direction:
             return limit_in_words(forms, self._pair.direction)
-        if self._unmet(self._pair.first_order, self._parameters) or self._accurate_formula("pseudo_true"):
+        if self._too_many or self._unmet(self._pair.first_order, self._parameters):
+            return None
+        if self._accurate_formula("pseudo_true"):
             return None
         return limit_in_words(forms, self._limit.optimum.step) if self._limit else None
 
@@ -143,16 +181,18 @@ class Solution:
         pair = self._pair
         if self._route == "formula" and (name not in pair.formulas or not self._use_formulas):
             raise KeyError(name)
-        if pair.nesting and name in _OF_THE_RATIO:
+        if name in _OF_THE_RATIO and (pair.nesting or self._matches_every_probability):
             return np.zeros(())
         self._require_existence(name)
+        if name == "cox_variance" and self._is_saturated(pair.true):
+            return np.zeros(())
         estimate = self._formula(name) if self._route else self._accurate_formula(name)
         if estimate is not None:
             return estimate.value
         failure = "is beyond the range of a double, or could not be computed accurately"
         try:
             for stage in self._stages(name):
-                if stage.second_order_diverges and name not in _FIRST_ORDER and not pair.decided:
+                if stage.second_order_diverges and name not in _FIRST_ORDER and not self._decided:
                     raise Diverges
                 if stage.optimum.is_limit and name not in _OF_THE_RATIO:
                     raise self._absent(name, f"the best fit is not attained, but is the {self.boundary}")
@@ -161,28 +201,38 @@ class Solution:
                 if stage.wide and not self._in_range(name, stage.estimate(name).value):
                     break
         except Diverges:
-            if not pair.decided:
+            if not self._decided:
                 raise self._absent(name, "its integral diverges") from None
         except Unsettled as heading:
             failure = f"could not be computed: the search for the best fit did not settle{heading}"
         raise NumericalError(f"{self._describe(name)} {failure}")
+
+    def _is_saturated(self, family: Kernel) -> bool:
+        """Whether it has a parameter for each probability, so that its scores explain any function."""
+        return self._kinds.free_probabilities <= len(family.parameters) + len(self._slopes)
+
+    @cached_property
+    def _matches_every_probability(self) -> bool:
+        stages = self._search.double_stages(self._start) if self._is_saturated(self._pair.fitted) else ()
+        return any(stage.fits_exactly for stage in islice(stages, 1))
 
     def _stages(self, name: str) -> Iterator[Stage]:
         """Solutions of rising accuracy and cost. A finer rule in doubles is tried only if it may help."""
         for stage in self._search.double_stages(self._start):
             yield stage
             estimate = stage.estimate(name)
-            if not estimate.could_be_within(TOLERANCE * self._scale(name, estimate.value)):
+            if not estimate.could_be_within(self._tolerance * self._scale(name, estimate.value)):
                 break
         yield from self._search.wide_stages(self._start)
 
     def _accepted(self, name: str, stage: Stage) -> Array | None:
         estimate = stage.estimate(name)
-        allowed = TOLERANCE * self._scale(name, estimate.value)
+        allowed = self._tolerance * self._scale(name, estimate.value)
         if name in _OF_THE_RATIO and stage.wide:
-            if stage.estimate("kl").value < _NO_DIVERGENCE * stage.failing + stage.estimate("kl").rounding:
+            kl = stage.estimate("kl")
+            if -_NEAR_ROUNDING < kl.value < _NO_DIVERGENCE * stage.informative + kl.rounding:
                 return np.zeros(())
-            allowed = allowed + _NO_DIVERGENCE * stage.failing
+            allowed = allowed + _NO_DIVERGENCE * stage.informative
             # The true family's scores may explain the whole log ratio.
             if (
                 name == "cox_variance"
@@ -202,9 +252,10 @@ class Solution:
     def _scale(self, name: str, value: Array) -> Array:
         if value.ndim == 2:
             return diagonal_scale(value)
-        if name == "pseudo_true" and not all(bounded := [own.is_bounded for own in self._pair.fitted.ranges]):
+        bounded = [own.is_bounded for own in self._pair.fitted.ranges] + [False] * len(self._slopes)
+        if name == "pseudo_true" and not all(bounded):
             # A location may be 0, so it is judged against the spread too.
-            return np.where(bounded, abs(value), np.maximum(abs(value), self._search.measure.width / 10))
+            return np.where(bounded, abs(value), np.maximum(abs(value), self._population.peak[1] / 10))
         # A tiny divergence is promised only an absolute error, but one near rounding may be exactly 0.
         return (
             np.where(value > _NEAR_ROUNDING, np.maximum(value, _TINY_DIVERGENCE), abs(value))
@@ -222,11 +273,21 @@ class Solution:
     def _unmet(
         self, conditions: Sequence[Condition], values: Sequence[float], margin: float = 0.0
     ) -> Condition | None:
-        applicable = (each for each in conditions if not (each.upper and self._censor_time is not None))
+        applicable = (each for each in conditions if self._open_tails[each.upper])
         return next((each for each in applicable if each.fails(values, margin)), None)
 
     def _require_existence(self, name: str) -> None:
         pair, names = self._pair, self._pair.fitted.parameters
+        if self._too_many:
+            count, size = int(self._kinds.free_probabilities), len(names) + len(self._slopes)
+            reason = f"the inspections give {count} free probabilit{'y' if count == 1 else 'ies'}"
+            if name in _OF_THE_RATIO:
+                raise NumericalError(f"{self._describe(name)} could not be computed: {reason} only")
+            raise self._absent(name, f"{reason}, which cannot determine {size} parameter{'s' * (size > 1)}")
+        if name in ("A", "C") and pair.fitted.support.breaks and self._kinds.layout.panels.size:
+            raise NumericalError(
+                f"{self._describe(name)} could not be computed: its density has a kink or a jump"
+            )
         if pair.direction:
             raise self._absent(name, f"the best fit is not attained, but is the {self.boundary}")
         if condition := self._unmet(pair.first_order, self._parameters):
@@ -236,9 +297,13 @@ class Solution:
         unsolved = [*self._parameters, *[np.nan] * len(names)]
         if condition := self._unmet(pair.second_order, unsolved):
             raise self._absent(name, f"needs {condition.text}")
-        open_conditions = [each for each in pair.second_order if np.isnan(each.sides(*unsolved)).any()]
+        open_conditions = [
+            each
+            for each in pair.second_order
+            if self._open_tails[each.upper] and np.isnan(each.sides(*unsolved)).any()
+        ]
         if open_conditions:
-            fitted = self["pseudo_true"] if self.approach is None else self.approach
+            fitted = (self["pseudo_true"] if self.approach is None else self.approach)[: len(names)]
             # A minimiser can lie exactly on the edge, where its rounding must not decide.
             if condition := self._unmet(open_conditions, [*self._parameters, *fitted], _EDGE_MARGIN):
                 found = ", ".join(
@@ -249,21 +314,42 @@ class Solution:
                 raise self._absent(name, f"needs {condition.text}, and here {found}")
 
     @cached_property
-    def _search(self) -> Search:
+    @np.errstate(all="ignore")
+    def _population(self) -> Population:
+        return Population.at(self._pair.true.forms, self._parameters, self._kinds, self._slopes)
+
+    @cached_property
+    def _open_tails(self) -> tuple[bool, bool]:
+        return (self._population.kinds if self._kinds.stops_at_a_failure else self._kinds).open_tails
+
+    @property
+    def _decided(self) -> bool:
+        """Between finite times, only the end of a support can make an integral diverge."""
         pair = self._pair
-        return Search(pair.true.forms, pair.fitted, self._parameters, self._censor_time, pair.decided)
+        return pair.decided or not (
+            any(self._open_tails) or pair.true.support.ends or pair.fitted.support.ends
+        )
+
+    @cached_property
+    def _search(self) -> Search:
+        rough = self._tolerance >= _ROUGH
+        return Search(self._population, self._parameters, self._pair.fitted, self._decided, rough)
 
     @cached_property
     def _start(self) -> Start:
-        if (known := self._accurate_formula("pseudo_true")) is None:
+        pair, known = self._pair, self._accurate_formula("pseudo_true")
+        if known is None and pair.true.forms is not pair.fitted.forms:
             return None
-        first, *rest = self._pair.fitted.to_working(*known.value)
-        return first - self._search.location(np.float64) * self._pair.fitted.has_scale, *rest
+        first, *rest = pair.fitted.to_working(*(self._parameters if known is None else known.value))
+        location = self._search.location(np.float64) * pair.fitted.has_scale
+        return first - location, *rest, *[0.0] * len(self._slopes)
 
     def _accurate_formula(self, name: str) -> Approximation | None:
         estimate = self._formula(name)
         return (
-            estimate if estimate and estimate.within(TOLERANCE * self._scale(name, estimate.value)) else None
+            estimate
+            if estimate and estimate.within(self._tolerance * self._scale(name, estimate.value))
+            else None
         )
 
     def _by_formula(self, name: str) -> Approximation | None:

@@ -7,9 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ..family.quadrature import Approximation, diagonal_scale
-from ..numbers import special
-from ..numbers.linear import Matrix, congruent, dot, inverse, product, transposed
-from ..numbers.number import Array, Real, lift, plain, stack
+from ..numbers.linear import Matrix, bordered, congruent, dot, inverse, product, transposed
+from ..numbers.number import Array, Real, plain, stack
 from ..numbers.wide import Wide
 from .integrals import Integrals
 from .newton import Iterate
@@ -17,33 +16,47 @@ from .newton import Iterate
 # A relative error in the minimiser is taken to grow by this much on its way to a result. It grows
 # more only near the edge of existence, where the tails already force extended precision.
 _SENSITIVITY = 10
+_EXACT_FIT = 1e-20
+"""A divergence that doubles reach only where the equations for the probabilities have a root."""
 
 
 class Stage:
     def __init__(self, integrals: Integrals, optimum: Iterate, second_order_diverges: bool = False) -> None:
         self.optimum, self.second_order_diverges = optimum, second_order_diverges
-        self.failing = integrals.failing
+        self._outcomes = outcomes = integrals.outcomes
+        self.informative = outcomes.informative
         self._estimates: dict[str, Approximation] = {}
-        eta = [integrals.kind(value) for value in optimum.eta]
+        eta = [outcomes.kind(value) for value in optimum.eta]
         self.wide = isinstance(eta[0], Wide)
-        self._integrals, self._fitted = integrals, integrals.fitted
-        self._terms = integrals.fitted_jets(eta)
-        self._expected = integrals.expected(self._terms)
-        self._actual = [eta[0] + integrals.location, *eta[1:]] if self._fitted.has_scale else eta
+        self._fitted, self._placed = integrals.fitted, integrals.placed(eta)
+        self._loglik = outcomes.loglik(self._placed, 2)
+        self._expected = integrals.expected(self._loglik)
+        own = eta[: len(self._fitted.parameters)]
+        self._actual = [own[0] + integrals.location, *own[1:]] if self._fitted.has_scale else own
 
     def both_rules_agree(self) -> bool:
         """On the way to a limit."""
         steps = [dot(row, self._expected.gradient) for row in self._inverse_hessian]
         return all(abs(plain(step[0] - step[1])) < 0.05 for step in steps)
 
-    @cached_property
+    @property
     def holds_all_mass(self) -> bool:
-        return self._integrals.measure.holds_all_mass(self._integrals.rule)
+        return self._outcomes.hold_all_mass
+
+    @property
+    def fits_exactly(self) -> bool:
+        """Whether each outcome has its true probability, to rounding."""
+        return bool(plain(self._outcomes.divergence(self._ratio))[0] < _EXACT_FIT * self.informative)
+
+    @cached_property
+    def _parameters(self) -> list[Real]:
+        slopes = zip(self._placed.slopes, self._outcomes.population.slopes, strict=True)
+        return [*self._fitted.from_working(*self._actual), *(added + true for added, true in slopes)]
 
     @property
     def rough_parameters(self) -> Array:
-        """The fitted parameters; at a limit, a point far towards it."""
-        return np.array([plain(value) for value in self._fitted.from_working(*self._actual)])
+        """The fitted parameters and slopes; at a limit, a point far towards it."""
+        return np.array([plain(value) for value in self._parameters])
 
     def estimate(self, name: str) -> Approximation:
         if name not in self._estimates:
@@ -54,7 +67,7 @@ class Stage:
         """With the error that it inherits from the minimiser's."""
         own: Approximation = getattr(self, f"_{name.lower()}")
         if self.optimum.is_limit:
-            return replace(own, rounding=own.rounding + 3 * self.optimum.gain * self.failing)
+            return replace(own, rounding=own.rounding + 3 * self.optimum.gain * self.informative)
         if name == "kl":
             return own
         in_shapes, in_log_density = self._minimiser_errors
@@ -64,7 +77,7 @@ class Stage:
             size = diagonal_scale(own.value) if own.value.ndim == 2 else abs(own.value)
             inherited = [
                 _SENSITIVITY * size * error
-                for error in np.maximum(in_shapes, in_log_density / np.sqrt(self.failing))
+                for error in np.maximum(in_shapes, in_log_density / np.sqrt(self.informative))
             ]
         return replace(
             own, rounding=own.rounding + inherited[0], discretisation=own.discretisation + inherited[1]
@@ -76,9 +89,8 @@ class Stage:
         score = Approximation.of(stack(self._expected.gradient))
         errors = np.array([abs(score.value) + score.rounding, score.discretisation])
         steps = errors @ abs(Approximation.of(_stacked(self._inverse_hessian)).value)
-        return steps[:, self._fitted.has_scale :].max(axis=1, initial=0), np.sqrt(
-            (steps * errors).sum(axis=1)
-        )
+        in_shapes = steps[:, self._fitted.has_scale : len(self._fitted.parameters)]
+        return in_shapes.max(axis=1, initial=0), np.sqrt((steps * errors).sum(axis=1))
 
     @cached_property
     def _inverse_hessian(self) -> Matrix:
@@ -86,60 +98,52 @@ class Stage:
 
     @cached_property
     def _jacobian(self) -> Matrix:
-        return self._fitted.jacobian(*self._actual)
+        return bordered(self._fitted.jacobian(*self._actual), len(self._placed.slopes))
 
     @cached_property
     def _inverse_jacobian(self) -> Matrix:
         return inverse(self._jacobian)
 
     @cached_property
+    def _influence(self) -> list[Real]:
+        return self._outcomes.influence(self._placed, self._loglik)
+
+    @cached_property
     def _outer_score(self) -> Matrix:
-        scores = [terms.gradient for terms in self._terms]
-        return self._integrals.symmetric(lambda at, i, j: scores[at][i] * scores[at][j], len(scores[0]))
+        return self._outcomes.covariance(self._influence[1:])
 
     @cached_property
-    def _ratios(self) -> list[Real]:
-        return [
-            true - fitted.value for true, fitted in zip(self._integrals.true_values, self._terms, strict=True)
-        ]
+    def _ratio(self) -> Real:
+        return self._outcomes.own_loglik.value - self._loglik.value
 
     @cached_property
-    def _centred_ratios(self) -> list[Real]:
-        # An error in the centre enters the variance only by its square.
-        centre = lift(self._kl.value, self._ratios[0])
-        return [ratio - centre for ratio in self._ratios]
-
-    @cached_property
-    def _variance(self) -> Real:
-        return self._integrals.means([[ratio * ratio] for ratio in self._centred_ratios])[0]
+    def _ratio_influence(self) -> Real:
+        outcomes = self._outcomes
+        return outcomes.influence(outcomes.own, outcomes.own_loglik)[0] - self._influence[0]
 
     @cached_property
     def _pseudo_true(self) -> Approximation:
-        parameters = self._fitted.from_working(*self._actual)
-        return Approximation.of(stack([value + np.zeros(2) for value in parameters]))
+        return Approximation.of(stack([value + np.zeros(2) for value in self._parameters]))
 
     @cached_property
     def _kl(self) -> Approximation:
-        means = self._integrals.means([[ratio, special.divergence_term(ratio)] for ratio in self._ratios])
-        direct, refined = map(Approximation.of, means)
+        direct = Approximation.of(self._outcomes.means([self._ratio])[0])
+        refined = Approximation.of(self._outcomes.divergence(self._ratio))
         # The refined form is kl only if the nodes also hold all the fitted density's mass.
         agrees = abs(refined.value - direct.value) <= direct.error + refined.error
         return refined if agrees and refined.error < direct.error else direct
 
     @cached_property
     def _log_ratio_variance(self) -> Approximation:
-        return Approximation.of(self._variance)
+        return Approximation.of(self._outcomes.covariance([self._ratio_influence])[0][0])
 
     @cached_property
     def _cox_variance(self) -> Approximation:
-        scores = self._integrals.true_scores()
-        pairs = zip(self._centred_ratios, scores, strict=True)
-        covariance = self._integrals.means([[ratio * score for score in own] for ratio, own in pairs])
-        information = self._integrals.symmetric(
-            lambda at, i, j: scores[at][i] * scores[at][j], len(covariance)
-        )
+        scores = self._outcomes.own_loglik.gradient
+        (variance, *covariance), *rest = self._outcomes.covariance([self._ratio_influence, *scores])
+        information = [row[1:] for row in rest]
         explained = congruent(inverse(information, pivot=False), transposed([covariance]))[0][0]
-        return Approximation.of(self._variance - explained)
+        return Approximation.of(variance - explained)
 
     @cached_property
     def _a(self) -> Approximation:

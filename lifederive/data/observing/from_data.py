@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from lifederive._generated.runtime import WATCHED, Kinds
+from lifederive.core import arguments
+from lifederive.core.errors import InputError
 from lifederive.core.types import Array, Mask, Rows
 from lifederive.data.life_data import LifeData
 from lifederive.data.nonparametric import product_limit
@@ -20,6 +22,7 @@ from lifederive.data.reading import as_life_data
 
 _KINDS_PER_TIME = 100
 """Bounds the combinations of a failed unit and its follow-up that are written out."""
+_COMPLETE = Scheme()
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -28,6 +31,17 @@ def as_scheme(censoring: Any, positive: bool) -> Scheme:
     return (
         censoring if isinstance(censoring, Scheme) else own_scheme(as_life_data(censoring, positive=positive))
     )
+
+
+def chosen_scheme(censor_time: Any, censoring: Any, positive: bool) -> Scheme:
+    """The scheme that these two arguments of a call ask for."""
+    if censoring is not None and censor_time is not None:
+        raise InputError("give censor_time or censoring, not both; a Scheme takes a censor_time of its own")
+    if censoring is not None:
+        return as_scheme(censoring, positive)
+    if censor_time is None or (np.ndim(censor_time) == 0 and censor_time == np.inf):
+        return _COMPLETE
+    return Scheme(censor_time=arguments.finite("censor_time", censor_time))
 
 
 def own_scheme(

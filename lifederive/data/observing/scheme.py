@@ -92,9 +92,18 @@ class Scheme(Result):
         scheme.description = description or _in_words(kinds, kinds.share)
         return scheme
 
+    @property
+    def common_censor_time(self) -> float | None:
+        """That of a Type I test; None for any other."""
+        kinds = self.kinds
+        plain = len(kinds.share) == 1 and kinds.schedules[kinds.schedule[0]].watched.all()
+        plain = plain and not (kinds.stops_at_a_failure or np.isfinite([kinds.entry, kinds.cutoff]).any())
+        return float(kinds.censor_time[0]) if plain and kinds.censor_time[0] < np.inf else None
+
     def for_theory(self) -> "Scheme":
         """Itself, unless it has so many distinct times that they must be grouped."""
-        return self._grouped(RESOLUTION) if self.coarser is None and is_too_large(self.kinds) else self
+        large = self.coarser is None and len(self.kinds.share) > RESOLUTION and is_too_large(self.kinds)
+        return self._grouped(RESOLUTION) if large else self
 
     def _grouped(self, resolution: int) -> "Scheme":
         kinds = on_grid(self.kinds, resolution) or self.kinds
