@@ -50,6 +50,9 @@ def compare(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a self-contained HTML page.")
     ] = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="Print every table: tests, theory and simulations.")
+    ] = False,
     **given: Any,
 ) -> Result:
     """Which model, how surely, how many units would settle it, and what the wrong one costs."""
@@ -58,7 +61,7 @@ def compare(
         result = comparison.compare(families=chosen, p=p or QUANTILES, workers=pool, **given)
     if report is not None:
         result.report(report)
-    return result
+    return result.full() if full else result
 
 
 @reads_data

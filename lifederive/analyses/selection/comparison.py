@@ -1,9 +1,11 @@
 """Which family, how surely, how many units would settle it, and what the wrong one costs."""
 
+import copy
 import os
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from lifederive.analyses.selection.details import detailed_tables
 from lifederive.analyses.selection.pairs import PairEvidence, make_pair
 from lifederive.analyses.selection.record import ComparisonRecord, hardest, make_candidate, make_rival
 from lifederive.analyses.selection.resampling import Resampling
@@ -14,7 +16,7 @@ from lifederive.analyses.selection.settings import (
     checked_probabilities,
     distinct_families,
 )
-from lifederive.analyses.selection.tables import comparison_tables
+from lifederive.analyses.selection.tables import answer_tables
 from lifederive.analyses.selection.verdict import verdict
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
@@ -29,16 +31,25 @@ from lifederive.simulation.replication import SimulationOptions, optional_replic
 from lifederive.simulation.schemes import TypeI, scheme_of
 
 DEFAULT_FAMILIES = ("weibull", "lognormal", "gamma", "inverse_gaussian")
+_MORE = "For the tests, theory and simulations behind these figures, add --full or print result.full()."
 
 
 @result_class
 class Comparison(ComparisonRecord):
     """The guaranteed PCS and the sample sizes are those of the rival that is hardest to tell apart."""
 
+    _in_full = False
+
     @property
     def summary(self) -> str:
         """The conclusion in plain sentences."""
         return " ".join(verdict(self))
+
+    def full(self) -> "Comparison":
+        """The same comparison, which prints all its tables and not only the first screen."""
+        whole = copy.copy(self)
+        vars(whole)["_in_full"] = True
+        return whole
 
     def plot(self) -> Figure:
         """The fits against the data, and what separates them."""
@@ -59,7 +70,8 @@ class Comparison(ComparisonRecord):
         return self.data
 
     def blocks(self) -> list[Block]:
-        return [*verdict(self), *comparison_tables(self), *self.notes]
+        rest = detailed_tables(self) if self._in_full else [_MORE]
+        return [*verdict(self), *answer_tables(self), *self.notes, *rest]
 
 
 def compare(
@@ -125,7 +137,7 @@ def _comparison(
             pairs[name, other] = make_pair(true, fits[other], scheme, settings, simulated)
     ranked = {name: candidates[name] for name in order}
     rivals = {
-        name: make_rival([pairs[selected, name], pairs[name, selected]], data.n, resampling)
+        name: make_rival([pairs[selected, name], pairs[name, selected]], fits, settings, resampling)
         for name in ranked
         if name != selected and not isinstance(selected, Missing)
     }

@@ -9,8 +9,10 @@ from lifederive.analyses.selection.simulation import SimulatedSelection
 from lifederive.analyses.selection.theory import PairTheory
 from lifederive.core.results import Maybe, Missing, Result, attempt, internal, result_class
 from lifederive.inference.fit import Fit
+from lifederive.inference.ranking import trailing_p_value
 from lifederive.models.misspecification import EstimateError, Misspecification
 from lifederive.simulation.schemes import Scheme
+from lifederive.simulation.tallies import tail_probability
 
 _PROTECTION_LEVELS = (0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 ERROR_FIELDS = ("true_value", "bias", "variance", "mse", "coverage")
@@ -61,6 +63,18 @@ class PairEvidence(Result):
             ranked.append(lambda: self.cox_p_value)
         ranked.append(lambda: float(ndtr(self.vuong_statistic)))
         return next((p for p in map(attempt, ranked) if not isinstance(p, Missing)), None)
+
+
+def p_value_against(pair: PairEvidence, rival: Fit, selected: Fit) -> float:
+    """`pair` takes the rival as true. Tests that divide by a variance can miss any lead, so it is bounded."""
+    simulated = attempt(lambda: pair.simulated)
+    if not isinstance(simulated, Missing) and not isinstance(simulated.peek("p_value"), Missing):
+        fitted = simulated.replications - simulated.failed_replications
+        # A simulated sample that trailed as far outweighs large-sample theory.
+        if simulated.p_value > tail_probability(0, fitted)[0]:
+            return simulated.p_value
+    bound = trailing_p_value(rival, selected)
+    return bound if (best := pair.best_p_value()) is None else min(best, bound)
 
 
 def make_pair(

@@ -50,11 +50,12 @@ class Panels:
 
     def __init__(self, comparison: ComparisonRecord) -> None:
         self._comparison = comparison
-        selected = comparison.peek("selected")
         # The selected family comes first, so that it has the solid line.
-        names = sorted(comparison.candidates, key=lambda name: name != selected)
+        names = comparison.selected_first
         self._fits = {name: comparison.fits[name] for name in names}
         self._styles = {name: line_style(index) for index, name in enumerate(names)}
+        # On the real line a true quantile may be 0, so errors are not taken relative to it.
+        self._relative = comparison.positive
         self._observed = curves.observe(comparison.data)
         self._centre, *rivals = names
         self._pairs = [styled for rival in rivals[:_MOST_RIVALS] for styled in self._both_ways(rival)]
@@ -120,11 +121,6 @@ class Panels:
             axes.legend(fontsize="x-small", loc="upper left", bbox_to_anchor=(0, -0.25), frameon=False)
         else:
             axes.legend(fontsize="small")
-
-    @cached_property
-    def _relative(self) -> bool:
-        """On the real line a true quantile may be 0, so errors are not taken relative to it."""
-        return self._fits[self._centre].numeric_family.kernel.support.positive
 
     @cached_property
     def _errors(self) -> dict[str, list[tuple[_StyledPair, Array]]]:

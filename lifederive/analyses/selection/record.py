@@ -1,10 +1,10 @@
 """What a comparison finds: of each family, of each rival to the selected one, and as a whole."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
-from lifederive.analyses.selection.pairs import PairEvidence
+from lifederive.analyses.selection.pairs import PairEvidence, p_value_against
 from lifederive.analyses.selection.resampling import Resampling
 from lifederive.analyses.selection.settings import Settings, quantile_label
 from lifederive.analyses.selection.simulation import SimulatedSelection
@@ -18,6 +18,8 @@ from lifederive.models.distribution import family
 from lifederive.simulation.goodness import GoodnessOfFit
 
 T = TypeVar("T")
+
+THEORY, SIMULATION = "theory", "simulation"
 
 _NESTED = Missing("no sample size settles a nested pair; use the likelihood-ratio test")
 _NO_RIVAL = Missing("there is no selected family with a rival")
@@ -42,6 +44,8 @@ class Separation(Result):
     guaranteed_pcs: Maybe[float]
     simulated_guaranteed_pcs: Maybe[float]
     simulated_guaranteed_pcs_stderr: Maybe[float]
+    trusted_pcs: Maybe[float]
+    """Whichever of those two can be trusted more."""
     sample_size: Maybe[int]
     simulated_sample_size: Maybe[int]
     simulated_sample_size_stderr: Maybe[float]
@@ -50,10 +54,27 @@ class Separation(Result):
 
 
 @result_class
+class Cost(Result):
+    """What using the selected family does to the lowest quantile, if a rival is true."""
+
+    estimate: str
+    true_value: float
+    bias: float
+    coverage: Maybe[float]
+    """How often the selected family's own Wald interval holds the true value."""
+
+
+@result_class
 class Rival(Separation):
     """The choice between the selected family and this one."""
 
     family: str
+    p_value: float
+    """By the best test at hand. A small one speaks against this family."""
+    ruled_out: bool
+    cost: Maybe[Cost]
+    sources: dict[str, str]
+    """For each answer, whether it is from theory or simulation."""
 
 
 @result_class
@@ -82,6 +103,16 @@ class ComparisonRecord(Separation):
     pairs: list[PairEvidence]
     data: LifeData = internal()
 
+    @property
+    def selected_first(self) -> list[str]:
+        """The fitted families: the selected one, if there is one, and then from the best to the worst."""
+        return sorted(self.candidates, key=lambda name: name != self.peek("selected"))
+
+    @property
+    def positive(self) -> bool:
+        """Whether the selected family is one of positive times."""
+        return self.fits[self.selected_first[0]].numeric_family.kernel.support.positive
+
     def pair(self, true: str, fitted: str) -> PairEvidence:
         """The entry of `pairs` that takes the fit of `true` as the truth."""
         # A result from another process may hold families that were never loaded in this one.
@@ -100,8 +131,11 @@ def make_candidate(
     return Candidate(fit.family, score(fit, settings.criterion), goodness, estimates, simulated)
 
 
-def make_rival(both_ways: Sequence[PairEvidence], n: float, resampling: Resampling) -> Rival:
+def make_rival(
+    both_ways: Sequence[PairEvidence], fits: Mapping[str, Fit], settings: Settings, resampling: Resampling
+) -> Rival:
     """The second of `both_ways` takes the rival as true. If either lacks a figure, the worse is not known."""
+    selected, rival = (fits[pair.true] for pair in both_ways)
     guaranteed = attempt(lambda: min(pair.selection_pcs for pair in both_ways))
     simulated = attempt(lambda: min((pair.simulated.pcs, pair.simulated.pcs_stderr) for pair in both_ways))
     nested = both_ways[0].nested
@@ -109,8 +143,34 @@ def make_rival(both_ways: Sequence[PairEvidence], n: float, resampling: Resampli
     searches = (resampling.sample_size(pair.true, pair.fitted) for pair in both_ways)
     searched, stderr = both(_NESTED if nested else attempt(lambda: max((s.n, s.n_stderr) for s in searches)))
     needed = size if isinstance(searched, Missing) and not isinstance(size, Missing) else searched
-    more = needed if isinstance(needed, Missing) else max(0, needed - int(n))
-    return Rival(guaranteed, *both(simulated), size, searched, stderr, more, both_ways[1].true)
+    more = needed if isinstance(needed, Missing) else max(0, needed - int(selected.n))
+    p_value = p_value_against(both_ways[1], rival, selected)
+    sources = {
+        "trusted_pcs": THEORY if isinstance(simulated, Missing) else SIMULATION,
+        "more_units": THEORY if isinstance(searched, Missing) else SIMULATION,
+        "cost": THEORY,
+    }
+    return Rival(
+        guaranteed,
+        *both(simulated),
+        guaranteed if isinstance(simulated, Missing) else simulated[0],
+        size,
+        searched,
+        stderr,
+        more,
+        rival.family,
+        p_value,
+        p_value < settings.significance,
+        attempt(lambda: _cost(both_ways[1])),
+        sources,
+    )
+
+
+def _cost(pair: PairEvidence) -> Cost:
+    label, error = next(iter(pair.errors.items()))
+    if isinstance(error, Missing):
+        raise error.error(error.reason)
+    return Cost(label, error.true_value, error.bias, attempt(lambda: error.coverage))
 
 
 def hardest(rivals: Collection[Rival]) -> Separation:
@@ -122,6 +182,7 @@ def hardest(rivals: Collection[Rival]) -> Separation:
     return Separation(
         worst(min, lambda one: one.guaranteed_pcs),
         *both(worst(min, lambda one: (one.simulated_guaranteed_pcs, one.simulated_guaranteed_pcs_stderr))),
+        worst(min, lambda one: one.trusted_pcs),
         worst(max, lambda one: one.sample_size),
         *both(worst(max, lambda one: (one.simulated_sample_size, one.simulated_sample_size_stderr))),
         worst(max, lambda one: one.more_units),

@@ -7,9 +7,10 @@ from pathlib import Path
 import jinja2
 import numpy as np
 
+from lifederive.analyses.selection.details import detailed_tables
 from lifederive.analyses.selection.plot import Panel, Panels
 from lifederive.analyses.selection.record import ComparisonRecord
-from lifederive.analyses.selection.tables import comparison_tables
+from lifederive.analyses.selection.tables import answer_tables
 from lifederive.analyses.selection.verdict import verdict
 from lifederive.core.files import write_whole
 from lifederive.core.version import __version__
@@ -45,7 +46,8 @@ def write_report(comparison: ComparisonRecord, path: str | os.PathLike[str]) -> 
         comparison=comparison,
         failures=data.failures,
         verdict=list(verdict(comparison)),
-        tables=comparison_tables(comparison),
+        answers=answer_tables(comparison),
+        tables=detailed_tables(comparison),
         data_blocks=data.blocks(),
         pictures={name: [_picture(draw) for draw in group] for name, group in groups.items()},
         undrawn=panels.undrawn,

@@ -1,124 +1,82 @@
-"""The tables of a comparison. With many families, they show only the pairs that hold the selected one."""
+"""The tables of a comparison's first screen: the fits, the estimates and the four answers."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable
+from typing import Any
 
-from lifederive.analyses.selection.pairs import ERROR_COLUMNS, PairEvidence, error_cells
-from lifederive.analyses.selection.record import ComparisonRecord
-from lifederive.core.results import Missing, Result, Table, attempt, both, plain_number, with_stderr
+from lifederive.analyses.selection.record import ComparisonRecord, Rival
+from lifederive.analyses.selection.wording import error_in_words, p_in_words, percent
+from lifederive.core.results import Block, Missing, Table, attempt, both, plain_number
 from lifederive.inference.estimate import Estimate
 from lifederive.inference.ranking import CRITERIA
 
-_FAMILIES_ACROSS = 3
+_RIVALS_ACROSS = 3
+_MARKS = {"theory": "t", "simulation": "s"}
+_NAMING = ("", "family", "rival", "true", "against", "used", "estimate")
 
 
-def comparison_tables(comparison: ComparisonRecord) -> list[Table]:
-    selected = attempt(lambda: comparison.selected)
-    centre = next(iter(comparison.candidates)) if isinstance(selected, Missing) else selected
-    others = [name for name in comparison.candidates if name != centre]
-    pairs = [comparison.pair(*ends) for name in others for ends in ((name, centre), (centre, name))]
-    tables = [
-        _fits(comparison),
-        _goodness(comparison),
-        *_selection(comparison, pairs),
-        _other_tests(pairs),
-        *_estimates(comparison),
-        _errors(comparison, pairs),
-    ]
-    return [table for table in tables if table.rows]
+def answer_tables(comparison: ComparisonRecord) -> list[Block]:
+    blocks = informative([_fits(comparison), _estimates(comparison), _answers(comparison)])
+    return [*blocks, _legend(comparison)] if comparison.rivals else blocks
 
 
-def _rounded(value: object) -> object:
-    return plain_number(value) if isinstance(value, float) else value
-
-
-def _cell(result: object, field: str) -> object:
-    """A rounded field, with its standard error if it has one. `a.b` is the field `b` of the field `a`."""
-    name, _, inner = field.partition(".")
-    if not isinstance(result, Result):
-        return result
-    if inner:
-        return _cell(result.peek(name), inner)
-    return with_stderr(result, name) if f"{name}_stderr" in vars(result) else _rounded(result.peek(name))
-
-
-def _table(title: str, results: Iterable[Result], headings: Sequence[str], fields: Sequence[str]) -> Table:
-    return Table(title, headings, [[_cell(result, field) for field in fields] for result in results])
+def informative(tables: Iterable[Table]) -> list[Block]:
+    """Without the columns that hold no figure, or tables that then hold none. A reason is said once."""
+    blocks: list[Block] = []
+    said: set[str] = set()
+    for table in tables:
+        columns = list(zip(table.columns, *table.rows, strict=True))
+        empty = [all(cell is None or isinstance(cell, Missing) for cell in cells) for _, *cells in columns]
+        kept = [column for column, drop in zip(columns, empty, strict=True) if not drop]
+        if any(heading not in _NAMING for heading, *_ in kept):
+            headings, *rows = zip(*kept, strict=True)
+            blocks.append(Table(table.title, headings, rows))
+        left_out: dict[str, dict[str, None]] = {}
+        for heading, *cells in (column for column, drop in zip(columns, empty, strict=True) if drop):
+            for cell in cells:
+                if isinstance(cell, Missing) and cell.reason not in said:
+                    left_out.setdefault(cell.reason, {})[heading] = None
+        said.update(left_out)
+        blocks += [f"Not shown ({'; '.join(headings)}): {reason}." for reason, headings in left_out.items()]
+    return blocks
 
 
 def _fits(comparison: ComparisonRecord) -> Table:
     rows: list[list[object]] = []
     for name, candidate in comparison.candidates.items():
         fit, mark = comparison.fits[name], " *" if name == comparison.peek("selected") else ""
-        rows.append([name + mark, f"{fit.loglik:.4f}", f"{candidate.score:.3f}", fit.boundary or fit.params])
-    rows += [[name, Missing(reason), None, None] for name, reason in comparison.not_fitted.items()]
+        p = candidate.goodness_of_fit.smallest_p_value()
+        test = (
+            None if p is None else f"{'fails' if p < comparison.significance else 'passes'} ({p_in_words(p)})"
+        )
+        rows.append(
+            [name + mark, f"{fit.loglik:.4f}", f"{candidate.score:.3f}", test, fit.boundary or fit.params]
+        )
+    rows += [[name, Missing(reason), None, None, None] for name, reason in comparison.not_fitted.items()]
     criterion = "-2 loglik" if comparison.criterion == "likelihood" else CRITERIA[comparison.criterion]
     title = f"Fits to {comparison.n:,.15g} units, best first (* selected)"
-    return Table(title, ("family", "loglik", criterion, "parameters"), rows)
+    return Table(title, ("family", "loglik", criterion, "test of fit", "parameters"), rows)
 
 
-def _goodness(comparison: ComparisonRecord) -> Table:
-    fields = ("ks_distance", "ks_p_value", "anderson_darling", "anderson_darling_p_value")
-    return _table(
-        "Goodness of fit, with simulated p-values (standard errors in brackets)",
-        comparison.candidates.values(),
-        ("family", "K-S distance", "p-value", "Anderson-Darling", "p-value"),
-        ("family", *(f"goodness_of_fit.{field}" for field in fields)),
-    )
+def _estimates(comparison: ComparisonRecord) -> Table:
+    """The selected family's with intervals, beside those of the nearest rivals that are not ruled out."""
+    first, *others = (comparison.candidates[name] for name in comparison.selected_first)
+    out = [name for name, rival in comparison.rivals.items() if rival.ruled_out]
+    live = [one for one in others if one.family not in out][:_RIVALS_ACROSS]
+    rows = [
+        [label, with_interval(ours), *(_value(one.estimates[label]) for one in live)]
+        for label, ours in first.estimates.items()
+    ]
+    title = f"Estimates by {first.family}, with {100 * comparison.confidence:g}% Wald intervals"
+    beside = ", and by the rivals not ruled out" if live else ""
+    return Table(title + beside, ("", first.family, *(one.family for one in live)), rows)
 
 
-def _selection(comparison: ComparisonRecord, pairs: list[PairEvidence]) -> Iterator[Table]:
-    units = f"units for {100 * comparison.target_pcs:g}%"
-    sizes = ("sample_size", "simulated_sample_size", "more_units")
-    yield _table(
-        "Probability of correct selection (PCS) against each rival, whichever of the two is true",
-        comparison.rivals.values(),
-        ("rival", "asymptotic PCS", "simulated", units, "simulated", "more units"),
-        ("family", "guaranteed_pcs", "simulated_guaranteed_pcs", *sizes),
-    )
-    yield _table(
-        "Each fit taken as true: mean (kl) and variance of the log ratio per unit, and PCS",
-        pairs,
-        ("true", "against", "kl", "variance", "PCS", "simulated", units),
-        ("true", "fitted", "kl", "log_ratio_variance", "selection_pcs", "simulated.pcs", "sample_size"),
-    )
-    tests = ("p_value", "simulated.p_value", "critical_value", "simulated.critical_value")
-    yield _table(
-        f"Tests: at {100 * comparison.significance:g}%, the true family is rejected if "
-        "loglik(true) - loglik(against) is below the critical value",
-        pairs,
-        ("true", "against", "log ratio", "p-value", "simulated", "critical", "simulated"),
-        ("true", "fitted", "log_ratio", *tests),
-    )
+def _value(estimate: Estimate | Missing) -> str | Missing:
+    return estimate if isinstance(estimate, Missing) else plain_number(estimate.value)
 
 
-def _other_tests(pairs: list[PairEvidence]) -> Table:
-    rows = []
-    for pair in pairs:
-        cox, vuong, ratio = (_cell(pair, f"{test}_p_value") for test in ("cox", "vuong", "likelihood_ratio"))
-        cells = (
-            [None, None, None if isinstance(ratio, Missing) else ratio] if pair.nested else [cox, vuong, None]
-        )
-        if any(cells):
-            rows.append([pair.true, pair.fitted, *cells])
-    columns = ("true", "against", "Cox", "Vuong (two-sided)", "likelihood ratio (nested)")
-    width = len(columns) - (not any(pair.nested for pair in pairs))
-    return Table("Other asymptotic p-values", columns[:width], [row[:width] for row in rows])
-
-
-def _estimates(comparison: ComparisonRecord) -> Iterator[Table]:
-    names = list(comparison.candidates)
-    across = math.ceil(len(names) / math.ceil(len(names) / _FAMILIES_ACROSS))
-    for start in range(0, len(names), across):
-        group = [comparison.candidates[name] for name in names[start : start + across]]
-        rows = [[label, *(_interval(one.estimates[label]) for one in group)] for label in group[0].estimates]
-        title = f"Estimates with {100 * comparison.confidence:g}% intervals" + (
-            ", continued" if start else ""
-        )
-        yield Table(title, ("", *(one.family for one in group)), rows)
-
-
-def _interval(estimate: Estimate | Missing) -> str | Missing:
+def with_interval(estimate: Estimate | Missing) -> str | Missing:
     if isinstance(estimate, Missing):
         return estimate
     lower, upper = both(attempt(lambda: (estimate.lower, estimate.upper)))
@@ -130,17 +88,31 @@ def _interval(estimate: Estimate | Missing) -> str | Missing:
     return "{} ({}, {})".format(*(plain_number(end, digits) for end in (estimate.value, lower, upper)))
 
 
-def _errors(comparison: ComparisonRecord, pairs: list[PairEvidence]) -> Table:
-    """With several rivals, only what the selected family gets wrong, in the lowest quantile and the mean."""
-    several = len(pairs) > 2
-    rows: list[list[object]] = []
-    for pair in pairs[::2] if several else pairs:
-        if isinstance(pair.peek("errors"), Missing):
-            continue
-        errors = pair.errors
-        for label in (next(iter(errors)), "mean") if several else errors:
-            if not (several and isinstance(errors[label], Missing)):
-                rows.append([pair.true, pair.fitted, label, *map(_rounded, error_cells(errors[label]))])
-    level = f"{100 * comparison.confidence:g}%"
-    title = f"The cost of the wrong model, and the coverage of its {level} intervals (asymptotic)"
-    return Table(title, ("true", "used", "estimate", *ERROR_COLUMNS), rows)
+def _answers(comparison: ComparisonRecord) -> Table:
+    def row(rival: Rival) -> list[object]:
+        def marked(field: str, show: Callable[[Any], str]) -> object:
+            return attempt(lambda: f"{show(getattr(rival, field))} {_MARKS[rival.sources[field]]}")
+
+        return [
+            rival.family,
+            f"{'yes' if rival.ruled_out else 'no'} ({p_in_words(rival.p_value)})",
+            marked("trusted_pcs", percent),
+            marked("more_units", "{:,}".format),
+            marked("cost", lambda cost: error_in_words(cost.bias, cost.true_value, comparison.positive)),
+            attempt(lambda: percent(rival.cost.coverage)),
+        ]
+
+    selected = comparison.selected_first[0]
+    title = f"Which model, how surely, how many more units and at what cost: {selected} against each rival"
+    columns = ("rival", "ruled out?", "right choice", "more units", "error", "coverage")
+    return Table(title, columns, [row(rival) for rival in comparison.rivals.values()])
+
+
+def _legend(comparison: ComparisonRecord) -> str:
+    lowest = next(iter(comparison.candidates[comparison.selected].estimates))
+    return (
+        "Right choice: how often a sample like this picks the true one of the two. More units: to raise that "
+        f"to {100 * comparison.target_pcs:g}%. Error and coverage: of the {lowest} by {comparison.selected} "
+        f"and its {100 * comparison.confidence:g}% Wald interval, if the rival is true. "
+        "t: by theory; s: by simulation."
+    )

@@ -3,15 +3,15 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from lifederive.analyses.selection.record import ComparisonRecord
+from lifederive.analyses.selection.outlook import outlook
+from lifederive.analyses.selection.record import ComparisonRecord, Rival
+from lifederive.analyses.selection.wording import p_in_words
 from lifederive.core.results import Missing, attempt, plain_number
-from lifederive.inference.ranking import CRITERIA, TIE, trailing_p_value
-from lifederive.simulation.tallies import tail_probability
+from lifederive.inference.ranking import CRITERIA, TIE
 
 _SMALL_IN_STDERRS = 0.5
 _SMALL_SHARE = 0.01
 _MANY_FAILED = 0.05
-_NEAR_CHANCE = 0.55
 
 
 class _Gap(NamedTuple):
@@ -25,13 +25,13 @@ class _Gap(NamedTuple):
 
 
 def verdict(comparison: ComparisonRecord) -> list[str]:
-    """One or two paragraphs."""
+    """Which family; how surely, with how many more units and at what cost; and cautions: a paragraph each."""
     cautions = [*_limits(comparison), *_not_fitted(comparison), *_failed_replications(comparison)]
     if isinstance(comparison.peek("selected"), Missing):
         opening = ["No family is selected, because the best fit of each lies at a limit of its parameters."]
     else:
         opening = [*_adequacy(comparison), _choice(comparison), *_evidence(comparison)]
-    return [" ".join(sentences) for sentences in (opening, cautions) if sentences]
+    return [" ".join(sentences) for sentences in (opening, [*_outlook(comparison)], cautions) if sentences]
 
 
 def _listed(names: Sequence[str], word: str = "and") -> str:
@@ -43,23 +43,6 @@ def _rejected(comparison: ComparisonRecord, name: str) -> bool:
     return p is not None and p < comparison.significance
 
 
-def _p_value(comparison: ComparisonRecord, rival: str) -> float:
-    """Against the selected family. Tests that divide by a variance can miss any lead, so it is bounded."""
-    pair = comparison.pair(rival, comparison.selected)
-    simulated = attempt(lambda: pair.simulated)
-    if not isinstance(simulated, Missing) and not isinstance(simulated.peek("p_value"), Missing):
-        fitted = simulated.replications - simulated.failed_replications
-        # A simulated sample that trailed as far outweighs large-sample theory.
-        if simulated.p_value > tail_probability(0, fitted)[0]:
-            return simulated.p_value
-    bound = trailing_p_value(comparison.fits[rival], comparison.fits[comparison.selected])
-    return bound if (best := pair.best_p_value()) is None else min(best, bound)
-
-
-def _ruled_out(comparison: ComparisonRecord, rival: str) -> bool:
-    return _p_value(comparison, rival) < comparison.significance
-
-
 def _adequacy(comparison: ComparisonRecord) -> Iterator[str]:
     if comparison.candidates[comparison.selected].goodness_of_fit.smallest_p_value() is None:
         yield "Goodness of fit was not tested, so even the best of these families may fit badly."
@@ -67,7 +50,7 @@ def _adequacy(comparison: ComparisonRecord) -> Iterator[str]:
         return
     level = f"at the {100 * comparison.significance:g}% level"
     passing = [name for name in comparison.fits if not _rejected(comparison, name)]
-    if kept := [name for name in passing if not _ruled_out(comparison, name)]:
+    if kept := [name for name in passing if not comparison.rivals[name].ruled_out]:
         yield (
             f"Take care: a goodness-of-fit test rejects {comparison.selected} {level}, "
             f"though not {_listed(kept, 'or')}."
@@ -105,11 +88,11 @@ def _choice(comparison: ComparisonRecord) -> str:
 
 
 def _evidence(comparison: ComparisonRecord) -> Iterator[str]:
-    out = [name for name in comparison.rivals if _ruled_out(comparison, name)]
-    still_in = [name for name in comparison.rivals if name not in out]
+    out = [rival for rival in comparison.rivals.values() if rival.ruled_out]
+    still_in = [rival for rival in comparison.rivals.values() if not rival.ruled_out]
 
-    def with_p(names: list[str], word: str) -> str:
-        return _listed([f"{name} ({_p_in_words(_p_value(comparison, name))})" for name in names], word)
+    def with_p(rivals: list[Rival], word: str) -> str:
+        return _listed([f"{rival.family} ({p_in_words(rival.p_value)})" for rival in rivals], word)
 
     if out:
         caveat = "" if comparison.replications else ", by large-sample tests"
@@ -117,7 +100,7 @@ def _evidence(comparison: ComparisonRecord) -> Iterator[str]:
     if not still_in:
         return
     yield f"{'They' if out else 'The data'} do not rule out {with_p(still_in, 'or')}."
-    gaps = sorted((_gap(comparison, name) for name in still_in), reverse=True)
+    gaps = _live_gaps(comparison)
     if gaps[0].size < 1:
         yield (
             f"The choice among {'these' if len(gaps) > 1 else 'the two'} hardly matters: the quantiles shown "
@@ -127,11 +110,21 @@ def _evidence(comparison: ComparisonRecord) -> Iterator[str]:
     if alike := [gap.rival for gap in gaps if gap.size < 1]:
         yield f"Using {_listed(alike, 'or')} instead would hardly change the estimates."
     yield from _consequence(comparison, gaps[0])
-    yield from _sureness(comparison, gaps[0].rival)
 
 
-def _p_in_words(p: float) -> str:
-    return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+def _live_gaps(comparison: ComparisonRecord) -> list[_Gap]:
+    """Of the rivals that are not ruled out, the widest first."""
+    live = [name for name, rival in comparison.rivals.items() if not rival.ruled_out]
+    return sorted((_gap(comparison, name) for name in live), reverse=True)
+
+
+def _outlook(comparison: ComparisonRecord) -> Iterator[str]:
+    """Against the live rival that matters most, or else the nearest."""
+    if comparison.rivals:
+        gaps = _live_gaps(comparison)
+        yield from outlook(
+            comparison, comparison.rivals[gaps[0].rival if gaps else next(iter(comparison.rivals))]
+        )
 
 
 def _gap(comparison: ComparisonRecord, rival: str) -> _Gap:
@@ -158,36 +151,6 @@ def _consequence(comparison: ComparisonRecord, gap: _Gap) -> Iterator[str]:
             f"{comparison.selected}, {plain_number(gap.theirs)} under {gap.rival}. "
             "Until it is settled, plan on the less favourable figure."
         )
-
-
-def _sureness(comparison: ComparisonRecord, name: str) -> Iterator[str]:
-    rival = comparison.rivals[name]
-    simulated, asymptotic = (
-        attempt(lambda: rival.simulated_guaranteed_pcs),
-        attempt(lambda: rival.guaranteed_pcs),
-    )
-    pcs, source = (
-        (asymptotic, "large-sample theory") if isinstance(simulated, Missing) else (simulated, "simulation")
-    )
-    if not isinstance(pcs, Missing):
-        how_often = f"at least {min(pcs, 0.99):.0%}" if pcs > _NEAR_CHANCE else f"as little as {pcs:.0%}"
-        yield (
-            f"By {source}, a sample like this picks the right one of {comparison.selected} and {name} "
-            f"{how_often} of the time."
-        )
-    more = attempt(lambda: rival.more_units)
-    if isinstance(more, Missing):
-        if comparison.replications and not comparison.pair(comparison.selected, name).nested:
-            yield f"As for the units that would settle it, {more.reason}."
-    elif more > 0:
-        source = (
-            "Large-sample theory says that about"
-            if isinstance(rival.peek("simulated_sample_size"), Missing)
-            else "About"
-        )
-        target = f"{100 * comparison.target_pcs:g}%"
-        units = f"{comparison.n + more:,} units ({more:,} more)"
-        yield f"{source} {units} would tell them apart {target} of the time."
 
 
 def _better_limits(comparison: ComparisonRecord) -> list[str]:

@@ -86,7 +86,7 @@ def test_sample_sizes_and_estimates_are_those_of_tables_4_and_5(acceleration):
 
 
 def test_it_opens_with_what_to_do(acceleration):
-    opening = " ".join(repr(acceleration).split("\n\n")[0].split())
+    opening = " ".join(repr(acceleration).split("\n\nFits to")[0].split())
     assert opening == acceleration.summary
     for words in (
         "inverse_gaussian fits these 14 units best",
@@ -132,7 +132,7 @@ def test_simulation_takes_over_where_the_variance_does_not_exist():
     for name in ("log_ratio_variance", "pcs", "p_value", "sample_size"):
         assert "shape > 2" in reason(result.pairs[0], name)
     assert "shape > 2" in reason(result, "guaranteed_pcs")
-    assert "shape > 2" in repr(result)
+    assert "shape > 2" in repr(result.full())
     assert 0.8 < result.simulated_guaranteed_pcs < 0.95
     assert result.more_units == max(0, result.simulated_sample_size - 30)
 
@@ -267,7 +267,7 @@ def test_every_family_at_once_stays_readable():
     result = ld.compare(ld.dataset("shock_acceleration"), ld.families(), replications=0)
     count = len(result.fits)
     assert count == len(ld.families()) and len(result.pairs) == count * (count - 1)
-    assert len(repr(result).splitlines()) < 20 * count
+    assert len(repr(result.full()).splitlines()) < 24 * count
     json.dumps(result.to_dict(), allow_nan=False)
 
 
