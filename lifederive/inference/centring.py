@@ -10,6 +10,8 @@ import numpy as np
 from lifederive._generated.runtime import Kernel
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
+from lifederive.inference.likelihood import sums_of
+from lifederive.inference.parts import parts_of
 from lifederive.inference.samples import Samples
 
 _LOG_RANGE = 700  # The log of nearly the largest double.
@@ -49,6 +51,14 @@ class Centring:
         y = sample.lower[0]
         exact = -math.log(self.unit) - (y if self.positive else np.zeros(len(y)))
         return exact if sample.upper is sample.lower else np.where(y == sample.upper[0], exact, 0)
+
+    def log_jacobian(self, sample: Samples) -> float:
+        """Their sum over all the units."""
+        failures = parts_of(sample)[0]
+        if failures.kind != "density":
+            return 0.0
+        count, total = sums_of(sample, single=True).of(failures)(0, 2)[:2]
+        return -count * math.log(self.unit) - (total if self.positive else 0)
 
     def sample(self, data: LifeData, design: Array | None = None) -> Samples:
         lower, exact = self.y(data.lower)[None], data.exact

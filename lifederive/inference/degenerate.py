@@ -56,11 +56,20 @@ def diagnose(problem: Problem) -> NDArray[np.int8]:
     return causes
 
 
+def is_degenerate(problem: Problem) -> bool:
+    """Of one sample without a design, for at most two parameters. Two distinct failure times settle it."""
+    parts = problem.parts
+    if parts and parts[0].kind == "density" and parts[0].ends[0].item(0) != parts[0].ends[0].item(-1):
+        return False
+    return bool(diagnose(problem)[0])
+
+
 def inspections(problem: Problem) -> NDArray[np.intp]:
     """The number of distinct ages at which some unit of each replication was seen."""
     samples = problem.samples
     ages = [samples.lower, samples.upper, samples.entry, samples.cutoff]
-    times = np.sort(np.hstack(np.broadcast_arrays(*(age for age in ages if age is not None))))
+    seen = (np.where(samples.counted(), age, np.inf) for age in ages if age is not None)
+    times = np.sort(np.hstack(np.broadcast_arrays(*seen)))
     # If every unit has a cutoff, nothing is seen of the share that fails after the last of them.
     all_cut = samples.cutoff is not None and (samples.cutoff < np.inf).all(axis=1)
     return (np.isfinite(times) & (np.diff(times, prepend=-np.inf) > 0)).sum(axis=1) - all_cut

@@ -1,15 +1,20 @@
 """The log-likelihood of samples in `y`, with its gradient and Hessian in `theta`."""
 
+import copy
 from collections.abc import Sequence
+from operator import add
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lifederive._generated.runtime import Differentiable, Jet, Real, interval_jet
+from lifederive._generated.runtime import Differentiable, Jet, Kernel, Real, Sums, indices, interval_jet
 from lifederive.core.types import Array, Rows
+from lifederive.inference.parts import Part
 from lifederive.inference.predictor import Predictor, weighted_sum
-from lifederive.inference.samples import Kind, Samples, groups, pack, take
+from lifederive.inference.samples import Kind, Samples, groups, take
 
 _BLOCK = 10_000  # Units evaluated at a time, so that arrays stay in cache and OpenBLAS wakes no threads.
+_ROUNDING = 1e-15  # Relative, in the largest term of a summed jet.
 _DEEPEST_ENTRY = 1e9  # Of -log P(seen). Beyond it, the rounding in its subtraction can pass for a gain.
 
 
@@ -25,9 +30,8 @@ def unit_jet(
 class Likelihood:
     """An objective for `maximise`. Call it under `np.errstate(all="ignore")`."""
 
-    def __init__(self, kernel: Differentiable, samples: Samples) -> None:
-        self._kernel = kernel
-        self._parts = [pack(group, samples) for group in groups(samples)]
+    def __init__(self, kernel: Differentiable, parts: Sequence[Part]) -> None:
+        self._kernel, self._parts = kernel, parts
 
     def __call__(self, rows: Rows, theta: Array) -> tuple[Array, Array, Array]:
         count, k = theta.shape
@@ -50,6 +54,80 @@ class Likelihood:
         for i in range(1, k):
             hessian[:, i, :i] = hessian[:, :i, i]
         return value, gradient, hessian
+
+
+class SampleSums(NamedTuple):
+    centre: float
+    """Sums are of `y` less this, so that they neither overflow nor cancel."""
+    single: bool
+    known: dict[int, Sums]
+
+    def of(self, part: Part) -> Sums:
+        """An interval stands at its middle."""
+        if id(part) not in self.known:
+            y = part.ends[0] if len(part.ends) == 1 else part.ends[0] + part.ends[1] / 2
+            own = Sums(y[0], part.weights[0]) if self.single else Sums(y - self.centre, part.weights)
+            self.known[id(part)] = own
+        return self.known[id(part)]
+
+
+def sums_of(samples: Samples, single: bool) -> SampleSums:
+    """In floats for `single` observed data, which are centred already, or else in arrays."""
+    if ("sums", single) not in samples.shared:
+        some = () if single else samples.lower[:8][np.isfinite(samples.lower[:8])]
+        samples.shared["sums", single] = SampleSums(float(np.median(some)) if len(some) else 0.0, single, {})
+    return samples.shared["sums", single]
+
+
+class SummedLikelihood:
+    """The same function of a working vector, for units without a design. Where it can, it uses their sums.
+
+    It gives the entries of a jet: numbers for one sample, or else an array of each for the replications.
+    """
+
+    def __init__(self, kernel: Kernel, parts: Sequence[Part], sums: SampleSums, rows: Rows | None) -> None:
+        self._split, self._centre, self._rows = kernel.forms.split, sums.centre, rows
+        self._summed, rest = [], []
+        for part in parts:
+            if (function := kernel.summed_jets.get(part.kind)) is None:  # type: ignore[arg-type]
+                rest.append(part)
+            else:
+                self._summed.append((function, sums.of(part)))
+        self._rest = Likelihood(kernel, rest) if rest else None
+
+    def select(self, rows: Rows) -> "SummedLikelihood":
+        if self._rows is None or len(rows) == len(self._rows):
+            return self
+        some = copy.copy(self)
+        some._rows, some._summed = rows, [(function, sums.select(rows)) for function, sums in self._summed]
+        return some
+
+    def __call__(self, eta: Sequence[Real]) -> Sequence[Real]:
+        location, shapes = self._split(eta)
+        self._offset = offset = location - self._centre
+        self._terms = terms = [function(sums, offset, *shapes) for function, sums in self._summed]
+        total = terms[0] if self._rest is None else self._by_units(self._rest, eta)
+        for entries in terms[self._rest is None :]:
+            total = list(map(add, total, entries))
+        return total
+
+    def _by_units(self, likelihood: Likelihood, eta: Sequence[Real]) -> list[Any]:
+        single = self._rows is None
+        rows, theta = (
+            (np.zeros(1, np.intp), np.array([eta]))
+            if self._rows is None
+            else (self._rows, np.column_stack(eta))
+        )
+        value, gradient, hessian = likelihood(rows, theta)
+        entries = [value, *gradient.T, *(hessian[:, i, j] for i, j in indices(len(eta), 2))]
+        return [entry.item() for entry in entries] if single else entries
+
+    def rounding(self) -> Any:
+        """About the error in the last value. Sums cancel if the spread is small or they are off centre."""
+        bend, size = 3 if self._terms and len(self._terms[0]) > 3 else 2, 0.0
+        for entries in self._terms:
+            size = size + abs(entries[0]) + abs(entries[bend]) * (1 + self._offset * self._offset)
+        return _ROUNDING * size
 
 
 def contributions(kernel: Differentiable, sample: Samples, theta: Array) -> tuple[Array, Array]:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from lifederive.core.errors import DoesNotExist, NumericalError
-from lifederive.core.linalg import inverse_root
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.inference.centring import Centring, centring_for
@@ -17,11 +16,9 @@ from lifederive.inference.optimiser import Maximum, Status
 from lifederive.inference.parameters import Parameters, family_parameters
 from lifederive.inference.precise import kernel_for_fit
 from lifederive.inference.problem import Problem, Steps
-from lifederive.inference.scalar_newton import scalar_newton
-from lifederive.inference.search import Effort, fit_samples
+from lifederive.inference.search import fit_observed
 from lifederive.models.distribution import NumericFamily
 
-_LAST_STEP = 1e-4  # In step units. A longer one from a maximum is rounding, magnified by the Hessian.
 _DIVERGED = 3000  # Widens the drift that counts as settled, to three step units from the start.
 
 
@@ -61,8 +58,7 @@ class LifeModel:
 
     def loglik(self, maximum: Maximum) -> float:
         """Of the times themselves."""
-        jacobians = self.centring.log_jacobians(self.problem.samples)
-        return float(maximum.loglik + (self.data.count * jacobians).sum())
+        return float(maximum.loglik) + self.centring.log_jacobian(self.problem.samples)
 
     def unit_logliks(self, theta: Array) -> Array:
         """The log-likelihood of one unit from each row of the data."""
@@ -70,19 +66,9 @@ class LifeModel:
         return contributions(self.problem.kernel, sample, theta)[0] + self.centring.log_jacobians(sample)
 
     def maximise(self) -> Maximum:
-        problem = self.problem
-        if (solved := scalar_newton(problem)) is not None:
-            return solved
-        (theta,), (loglik,), (status,), (direction,) = fit_samples(problem, Effort.OBSERVED)
-        if status > Status.LIMIT:
-            raise self.degeneracy(diagnose(problem)[0]) or self._divergence(theta, status)
-        (value,), (gradient,), (hessian,) = problem.terms(theta[None])
-        if status == Status.LIMIT:
-            return Maximum(theta, loglik, hessian, theta - 2 * direction)
-        # One more step takes the estimates to full precision.
-        step = np.inf if (root := inverse_root(-hessian)) is None else root @ (gradient @ root)
-        short = np.abs(step / problem.starts.units).max() < _LAST_STEP
-        return Maximum(theta + step if short else theta, value, hessian)
+        if isinstance(found := fit_observed(self.problem), Maximum):
+            return found
+        raise self.degeneracy(diagnose(self.problem)[0]) or self._divergence(found.theta[0], found.status[0])
 
     def _divergence(self, theta: Array, status: Status) -> Exception:
         name, starts = self.family.name, self.problem.starts

@@ -18,13 +18,21 @@ from lifederive.inference.starts import NO_SPREAD
 
 _SPREADS = 0.05 * 2 ** -np.arange(0, 42.1, 0.25)  # Of `y`, down to 1e-14. No family cancels above these.
 _TOO_NARROW = 2e-7  # The Hessian of a family that cancels is singular in double precision below this.
+_FINEST = 1e-10  # No fit asks for less rounding in the term of a unit.
 _MOST_DEVIATIONS = 30  # A fit puts no censored unit further from the failures.
 
 
 def kernel_for_fit(kernel: Kernel, sample: Samples) -> Kernel:
     """For a single fit. A large one cannot afford extended precision for the last digits alone."""
-    tolerance = min(max(sample.lower.size * 1e-13, 1e-10), 1e-8)
+    if not _ever_cancels(kernel):
+        return kernel
+    tolerance = min(max(sample.lower.size * 1e-13, _FINEST), 1e-8)
     return by_precision(kernel, sample, tolerance)[-1][0]
+
+
+@cache
+def _ever_cancels(kernel: Kernel) -> bool:
+    return least_spread(kernel, _FINEST) > 0
 
 
 def by_precision(kernel: Kernel, samples: Samples, tolerance: float) -> list[tuple[Kernel, Mask]]:
@@ -56,7 +64,7 @@ def narrower_than(samples: Samples, limit: float) -> Mask:
 def _failure_spread(samples: Samples) -> Array:
     """About how wide each replication's fit will be, from its failures; inf if they do not tell."""
     lower, upper, design = samples.lower, samples.upper, samples.design
-    closed = np.isfinite(middle := lower / 2 + upper / 2)
+    closed = np.isfinite(middle := lower / 2 + upper / 2) & samples.counted()
     y, weights = np.where(closed, middle, 0), closed * (1.0 if samples.weights is None else samples.weights)
     total = weights.sum(axis=1)
     if design is None:
@@ -65,7 +73,9 @@ def _failure_spread(samples: Samples) -> Array:
         roots = np.sqrt(weights)[..., None]
         centre = (design @ (pinv(roots * design) @ (roots * y[..., None])))[..., 0]
     # However close the failures, a unit known to lie far from them widens the fit.
-    outlying = np.maximum(lower - centre, centre - upper).max(axis=1, where=~closed, initial=0)
+    outlying = np.maximum(lower - centre, centre - upper).max(
+        axis=1, where=~closed & samples.counted(), initial=0
+    )
     spread = np.maximum(np.sqrt(np.vecdot((y - centre) ** 2, weights) / total), outlying / _MOST_DEVIATIONS)
     enough = closed.sum(axis=1) > (1 if design is None else design.shape[1])
     return np.where(enough & (spread > NO_SPREAD), spread, np.inf)

@@ -8,9 +8,11 @@ import numpy as np
 
 from lifederive._generated.runtime import Kernel
 from lifederive.core.types import Array
+from lifederive.inference.condensed import condensed
 from lifederive.inference.exposure import SteppedKernel
 from lifederive.inference.likelihood import Likelihood
 from lifederive.inference.optimiser import Objective, Optimum, maximise
+from lifederive.inference.parts import Part, parts_of
 from lifederive.inference.samples import Samples
 from lifederive.inference.starts import Starts
 
@@ -30,6 +32,8 @@ class Problem:
     """The family at one stress."""
     samples: Samples
     steps: Steps | None = None
+    nodes: int | None = None
+    """If given, the likelihood is the approximate one that is condensed to so many points."""
 
     @cached_property
     def kernel(self) -> Kernel | SteppedKernel:
@@ -50,7 +54,9 @@ class Problem:
     def weight(self) -> Any:
         """The number of units: one number, or one for each replication."""
         weights = self.samples.weights
-        return self.samples.lower.shape[1] if weights is None else weights.sum(axis=1).squeeze()[()]
+        if weights is None:
+            return self.samples.lower.shape[1]
+        return float(weights.sum()) if len(weights) == 1 else weights.sum(axis=1)
 
     @property
     def units(self) -> Any:
@@ -58,9 +64,13 @@ class Problem:
         weights = self.samples.weights
         return self.weight if weights is None else np.ceil(weights).sum(axis=1).squeeze()[()]
 
+    @property
+    def parts(self) -> list[Part]:
+        return parts_of(self.samples) if self.nodes is None else condensed(self.samples, self.nodes).parts
+
     @cached_property
     def likelihood(self) -> Objective:
-        return Likelihood(self.kernel, self.samples)
+        return Likelihood(self.kernel, self.parts)
 
     @cached_property
     def pilot(self) -> "Problem | None":

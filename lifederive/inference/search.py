@@ -1,21 +1,26 @@
 """The fit driver: the maximum of a likelihood, or its supremum at a limit, for any data."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from enum import Enum, auto
 from functools import partial
 
 import numpy as np
 
+from lifederive.core.linalg import inverse_root
 from lifederive.core.types import Array, Mask, Rows
-from lifederive.inference.degenerate import Cause, diagnose
-from lifederive.inference.optimiser import Optimum, Status, best_of
+from lifederive.inference.condensed import NODES, condensed
+from lifederive.inference.degenerate import Cause, diagnose, is_degenerate
+from lifederive.inference.optimiser import Maximum, Optimum, Status, best_of
 from lifederive.inference.precise import by_precision, least_spread, narrower_than
 from lifederive.inference.problem import Problem
+from lifederive.inference.regular import is_regular, regular_maxima, regular_maximum
 from lifederive.inference.ridge import follow_ridge
 
 _CHUNK = 200_000  # Units in the replications that share one Newton iteration, which bounds the memory.
 _TOLERATED_ROUNDING = 1e-7  # In one unit's log-likelihood: far below the noise of a simulation.
 _EQUATIONS_FROM = 1e-4  # Below this spread, the moments of the times in estimating equations may cancel.
+_LAST_STEP = 1e-4  # In step units. A longer one from a maximum is rounding, magnified by the Hessian.
 _WIDENINGS = (0.3, 3, 30)  # Of the spread, for restarts.
 _SHIFTS = (-6, -2, 2, 6)  # Of the median, in spreads, when no start has converged.
 
@@ -27,6 +32,26 @@ class Effort(Enum):
     """For one sample, which also gets restarts and ridge following."""
 
 
+def fit_observed(problem: Problem) -> Maximum | Optimum:
+    """The maximum or supremum of one sample; if it has neither, where the search ended.
+
+    Call it under `np.errstate(all="ignore")`.
+    """
+    if is_regular(problem) and not is_degenerate(problem) and (found := regular_maximum(problem)) is not None:
+        return found
+    fits = fit_samples(problem, Effort.OBSERVED)
+    (theta,), (loglik,), (status,), (direction,) = fits
+    if status > Status.LIMIT:
+        return fits
+    (value,), (gradient,), (hessian,) = problem.terms(theta[None])
+    if status == Status.LIMIT:
+        return Maximum(theta, loglik, hessian, theta - 2 * direction)
+    # One more step takes the estimates to full precision.
+    step = np.inf if (root := inverse_root(-hessian)) is None else root @ (gradient @ root)
+    short = np.abs(step / problem.starts.units).max() < _LAST_STEP
+    return Maximum(theta + step if short else theta, value, hessian)
+
+
 @np.errstate(all="ignore")
 def fit_samples(problem: Problem, effort: Effort = Effort.SIMULATED, start: Array | None = None) -> Optimum:
     """Maximum likelihood for each replication. Log-likelihoods are those of `y`.
@@ -36,7 +61,7 @@ def fit_samples(problem: Problem, effort: Effort = Effort.SIMULATED, start: Arra
     kernel, samples = problem.base, problem.samples
     fits = Optimum.failed(np.full((len(samples.lower), problem.size), np.nan), np.nan)
     complete = effort is Effort.SIMULATED and problem.steps is None and samples.is_complete()
-    if complete and (solved := kernel.estimate(samples.lower, samples.moments)) is not None:
+    if complete and (solved := kernel.estimate(samples.lower, samples.shared)) is not None:
         limit = max(least_spread(kernel, _TOLERATED_ROUNDING), _EQUATIONS_FROM * kernel.support.positive)
         fits.theta[:], fits.loglik[:] = solved
         fits.status[np.isfinite(fits.loglik) & ~narrower_than(samples, limit)] = Status.INTERIOR
@@ -48,9 +73,8 @@ def fit_samples(problem: Problem, effort: Effort = Effort.SIMULATED, start: Arra
         fits.status[unsolved & (causes > Cause.NOT_FINITE)] = Status.NO_MAXIMUM
         # Survivors on both sides of the one level with failures may still bound the slope.
         unsolved &= np.isin(causes, (Cause.NONE, Cause.ONE_LEVEL))
-    for rows, chunk in _chunks(problem, unsolved):
-        for whole, part in zip(fits, _search(chunk, effort, start), strict=True):
-            whole[rows] = part  # type: ignore[index]
+    condensable = effort is Effort.SIMULATED and problem.design is None
+    _solve(problem, unsolved, fits, effort, start, NODES if condensable else ())
     if problem.design is not None:
         fits.status[(causes == Cause.ONE_LEVEL) & (fits.status != Status.INTERIOR)] = Status.NO_MAXIMUM
     if effort is Effort.SIMULATED:
@@ -58,15 +82,49 @@ def fit_samples(problem: Problem, effort: Effort = Effort.SIMULATED, start: Arra
     return fits
 
 
+def _solve(
+    problem: Problem, wanted: Mask, fits: Optimum, effort: Effort, start: Array | None, nodes: tuple[int, ...]
+) -> None:
+    """Writes the wanted replications into `fits`. Their tails are condensed to each of `nodes` in turn."""
+    if not wanted.any():
+        return
+    few = condensed(problem.samples, nodes[0]) if nodes else None
+    if few is not None and few.nodes:
+        problem = replace(problem, nodes=nodes[0])
+    if effort is Effort.SIMULATED and is_regular(problem):
+        narrowest = least_spread(problem.base, _TOLERATED_ROUNDING)
+        regular_maxima(problem, np.flatnonzero(wanted), fits, start, narrowest)
+    for rows, chunk in _chunks(problem, wanted & ~fits.usable):
+        _store(fits, rows, _search(chunk, effort, start))
+    if few is not None and few.nodes:
+        doubtful = wanted & ~fits.usable
+        doubtful[wanted & fits.usable] = ~few.is_accurate(problem.base, fits.theta[wanted & fits.usable])
+        if len(rows := np.flatnonzero(doubtful)):
+            again = Optimum.failed(fits.theta[rows], np.nan)
+            finer = Problem(problem.base, problem.samples.select(rows))
+            _solve(finer, np.ones(len(rows), bool), again, effort, start, nodes[1:])
+            _store(fits, rows, again)
+
+
+def _store(fits: Optimum, rows: Rows, found: Optimum) -> None:
+    for whole, part in zip(fits, found, strict=True):
+        whole[rows] = part  # type: ignore[index]
+
+
 def _chunks(problem: Problem, wanted: Mask) -> Iterator[tuple[Rows, Problem]]:
     """The wanted replications in groups, each with a kernel that is accurate enough for all of it."""
+    if not wanted.any():
+        return
     height = max(1, _CHUNK // problem.samples.lower.shape[1])
     for kernel, suited in by_precision(problem.base, problem.samples, _TOLERATED_ROUNDING):
         members = np.flatnonzero(wanted & suited)
         for top in range(0, len(members), height):
             rows = members[top : top + height]
             whole = kernel is problem.base and len(rows) == len(wanted)
-            yield rows, problem if whole else Problem(kernel, problem.samples.select(rows), problem.steps)
+            yield (
+                rows,
+                problem if whole else replace(problem, base=kernel, samples=problem.samples.select(rows)),
+            )
 
 
 def _search(problem: Problem, effort: Effort, start: Array | None) -> Optimum:

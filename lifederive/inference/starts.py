@@ -1,5 +1,7 @@
 """Where to start the optimiser, from a rough centre and spread of each sample."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -7,12 +9,41 @@ from lifederive._generated.runtime import Kernel
 from lifederive.core.linalg import pinv
 from lifederive.core.types import Array
 from lifederive.inference.exposure import SteppedKernel
+from lifederive.inference.likelihood import sums_of
+from lifederive.inference.parts import parts_of
 from lifederive.inference.samples import Samples
 
 QUARTILES_PER_DEVIATION = 1.349  # The interquartile range of the standard normal.
 NO_SPREAD = 1e-14  # Logs of times that differ by less may do so through rounding alone.
 _TOWARDS_LIMIT = 5.0  # In `eta`: near enough to a known limit for the iteration to go on to it.
 _FARTHEST = 8.0  # No unit starts more deviations out, since Newton's method leaves a thin tail slowly.
+
+
+def _median(centre: Any, deviation: Any, failed_share: Any) -> Any:
+    """The fewer that have failed, the further the median lies beyond the ages seen."""
+    return centre - deviation * ndtri(failed_share / 2 + 1e-12)
+
+
+def rough_quartiles(samples: Samples, single: bool) -> tuple[Any, Any, Any]:
+    """A median and spread like those of `Starts`, from a few sums; and the number of failures."""
+    if ("quartiles", single) in samples.shared:
+        return samples.shared["quartiles", single]
+    sums = sums_of(samples, single)
+    units = first = second = failures = failed_first = failed_second = 0.0
+    for part in parts_of(samples):
+        if part.sign > 0:
+            count, total, squares = sums.of(part)(0, 3)[:3]
+            units, first, second = units + count, first + total, second + squares
+            if part.kind != "survival":
+                failures, failed_first = failures + count, failed_first + total
+                failed_second = failed_second + squares
+    larger: Any = max if single else np.fmax
+    centre = first / units
+    of_failures = (failed_second - 2 * centre * failed_first) / (failures + 1e-300)
+    deviation = larger(larger(second / units - centre * centre, of_failures + centre * centre), 1e-300) ** 0.5
+    median = sums.centre + _median(centre, deviation, failures / units)
+    found = float(median) if single else median, QUARTILES_PER_DEVIATION * deviation, failures
+    return samples.shared.setdefault(("quartiles", single), found)
 
 
 class Starts:
@@ -36,11 +67,13 @@ class Starts:
         squares, failures = (y - centre[:, None]) ** 2, failed.sum(axis=1)
         # Under heavy censoring the survivors bunch together, and only the failures show the spread.
         variance = np.fmax(np.vecdot(squares, weights) / total, np.vecdot(squares, failed) / failures)
-        deviation = np.sqrt(np.maximum(variance, squares.max(axis=1) / _FARTHEST**2))
+        deviation = np.sqrt(
+            np.maximum(variance, squares.max(axis=1, where=samples.counted(), initial=0) / _FARTHEST**2)
+        )
         rounding = NO_SPREAD if kernel.support.positive or design is not None else 0.0
         deviation = np.where(deviation > rounding, deviation, 1.0)
         self._kernel, self.spread = kernel, QUARTILES_PER_DEVIATION * deviation
-        self._median = centre - deviation * ndtri(np.maximum(failures / total, 1e-12) / 2)
+        self._median = _median(centre, deviation, failures / total)
 
         p = len(self._constant)
         self.units = np.ones((len(y), p + len(kernel.parameters) - 1))
