@@ -15,6 +15,7 @@ from .family.kinds import WATCHED, Inspections, Kinds
 from .family.model import Model
 from .family.quadrature import TOLERANCE
 from .family.sample import Sums
+from .family.sampling import Sampler
 from .numbers import special
 from .numbers.cascade import guarded, matrix, require
 from .numbers.jet import Jet, compose, indices, log_of_sum
@@ -42,6 +43,7 @@ __all__ = [
     "Pair",
     "Range",
     "Real",
+    "Sampler",
     "Solution",
     "Sums",
     "Support",

@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from lifederive.core.types import Array
 from lifederive.data.double_truncation import doubly_truncated
+from lifederive.data.kaplan_meier import kaplan_meier, largest_linked_group
 from lifederive.data.life_data import LifeData
 from lifederive.data.turnbull import turnbull
 
@@ -57,13 +58,24 @@ class SurvivalEstimate:
         return float(np.abs(np.exp(self.model_logsf(logsf, times[known])) - observed[known]).max())
 
 
+_estimates: WeakKeyDictionary[LifeData, SurvivalEstimate] = WeakKeyDictionary()
+"""Every family in a comparison, and every picture, asks for the same one."""
+
+
 def estimate_survival(data: LifeData) -> SurvivalEstimate:
     """The nonparametric maximum likelihood estimate. It takes no account of `stress`."""
+    if data not in _estimates:
+        _estimates[data] = _estimate(data)
+    return _estimates[data]
+
+
+def _estimate(data: LifeData) -> SurvivalEstimate:
     # A cutoff that all units share changes only what the estimate is of.
     if (data.cutoff != data.cutoff[0]).any():
         return _in_reverse(data) if (data.entry == data.entry[0]).all() else _between_both(data)
     if data.truncated.any():
-        data = _largest_linked_group(data)
+        linked = largest_linked_group(data.lower[None], data.upper[None], data.count[None], data.entry[None])
+        data = data if linked is None else data.subset(linked[0])
     if (data.exact | data.right_censored).all():
         times, after = _kaplan_meier(data)
         method, lower, upper = "Kaplan-Meier", times, times
@@ -108,36 +120,8 @@ def _between_both(data: LifeData) -> SurvivalEstimate:
     return SurvivalEstimate("Turnbull", lower, upper, after, start, end, data.n, stop)
 
 
-def _largest_linked_group(data: LifeData) -> LifeData:
-    """Survival cannot be carried across an age at which no unit is known to be alive and watched."""
-    order = np.argsort(data.entry, kind="stable")
-    with np.errstate(over="ignore"):
-        alive_until = np.where(data.exact, data.lower, np.nextafter(data.lower, np.inf))[order]
-    entry = data.entry[order]
-    breaks = (entry[1:] >= np.maximum.accumulate(alive_until)[:-1]) & (entry[1:] > entry[:-1])
-    if not breaks.any():
-        return data
-    group = np.concatenate([[0], np.cumsum(breaks)])
-    failures = np.bincount(group, (data.count * ~data.right_censored)[order])
-    return data.subset(order[group == failures.argmax()])
-
-
-def product_limit(events: NDArray[Any], leaving: NDArray[Any], not_at_risk: ArrayLike = 0.0) -> Array:
-    """Survival after each of the ordered times along the last axis.
-
-    Of the units `leaving` at a time, `events` do so by the event. All that have not left are at risk, but
-    for those `not_at_risk`.
-    """
-    at_risk = np.cumsum(leaving[::-1])[::-1] - not_at_risk
-    return np.cumprod(1 - events / np.where(at_risk > 0, at_risk, 1), axis=-1, dtype=float)
-
-
 def _kaplan_meier(data: LifeData) -> tuple[Array, Array]:
-    times, position = np.unique(data.lower, return_inverse=True)
-    failed = np.bincount(position, data.count * data.exact)
-    waiting = np.zeros(len(times))
-    if data.truncated.any():
-        # A unit is at risk only after its entry, unless it fails at that very time.
-        first = np.minimum(np.searchsorted(times, data.entry, side="right"), position + ~data.exact)
-        waiting += data.n - np.cumsum(np.bincount(first, data.count, minlength=len(times) + 1))[:-1]
-    return times[failed > 0], product_limit(failed, np.bincount(position, data.count), waiting)[failed > 0]
+    entry = data.entry[None] if data.truncated.any() else None
+    (times,), (after,) = kaplan_meier(data.lower[None], data.exact[None], data.count[None], entry)
+    last_of_tie = times < np.append(times[1:], np.inf)
+    return times[last_of_tie], after[last_of_tie]

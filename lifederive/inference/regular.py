@@ -35,7 +35,12 @@ _SIMULATED = _Accuracy(1e-6, 1e-3, 1e-9)
 def is_regular(problem: Problem) -> bool:
     """Whether the family has one start, so that the first interior maximum is the answer."""
     kernel = problem.base
-    plain = problem.steps is None and problem.samples.design is None and kernel.support.is_whole and not kernel.forms.components
+    plain = (
+        problem.steps is None
+        and problem.samples.design is None
+        and kernel.support.is_whole
+        and not kernel.forms.components
+    )
     return plain and kernel.has_scale and len(kernel.parameters) <= 2 and not kernel.limits
 
 

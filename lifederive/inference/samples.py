@@ -1,5 +1,6 @@
 """Samples in `y`, and their units sorted by the kind of term that each adds to the likelihood."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
@@ -37,6 +38,29 @@ class Samples:
     """Never below `upper`."""
     shared: dict[Any, Any] = field(default_factory=dict, init=False)
     """Where a fit keeps what the next family fitted to these samples will need too."""
+
+    @classmethod
+    def joined(cls, chunks: Sequence["Samples"]) -> "Samples":
+        """The replications of several draws of one test. A narrower one is padded with units of no weight."""
+        first, width = chunks[0], max(chunk.lower.shape[1] for chunk in chunks)
+        if len(chunks) == 1:
+            return first
+
+        def join(name: str) -> Any:
+            arrays = [getattr(chunk, name) for chunk in chunks]
+            if arrays[0] is None or (
+                name not in ("lower", "upper") and len(first.lower) > 1 == len(arrays[0])
+            ):
+                return arrays[0]
+            mode: Any = "constant" if name == "weights" else "edge"
+            gaps = (((0, 0), (0, width - array.shape[1])) for array in arrays)
+            return np.concatenate(
+                [np.pad(a, gap, mode) if gap[1][1] else a for a, gap in zip(arrays, gaps, strict=True)]
+            )
+
+        lower = join("lower")
+        upper = lower if first.upper is first.lower else join("upper")
+        return cls(lower, upper, join("weights"), join("entry"), first.design, join("width"), join("cutoff"))
 
     def select(self, rows: Any, columns: Any = slice(None)) -> "Samples":
         names = vars(self).keys() - {"design", "shared"}

@@ -1,48 +1,65 @@
-"""Roughly what a simulation costs, in units fitted by estimating equations (about 50 ns each).
+"""Roughly what a simulation costs, in nanoseconds of the machine in docs/benchmarks.md.
 
 Work is counted and not timed, so that a default simulation gives the same answer on every machine.
 """
 
 from collections.abc import Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from lifederive._generated.runtime import Kernel
+from lifederive.inference.condensed import NODES
 from lifederive.models.distribution import NumericFamily
-from lifederive.simulation.own_censoring import OwnCensoring
-from lifederive.simulation.schemes import Complete, Scheme
 
 _FEWEST_REPLICATIONS = 200  # With fewer, a probability has a standard error above 0.035.
-_SEARCH = 8  # For each unit: about as many Newton iterations.
-_SEARCH_OVER_SEVERAL_SHAPES = 250  # Several starts, each with a long iteration.
-_TAIL_BY_QUADRATURE = 800  # For each distinct censoring time, over all the iterations.
+_VALUE = 25  # Drawing it, and sorting it by its kind of term.
+_BY_EQUATIONS = 12  # For each failure.
+_OVERHEAD = 1500  # Of an iterative fit.
+_TERM = {"summed": 12, "closed": 150, "series": 400, "quadrature": 40_000}  # Over all the iterations.
 _INTERPOLATED_FROM = 80  # Quadratures that serve any number of censoring times.
-_LATE_ENTRY = 4  # A factor: a second term for each unit, and a flatter likelihood.
-_INTERVALS = 2  # A factor: two tails for each unit.
+_INTERVAL = 4  # In tails.
+_SEVERAL_STARTS = 100  # A factor: each start has a long iteration.
 
 
-def work(scheme: Scheme, families: Sequence[NumericFamily]) -> float:
+class Terms(NamedTuple):
+    """Of one simulated sample."""
+
+    values: float
+    failures: float
+    """Those whose times are seen."""
+    tails: float = 0
+    """Distinct ages of censoring and entry."""
+    intervals: float = 0
+
+    @property
+    def is_complete(self) -> bool:
+        return not (self.tails or self.intervals)
+
+
+def work(terms: Terms, families: Sequence[NumericFamily]) -> float:
     """The cost of one replication."""
-    return sum(_fit_cost(scheme, family) for family in families)
+    drawing = terms.values * (_VALUE / 3 if terms.is_complete else _VALUE)
+    return drawing + sum(_fit_cost(terms, family.kernel) for family in families)
 
 
-def _fit_cost(scheme: Scheme, family: NumericFamily) -> float:
-    if needs_no_search(scheme, [family]):
-        return scheme.n + 20
-    cost = (_SEARCH if len(family.parameters) < 3 else _SEARCH_OVER_SEVERAL_SHAPES) * (scheme.n + 50)
-    tail = 0 if family.kernel.has_closed_tails else _TAIL_BY_QUADRATURE
-    if not isinstance(scheme, OwnCensoring):
-        return cost + tail * (not isinstance(scheme, Complete))
-    # Many exact limits are interpolated from a few quadratures; the ends of intervals are not.
-    quadratures = np.inf if scheme.data.interval_censored.any() else _INTERPOLATED_FROM
-    slowness = _LATE_ENTRY if scheme.data.truncated.any() else 1 if scheme.has_exact_failures else _INTERVALS
-    return slowness * (cost + tail * min(scheme.distinct_limits, 2 * scheme.n, quadratures))
+def _fit_cost(terms: Terms, kernel: Kernel) -> float:
+    if terms.is_complete and _has_equations(kernel):
+        return _BY_EQUATIONS * (terms.failures + 20)
+    density = _TERM["summed" if "density" in kernel.summed_jets else "closed"]
+    tail = _TERM[
+        "closed" if "survival" in kernel.forms.jets else "series" if kernel.has_closed_tails else "quadrature"
+    ]
+    tails = NODES[0] if terms.tails >= 2 * NODES[0] else terms.tails
+    survival = _TERM["summed"] if "survival" in kernel.summed_jets else tail
+    cost = _OVERHEAD + density * terms.failures + survival * tails + _INTERVAL * tail * terms.intervals
+    return cost * (_SEVERAL_STARTS if len(kernel.parameters) > 2 else 1)
 
 
-def needs_no_search(scheme: Scheme, families: Sequence[NumericFamily]) -> bool:
+def needs_no_search(terms: Terms, families: Sequence[NumericFamily]) -> bool:
     """Whether estimating equations fit these samples."""
-    return isinstance(scheme, Complete) and all(_has_equations(family.kernel) for family in families)
+    return terms.is_complete and all(_has_equations(family.kernel) for family in families)
 
 
 @cache

@@ -1,13 +1,16 @@
 """Kolmogorov-Smirnov and Anderson-Darling distances between fitted models and their samples."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from lifederive._generated.formulas import goodness_of_fit
 from lifederive._generated.runtime import Kernel, Support
-from lifederive.core.errors import InputError, NumericalError
-from lifederive.core.types import Array, Mask
+from lifederive.core.types import Array
+from lifederive.data.kaplan_meier import kaplan_meier, largest_linked_group
 from lifederive.data.life_data import LifeData
-from lifederive.data.nonparametric import estimate_survival, product_limit
+from lifederive.data.nonparametric import estimate_survival
+from lifederive.data.turnbull import hazard_jumps
 from lifederive.inference.samples import Samples
 
 _TINY = np.finfo(float).tiny
@@ -28,40 +31,73 @@ def data_distances(kernel: Kernel, eta: Array, data: LifeData, support: Support)
         return np.array([estimate.distance(logsf), estimate.n * squares])
 
 
+class _Steps(NamedTuple):
+    """A `SurvivalEstimate` for each replication. Padding is a step of no height, at any time."""
+
+    lower: Array
+    upper: Array
+    after: Array
+    start: Array | None
+    end: Array
+    n: Any
+
+
 def sample_distances(kernel: Kernel, eta: Array, samples: Samples) -> Array:
-    """Replications x both distances; nan where there is no fit."""
+    """Replications x both distances, as `data_distances` gives them; nan where there is no fit."""
     found = np.full((len(eta), 2), np.nan)
     rows = np.flatnonzero(np.isfinite(eta).all(axis=1))
-    running = samples.upper == np.inf
-    if samples.entry is None and (running | (samples.lower == samples.upper)).all():
-        found[rows] = _right_censored_distances(kernel, eta[rows], samples.lower[rows], running[rows])
+    if not len(rows):
         return found
-    for row in rows.tolist():
-        try:
-            found[row] = data_distances(kernel, eta[row], _as_data(samples, row), Support(positive=False))
-        except (InputError, NumericalError):
-            continue
+    lower, upper, after, start, end, n = _estimates(
+        samples if len(rows) == len(eta) else samples.select(rows)
+    )
+    columns = eta[rows].T[:, :, None]
+
+    def logsf(y: Array) -> Array:
+        known = y > -np.inf
+        return kernel.log_survival(y, *columns) if known.all() else logsf(np.where(known, y, end)) * known
+
+    at_start = 0.0 if start is None else logsf(start)
+    at_lower, at_end = logsf(lower) - at_start, logsf(end) - at_start
+    at_upper = at_lower if upper is lower else logsf(upper) - at_start
+    gaps = np.maximum(np.abs(np.exp(at_lower) - _shifted(after, 1.0)), np.abs(np.exp(at_upper) - after))
+    found[rows, 0] = np.maximum(gaps.max(axis=1), np.abs(np.exp(at_end) - after[:, -1:])[:, 0])
+    found[rows, 1] = n * _anderson_darling(at_lower, after, at_end)
     return found
 
 
-def _as_data(samples: Samples, row: int) -> LifeData:
-    entry = None if samples.entry is None else samples.entry[row]
-    return LifeData(lower=samples.lower[row], upper=samples.upper[row], entry=entry, positive=False)
-
-
-def _right_censored_distances(kernel: Kernel, eta: Array, y: Array, running: Mask) -> Array:
-    """As `data_distances`, for all replications at once."""
-    n = y.shape[1]
-    if running.any():
-        order = np.lexsort((running, y))
-        y, running = np.take_along_axis(y, order, 1), np.take_along_axis(running, order, 1)
-        after = product_limit(~running, np.ones(n))
-    else:
-        y, after = np.sort(y), np.arange(n - 1.0, -1, -1) / n
-    logsf = kernel.log_survival(y, *eta.T[:, :, None])
-    survival = np.exp(logsf)
-    ks = np.maximum(np.abs(survival - after), np.abs(survival - _shifted(after, 1.0))).max(axis=1)
-    return np.column_stack([ks, n * _anderson_darling(logsf, after, logsf[:, -1:])])
+def _estimates(samples: Samples) -> _Steps:
+    time, weights, entry, units = samples.lower, samples.weights, samples.entry, samples.lower.shape[1]
+    if samples.is_complete():
+        times = np.sort(time)
+        return _Steps(
+            times, times, np.arange(units - 1.0, -1, -1) / units * np.ones((1, 1)), None, times[:, -1:], units
+        )
+    linked = None if entry is None else largest_linked_group(time, samples.upper, weights, entry)
+    count = np.broadcast_to(1.0 if weights is None else weights, time.shape) * (
+        1 if linked is None else linked
+    )
+    used, exact = count > 0, time == samples.upper
+    end = time.max(axis=1, where=used, initial=-np.inf, keepdims=True)
+    start = None if entry is None else np.where(used, entry, np.inf).min(axis=1, keepdims=True)
+    first = -np.inf if start is None else start
+    if (exact | (samples.upper == np.inf) | ~used).all():
+        times, after = kaplan_meier(time, exact, weights, entry, linked)
+        times = np.clip(times, first, end)
+        return _Steps(times, times, after, start, end, count.sum(axis=1))
+    entries = None if entry is None else np.broadcast_to(entry, time.shape)
+    lower, upper, jumps = hazard_jumps(time, samples.upper, count, entries)
+    # An interval that holds nothing is moved to the end of the last one that does, or to the start.
+    latest = np.maximum.accumulate(np.where(jumps > 0, upper, first), axis=1)
+    end = np.maximum(end, latest[:, -1:])
+    return _Steps(
+        np.where(jumps > 0, lower, latest),
+        latest,
+        np.exp(-jumps.cumsum(axis=1)),
+        start,
+        end,
+        count.sum(axis=1),
+    )
 
 
 def _shifted(values: Array, first: float) -> Array:

@@ -12,23 +12,24 @@ from lifederive.core.results import Block, Maybe, Missing, Result, Table, attemp
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.inference.fit import Fit
-from lifederive.models.distribution import Distribution, NumericFamily
+from lifederive.inference.samples import Samples
+from lifederive.models.distribution import NumericFamily
 from lifederive.simulation.cost import affordable, work
 from lifederive.simulation.distances import data_distances, sample_distances
+from lifederive.simulation.pearson import pearson_p_value
 from lifederive.simulation.refitting import refit
 from lifederive.simulation.replication import (
     SimulationOptions,
     optional_replications,
-    replicate,
 )
-from lifederive.simulation.schemes import Scheme, Unrepeatable, scheme_of
+from lifederive.simulation.schemes import LifeTest, Unrepeatable, scheme_of, simulate
 from lifederive.simulation.tallies import tail_probability
 
 REPLICATIONS = 2_000
-_BUDGET = 2e7
+_BUDGET = 1e9
 _TIE = 1e-6
-_TURNBULL_COST = 40_000
-_KAPLAN_MEIER_COST = 5_000
+_TURNBULL_COST, _KAPLAN_MEIER_COST = 1500, 40  # For each value.
+_DISTANCE_COST = 50  # For each failure.
 _STREAM = 1
 _MOST_FOR_EXACT_KS = 10_000
 
@@ -47,14 +48,16 @@ class GoodnessOfFit(Result):
     """The textbook p-value, which takes the parameters as known and so is too large."""
     replications: int
     failed_replications: int
+    chi_square_p_value: Maybe[float]
+    """Of a large-sample test that allows for estimation and censoring. It stands in for the simulation."""
 
     def smallest_p_value(self) -> float | None:
         """The evidence against the fit, doubled where there are two tests to choose from."""
         tests = [attempt(lambda: self.ks_p_value), attempt(lambda: self.anderson_darling_p_value)]
         if known := [p for p in tests if not isinstance(p, Missing)]:
             return min(1.0, len(known) * min(known))
-        unadjusted = attempt(lambda: self.unadjusted_ks_p_value)
-        return None if isinstance(unadjusted, Missing) else unadjusted
+        others = [attempt(lambda: self.chi_square_p_value), attempt(lambda: self.unadjusted_ks_p_value)]
+        return next((p for p in others if not isinstance(p, Missing)), None)
 
     def blocks(self) -> list[Block]:
         names = [
@@ -62,6 +65,8 @@ class GoodnessOfFit(Result):
             ("Anderson-Darling", "anderson_darling", "anderson_darling_p_value"),
         ]
         rows = [(test, *map(self.peek, (value, p, f"{p}_stderr"))) for test, value, p in names]
+        if not isinstance(chi_square := self.peek("chi_square_p_value"), Missing):
+            rows.append(("chi-square, for large samples", None, chi_square, None))
         failed = f", of which {self.failed_replications} failed" if self.failed_replications else ""
         title = f"Goodness of fit, from {self.replications:,} refitted samples{failed}"
         columns = ("test", "statistic", "p-value", "stderr")
@@ -83,13 +88,17 @@ def goodness_of_fit(
 
 
 def simulate_goodness(
-    fit: Fit, scheme: Scheme, replications: int, why_none: Missing, options: SimulationOptions
+    fit: Fit, scheme: LifeTest, replications: int, why_none: Missing, options: SimulationOptions
 ) -> GoodnessOfFit:
     """`why_none` stands for the p-values if there are no replications."""
     data, kernel = fit.data, fit.numeric_family.kernel
     observed = attempt(lambda: data_distances(kernel, fit.eta, data, kernel.support))
+    simulated = replications and not isinstance(observed, Missing)
+    pearson = (
+        Missing("the simulated tests take its place") if simulated else attempt(lambda: pearson_p_value(fit))
+    )
     if isinstance(observed, Missing):
-        return GoodnessOfFit(observed, *both(observed), observed, *both(observed), observed, 0, 0)
+        return GoodnessOfFit(observed, *both(observed), observed, *both(observed), observed, 0, 0, pearson)
     tests = (
         attempt(lambda: _p_values(fit, scheme, observed, replications, options)) if replications else why_none
     )
@@ -98,17 +107,19 @@ def simulate_goodness(
     if _is_grouped(data):
         statistic = squares = Missing("the Anderson-Darling statistic needs exact failure times")
     unadjusted, failed = _unadjusted(distance, data), replications - used
-    return GoodnessOfFit(distance, *both(ks), statistic, *both(squares), unadjusted, replications, failed)
+    return GoodnessOfFit(
+        distance, *both(ks), statistic, *both(squares), unadjusted, replications, failed, pearson
+    )
 
 
 def _p_values(
-    fit: Fit, scheme: Scheme, observed: Array, replications: int, options: SimulationOptions
+    fit: Fit, scheme: LifeTest, observed: Array, replications: int, options: SimulationOptions
 ) -> tuple[tuple[float, float], tuple[float, float], int]:
     """Each distance's p-value with its standard error, and the number of replications used."""
-    study = partial(_distances_of_chunk, fit.curve, fit.numeric_family, scheme)
+    study = partial(_distances_of_chunk, fit.numeric_family)
     hits, used = np.zeros(2, int), 0
     options = replace(options.substream(_STREAM), label=f"Testing {fit.family}")
-    for found in replicate(study, replications, options, draws=scheme.n):
+    for found in simulate(study, scheme, fit.curve, replications, options):
         hits += (found >= observed - _TIE).sum(axis=0)
         used += len(found)
     if not used:
@@ -116,20 +127,18 @@ def _p_values(
     return tail_probability(int(hits[0]), used), tail_probability(int(hits[1]), used), used
 
 
-def goodness_work(data: LifeData, scheme: Scheme, family: NumericFamily) -> float:
+def goodness_work(data: LifeData, scheme: LifeTest, family: NumericFamily) -> float:
     """The cost of one replication, as `work` counts it."""
-    estimate = _TURNBULL_COST if _is_grouped(data) else _KAPLAN_MEIER_COST if data.truncated.any() else 0
-    return work(scheme, [family]) + 2 * scheme.n + estimate
+    terms = scheme.terms()
+    estimate = _TURNBULL_COST if _is_grouped(data) else 0 if terms.is_complete else _KAPLAN_MEIER_COST
+    return work(terms, [family]) + estimate * terms.values + _DISTANCE_COST * terms.failures
 
 
 def _is_grouped(data: LifeData) -> bool:
     return not (data.exact | data.right_censored).all()
 
 
-def _distances_of_chunk(
-    source: Distribution, family: NumericFamily, scheme: Scheme, generator: np.random.Generator, count: int
-) -> Array:
-    samples = scheme.draw(source, generator, count)
+def _distances_of_chunk(family: NumericFamily, samples: Samples) -> Array:
     kernel = family.kernel
     found = sample_distances(kernel, refit(family, samples, kernel.support).theta, samples)
     return found[~np.isnan(found[:, 0])]

@@ -10,14 +10,12 @@ from typing import Any
 import numpy as np
 
 from lifederive.core.types import Array
+from lifederive.data.kaplan_meier import product_limit
 from lifederive.data.life_data import LifeData
-from lifederive.data.nonparametric import product_limit
 from lifederive.inference.samples import Samples
 from lifederive.models.distribution import Distribution
-from lifederive.simulation.replication import sampler_of
-
-_LEAST_SURVIVAL = 1e-11
-"""Beyond this, the quantile function cannot resolve the life that is left after a late entry."""
+from lifederive.simulation.cost import Terms
+from lifederive.simulation.lives import lives_between, sampler_of
 
 
 class OwnCensoring:
@@ -30,27 +28,46 @@ class OwnCensoring:
         self._follow_up = _FollowUp(data)
         self._grid = _common_inspections(data)
         self.has_exact_failures = bool((data.exact | data.right_censored).all())
-        ends = np.concatenate([data.lower[~data.exact], data.upper[~data.exact], data.entry])
-        self.distinct_limits = len(np.unique(ends[np.isfinite(ends)]))
 
     def resized(self, n: int) -> "OwnCensoring":
         other = copy.copy(self)
         other.n = n
         return other
 
+    def terms(self) -> Terms:
+        data, scale = self.data, self.n / self.data.n
+        between = data.interval_censored
+        ages = [data.lower[data.right_censored], data.upper[data.left_censored], data.entry[data.truncated]]
+        # Under late entry, the age at which a unit leaves is seldom that of any other.
+        tails = sum(len(own if data.truncated.any() else np.unique(own)) for own in ages)
+        intervals = len(np.unique(data.upper[between])) if self._grid else data.count[between].sum() * scale
+        tails = tails * (scale if data.truncated.any() else min(scale, 1))
+        return Terms(self.n, data.count[data.exact].sum() * scale, tails, intervals)
+
+    def values(self, true: Distribution) -> int:
+        return self.n
+
     def draw(self, true: Distribution, generator: np.random.Generator, count: int) -> Samples:
         data, support = self.data, true.numeric_family.kernel.support
         if self.n == data.n:
-            rows = np.broadcast_to(np.repeat(np.arange(len(data)), data.count.astype(int)), (count, self.n))
+            rows = np.repeat(np.arange(len(data)), data.count.astype(int))[None]
         else:
             rows = _pick(data.count, generator, (count, self.n))
         entry = support.y(data.entry)[rows] if data.truncated.any() else None
-        x = support.x(_lives(true, entry, generator, rows.shape))
+        y = sampler_of(true)(generator, (count, self.n))
+        if entry is not None:
+            self._outlive(y, entry, rows, true, generator)
+        if self.has_exact_failures and not self._inspected_once:
+            leaves = support.y(self._follow_up.draw(rows, count, generator))
+            lower = np.minimum(y, leaves)
+            np.putmask(y, y > leaves, np.inf)
+            return Samples(lower if entry is None else np.maximum(lower, entry), y, entry=entry)
+        x = support.x(y)
         if self._inspected_once:
             leaves = np.where(data.right_censored, data.lower, data.upper)[rows]
             lower, upper = np.full_like(x, -np.inf), leaves
         else:
-            leaves = self._follow_up.draw(rows, generator)
+            leaves = self._follow_up.draw(rows, count, generator)
             lower, upper = self._as_seen(x, rows, generator)
         running = x > leaves
         lower = support.y(np.where(running, leaves, lower))
@@ -58,11 +75,20 @@ class OwnCensoring:
         lower[np.isnan(x)] = np.nan
         return Samples(lower if entry is None else np.maximum(lower, entry), upper, entry=entry)
 
+    def _outlive(
+        self, y: Array, entry: Array, rows: Any, true: Distribution, generator: np.random.Generator
+    ) -> None:
+        """Draws again, given survival to its entry, each life that ended before it."""
+        kernel, early = true.numeric_family.kernel, np.flatnonzero(y <= entry)
+        own = np.broadcast_to(rows, y.shape).take(early)
+        needed = np.flatnonzero(np.bincount(own, minlength=len(self.data)))
+        ages, log_survival = kernel.support.y(self.data.entry), np.zeros(len(self.data))
+        log_survival[needed] = kernel.log_survival(ages[needed], *true.working())
+        y.put(early, np.maximum(lives_between(true, log_survival[own], -np.inf, generator), ages[own]))
+
     def _as_seen(self, x: Array, rows: Any, generator: np.random.Generator) -> tuple[Array, Array]:
         """The ends of the interval in which each failure is found."""
         data = self.data
-        if self.has_exact_failures:
-            return x, x
         if self._grid is not None:
             edges, watched = self._grid
             cell = np.searchsorted(edges[1:-1], x)
@@ -93,13 +119,17 @@ class _FollowUp:
         self._staying_before = np.append(1.0, self._staying)[position]
         self._lengths = np.append(lengths, np.inf)
 
-    def draw(self, rows: Any, generator: np.random.Generator) -> Array:
-        """The time at which each unit leaves if it has not failed."""
-        leaves = self._last_seen[rows]
-        failed = ~self._running[rows]
-        unknown = rows[failed]
-        level = self._staying_before[unknown] * generator.random(len(unknown))
-        leaves[failed] = self._origin[unknown] + self._lengths[np.searchsorted(-self._staying, -level)]
+    def draw(self, rows: Any, count: int, generator: np.random.Generator) -> Array:
+        """The time at which each unit leaves if it has not failed. `rows` may have one row for all."""
+        leaves, failed = self._last_seen[rows], ~self._running[rows]
+        unknown, shared = rows[failed], len(rows) < count
+        level = self._staying_before[unknown] * generator.random((count if shared else 1, len(unknown)))
+        drawn = self._origin[unknown] + self._lengths[np.searchsorted(-self._staying, -level)]
+        if shared:
+            leaves = leaves.repeat(count, axis=0)
+            leaves[:, failed[0]] = drawn
+        else:
+            leaves[failed] = drawn[0]
         return leaves
 
 
@@ -120,17 +150,3 @@ def _common_inspections(data: LifeData) -> tuple[Array, Any] | None:
 
 def _pick(weights: Array, generator: np.random.Generator, shape: tuple[int, ...]) -> Any:
     return generator.choice(len(weights), shape, p=weights / weights.sum())
-
-
-def _lives(
-    true: Distribution, entry: Array | None, generator: np.random.Generator, shape: tuple[int, ...]
-) -> Array:
-    """Lives in `y`, given survival to `entry`; nan where that is too unlikely to draw."""
-    y = sampler_of(true)(generator, shape)
-    if entry is not None:
-        kernel, eta = true.numeric_family.kernel, true.working()
-        early = y <= entry
-        survival = np.exp(kernel.log_survival(entry[early], *eta))
-        later = kernel.quantile(1 - survival * (1 - generator.random(len(survival))), *eta)
-        y[early] = np.where(survival > _LEAST_SURVIVAL, np.maximum(later, entry[early]), np.nan)
-    return y

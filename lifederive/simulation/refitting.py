@@ -23,8 +23,11 @@ def refit(family: NumericFamily, samples: Samples, support: Support) -> Optimum:
 
     lower = convert(samples.lower)
     upper = lower if samples.upper is samples.lower else convert(samples.upper)
-    entry = None if samples.entry is None else convert(samples.entry)
-    fits = fit_samples(Problem(family.kernel, replace(samples, lower=lower, upper=upper, entry=entry)))
+    entry, cutoff = (None if end is None else convert(end) for end in (samples.entry, samples.cutoff))
+    fits = fit_samples(
+        Problem(family.kernel, replace(samples, lower=lower, upper=upper, entry=entry, cutoff=cutoff))
+    )
     log_x, sign = (samples.lower, 1) if support.positive else (lower, -1)
-    fits.loglik[:] += sign * log_x.sum(axis=1, where=samples.lower == samples.upper)
+    log_x = log_x if samples.weights is None else log_x * samples.weights
+    fits.loglik[:] += sign * log_x.sum(axis=1, where=(samples.lower == samples.upper) & samples.counted())
     return fits

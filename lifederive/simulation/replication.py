@@ -10,7 +10,8 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from functools import cache
+from operator import itemgetter
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -19,16 +20,14 @@ from lifederive.core import arguments
 from lifederive.core.errors import InputError
 from lifederive.core.parallel import in_parallel
 from lifederive.core.progress import progress_bar
-from lifederive.core.types import Array
-from lifederive.models import catalogue
-from lifederive.models.distribution import Distribution
 
 T = TypeVar("T")
-Sampler = Callable[[np.random.Generator, tuple[int, ...]], Array]
+U = TypeVar("U")
 
 # Small enough that a chunk and its temporaries stay in cache.
 _DRAWS_PER_CHUNK = 2**15
 _DRAWS_PER_LIGHT_CHUNK = 2**18
+_WORTH_A_CALL = 2500  # Replications in a batch that hide the cost of the calls in an iterative fit.
 _MOST_DRAWS = 10**7
 _MOST_REPLICATIONS = 10**12
 _MOST_CHUNKS_PER_TASK = 64
@@ -71,20 +70,29 @@ def optional_replications(replications: int | None) -> int | None:
 
 @dataclass(frozen=True)
 class _SeededChunks(Generic[T]):
-    function: Callable[[np.random.Generator, int], T]
+    """Chunks that are drawn each from its own stream, and finished in batches of `gathered`."""
+
+    function: Callable[[np.random.Generator, int], Any]
+    finish: Callable[[list[Any]], T]
     replications: int
     chunk_size: int
+    gathered: int
     seed: int
     stream: tuple[int, ...]
 
     def count(self, index: int) -> int:
-        return min(self.chunk_size, self.replications - index * self.chunk_size)
+        size = self.chunk_size * self.gathered
+        return min(size, self.replications - index * size)
 
     def chunk(self, index: int) -> T:
         _keep_freed_memory()
-        child = np.random.SeedSequence(self.seed, spawn_key=(*self.stream, index))
+        total, found = self.count(index), []
         with np.errstate(all="ignore"):
-            return self.function(np.random.Generator(np.random.SFC64(child)), self.count(index))
+            for number, done in enumerate(range(0, total, self.chunk_size), index * self.gathered):
+                child = np.random.SeedSequence(self.seed, spawn_key=(*self.stream, number))
+                generator = np.random.Generator(np.random.SFC64(child))
+                found.append(self.function(generator, min(self.chunk_size, total - done)))
+            return self.finish(found)
 
     def task(self, indices: range) -> list[T]:
         return [self.chunk(index) for index in indices]
@@ -112,20 +120,40 @@ def replicate(
     `draws` is the number of values in one replication, and sets the size of a chunk.
     A `light` function does so little per value that it needs larger chunks to hide the cost of its calls.
     """
-    replications = checked_replications(replications)
+    size = _chunk_size(draws, light)
+    count = checked_replications(replications)
+    return _results(
+        _SeededChunks(function, itemgetter(0), count, size, 1, options.seed, options.stream), options
+    )
+
+
+def replicate_in_batches(
+    draw: Callable[[np.random.Generator, int], U],
+    finish: Callable[[list[U]], T],
+    replications: int,
+    options: SimulationOptions,
+    *,
+    draws: int,
+    light: bool = False,
+) -> Iterator[T]:
+    """As `replicate`, and yields `finish` of several chunks at a time, for work whose calls are many."""
+    size, count = _chunk_size(draws, light), checked_replications(replications)
+    gathered = max(1, min(-(-_WORTH_A_CALL // size), _DRAWS_PER_LIGHT_CHUNK // (size * draws)))
+    return _results(_SeededChunks(draw, finish, count, size, gathered, options.seed, options.stream), options)
+
+
+def _chunk_size(draws: int, light: bool) -> int:
     if draws > _MOST_DRAWS:
         raise InputError(f"a simulated sample holds at most {_MOST_DRAWS:,} values, not {draws:,}")
-    chunk_size = max(1, (_DRAWS_PER_LIGHT_CHUNK if light else _DRAWS_PER_CHUNK) // draws)
-    study = _SeededChunks(function, replications, chunk_size, options.seed, options.stream)
-    chunks = range(-(-replications // study.chunk_size))
+    return max(1, (_DRAWS_PER_LIGHT_CHUNK if light else _DRAWS_PER_CHUNK) // draws)
 
-    def results() -> Iterator[T]:
-        with progress_bar(options.label, replications, options.progress) as advance:
-            for index, result in zip(chunks, _run(study, chunks, options.workers), strict=True):
-                advance(study.count(index))
-                yield result
 
-    return results()
+def _results(study: _SeededChunks[T], options: SimulationOptions) -> Iterator[T]:
+    chunks = range(-(-study.replications // (study.chunk_size * study.gathered)))
+    with progress_bar(options.label, study.replications, options.progress) as advance:
+        for index, result in zip(chunks, _run(study, chunks, options.workers), strict=True):
+            advance(study.count(index))
+            yield result
 
 
 def _is_client(workers: Any) -> bool:
@@ -178,13 +206,3 @@ def workers_or_cluster(workers: int, scheduler: str | None) -> Iterator[Any]:
         raise InputError(f"cannot reach a Dask scheduler at {scheduler!r}: {error}") from None
     with client:
         yield client
-
-
-def sampler_of(true: Distribution) -> Sampler:
-    """The kernel's source of `y` for `true`, made once in each process."""
-    return _sampler(true.numeric_family.entry, true.working())
-
-
-@lru_cache(maxsize=32)
-def _sampler(entry: catalogue.Entry, eta: tuple[float, ...]) -> Sampler:
-    return entry.module().KERNEL.sampler(*eta)

@@ -1,31 +1,49 @@
 """How a simulated life test is run: complete, stopped at a time or at a failure, or like some data."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any, Protocol, Self
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
+from lifederive._generated.runtime import Kinds
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
 from lifederive.data.life_data import LifeData
 from lifederive.data.needs import refuse_right_truncation, require_whole_units
+from lifederive.data.observing.from_data import own_scheme
+from lifederive.data.observing.scheme import Scheme
 from lifederive.data.reading import as_life_data
 from lifederive.inference.samples import Samples
 from lifederive.models.distribution import Distribution
+from lifederive.simulation.by_kinds import ByKinds, failures_to_wait_for
+from lifederive.simulation.cost import Terms
+from lifederive.simulation.lives import sampler_of
 from lifederive.simulation.own_censoring import OwnCensoring
-from lifederive.simulation.replication import sampler_of
+from lifederive.simulation.replication import SimulationOptions, replicate_in_batches
+
+T = TypeVar("T")
+
+_GROUPED_FROM = 200  # Units. With fewer, or under four to a row and failure, counting saves little.
 
 
-class Scheme(Protocol):
+class LifeTest(Protocol):
     @property
     def n(self) -> int: ...
 
     @property
     def description(self) -> str: ...
 
-    def resized(self, n: int) -> "Scheme":
+    def resized(self, n: int) -> "LifeTest":
         """The same kind of test on `n` units."""
+
+    def terms(self) -> Terms:
+        """About what a sample costs to draw and to fit."""
+
+    def values(self, true: Distribution) -> int:
+        """About how many columns a sample has."""
 
     def draw(self, true: Distribution, generator: np.random.Generator, count: int) -> Samples:
         """`count` samples, in the `y` of `true`."""
@@ -37,6 +55,12 @@ class _FixedRule:
 
     def resized(self, n: int) -> Self:
         return replace(self, n=n)
+
+    def terms(self) -> Terms:
+        return Terms(self.n, self.n)
+
+    def values(self, true: Distribution) -> int:
+        return self.n
 
 
 @dataclass(frozen=True)
@@ -51,12 +75,26 @@ class Complete(_FixedRule):
 @dataclass(frozen=True)
 class TypeI(_FixedRule):
     censor_time: float
+    grouped_share: float | None = field(default=None, compare=False)
+    """For data that are grouped, the share that failed. Their survivors are then drawn as one count."""
 
     @property
     def description(self) -> str:
         return f"stopped at time {self.censor_time:g} (Type I)"
 
+    def _by_kinds(self) -> ByKinds | None:
+        share = self.grouped_share
+        return None if share is None else ByKinds(self.n, Kinds.stopped_at(self.censor_time), "", share)
+
+    def terms(self) -> Terms:
+        return grouped.terms() if (grouped := self._by_kinds()) else Terms(self.n, self.n / 2, 1)
+
+    def values(self, true: Distribution) -> int:
+        return grouped.values(true) if (grouped := self._by_kinds()) else self.n
+
     def draw(self, true: Distribution, generator: np.random.Generator, count: int) -> Samples:
+        if grouped := self._by_kinds():
+            return grouped.draw(true, generator, count)
         y = sampler_of(true)(generator, (count, self.n))
         end = true.numeric_family.kernel.support.y(self.censor_time)
         return Samples(np.minimum(y, end), np.where(y > end, np.inf, y))
@@ -65,16 +103,32 @@ class TypeI(_FixedRule):
 @dataclass(frozen=True)
 class TypeII(_FixedRule):
     failure_fraction: float
+    grouped: bool = field(default=False, compare=False)
+    """Whether only the failures are drawn."""
 
     @property
     def failures(self) -> int:
-        return max(1, math.ceil(round(self.failure_fraction * self.n, 6)))
+        return failures_to_wait_for(self.failure_fraction, self.n)
 
     @property
     def description(self) -> str:
         return f"stopped at failure {self.failures} (Type II)"
 
+    def terms(self) -> Terms:
+        return Terms(self.failures + 1 if self.grouped else self.n, self.failures, 1)
+
+    def values(self, true: Distribution) -> int:
+        return int(self.terms().values)
+
     def draw(self, true: Distribution, generator: np.random.Generator, count: int) -> Samples:
+        if self.grouped:
+            # The cumulative hazard rises between failures by an exponential over the units still running.
+            gaps = generator.standard_exponential((count, self.failures)) / (
+                self.n - np.arange(self.failures)
+            )
+            y = sampler_of(true).quantile(-np.expm1(-gaps.cumsum(axis=1)))
+            weights = np.append(np.ones(self.failures), self.n - self.failures)[None]
+            return Samples(np.hstack([y, y[:, -1:]]), np.hstack([y, np.full((count, 1), np.inf)]), weights)
         last = self.failures - 1
         lower = np.partition(sampler_of(true)(generator, (count, self.n)), last, axis=1)
         upper = lower.copy()
@@ -93,7 +147,7 @@ class Unrepeatable(_FixedRule):
         raise InputError(self.reason)
 
 
-def scheme_of(data: LifeData) -> Scheme:
+def scheme_of(data: LifeData) -> LifeTest:
     """The simplest scheme that could have given the data."""
     n = math.ceil(data.n)
     if data.right_truncated.any():
@@ -106,23 +160,39 @@ def scheme_of(data: LifeData) -> Scheme:
     if data.is_complete:
         return Complete(n)
     running = data.right_censored
+    grouped = n >= max(_GROUPED_FROM, 4 * (len(data) + data.count[data.exact].sum()))
     if (data.exact | running).all() and not data.truncated.any():
         end = float(data.lower.max())
         if (data.lower[running] == end).all():
             at_failure = (data.lower[~running] == end).any()
-            return TypeII(n, data.failures / n) if at_failure else TypeI(n, end)
+            share = data.failures / n
+            return TypeII(n, share, grouped) if at_failure else TypeI(n, end, share if grouped else None)
+    if grouped and (own := own_scheme(data, type_two=False)).coarser is None:
+        by_kinds = ByKinds(n, own.kinds, OwnCensoring.description, data.failures / n, observed_n=n)
+        if by_kinds.by_counts:
+            return by_kinds
     return OwnCensoring(data, n)
+
+
+def data_behind(censoring: Any, true: Distribution) -> LifeData | None:
+    """The life data that a user's `censoring` names, if it names any."""
+    if censoring is None or isinstance(censoring, Scheme):
+        return None
+    return as_life_data(censoring, positive=true.numeric_family.kernel.support.positive)
 
 
 def chosen_scheme(
     true: Distribution, n: int, censor_time: float | None, failure_fraction: float | None, censoring: Any
-) -> Scheme:
+) -> LifeTest:
     """The scheme that a user's options ask for."""
     if sum(option is not None for option in (censor_time, failure_fraction, censoring)) > 1:
-        raise InputError("give one kind of censoring: a censor time, the failures to wait for, or data")
+        raise InputError(
+            "give one kind of censoring: a censor time, the failures to wait for, a scheme or data"
+        )
     positive = true.numeric_family.kernel.support.positive
-    if censoring is not None:
-        data = as_life_data(censoring, positive=positive)
+    if isinstance(censoring, Scheme):
+        return ByKinds(n, censoring.kinds_for(positive), censoring.description)
+    if (data := data_behind(censoring, true)) is not None:
         require_whole_units(data, "a simulation")
         refuse_right_truncation(data, "a simulation")
         return scheme_of(data).resized(n)
@@ -131,3 +201,21 @@ def chosen_scheme(
     if failure_fraction is not None and failure_fraction != 1:
         return TypeII(n, arguments.probability("failure_fraction", failure_fraction))
     return Complete(n)
+
+
+def simulate(
+    analysis: Callable[[Samples], T],
+    scheme: LifeTest,
+    true: Distribution,
+    replications: int,
+    options: SimulationOptions,
+    light: bool = False,
+) -> Iterator[T]:
+    """Yields the `analysis` of each batch of samples. A `light` one does little with each value."""
+    values = scheme.values(true)
+    draw, finish = partial(scheme.draw, true), partial(_analyse, analysis)
+    return replicate_in_batches(draw, finish, replications, options, draws=values, light=light)
+
+
+def _analyse(analysis: Callable[[Samples], T], chunks: list[Samples]) -> T:
+    return analysis(Samples.joined(chunks))

@@ -130,10 +130,10 @@ class Kinds:
         rows = np.unique(self.covariates, axis=0, return_inverse=True)[1][layout.stratum]
         # Each row has its own probabilities, whose first and last edge are given.
         by_edges = len(np.unique(np.column_stack([rows, layout.times]), axis=0)) - 2 * (rows.max() + 1)
-        by_cells = sum(len(kind) for kind, *_ in self._pieces()) - len(self.share)
+        by_cells = sum(len(kind) for kind, *_ in self.pieces()) - len(self.share)
         return float(min(by_edges, by_cells))
 
-    def _pieces(self) -> Iterator[tuple[Index, Array, Array, NDArray[np.bool_]]]:
+    def pieces(self) -> Iterator[tuple[Index, Array, Array, NDArray[np.bool_]]]:
         """The kind, the two ends, and whether it is watched, for each stretch of each kind's window."""
         leaves = np.minimum(self.censor_time, self.cutoff)
         for number, (times, watched, period) in enumerate(self.schedules):
@@ -153,7 +153,7 @@ class Kinds:
 
     @cached_property
     def layout(self) -> Layout:
-        kind, lower, upper, watched = map(np.concatenate, zip(*self._pieces(), strict=True))
+        kind, lower, upper, watched = map(np.concatenate, zip(*self.pieces(), strict=True))
         times, ranks = np.unique(np.concatenate([lower, upper, self.entry, self.cutoff]), return_inverse=True)
         strata = np.concatenate([self.stratum[kind]] * 2 + [self.stratum] * 2)
         keys, edges = np.unique(strata * len(times) + ranks, return_inverse=True)

@@ -9,7 +9,6 @@ from scipy.special import log_ndtr, ndtri
 
 from ..numbers.number import Array
 
-Sampler = Callable[[np.random.Generator, tuple[int, ...]], Array]
 Curve = Callable[[Array], Array]
 
 # A table may move a draw by this many standard normal units.
@@ -65,6 +64,20 @@ class _Table:
         return results
 
 
+class Sampler:
+    """A source of random values, by inversion of a tabulated distribution."""
+
+    def __init__(self, table: Curve) -> None:
+        self._table = table
+
+    @np.errstate(all="ignore")
+    def quantile(self, p: Array) -> Array:
+        return self._table(p.reshape(-1)).reshape(p.shape)
+
+    def __call__(self, generator: np.random.Generator, size: tuple[int, ...]) -> Array:
+        return self.quantile(generator.random(size))
+
+
 @np.errstate(all="ignore")
 def make_sampler(quantile: Callable[[Array, Any], Array], log_density: Curve) -> Sampler:
     """`quantile` takes the log of a tail probability, and whether that tail is the upper one.
@@ -90,9 +103,4 @@ def make_sampler(quantile: Callable[[Array, Any], Array], log_density: Curve) ->
         degree=2,
         allowed=lambda p, y: allowed(ndtri(p), y),
     )
-
-    @np.errstate(all="ignore")
-    def draw(generator: np.random.Generator, size: tuple[int, ...]) -> Array:
-        return bulk(generator.random(size).reshape(-1)).reshape(size)
-
-    return draw
+    return Sampler(bulk)

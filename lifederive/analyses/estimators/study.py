@@ -18,7 +18,8 @@ from lifederive.core.linalg import inverse_root
 from lifederive.core.results import Missing, attempt
 from lifederive.core.types import Array
 from lifederive.models.distribution import Distribution, NumericFamily, require_single
-from lifederive.simulation.replication import SimulationOptions, replicate, sampler_of
+from lifederive.simulation.lives import sampler_of
+from lifederive.simulation.replication import SimulationOptions, replicate
 
 
 def estimator_study(

@@ -15,7 +15,8 @@ from lifederive.core.errors import InputError, NumericalError
 from lifederive.core.results import Block, Maybe, Missing, Result, Table, result_class, with_stderr
 from lifederive.core.types import Array
 from lifederive.models.distribution import Distribution, require_single
-from lifederive.simulation.replication import SimulationOptions, replicate, sampler_of
+from lifederive.simulation.lives import sampler_of
+from lifederive.simulation.replication import SimulationOptions, replicate
 from lifederive.simulation.tallies import RunningMoments
 
 _CONTAMINATING_MEANS = {"both": (0.5, 2.0), "low": (0.5,), "high": (2.0,)}

@@ -16,7 +16,8 @@ from lifederive.inference.problem import Problem, Steps
 from lifederive.inference.samples import Samples
 from lifederive.inference.search import fit_samples
 from lifederive.models.distribution import Distribution
-from lifederive.simulation.replication import SimulationOptions, replicate, sampler_of
+from lifederive.simulation.lives import sampler_of
+from lifederive.simulation.replication import SimulationOptions, replicate
 from lifederive.simulation.tallies import RunningMoments
 
 # A criterion may evaluate each fit at this many times, which bounds the fits held at once.

@@ -15,11 +15,12 @@ from lifederive.core.types import Array, Mask
 from lifederive.data.life_data import LifeData
 from lifederive.inference.optimiser import Status
 from lifederive.inference.ranking import TIE, penalty
+from lifederive.inference.samples import Samples
 from lifederive.models.distribution import Distribution, NumericFamily, require_single
 from lifederive.simulation.cost import needs_no_search
 from lifederive.simulation.refitting import refit
-from lifederive.simulation.replication import SimulationOptions, replicate
-from lifederive.simulation.schemes import Scheme
+from lifederive.simulation.replication import SimulationOptions
+from lifederive.simulation.schemes import LifeTest, simulate
 
 _GATHERED = 4096
 
@@ -44,7 +45,7 @@ class SelectionExperiment:
     true: Distribution
     families: Sequence[NumericFamily]
     """The first counts as correct. It is the family of `true`, or has that as a limit."""
-    scheme: Scheme
+    scheme: LifeTest
     criterion: str
 
     @property
@@ -67,18 +68,15 @@ class SelectionExperiment:
     def run(self, replications: int, options: SimulationOptions) -> Iterator[tuple[Array, Mask]]:
         """Yields log-likelihoods (nan for a failed fit) and which are at a limit: families x replications."""
         options = replace(options, label=f"Simulating {self.families[0].name}, n = {self.scheme.n}")
-        light = needs_no_search(self.scheme, self.families)
-        chunks = replicate(partial(_fit_chunk, self), replications, options, draws=self.scheme.n, light=light)
+        light = needs_no_search(self.scheme.terms(), self.families)
+        chunks = simulate(partial(_fit_chunk, self), self.scheme, self.true, replications, options, light)
         # Chunks are small, and tallying them one by one would take as long as fitting them.
         for first in chunks:
             logliks, at_limit = zip(first, *islice(chunks, (_GATHERED - 1) // first[0].shape[1]), strict=True)
             yield np.hstack(logliks), np.hstack(at_limit)
 
 
-def _fit_chunk(
-    experiment: SelectionExperiment, generator: np.random.Generator, count: int
-) -> tuple[Array, Mask]:
-    samples = experiment.scheme.draw(experiment.true, generator, count)
+def _fit_chunk(experiment: SelectionExperiment, samples: Samples) -> tuple[Array, Mask]:
     support = experiment.true.numeric_family.kernel.support
     fits = [refit(family, samples, support) for family in experiment.families]
     return np.array([fit.loglik for fit in fits]), np.array([fit.status for fit in fits]) == Status.LIMIT

@@ -11,7 +11,7 @@ from lifederive.core.results import Maybe, Missing, Result, attempt, internal, r
 from lifederive.inference.fit import Fit
 from lifederive.inference.ranking import trailing_p_value
 from lifederive.models.misspecification import EstimateError, Misspecification
-from lifederive.simulation.schemes import Scheme
+from lifederive.simulation.schemes import LifeTest
 from lifederive.simulation.tallies import tail_probability
 
 _PROTECTION_LEVELS = (0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
@@ -78,7 +78,7 @@ def p_value_against(pair: PairEvidence, rival: Fit, selected: Fit) -> float:
 
 
 def make_pair(
-    true: Fit, fitted: Fit, scheme: Scheme, settings: Settings, simulated: SimulatedSelection | Missing
+    true: Fit, fitted: Fit, scheme: LifeTest, settings: Settings, simulated: SimulatedSelection | Missing
 ) -> PairEvidence:
     theory = PairTheory(true, fitted, scheme, settings.criterion)
     return PairEvidence(

@@ -12,14 +12,14 @@ from lifederive.inference.fit import Fit
 from lifederive.simulation import goodness
 from lifederive.simulation.cost import affordable, work
 from lifederive.simulation.replication import SimulationOptions
-from lifederive.simulation.schemes import Scheme, Unrepeatable
+from lifederive.simulation.schemes import LifeTest, Unrepeatable
 
 REPLICATIONS = 10_000
 _ENOUGH = 400
 _FEWEST_FAILURES = 10
-_SELECTION_BUDGET = 8e7
-_GOODNESS_BUDGET = 4e7
-_SAMPLE_SIZE_BUDGET = 6e7
+_SELECTION_BUDGET = 8e8
+_GOODNESS_BUDGET = 4e8
+_SAMPLE_SIZE_BUDGET = 6e8
 _SELECTION_STREAM, _SAMPLE_SIZE_STREAM = 2, 3
 _REMEDY = "give the number of replications"
 
@@ -30,7 +30,7 @@ class Resampling:
     """Simulates from each fit in turn, under the data's own censoring."""
 
     def __init__(
-        self, fits: Mapping[str, Fit], scheme: Scheme, settings: Settings, selected: str | Missing
+        self, fits: Mapping[str, Fit], scheme: LifeTest, settings: Settings, selected: str | Missing
     ) -> None:
         self._fits, self._scheme, self._settings = fits, scheme, settings
         self._cuts: list[str] = []
@@ -49,7 +49,7 @@ class Resampling:
 
     def _budget_selection(self, selected: str | Missing) -> None:
         """A family that costs more than all the others is left out, so that they keep their replications."""
-        costs = {name: work(self._scheme, [fit.numeric_family]) for name, fit in self._fits.items()}
+        costs = {name: work(self._scheme.terms(), [fit.numeric_family]) for name, fit in self._fits.items()}
         while True:
             self.replications = affordable(REPLICATIONS, len(costs) * sum(costs.values()), _SELECTION_BUDGET)
             slowest = max(costs, key=costs.__getitem__)
@@ -125,7 +125,7 @@ class Resampling:
         share = _SAMPLE_SIZE_BUDGET / (4 * (len(self._fits) - 1))
 
         def cost(n: int) -> float:
-            return work(self._scheme.resized(n), experiment.families)
+            return work(self._scheme.resized(n).terms(), experiment.families)
 
         max_n = experiment.smallest_n
         while 2 * short * cost(2 * max_n) <= share:

@@ -17,11 +17,10 @@ from lifederive.analyses.selection.settings import checked_criterion
 from lifederive.core import arguments
 from lifederive.core.errors import InputError, NumericalError
 from lifederive.core.results import Block, result_class
-from lifederive.data.reading import as_life_data
 from lifederive.inference.ranking import CRITERIA
 from lifederive.models.distribution import Distribution, NumericFamily
 from lifederive.simulation.replication import SimulationOptions, checked_replications
-from lifederive.simulation.schemes import chosen_scheme
+from lifederive.simulation.schemes import chosen_scheme, data_behind
 
 _FIRST_N = 32
 _FEWEST_WRONG = 40
@@ -148,19 +147,18 @@ def simulate_sample_size(
 ) -> SimulatedSampleSize:
     """The number of units at which the family of `true` is selected with probability `pcs`.
 
-    The test may stop at `censor_time` or when a `failure_fraction` has failed, or be censored as the life
-    data `censoring` are. If more than `max_n` units are needed, it raises `NumericalError`.
+    The test may stop at `censor_time` or when a `failure_fraction` has failed, or be observed as `censoring`
+    says: a `Scheme` or life data. If more than `max_n` units are needed, it raises `NumericalError`.
     """
     families = contenders(true, rivals)
     pcs = arguments.probability("pcs", pcs)
     replications, options = checked_replications(replications), SimulationOptions(seed, workers, progress)
     if replications < fewest_replications(pcs):
         raise InputError(f"a pcs of {pcs:g} needs at least {fewest_replications(pcs):,} replications")
-    if censoring is not None:
-        censoring = as_life_data(censoring, positive=families[0].kernel.support.positive)
-    scheme = chosen_scheme(true, 1, censor_time, failure_fraction, censoring)
+    data = data_behind(censoring, true)
+    scheme = chosen_scheme(true, 1, censor_time, failure_fraction, data or censoring)
     experiment = SelectionExperiment(true, families, scheme, checked_criterion(criterion))
     max_n = arguments.whole("max_n", max_n, experiment.smallest_n)
     short = max(fewest_replications(pcs), replications // 5)
     found = search(experiment, pcs, short, lambda n: replications, (_FIRST_N, max_n), options)
-    return replace(found, _data=censoring)
+    return replace(found, _data=data)

@@ -14,11 +14,10 @@ from lifederive.core.results import Block, Maybe, Missing, Table, both, result_c
 from lifederive.core.types import Array, Mask
 from lifederive.data.life_data import LifeData
 from lifederive.data.needs import require_whole_units
-from lifederive.data.reading import as_life_data
 from lifederive.inference.ranking import CRITERIA, TIE
 from lifederive.models.distribution import Distribution, NumericFamily
 from lifederive.simulation.replication import SimulationOptions
-from lifederive.simulation.schemes import chosen_scheme
+from lifederive.simulation.schemes import chosen_scheme, data_behind
 from lifederive.simulation.tallies import RunningMoments, RunningQuantiles, proportion, tail_probability
 
 _FIGURES = ("pcs", "mean", "variance", "critical_value", "p_value")
@@ -174,16 +173,17 @@ def simulate_selection(
 ) -> SimulatedSelection:
     """How often the family of `true` is selected over one rival or several, in samples of `n`.
 
-    The test may stop at `censor_time` or after `failures` failures, or be censored and truncated as the
-    life data `censoring` are, whose size is then the default `n`. An `observed` log ratio gets a p-value.
+    The test may stop at `censor_time` or after `failures` failures, or be observed as `censoring` says: a
+    `Scheme`, or life data, whose size is then the default `n`. An `observed` log ratio gets a p-value.
     """
     families = contenders(true, rivals)
-    if censoring is not None:
-        censoring = as_life_data(censoring, positive=families[0].kernel.support.positive)
-    elif n is None:
+    data = data_behind(censoring, true)
+    if n is None and data is None:
         raise InputError("give n, the number of units in a sample")
-    n = arguments.whole("n", require_whole_units(censoring, "a simulation") if n is None else n)
-    scheme = chosen_scheme(true, n, censor_time, _failure_fraction(failures, n), censoring)
+    n = arguments.whole(
+        "n", require_whole_units(data, "a simulation") if data is not None and n is None else n
+    )
+    scheme = chosen_scheme(true, n, censor_time, _failure_fraction(failures, n), data or censoring)
     experiment = SelectionExperiment(true, families, scheme, checked_criterion(criterion))
     _refuse_too_few("n", n, experiment.smallest_n)
     if failures is not None:
@@ -199,7 +199,7 @@ def simulate_selection(
         if len(positions) > 1
     }
     fill([overall, *alone.values()], experiment, replications, SimulationOptions(seed, workers, progress))
-    result = overall.result(censoring)
+    result = overall.result(data)
     result.against.update({name: tally.result() for name, tally in alone.items()})
     return result
 

@@ -14,7 +14,7 @@ from lifederive.inference.ranking import TIE, penalty
 from lifederive.models import catalogue
 from lifederive.models.distribution import NumericFamily
 from lifederive.models.misspecification import Misspecification, misspecify
-from lifederive.simulation.schemes import Complete, Scheme, TypeI, Unrepeatable
+from lifederive.simulation.schemes import Complete, LifeTest, TypeI, Unrepeatable
 
 _NODES = 1000
 # Below these, a test's variance is rounding error.
@@ -31,7 +31,7 @@ def nesting(inner: NumericFamily, outer: NumericFamily) -> str | None:
 class PairTheory:
     """The fit `true` taken as the truth, against the family of `fitted`. Methods may raise `DoesNotExist`."""
 
-    def __init__(self, true: Fit, fitted: Fit, scheme: Scheme, criterion: str) -> None:
+    def __init__(self, true: Fit, fitted: Fit, scheme: LifeTest, criterion: str) -> None:
         self._true, self._fitted, self._scheme, self._criterion = true, fitted, scheme, criterion
         self._n = true.n
         self.log_ratio = true.loglik - fitted.loglik

@@ -13,8 +13,8 @@ from lifederive._generated.runtime import WATCHED, Kinds
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
 from lifederive.core.types import Array, Mask, Rows
+from lifederive.data.kaplan_meier import product_limit
 from lifederive.data.life_data import LifeData
-from lifederive.data.nonparametric import product_limit
 from lifederive.data.observing.grouping import RESOLUTION, distinct_rows, merged, on_grid
 from lifederive.data.observing.inspections import how_seen, rounded
 from lifederive.data.observing.scheme import Scheme
