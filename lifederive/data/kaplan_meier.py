@@ -63,7 +63,7 @@ def _at_least(ages: Array, count: Array | None, times: Array) -> Array:
     else:
         younger = np.array([own.searchsorted(asked) for own, asked in zip(ages, times, strict=True)])
     if count is None or order is None:
-        return float(ages.shape[1]) - younger
+        return np.subtract(ages.shape[1], younger, dtype=float)
     return _along(np.pad(_from_here_on(_along(count, order)), ((0, 0), (0, 1))), younger)
 
 

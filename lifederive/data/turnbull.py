@@ -59,7 +59,10 @@ def hazard_jumps(lower: Array, upper: Array, count: Array, entry: Array | None) 
     spans, row_span = np.unique(((row + first) * width + stop)[bounded], return_inverse=True)
     begin = spans // width
     likelihood = _JumpLikelihood(
-        survivors, begin, begin - begin % width + spans % width, np.bincount(row_span, count[bounded]) * 1.0
+        survivors,
+        begin,
+        begin - begin % width + spans % width,
+        np.bincount(row_span, count[bounded]).astype(float),
     )
     jumps = np.pad(likelihood.solve() if spans.size else np.zeros(survivors.shape), ((0, 0), (0, 1)))
     left = np.flatnonzero(sizes < np.bincount(owner, minlength=samples))

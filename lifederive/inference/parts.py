@@ -57,7 +57,7 @@ def _pack_many(group: Group, samples: Samples) -> Part:
         return _pack_one(Group(group.kind, group.sign, members[:1], ends), samples)
 
     source, filled = _side_by_side(members)
-    weights = filled * float(group.sign)
+    weights = np.multiply(filled, group.sign, dtype=float)
     if samples.weights is not None:
         weights *= np.broadcast_to(samples.weights, members.shape).take(source)
     ends = tuple(end.take(source) for end in group.ends)

@@ -5,6 +5,7 @@ arithmetic runs on floats for observed data, where the cost is the number of Num
 many replications.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ def is_regular(problem: Problem) -> bool:
         problem.steps is None
         and problem.samples.design is None
         and kernel.support.is_whole
-        and not kernel.forms.components
+        and not kernel.forms.starts
     )
     return plain and kernel.has_scale and len(kernel.parameters) <= 2 and not kernel.limits
 
@@ -48,7 +49,7 @@ def regular_maximum(problem: Problem) -> Maximum | None:
     """Of one sample that is not degenerate."""
     if problem.pilot is None:
         median, spread, _ = rough_quartiles(problem.samples, single=True)
-        eta = problem.base.starts.first(median, spread)
+        eta = problem.base.start_table.first(median, spread)
     elif (trial := regular_maximum(problem.pilot)) is not None:
         eta, spread = trial.theta.tolist(), rough_quartiles(problem.pilot.samples, single=True)[1]
     else:
@@ -79,7 +80,7 @@ def regular_maxima(
     units = np.maximum(spread, 1) if kernel.support.positive else spread
     tolerance = np.broadcast_to(_SIMULATED.rounding * problem.weight, count)
     if start is None:
-        eta = kernel.starts.first(median[rows], spread[rows])
+        eta = kernel.start_table.first(median[rows], spread[rows])
     else:
         eta = list(np.broadcast_to(start, fits.theta.shape)[rows].T)
     whole = SummedLikelihood(kernel, problem.parts, sums_of(problem.samples, single=False), np.arange(count))
@@ -102,7 +103,9 @@ def regular_maxima(
             likelihood = whole.select(rows)
 
 
-def _newton(eta: list[Any], entries: list[Any], unit: Any, accuracy: _Accuracy) -> tuple[list[Any], Any, Any]:
+def _newton(
+    eta: list[Any], entries: Sequence[Any], unit: Any, accuracy: _Accuracy
+) -> tuple[list[Any], Any, Any]:
     """The next point, Newton's decrement, and whether that point is a maximum.
 
     Curvatures are taken by their size, so that the step ascends, and a long step is cut to about one unit.

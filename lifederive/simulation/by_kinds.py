@@ -51,7 +51,7 @@ class ByKinds:
 
     def terms(self) -> Terms:
         _, lower, upper, timed = self._outcomes
-        failures = self.n * self.failed_share * timed.any()
+        failures = self.n * self.failed_share if timed.any() else 0.0
         closed = ~timed & np.isfinite(lower) & np.isfinite(upper)
         ends = np.concatenate([np.where(upper < np.inf, upper, lower)[~timed & ~closed], self.kinds.entry])
         tails, intervals = len(np.unique(ends[np.isfinite(ends)])), len(np.unique(upper[closed]))
@@ -161,8 +161,8 @@ class ByKinds:
         """In `y`, for units with these outcomes."""
         support, (kind, first, last, _) = true.numeric_family.kernel.support, self._outcomes
         lower, upper, own = support.y(first)[outcome], support.y(last)[outcome], outcome[timed]
-        bounds = (each[own] for each in self._log_survivals(true))
-        y = np.clip(lives_between(true, *bounds, generator), lower[timed], upper[timed])
+        opening, closing = (each[own] for each in self._log_survivals(true))
+        y = np.clip(lives_between(true, opening, closing, generator), lower[timed], upper[timed])
         before, after = y, y.copy()
         for number, (times, _, period) in enumerate(self.kinds.schedules):
             if period:

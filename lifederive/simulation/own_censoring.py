@@ -41,8 +41,8 @@ class OwnCensoring:
         # Under late entry, the age at which a unit leaves is seldom that of any other.
         tails = sum(len(own if data.truncated.any() else np.unique(own)) for own in ages)
         intervals = len(np.unique(data.upper[between])) if self._grid else data.count[between].sum() * scale
-        tails = tails * (scale if data.truncated.any() else min(scale, 1))
-        return Terms(self.n, data.count[data.exact].sum() * scale, tails, intervals)
+        growth = scale if data.truncated.any() else min(scale, 1)
+        return Terms(self.n, data.count[data.exact].sum() * scale, tails * growth, intervals)
 
     def values(self, true: Distribution) -> int:
         return self.n

@@ -122,12 +122,16 @@ class Kernel:
         )
 
     @cached_property
+    def start_table(self) -> StartTable:
+        return StartTable(self.forms)
+
+    @cached_property
     def starts(self) -> Function:
         """(median, interquartile range) of `y` -> vectors `eta` that match them: (..., candidates, k).
 
         There is one candidate for a scale with at most one shape, and several otherwise.
         """
-        return self.forms.starts or StartTable(self.forms)
+        return self.forms.starts or self.start_table
 
     @np.errstate(all="ignore")
     def estimate(self, y: Array, shared: dict[bool, Sample] | None = None) -> tuple[Array, Array] | None:
