@@ -29,7 +29,7 @@ class _Accuracy(NamedTuple):
     """In the term of one unit."""
 
 
-_OBSERVED = _Accuracy(np.inf, 1e-6, 1e-11)  # The Hessian too must be that of the maximum.
+_OBSERVED = _Accuracy(np.inf, 3e-8, 1e-11)  # The Hessian too must be that of the maximum.
 _SIMULATED = _Accuracy(1e-6, 1e-3, 1e-9)
 
 

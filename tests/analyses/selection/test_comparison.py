@@ -226,7 +226,7 @@ def test_a_limit_is_shown_but_not_selected():
 
 
 def test_a_slow_family_is_left_out_of_the_default_simulation(monkeypatch):
-    for budget, amount in {"SELECTION": 2e5, "GOODNESS": 1e5, "SAMPLE_SIZE": 1}.items():
+    for budget, amount in {"SELECTION": 4e6, "GOODNESS": 1e6, "SAMPLE_SIZE": 1}.items():
         monkeypatch.setattr(f"lifederive.analyses.selection.resampling._{budget}_BUDGET", amount)
     result = ld.compare(sample(14), [*PAIR, "generalized_birnbaum_saunders"])
     assert "leaves out generalized_birnbaum_saunders" in result.notes[-1]
