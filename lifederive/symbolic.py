@@ -13,11 +13,23 @@ from lifederive.authoring.derivation import derive
 from derivations import family as _authored
 from derivations.family import normal_cdf, p, s, x
 from lifederive.audit.formulas import check_formula
+from lifederive.audit.steps import check_step
 from lifederive.authoring.definitions import definition
 from lifederive.authoring.generation import generate
 from lifederive.core.errors import InputError
 
-__all__ = ["Family", "check_formula", "definition", "derive", "generate", "normal_cdf", "p", "s", "x"]
+__all__ = [
+    "Family",
+    "check_formula",
+    "check_step",
+    "definition",
+    "derive",
+    "generate",
+    "normal_cdf",
+    "p",
+    "s",
+    "x",
+]
 
 
 class Family(_authored.FamilyDefinition):

@@ -54,7 +54,8 @@ def results(tmp_path_factory):
     with chdir(tmp_path_factory.mktemp("pickling")):
         CALLS["write_inputs"]()
         parts = ("life_data", "accelerated", "small_sample", "engine")
-        return {name: result for part in parts for name, result in CALLS[f"{part}_results"]().items()}
+        released = {name: result for part in parts for name, result in CALLS[f"{part}_results"]().items()}
+        return released | {"check_step": symbolic.check_step(released["derive"], "mean", scale=2)}
 
 
 def test_every_public_function_is_tried(results):

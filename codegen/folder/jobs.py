@@ -52,7 +52,7 @@ def _python_files(folder: Path) -> list[Path]:
 @cache
 def _engine_digest() -> str:
     """Of all the source that a module's text may depend on, but for what each job names for itself."""
-    for_readers = (_DERIVATIONS / "display", _DERIVATIONS / "algebra" / "typeset.py")
+    for_readers = (_DERIVATIONS / "display", _DERIVATIONS / "algebra" / "typeset")
     for_export = (_CODEGEN / "export", *(_CODEGEN / "targets").glob("[!_]*"))
     apart = {_DERIVATIONS / "catalogue.py", _DERIVATIONS / "topics", _RUNTIME, *for_readers, *for_export}
     apart.remove(_CODEGEN / "targets" / "numpy.py")

@@ -6,15 +6,27 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
+from typing import NamedTuple
 
 import sympy as sp
 
 from derivations.algebra import special as sf
 from derivations.algebra.stable import collected, exponential, linear_terms, log_of, sign_of
-from derivations.algebra.symbols import order, w
+from derivations.algebra.symbols import Internal, order, w
 from derivations.algebra.terms import ONE, Statistic, slope_and_intercept, terms_of, tidy
 
 _MOST_COMPONENTS = 8
+
+t = Internal("t", real=True)
+
+
+class Substitution(NamedTuple):
+    """With t = `variable`, a transform is `factor` times the integral of `integrand` over t > `lower`."""
+
+    variable: sp.Expr
+    factor: sp.Expr
+    integrand: sp.Expr
+    lower: sp.Expr
 
 
 @dataclass(frozen=True)
@@ -23,6 +35,7 @@ class KnownIntegral:
 
     rule: str
     transform: sp.Expr
+    substitution: Substitution
     log_lower: sp.Expr | None = None
     """The log of the share of the component's mass below w."""
     log_upper: sp.Expr | None = None
@@ -59,7 +72,11 @@ def _integral(component: sp.Expr) -> KnownIntegral | None:
             return None
         z = 2 * sp.sqrt(c * d)
         factor = exponential(constant - z) * 2 / b * (d / c) ** (a / (2 * b))
-        return KnownIntegral("Bessel integral", factor * sf.scaled_besselk(sp.expand(a / b), z, 0))
+        nu = sp.expand(a / b)
+        shown = Substitution(
+            b * w + sp.log(c / d) / 2, factor * sp.exp(z) / 2, sp.exp(nu * t - z * sp.cosh(t)), -sp.oo
+        )
+        return KnownIntegral("Bessel integral", factor * sf.scaled_besselk(nu, z, 0), shown)
     if len(terms) != 1:
         return None
 
@@ -68,19 +85,23 @@ def _integral(component: sp.Expr) -> KnownIntegral | None:
     if statistic == Statistic(power=2):
         z = sp.sqrt(2 * c) * (w - slope / (2 * c))
         transform = exponential(constant + sp.expand(a**2 / (4 * c))) * sp.sqrt(sp.pi / c)
-        return KnownIntegral("Gaussian integral", transform, sf.log_ndtr(z), sf.log_ndtr(-z))
+        variable = sp.sqrt(2 * c) * (w - a / (2 * c))
+        shown = Substitution(variable, transform / sp.sqrt(2 * sp.pi), sp.exp(-(t**2) / 2), -sp.oo)
+        return KnownIntegral("Gaussian integral", transform, shown, sf.log_ndtr(z), sf.log_ndtr(-z))
     if statistic == Statistic(b := statistic.rate) and (side := sign_of(b)):
         arguments = tidy(slope / b), c * sp.exp(b * w)
         tails = sf.log_gamma_lower(*arguments), sf.log_gamma_upper(*arguments)
-        transform = factor * sp.gamma(sp.expand(a / b)) * c ** sp.expand(-a / b) / (side * b)
-        return KnownIntegral("gamma integral", transform, *tails[::side])
+        factor *= c ** sp.expand(-a / b) / (side * b)
+        shown = Substitution(arguments[1], factor, t ** sp.expand(a / b - 1) * sp.exp(-t), sp.S.Zero)
+        return KnownIntegral("gamma integral", factor * sp.gamma(sp.expand(a / b)), shown, *tails[::side])
     if statistic == Statistic(rest=statistic.rest) and isinstance(statistic.rest, sf.softplus):
         b, intercept = slope_and_intercept(*statistic.rest.args) or (sp.S.Zero, sp.S.Zero)
         if side := sign_of(b):
             beta = sp.gamma(sp.expand(a / b)) * sp.gamma(sp.expand(c - a / b)) / sp.gamma(c)
-            return KnownIntegral(
-                "beta integral", factor * exponential(-a * intercept / b) * beta / (side * b)
-            )
+            factor *= exponential(-a * intercept / b) / (side * b)
+            integrand = t ** sp.expand(a / b - 1) * (1 + t) ** -c
+            shown = Substitution(exponential(b * w + intercept), factor, integrand, sp.S.Zero)
+            return KnownIntegral("beta integral", factor * beta, shown)
     return None
 
 

@@ -1,11 +1,12 @@
 """The `generate` and `show` commands."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from lifederive.cli.options import Json, Models, emit, load
+from lifederive.cli.options import Json, Models, emit, load, parse_assignments
 from lifederive.core.errors import InputError
 
 
@@ -54,6 +55,17 @@ def show(
     ] = None,
     fitted: Annotated[str | None, typer.Argument(metavar="[FITTED]", help="The family fitted to it.")] = None,
     latex: Annotated[bool, typer.Option("--latex", help="Print a whole LaTeX document.")] = False,
+    step: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this step, such as kl; may be repeated.")
+    ] = None,
+    check: Annotated[
+        str | None,
+        typer.Option(
+            metavar="POINT",
+            help="Check the equations against their references at a point such as scale=10,shape=5, "
+            "and exit 1 unless they hold.",
+        ),
+    ] = None,
     models: Models = None,
     as_json: Json = False,
 ) -> None:
@@ -61,15 +73,28 @@ def show(
     load(models)
     if latex and (as_json or true is None):
         raise InputError("--latex needs a family, and cannot go with --json")
+    if true is None and (step or check is not None):
+        raise InputError("--step and --check need a family")
+    if check is not None and (latex or len(step or ()) > 1):
+        raise InputError("--check takes one --step or none, and cannot go with --latex")
     if true is None:
         from lifederive.authoring.pair_table import pair_table
 
         emit(pair_table(), as_json)
         return
-    from lifederive.authoring.derivation import derive
+    from lifederive.authoring.derivation import derive, text_in
 
     derivation = derive(true, fitted)
+    if check is not None:
+        from lifederive.audit.steps import check_step
+
+        outcome = check_step(derivation, step[0] if step else None, **parse_assignments(check))
+        emit(outcome, as_json)
+        raise typer.Exit(0 if outcome.holds else 1)
+    shown = derivation.steps(*step) if step else derivation
     if latex:
-        print(derivation.to_latex())
+        print(shown.to_latex())
+    elif as_json:
+        emit(shown, as_json)
     else:
-        emit(derivation, as_json)
+        print(text_in(sys.stdout.encoding or "utf-8", shown))

@@ -1,28 +1,38 @@
 import json
+import re
 import shutil
 import subprocess
+from functools import cache
 from pathlib import Path
 
 import pytest
 import sympy as sp
 
-from lifederive.symbolic import Family, derive, x
+from derivations.display.formats import without_unicode
+from derivations.serial import from_plain, to_plain
+from lifederive import InputError
+from lifederive.authoring.derivation import document_of, find_equations, text_in
+from lifederive.symbolic import Family, check_step, definition, derive, x
 
-PAIRS = [
-    ("weibull", "inverse_gaussian"),
-    ("inverse_gaussian", "weibull"),
-    ("generalized_birnbaum_saunders", "frechet"),
-    ("gamma", "generalized_birnbaum_saunders"),
-    ("lognormal", "generalized_birnbaum_saunders"),
-    ("extreme_value", "normal"),
-    ("generalized_birnbaum_saunders",),
-]
+ROUTES = {
+    "closed": ("weibull", "inverse_gaussian"),
+    "implicit": ("inverse_gaussian", "weibull"),
+    "long": ("generalized_birnbaum_saunders", "frechet"),
+    "quadrature": ("gamma", "birnbaum_saunders"),
+    "nested": ("exponential", "weibull"),
+    "a limit": ("lognormal", "generalized_birnbaum_saunders"),
+    "none": ("exponential", "inverse_gaussian"),
+    "real line": ("extreme_value", "normal"),
+    "a family": ("loglogistic",),
+}
+POINT = {"scale": 2.3, "shape": 4.5, "mean": 1.7, "mu": 0.4, "sigma": 0.6, "power": 0.8, "location": 0.3}
+derived = cache(derive)
 
 
 def typeset(document, folder):
     if shutil.which("pdflatex") is None:
         pytest.skip("needs pdflatex")
-    (folder / "shown.tex").write_text(document)
+    (folder / "shown.tex").write_text(document, encoding="ascii")
     outcome = subprocess.run(
         ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "shown.tex"],
         cwd=folder,
@@ -30,27 +40,125 @@ def typeset(document, folder):
         text=True,
     )
     assert outcome.returncode == 0, outcome.stdout[-2000:]
-    assert "Overfull" not in outcome.stdout
+    assert not re.search("Overfull|undefined|multiply", outcome.stdout)
+    labels = re.findall(r"\\newlabel\{[^:]+:(\w+)\}\{\{(\d+)\}", (folder / "shown.aux").read_text())
+    return {label: int(number) for label, number in labels}
 
 
-@pytest.mark.parametrize("names", PAIRS, ids="-".join)
-def test_latex_compiles_and_fits_the_page(names, run, tmp_path):
-    typeset(run("show", *names, "--latex").stdout, tmp_path)
+@pytest.mark.parametrize("route", ROUTES)
+def test_latex_fits_the_page_and_numbers_equations_as_the_terminal_does(route, tmp_path):
+    derivation = derived(*ROUTES[route])
+    numbers = {equation.label: equation.number for equation in document_of(derivation).equations}
+    assert typeset(derivation.to_latex(), tmp_path) == numbers
+    lines = repr(derivation).splitlines()
+    assert [int(line[93:].strip(" ()")) for line in lines if line[:4] == "    " and line[99:]] == [
+        *numbers.values()
+    ]
+    assert max(len(line.replace("\N{COMBINING CIRCUMFLEX ACCENT}", "")) for line in lines) == 100
 
 
-def test_latex_compiles_whatever_the_names(tmp_path):
-    first, second = sp.symbols("my_long_rate_1 \N{GREEK SMALL LETTER ALPHA}", positive=True)
-    mine = Family("my_own_2", (first, second), survival=(1 + first * x) ** -second)
-    typeset(derive(mine, "weibull").to_latex(), tmp_path)
+@pytest.mark.parametrize("route", ROUTES)
+def test_every_equation_that_is_shown_holds(route):
+    derivation = derived(*ROUTES[route])
+    point = {each.name: POINT[each.name] for each in definition(ROUTES[route][0]).parameters}
+    outcome = check_step(derivation, **point)
+    assert outcome.holds, outcome
+    assert len({entry.number for entry in outcome.entries}) > 0.7 * len(document_of(derivation).equations)
 
 
-def test_show_gives_formulas_routes_and_conditions(run):
+def test_some_steps_keep_their_numbers(run, tmp_path):
+    document = run("show", "weibull", "exponential", "--step", "kl", "--step", "B", "--latex").stdout
+    whole = {each.label: each.number for each in document_of(derived("weibull", "exponential")).equations}
+    numbers = typeset(document, tmp_path)
+    assert "B_11" in numbers and "A_11" not in numbers and numbers.items() <= whole.items()
+
+
+def test_names_stay_text_however_long_or_foreign(tmp_path):
+    first, second = sp.symbols(
+        ["my_long_rate_" + "w" * 27, "\N{CYRILLIC SMALL LETTER ZHE}_input"], positive=True
+    )
+    mine = Family("my_own_" + "m" * 53, (first, second), survival=(1 + first * x) ** -second)
+    derivation = derive(mine, "exponential")
+    assert typeset(derivation.to_latex(), tmp_path)
+    assert f"`{second}`" in derivation._repr_markdown_()
+
+
+def test_the_document_reads_as_mathematics(run):
     text = " ".join(run("show", "Weibull", "Inverse-Gaussian").stdout.split())
-    assert "relative_mean = gamma(1 + 1/shape)" in text
-    assert "Route: closed form. Conditions: needs shape > 2." in text
-    steps = {step["name"]: step for step in run("show", "weibull", "loglogistic", "--json").json["steps"]}
-    assert steps["kl"]["route"] == "quadrature"
-    assert "nested" in run("show", "exponential", "gamma").stdout
+    text = text.replace("\N{MINUS SIGN}", "-")
+    for phrase in (
+        "η > 0 (scale) and β > 0 (shape)",
+        "μ > 0 (mean) and λ > 0 (shape)",
+        "g(x) = √(λ/(2 π x³)) exp(-λ (x - μ)²/(2 μ² x))",
+        "log g(x) = log(λ/(2 π x³))/2 - λ (x - μ)²/(2 μ² x)",
+        "The substitution t = u^β makes it a gamma integral",
+        "μ* = η Γ(1 + 1/β)",
+        "This is a closed form, and exists for β > 2.",
+        "PCS = Φ(kl √(n/v))",
+    ):
+        assert phrase in text
+    assert not re.search(r"\*\*|_pow_|fitted_|relative_", text)
+    assert "mu* = eta Gamma(1 + 1/beta)" in without_unicode(text)
+    assert text_in("cp1252", derived(*ROUTES["a family"])).isascii()
+
+
+def test_each_route_says_what_it_is():
+    def text(route, step):
+        return " ".join(repr(derived(*ROUTES[route]).steps(step)).split())
+
+    equation = find_equations(derived(*ROUTES["implicit"]), "equation")[0]
+    assert f"implicit, through the root of ({equation.number})" in text("implicit", "kl")
+    assert "by quadrature, and exists for k > 2" in text("quadrature", "B")
+    assert "nested" in text("nested", "definition") and "β* = 1" in text("nested", "pseudo_true")
+    assert "no minimiser" in text("a limit", "pseudo_true")
+    assert "does not exist: it would need a finite moment of order" in text("none", "kl")
+
+
+def test_json_names_routes_and_formulas_for_programs(run):
+    steps = {step["name"]: step for step in run("show", "weibull", "lognormal", "--json").json["steps"]}
+    assert (steps["kl"]["route"], steps["kl"]["conditions"]) == ("closed form", "always exists")
+    formulas = {each["left"]: each["right"] for each in steps["A"]["formulas"]}
+    assert formulas["A_11"] == "-6*shape**2/pi**2"
+    steps = {step["name"]: step for step in derived(*ROUTES["quadrature"]).to_dict()["steps"]}
+    assert (steps["B"]["route"], steps["B"]["conditions"]) == ("quadrature", "needs shape > 2")
+
+
+def letters_of(derivation):
+    return re.findall(
+        r"(\S+) > 0", " ".join(repr(derivation.steps("definition")).split()).replace("x > 0", "")
+    )
+
+
+def test_no_two_parameters_share_a_letter_with_each_other_or_with_the_notation():
+    assert letters_of(derived("exponential", "exponential")) == ["θ", "κ"]
+    n, tail = sp.symbols("n tail", positive=True)
+    mine = Family(
+        "mine", (n, tail), survival=(1 + x / n) ** -tail, symbols={tail: "\N{GREEK SMALL LETTER THETA}_1"}
+    )
+    assert letters_of(derive(mine)) == ["θ", "θ₁"]
+
+
+def test_symbols_are_stored_and_optional():
+    weibull = definition("weibull")
+    assert list(weibull.symbols.values()) == ["eta", "beta"]
+    stored = to_plain(weibull)
+    del stored["symbols"]
+    assert r"\theta" in from_plain("weibull", stored)._repr_latex_()
+
+
+@pytest.mark.parametrize(
+    ("symbols", "message"),
+    [
+        ({"a": r"\input{x}"}, "must be a Latin or Greek letter"),
+        ({"a": "k", "b": "k"}, "two parameters have the symbol k"),
+        ({"c": "k"}, "has no parameter c"),
+        (["k", "m"], "must map parameters"),
+    ],
+)
+def test_bad_symbols(symbols, message):
+    a, b = sp.symbols("a b", positive=True)
+    with pytest.raises(InputError, match=message):
+        Family("mine", (a, b), survival=(1 + a * x) ** -b, symbols=symbols)
 
 
 @pytest.mark.parametrize(

@@ -25,6 +25,16 @@ class Expected(NamedTuple):
         sizes = np.maximum(abs(np.array(self.value, object)), np.array(self.floor, object))
         return any(sys.float_info.max < size < math.inf or 0 < size < 1e-304 for size in np.ravel(sizes))
 
+    @property
+    def indices(self) -> list[tuple[int, ...]]:
+        return list(np.ndindex(np.shape(np.asarray(self.value, dtype=object))))
+
+    def entry(self, index: tuple[int, ...]) -> "Expected":
+        value = np.asarray(self.value, dtype=object)
+        return Expected(
+            value[index], np.broadcast_to(np.asarray(self.floor, dtype=object), value.shape)[index]
+        )
+
     def error(self, given: Any) -> float:
         """The largest scaled error in `given`; infinite for a NaN or another shape."""
         given, value = np.asarray(given, dtype=object), np.asarray(self.value, dtype=object)
