@@ -62,7 +62,7 @@ def fit_alt(
     if (p or t) and not use_stress:
         raise InputError("--p and --t need --use-stress, the stress at which to predict")
     fitted = fit_accelerated(data, steps=_parse_steps(step), **given)
-    estimates = predictions(fitted, p, t, use_stress=use_stress, method=method) if use_stress else {}
+    estimates = predictions(fitted, p, t, use_stress=use_stress) if use_stress else lambda method: {}
     checks = {"hold_out": attempt(fitted.hold_out)} if hold_out else {}
     return Report(fitted, method, estimates, checks, use_stress)
 

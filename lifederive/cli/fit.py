@@ -14,7 +14,9 @@ from lifederive.simulation.goodness import goodness_of_fit
 
 FamilyName = Annotated[str, typer.Option("--family", metavar="NAME", help="The family, such as weibull.")]
 COVARIANCE = typer.Option(metavar="KIND", help="observed, expected or sandwich.")
-METHOD = typer.Option(metavar="KIND", help="Of intervals: wald or profile.")
+METHOD = typer.Option(
+    metavar="KIND", help="Of intervals: calibrated, profile or wald, which is shown beside calibrated."
+)
 Probabilities = Annotated[
     list[float] | None,
     typer.Option("--p", help="Estimate the time by which this fraction fails. May be repeated."),
@@ -42,7 +44,7 @@ def fit(
     fitted = fit_family(data, **given)
     if data.stress is not None:
         print_note("the stress is ignored and all units are pooled; fit-alt uses it")
-    estimates = predictions(fitted, p, t, method=method)
+    estimates = predictions(fitted, p, t)
     goodness = attempt(
         lambda: goodness_of_fit(fitted, replications=replications, seed=seed, workers=workers, progress=True)
     )

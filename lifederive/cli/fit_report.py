@@ -1,14 +1,14 @@
 """A fit with its intervals and a check of it, as the commands print it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from lifederive.analyses.accelerated.fit import AltFit
 from lifederive.core.results import Block, Missing, Result, Source, attempt, format_cell
 from lifederive.core.types import Figure
-from lifederive.inference.estimate import Estimate, estimates_table
+from lifederive.inference.estimate import Estimate, estimates_blocks
 from lifederive.inference.fit import Fit
 
 _USUAL_PROBABILITIES = (0.01, 0.1, 0.5, 0.9)
@@ -18,7 +18,8 @@ _USUAL_PROBABILITIES = (0.01, 0.1, 0.5, 0.9)
 class Report(Result):
     fit: Fit | AltFit
     method: str
-    predictions: dict[str, Estimate | Missing]
+    predict: Callable[[str], dict[str, Estimate | Missing]]
+    """By method."""
     checks: Mapping[str, Result | Missing]
     """Further results, by JSON key."""
     use_stress: Sequence[float] | None = None
@@ -31,15 +32,25 @@ class Report(Result):
 
     def json_fields(self) -> dict[str, Any]:
         where = {"use_stress": self.use_stress} if self.use_stress else {}
-        estimates = {"intervals": self.fit.intervals(self.method), **where, "predictions": self.predictions}
-        return {**self.fit.json_fields(), **estimates, **self.checks}
+        found = {
+            "intervals": self.fit.intervals(self.method),
+            **where,
+            "predictions": self.predict(self.method),
+        }
+        return {**self.fit.json_fields(), **found, **self.checks}
+
+    def _estimates(self, method: str) -> dict[str, Estimate | Missing]:
+        where = f" at stress {', '.join(map(format_cell, self.use_stress))}" if self.use_stress else ""
+        return self.fit.intervals(method) | {
+            label + where: one for label, one in self.predict(method).items()
+        }
 
     def blocks(self) -> list[Block]:
-        where = f" at stress {', '.join(map(format_cell, self.use_stress))}" if self.use_stress else ""
-        predicted = {label + where: estimate for label, estimate in self.predictions.items()}
-        estimates = self.fit.intervals(self.method) | predicted
-        table = estimates_table(estimates, self.fit.confidence, self.method)
-        blocks = [*self.fit.summary_blocks(), table]
+        blocks = self.fit.summary_blocks()
+        if self.method == "wald":
+            blocks += self.fit.leading_blocks(self._estimates)
+        else:
+            blocks += estimates_blocks(self._estimates(self.method), self.fit.confidence, self.method)
         for name, check in self.checks.items():
             words = name.replace("_", " ")
             blocks += [f"No {words}: {check.reason}."] if isinstance(check, Missing) else check.blocks()
@@ -48,9 +59,16 @@ class Report(Result):
 
 def predictions(
     fit: Fit | AltFit, p: Sequence[float] | None, t: Sequence[float] | None, **options: Any
-) -> dict[str, Estimate | Missing]:
-    """Quantiles, the mean and reliabilities; `options` go to each."""
+) -> Callable[[str], dict[str, Estimate | Missing]]:
+    """Quantiles, the mean and reliabilities, by a method; `options` go to each."""
     wanted = {f"quantile {value:.12g}": partial(fit.quantile, value) for value in p or _USUAL_PROBABILITIES}
     wanted["mean"] = partial(fit.mean)
     wanted |= {f"reliability {value:.12g}": partial(fit.reliability, value) for value in t or ()}
-    return {label: attempt(partial(compute, **options)) for label, compute in wanted.items()}
+
+    @cache
+    def predict(method: str) -> dict[str, Estimate | Missing]:
+        return {label: attempt(partial(one, method=method, **options)) for label, one in wanted.items()}
+
+    # Bad arguments are refused before any slow check of the fit.
+    predict("wald")
+    return predict

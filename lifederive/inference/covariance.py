@@ -35,7 +35,7 @@ def covariance_root(model: LifeModel, maximum: Maximum, kind: str) -> Array:
         )
     if kind != "sandwich":
         return root
-    scores = contributions(problem.kernel, problem.samples, maximum.theta)[1] @ root
+    scores = contributions(problem.kernel, problem.samples, maximum.theta[None])[1][0] @ root
     weights = 1 if problem.samples.weights is None else problem.samples.weights
     variances, axes = eigh((scores.T * weights) @ scores)
     if not variances[0] > _LEAST_SCORE_VARIANCE:

@@ -15,7 +15,7 @@ from lifederive.models.distribution import family as find_family
 
 @result_class
 class Fit(Fitted):
-    """A fitted family. Each interval is by `method` "wald" or "profile"."""
+    """A fitted family. Each interval is by `method` "wald", "profile" or "calibrated"."""
 
     @property
     def distribution(self) -> Distribution:

@@ -1,6 +1,7 @@
 """What plain and accelerated fits share."""
 
 import math
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
@@ -16,11 +17,12 @@ from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.inference import targets
 from lifederive.inference.covariance import COVARIANCES, covariance_root
-from lifederive.inference.estimate import METHODS, Estimate, estimate, estimates_table
+from lifederive.inference.estimate import METHODS, Estimate, estimate, estimates_blocks
 from lifederive.inference.model import LifeModel
 from lifederive.inference.optimiser import Maximum
 from lifederive.models.distribution import Distribution, NumericFamily, family
 
+_MANY_FAILURES = 5000  # From here Wald bounds miss within half a point of their level, and cost far less.
 _SMALLEST, _LARGEST = 1e-308, 1e308  # Outside these, a double has lost digits or overflowed.
 
 
@@ -59,6 +61,12 @@ class Fitted(Result):
     @np.errstate(all="ignore")
     def unit_logliks(self) -> Array:
         return self.life_model.unit_logliks(self.maximum.theta)
+
+    @property
+    def shown_method(self) -> str:
+        """Of the bounds that lead a table unasked. In extended precision, a profile takes seconds."""
+        plain = self.life_model.problem.base is self.numeric_family.kernel
+        return "calibrated" if plain and self.data.failures < _MANY_FAILURES else "wald"
 
     def interval(self, name: str, *, method: str = "wald", confidence: float | None = None) -> Estimate:
         """A parameter with its interval."""
@@ -109,10 +117,21 @@ class Fitted(Result):
             + "Wald intervals are those of the limiting model; profile intervals allow for the whole family.",
         ]
 
+    def leading_blocks(self, estimates: Callable[[str], Mapping[str, Estimate | Missing]]) -> list[Block]:
+        """A table of `estimates(method)` that leads with calibrated bounds, and has Wald's beside them."""
+        if self.shown_method == "wald":
+            return estimates_blocks(estimates("wald"), self.confidence, "wald")
+        found = estimates("calibrated")
+        table, *notes = estimates_blocks(found, self.confidence, "calibrated", estimates("wald"))
+        allowance = (
+            "Calibrated bounds allow for the size of the sample, which Wald's do not. "
+            f"They assume that {self.family} is the right family."
+        )
+        calibrated = any(isinstance(one, Estimate) and one.method == "calibrated" for one in found.values())
+        return [table, *[allowance] * calibrated, *notes]
+
     def blocks(self) -> list[Block]:
-        if self.boundary:
-            return self.summary_blocks()
-        return [*self.summary_blocks(), estimates_table(self.intervals("wald"), self.confidence, "wald")]
+        return [*self.summary_blocks(), *([] if self.boundary else self.leading_blocks(self.intervals))]
 
 
 @np.errstate(all="ignore")

@@ -130,22 +130,40 @@ class SummedLikelihood:
         return _ROUNDING * size
 
 
-def contributions(kernel: Differentiable, sample: Samples, theta: Array) -> tuple[Array, Array]:
-    """The log-likelihood (units,) and score (units, k) of one unit from each column of a single sample."""
-    totals = np.zeros((sample.lower.shape[1], 1 + len(theta)))
-    for group in groups(sample):
-        members = distinct = np.flatnonzero(group.members)
-        copy_of = np.arange(len(members))
-        if group.kind in ("survival", "cdf") and sample.design is None:
-            # Units of one age are evaluated once, since a tail may take a quadrature.
-            _, first, copy_of = np.unique(group.ends[0][0, members], return_index=True, return_inverse=True)
-            distinct = members[first]
+def contributions(kernel: Differentiable, samples: Samples, theta: Array) -> tuple[Array, Array]:
+    """The log-likelihood (r, units) and score (r, units, k) of one unit from each column.
+
+    `theta` has a row for each replication or, for a single sample, any number of rows.
+    """
+    (count, k), (replications, units) = theta.shape, samples.lower.shape
+    totals = np.zeros((count, units, 1 + k))
+    for group in groups(samples):
+        rows, columns = np.nonzero(group.members)
+        ends = [end[rows, columns] for end in group.ends]
+        design = None if samples.design is None else samples.design[columns]
+        distinct = copy_of = np.arange(len(rows))
+        if group.kind != "density":
+            # Like units are evaluated once, since a tail may take a quadrature.
+            distinct, copy_of = _distinct([*ends, *(() if design is None else design.T), rows])
         found = []
-        for units in np.array_split(distinct, 1 + len(distinct) // _BLOCK):
-            predictor = Predictor(len(theta), None if sample.design is None else sample.design[units])
-            ends = [end[:, units] for end in group.ends]
-            jet = unit_jet(kernel, group.kind, ends, predictor.eta(theta[None]), order=1)
-            value, gradient = (jet.tensor(order, (1, len(units))) for order in (0, 1))
-            found.append(np.hstack([value.T, (gradient.T * predictor.jacobian().swapaxes(-1, -2)).sum(-1)]))
-        totals[members] += group.sign * np.vstack(found)[copy_of]
-    return totals[:, 0], totals[:, 1:]
+        for some in np.array_split(distinct, 1 + len(distinct) // _BLOCK):
+            # The units of one sample share each row of `theta`; those of many each have their own.
+            block, at = (some[None], theta) if replications == 1 else (some[:, None], theta[rows[some]])
+            predictor = Predictor(k, None if design is None else design[block])
+            jet = unit_jet(kernel, group.kind, [end[block] for end in ends], predictor.eta(at), order=1)
+            value, gradient = (jet.tensor(order, (len(at), block.shape[1])) for order in (0, 1))
+            score = (np.moveaxis(gradient, 0, -1)[..., None] * predictor.jacobian()).sum(axis=-2)
+            found.append(np.dstack([value, score]).reshape(-1, len(some), 1 + k))
+        terms = group.sign * np.concatenate(found, axis=1)[:, copy_of]
+        totals.reshape(len(terms), -1, 1 + k)[:, rows * units + columns] += terms
+    return totals[..., 0], totals[..., 1:]
+
+
+def _distinct(keys: Sequence[Array | Rows]) -> tuple[Rows, Rows]:
+    """One position for each distinct combination of the keys, and which of those each position repeats."""
+    order = np.lexsort(keys)
+    ordered = np.array(keys)[:, order]
+    new = np.append(True, (ordered[:, 1:] != ordered[:, :-1]).any(axis=0))
+    copy_of = np.empty(len(order), np.intp)
+    copy_of[order] = np.cumsum(new) - 1
+    return order[new], copy_of

@@ -63,7 +63,8 @@ class LifeModel:
     def unit_logliks(self, theta: Array) -> Array:
         """The log-likelihood of one unit from each row of the data."""
         sample = self.problem.samples
-        return contributions(self.problem.kernel, sample, theta)[0] + self.centring.log_jacobians(sample)
+        values = contributions(self.problem.kernel, sample, theta[None])[0][0]
+        return values + self.centring.log_jacobians(sample)
 
     def maximise(self) -> Maximum:
         if isinstance(found := fit_observed(self.problem), Maximum):

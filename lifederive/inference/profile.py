@@ -1,11 +1,12 @@
-"""Profile-likelihood bounds for any smooth function of the parameters.
+"""Points of the profile likelihood of any smooth function of the parameters, for many samples at once.
 
 A point that maximises the log-likelihood less a quadratic penalty on the function lies exactly on its
 profile, whatever the penalty, and the slope of the penalty is the profile's slope there. So no
-constraint has to be solved, and Newton's method on the signed root finds the bound.
+constraint has to be solved.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -13,29 +14,45 @@ from typing import NamedTuple
 import numpy as np
 
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
+from lifederive.core.linalg import eigh
 from lifederive.core.types import Array, Rows
-from lifederive.inference.optimiser import Maximum, Objective, Optimum, Status, maximise
+from lifederive.inference.calibration import Calibration
+from lifederive.inference.optimiser import Objective, Optimum, Status, largest, maximise
 from lifederive.inference.problem import Problem
 from lifederive.inference.ridge import follow_ridge
 from lifederive.inference.targets import Target
 
+HIGHER = 1e-5  # A larger rise of the log-likelihood is not rounding.
 _STIFFNESS = 30.0  # Of the penalty, over the profile's curvature: a point lands within 3% of its aim.
-_CLOSE = 1e-5  # To the signed root. The Newton step from there leaves about its square.
-_HIGHER = 1e-5  # A larger rise above the fit is not rounding.
-_MOST_POINTS = 80  # Enough to double the distance out to any bound, and then to bisect.
-_MOST_FAILURES = 6  # Each halves the distance tried.
+_DIFFERENCE = 1e-5  # In standard errors, for the Hessian of the target.
 _MOST_STEPS = 80  # For one point, which starts from its neighbour.
 
 
-class _Point(NamedTuple):
+class Point(NamedTuple):
     theta: Array
     distance: float
-    """Of the target from its estimate, in standard errors."""
+    """Of the target from its estimate, in standard errors, outwards."""
     drop: float
     """Of the log-likelihood from its maximum."""
     slope: float
     bend: float
     at_limit: bool
+    shift: float
+    """What calibration adds to the root; nan if it is not known."""
+
+    @property
+    def root(self) -> float:
+        return math.sqrt(2 * max(self.drop, 0))
+
+
+class Aim(NamedTuple):
+    """Asks for a point near a `distance`, on one side (-1 or 1) of one replication's estimate."""
+
+    replication: int
+    side: int
+    distance: float
+    last: Point
+    """The search starts from here."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,116 +64,153 @@ class _Penalised(Problem):
         return self.objective
 
 
-def _row(found: Optimum, index: np.intp) -> Optimum:
-    return Optimum._make(part[[index]] for part in found)
+def linked_or_nan(target: Target, theta: Array) -> tuple[Array, Array]:
+    """The target and its gradient at each row of `theta`; nan where it does not exist."""
+    try:
+        return target.linked(theta)
+    except (DoesNotExist, InputError, NumericalError):
+        if len(theta) == 1:
+            return np.full(1, np.nan), np.full(theta.shape, np.nan)
+    values, gradients = zip(*(linked_or_nan(target, half) for half in np.array_split(theta, 2)), strict=True)
+    return np.concatenate(values), np.concatenate(gradients)
 
 
 class Profile:
-    """One side of a profile. `stderr` is on the target's linked scale, and negative for the lower side."""
+    """Of each replication of a problem. Use it under `np.errstate(all="ignore")`.
 
-    def __init__(self, problem: Problem, maximum: Maximum, target: Target, stderr: float) -> None:
-        self._problem, self._maximum, self._target, self._stderr = problem, maximum, target, stderr
-        self._estimate = float(target.linked(maximum.theta[None])[0][0])
+    `estimate` and `stderr` are on the target's linked scale. The second only sets the length of steps.
+    """
 
-    def _distance(self, theta: Array, curvature: Array) -> tuple[float, Array, Array]:
-        """The target in standard errors, with its gradient and, by differences of that, its Hessian."""
-        k = len(theta)
-        steps = 1e-6 * np.minimum(1 / np.sqrt(np.abs(curvature)), self._problem.starts.units[0])
-        steps = np.maximum(steps, 1e-12 * np.abs(theta))
-        try:
-            values, gradients = self._target.linked(theta + np.eye(k + 1, k, -1) * steps)
-        except (DoesNotExist, InputError, NumericalError):
-            values, gradients = np.full(k + 1, np.nan), np.full((k + 1, k), np.nan)
-        hessian = (gradients[1:] - gradients[0]) / self._stderr / steps[:, None]
-        return (
-            (values[0] - self._estimate) / self._stderr,
-            gradients[0] / self._stderr,
-            (hessian + hessian.T) / 2,
+    def __init__(
+        self, problem: Problem, fits: Optimum, target: Target, estimate: Array, stderr: Array
+    ) -> None:
+        self.problem, self.fits, self.target = problem, fits, target
+        self.estimate, self.stderr = estimate, stderr
+
+    def peak(self, replication: int) -> Point:
+        at_limit = bool(self.fits.status[replication] == Status.LIMIT)
+        return Point(self.fits.theta[replication], 0.0, 0.0, 0.0, 1.0, at_limit, math.nan)
+
+    def value(self, replication: int, side: int, distance: float) -> float:
+        return float(self.estimate[replication] + side * self.stderr[replication] * distance)
+
+    @np.errstate(all="ignore")
+    def points(self, aims: Sequence[Aim], calibration: Calibration | None) -> list[Point | None]:
+        """A point for each aim, or None where none is found."""
+        *columns, lasts = zip(*aims, strict=True)
+        replications, sides, wanted = map(np.array, columns)
+        last = Point._make(map(np.array, zip(*lasts, strict=True)))
+        stiffness = _STIFFNESS * np.maximum(abs(last.bend), 1 / np.maximum(1, last.distance) ** 2)
+        anchor = wanted + np.maximum(last.slope + last.bend * (wanted - last.distance), 0) / stiffness
+        penalty = _Penalty(self, replications, sides, anchor, stiffness)
+        usual = self.problem.starts.points()
+        # The gradient vanishes near a limit, and says nothing of another mode.
+        far = abs(wanted - last.distance) > 0.01 * wanted
+        restart = np.flatnonzero(last.at_limit | (far & (usual.shape[1] > 1)))
+        found = self._highest(penalty, last.theta, restart, usual[replications[restart]])
+
+        rows = np.flatnonzero(found.usable)
+        points: list[Point | None] = [None] * len(aims)
+        if not len(rows):
+            return points
+        theta, last = found.theta[rows], Point._make(np.asarray(field)[rows] for field in last)
+        distance, outwards, _, _, hessian = penalty.terms(rows, theta)
+        slope = stiffness[rows] * (anchor[rows] - distance)
+        drop = self.fits.loglik[replications[rows]] - found.loglik[rows] - slope**2 / stiffness[rows] / 2
+        moved = distance - last.distance
+        bend = np.where(abs(moved) > 1e-5 * distance, (slope - last.slope) / moved, last.bend)
+        interior = found.status[rows] == Status.INTERIOR
+        shift = np.full(len(rows), np.nan)
+        if calibration is not None:
+            shift = calibration.shift(replications[rows], theta, np.sqrt(2 * drop), outwards, hessian)
+        # A supremum far along a ray can pass for a maximum, so a limit is never assumed to be left behind.
+        fields = distance, drop, slope, bend, last.at_limit | ~interior, np.where(interior, shift, np.nan)
+        for row, *values in zip(rows, theta, *(field.tolist() for field in fields), strict=True):
+            points[row] = Point._make(values) if math.isfinite(values[1]) else None
+        return points
+
+    def _highest(self, penalty: "_Penalty", starts: Array, restart: Rows, usual: Array) -> Optimum:
+        """The best maximum from each row of `starts` and, in the rows `restart`, from the `usual` ones."""
+        problem, (count, k) = self.problem, starts.shape
+        owner = np.concatenate([np.arange(count), restart.repeat(usual.shape[1])])
+        replications = penalty.replications[owner]
+        found = maximise(
+            lambda rows, theta: penalty.terms(owner[rows], theta)[2:],
+            np.concatenate([starts, usual.reshape(-1, k)]),
+            problem.starts.units[replications],
+            np.full(len(self.estimate), problem.weight)[replications],
+            _MOST_STEPS,
         )
 
-    def _penalised(self, anchor: float, stiffness: float) -> Objective:
-        def objective(rows: Rows, points: Array) -> tuple[Array, Array, Array]:
-            value, gradient, hessian = self._problem.terms(points)
-            for i, theta in enumerate(points):
-                distance, first, second = self._distance(theta, hessian[i].diagonal())
-                pull = stiffness * (anchor - distance)
-                value[i] -= pull * (anchor - distance) / 2
-                gradient[i] += pull * first
-                hessian[i] += pull * second - stiffness * np.outer(first, first)
-            return value, gradient, hessian
+        def best(values: Array) -> Rows:
+            order = np.lexsort((-values, owner))
+            return order[np.searchsorted(owner[order], np.arange(count))]
 
-        return objective
-
-    def _highest(self, objective: Objective, starts: Array) -> Optimum | None:
-        problem = self._problem
-        found = maximise(objective, starts, problem.starts.units, problem.weight, _MOST_STEPS)
         values = np.nan_to_num(found.loglik, nan=-np.inf, neginf=-np.inf)
         settled = np.where(found.usable, values, -np.inf)
-        if values.max() <= settled.max() + _HIGHER:
-            return _row(found, settled.argmax()) if found.usable.any() else None
+        highest, chosen = best(values), best(settled)
+        result = Optimum._make(part[chosen] for part in found)
         # A search that did not converge still shows that a lower maximum is not on the profile.
-        penalised = _Penalised(problem.base, problem.samples, problem.steps, objective=objective)
-        followed = follow_ridge(penalised, _row(found, values.argmax()))
-        return followed if followed.usable[0] and followed.loglik[0] >= settled.max() else None
+        for row in np.flatnonzero(values[highest] > settled[chosen] + HIGHER).tolist():
+            result.status[row] = Status.FAILED
+            if len(self.estimate) == 1:
+                reached = Optimum._make(part[highest[[row]]] for part in found)
+                followed = follow_ridge(penalty.as_problem(row), reached)
+                if followed.loglik[0] >= settled[chosen[row]]:
+                    for whole, part in zip(result, followed, strict=True):
+                        whole[row] = part[0]  # type: ignore[index]
+        return result
 
-    def _towards(self, wanted: float, last: _Point) -> _Point | None:
-        """A point of the profile near the `wanted` distance, or None if none is found from `last`."""
-        problem = self._problem
-        stiffness = _STIFFNESS * max(abs(last.bend), 1 / max(1, last.distance) ** 2)
-        anchor = wanted + max(last.slope + last.bend * (wanted - last.distance), 0) / stiffness
-        starts, usual = last.theta[None], problem.starts.points()[0]
-        if last.at_limit or (len(usual) > 1 and abs(wanted - last.distance) > 0.01 * wanted):
-            # The gradient vanishes near a limit, and says nothing of another mode.
-            starts = np.concatenate([starts, usual])
-        if (found := self._highest(self._penalised(anchor, stiffness), starts)) is None:
-            return None
-        theta = found.theta[0]
-        distance = (self._target.linked(theta[None])[0][0] - self._estimate) / self._stderr
-        slope = stiffness * (anchor - distance)
-        drop = self._maximum.loglik - found.loglik[0] - slope * (anchor - distance) / 2
-        if drop < -_HIGHER:
-            raise NumericalError("the profile found a higher likelihood than the fit, far from it")
-        moved = distance - last.distance
-        bend = (slope - last.slope) / moved if abs(moved) > 1e-5 * distance else last.bend
-        # A supremum far along a ray can pass for a maximum, so a limit is never assumed to be left behind.
-        return _Point(
-            theta, distance, max(drop, 0), slope, bend, last.at_limit or found.status[0] == Status.LIMIT
+
+def _difference_steps(theta: Array, hessian: Array, units: Array) -> Array:
+    """One along each principal axis of the likelihood, as rows, so that a narrow ridge is resolved."""
+    hessian = np.nan_to_num(hessian, posinf=0, neginf=0)
+    scale = 1 / np.maximum(np.sqrt(np.abs(np.einsum("rii->ri", hessian))), 1 / units)
+    curvature, axes = eigh(np.clip(hessian * scale[:, :, None] * scale[:, None, :], -1e3, 1e3))
+    axes *= scale[:, :, None]
+    lengths = _DIFFERENCE / np.maximum(np.sqrt(np.abs(curvature)), largest(axes / units[:, :, None]))
+    resolved = 1e-12 * largest(theta / scale)
+    return (axes * np.maximum(lengths, resolved[:, None])[:, None, :]).swapaxes(1, 2)
+
+
+class _Penalty(NamedTuple):
+    """A row for each aim, which is pulled towards the distance `anchor`."""
+
+    profile: Profile
+    replications: Rows
+    sides: Array
+    anchor: Array
+    stiffness: Array
+
+    def terms(self, rows: Rows, theta: Array) -> tuple[Array, Array, Array, Array, Array]:
+        """The distance and its gradient; then the penalised log-likelihood, its gradient and its Hessian."""
+        value, gradient, hessian = self.profile.problem.likelihood(self.replications[rows], theta)
+        distance, first, second = self._distance(rows, theta, hessian)
+        gap, stiffness = self.anchor[rows] - distance, self.stiffness[rows]
+        bending = gap[:, None, None] * second - first[:, :, None] * first[:, None, :]
+        return (
+            distance,
+            first,
+            value - stiffness * gap**2 / 2,
+            gradient + (stiffness * gap)[:, None] * first,
+            hessian + stiffness[:, None, None] * bending,
         )
 
-    def bound(self, z: float) -> float:
-        """The linked value at which the log-likelihood has dropped by z^2 / 2."""
-        inside = last = _Point(self._maximum.theta, 0.0, 0.0, 0.0, 1.0, self._maximum.earlier is not None)
-        outside, wanted, failures = math.inf, min(z, 1.0), 0
-        for _ in range(_MOST_POINTS):
-            point = self._towards(wanted, last)
-            if point is None:
-                wanted, last, failures = (inside.distance + wanted) / 2, inside, failures + 1
-                if failures > _MOST_FAILURES:
-                    break
-                continue
-            root, last = math.sqrt(2 * point.drop), point
-            wanted = point.distance + (z - root) * root / point.slope if point.slope > 0 else math.inf
-            if abs(z - root) < _CLOSE * min(z, 1):
-                return self._estimate + self._stderr * wanted
-            if root > z:
-                outside = min(outside, point.distance)
-            else:
-                if outside == math.inf:
-                    self._refuse_plateau(inside, point, z)
-                inside = point
-            farthest = 2 * inside.distance + 1
-            if not inside.distance < wanted < min(outside, farthest):
-                wanted = min((inside.distance + outside) / 2, farthest)
-        raise NumericalError(f"the profile likelihood of the {self._target.label} could not be followed")
+    def _distance(self, rows: Rows, theta: Array, curvature: Array) -> tuple[Array, Array, Array]:
+        """The target in standard errors, with its gradient and, by differences of that, its Hessian."""
+        profile, replications, (count, k) = self.profile, self.replications[rows], theta.shape
+        points = theta[:, None].repeat(k + 1, axis=1)
+        points[:, 1:] += _difference_steps(theta, curvature, profile.problem.starts.units[replications])
+        values, gradients = linked_or_nan(profile.target, points.reshape(-1, k))
+        unit = self.sides[rows] * profile.stderr[replications]
+        gradients = gradients.reshape(count, k + 1, k) / unit[:, None, None]
+        hessian = np.linalg.solve(points[:, 1:] - points[:, :1], gradients[:, 1:] - gradients[:, :1])
+        distance = (values[:: k + 1] - profile.estimate[replications]) / unit
+        return distance, gradients[:, 0], (hessian + hessian.swapaxes(1, 2)) / 2
 
-    def _refuse_plateau(self, before: _Point, point: _Point, z: float) -> None:
-        end, left = self._target.scale.ends[self._stderr > 0], z * z / 2 - point.drop
-        # One gentle slope may be the top of another mode; a second, or a vanishing one, is a plateau.
-        gentle = before.distance > 0.5 and abs(before.slope) * before.distance < 0.02 * left
-        level = point.distance > 0.5 and abs(point.slope) * point.distance < (2e-3 if gentle else 1e-5) * left
-        size = abs(self._target.scale.natural(self._estimate + self._stderr * point.distance))
-        if level or {"infinity": size > 1e306, "0": size < 1e-306}.get(end, False):
-            raise DoesNotExist(
-                f"the profile likelihood does not fall far enough: the data allow the {self._target.label} "
-                f"to tend to {end}"
-            )
+    def as_problem(self, row: int) -> Problem:
+        def objective(rows: Rows, theta: Array) -> tuple[Array, Array, Array]:
+            return self.terms(np.full(len(theta), row), theta)[2:]
+
+        problem = self.profile.problem
+        return _Penalised(problem.base, problem.samples, problem.steps, objective=objective)

@@ -1,7 +1,7 @@
 """Several families on one accelerated test."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 from lifederive.analyses.accelerated.fit import AltFit, fit_alt
@@ -9,9 +9,20 @@ from lifederive.analyses.accelerated.matching import match_relations
 from lifederive.analyses.accelerated.stresses import Stress
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
-from lifederive.core.results import Block, Maybe, Missing, Result, Source, Table, attempt, result_class
+from lifederive.core.results import (
+    Block,
+    Maybe,
+    Missing,
+    Result,
+    Source,
+    Table,
+    attempt,
+    internal,
+    result_class,
+)
 from lifederive.data.reading import as_life_data
-from lifederive.inference.estimate import Estimate, estimates_table
+from lifederive.inference.choice import ChoiceEstimate, allowing_for_choice, in_a_sentence
+from lifederive.inference.estimate import Estimate, estimates_blocks
 from lifederive.inference.ranking import TIE, rank, trailing_p_value
 from lifederive.models import catalogue
 from lifederive.models.distribution import NumericFamily, family
@@ -31,6 +42,45 @@ class AltComparison(Result):
     """At the use stress, if one was given and the quantile exists."""
     left_out: dict[str, str]
     """Why a family has no fit, or no quantile."""
+    use_stress: Stress | None = internal()
+    p: float = internal()
+
+    def quantile(
+        self, p: float, use_stress: Stress | None = None, *, confidence: float | None = None
+    ) -> ChoiceEstimate:
+        """The `p` quantile at the use stress, with bounds that allow for the choice of family."""
+        return self._allowing(partial(AltFit.quantile, p=p), use_stress, confidence)
+
+    def mean(self, use_stress: Stress | None = None, *, confidence: float | None = None) -> ChoiceEstimate:
+        """The mean life, as `quantile`."""
+        return self._allowing(AltFit.mean, use_stress, confidence)
+
+    def reliability(
+        self, t: float, use_stress: Stress | None = None, *, confidence: float | None = None
+    ) -> ChoiceEstimate:
+        """The probability of surviving past `t`, as `quantile`."""
+        return self._allowing(partial(AltFit.reliability, t=t), use_stress, confidence)
+
+    def _allowing(
+        self,
+        ask: Callable[..., Estimate],
+        stress: Stress | None,
+        confidence: float | None,
+        shown: bool = False,
+    ) -> ChoiceEstimate:
+        if stress is None and (stress := self.use_stress) is None:
+            raise InputError("give a use_stress, here or to compare_alt: life depends on the stress")
+        selected = attempt(lambda: self.selected)
+        return allowing_for_choice(self.fits, selected, partial(ask, use_stress=stress), confidence, shown)
+
+    @cached_property
+    def bounds(self) -> dict[str, ChoiceEstimate | Missing]:
+        """The quantile `p`, if a use stress was given. It is computed when first shown."""
+        compute = partial(self._allowing, partial(AltFit.quantile, p=self.p), None, None, shown=True)
+        return {} if self.use_stress is None else {f"{self.p:.15g} quantile": attempt(compute)}
+
+    def json_fields(self) -> dict[str, Any]:
+        return super().json_fields() | {"bounds": self.bounds}
 
     def source(self) -> Source:
         return next(iter(self.fits.values())).data
@@ -41,12 +91,18 @@ class AltComparison(Result):
             for name, fit in self.fits.items()
         ]
         columns = ("family", "log-likelihood", "AIC", "BIC", "hold-out log-likelihood", "best fit is a limit")
-        blocks: list[Block] = [self._verdict(), Table(f"Fits to {self.n:.15g} units", columns, rows)]
+        given = [item for item in self.bounds.values() if isinstance(item, ChoiceEstimate)]
+        leading = [" ".join(filter(None, [in_a_sentence(item), item.note])) for item in given]
+        blocks: list[Block] = [
+            *leading,
+            self._verdict(),
+            Table(f"Fits to {self.n:.15g} units", columns, rows),
+        ]
         if self.quantiles:
             first = next(iter(self.quantiles.values()))
             blocks += [
-                f"The {first.quantity}:",
-                estimates_table(self.quantiles, first.confidence, first.method),
+                f"The {first.quantity} by each family, taken as right:",
+                *estimates_blocks(self.quantiles, first.confidence, first.method),
             ]
         blocks += next(iter(self.fits.values())).units_in_words()
         return blocks + [f"Left out, {name}: {reason}." for name, reason in self.left_out.items()]
@@ -129,4 +185,6 @@ def compare_alt(
         {name: _hold_out_total(fit) for name, fit in fits.items()},
         {name: item for name, item in quantiles.items() if not isinstance(item, Missing)},
         {name: item.reason for name, item in (failed | quantiles).items() if isinstance(item, Missing)},
+        use_stress,
+        p,
     )

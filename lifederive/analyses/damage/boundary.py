@@ -7,7 +7,7 @@ from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.results import Block, Result, Source
 from lifederive.core.types import Figure
-from lifederive.inference.estimate import METHODS, Estimate, estimates_table
+from lifederive.inference.estimate import METHODS, Estimate, estimates_blocks
 from lifederive.inference.fit import Fit, fit
 from lifederive.models.distribution import NumericFamily
 from lifederive.models.distribution import family as find_family
@@ -54,7 +54,7 @@ class DamageBoundary(Result):
             f"At the {self._corner} of the {self.family} fits, a shock does damage if its acceleration "
             f"exceeds {self.acceleration.value:.6g} and its velocity change exceeds "
             f"{self.velocity.value:.6g}.",
-            estimates_table(estimates, self.confidence, self.method),
+            *estimates_blocks(estimates, self.confidence, self.method),
             f"The two tests are independent, so both intervals hold at once with confidence "
             f"{100 * self.confidence**2:.6g}%.",
             *(f"The {name} fit is the {one.boundary}." for name, one in self.fits.items() if one.boundary),
@@ -73,7 +73,7 @@ def damage_boundary(
     """Fits `family` to the accelerations and to the velocity changes at which units failed.
 
     The corner of the boundary is at the two fitted means or, given `p`, at those quantiles.
-    Intervals are by `method` "wald" or "profile".
+    Intervals are by `method` "wald", "profile" or "calibrated".
     """
     chosen, method = find_family(family), arguments.choice("method", method, METHODS)
     confidence = arguments.probability("confidence", confidence)

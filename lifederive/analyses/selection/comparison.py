@@ -64,7 +64,7 @@ class Comparison(ComparisonRecord):
         write_report(self, path)
 
     def json_fields(self) -> dict[str, Any]:
-        return {"summary": self.summary} | super().json_fields()
+        return {"summary": self.summary} | super().json_fields() | {"bounds": self.bounds}
 
     def source(self) -> LifeData:
         return self.data
@@ -162,6 +162,7 @@ def _comparison(
         rivals=rivals,
         pairs=list(pairs.values()),
         data=data,
+        p=settings.p,
         **hardest(rivals.values()).json_fields(),
     )
 

@@ -1,7 +1,7 @@
 """What a comparison finds: of each family, of each rival to the selected one, and as a whole."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 from lifederive.analyses.selection.pairs import PairEvidence, p_value_against
@@ -11,6 +11,7 @@ from lifederive.analyses.selection.simulation import SimulatedSelection
 from lifederive.core.errors import InputError
 from lifederive.core.results import Maybe, Missing, Result, attempt, both, internal, result_class
 from lifederive.data.life_data import LifeData
+from lifederive.inference.choice import ChoiceEstimate, allowing_for_choice
 from lifederive.inference.estimate import Estimate
 from lifederive.inference.fit import Fit
 from lifederive.inference.ranking import score
@@ -102,6 +103,30 @@ class ComparisonRecord(Separation):
     rivals: dict[str, Rival]
     pairs: list[PairEvidence]
     data: LifeData = internal()
+    p: tuple[float, ...] = internal()
+
+    def quantile(self, p: float, *, confidence: float | None = None) -> ChoiceEstimate:
+        """The time by which a fraction `p` has failed, with bounds that allow for the choice of family."""
+        return self._allowing(partial(Fit.quantile, p=p), confidence)
+
+    def mean(self, *, confidence: float | None = None) -> ChoiceEstimate:
+        """The mean life, as `quantile`."""
+        return self._allowing(Fit.mean, confidence)
+
+    def reliability(self, t: float, *, confidence: float | None = None) -> ChoiceEstimate:
+        """The probability of surviving past `t`, as `quantile`."""
+        return self._allowing(partial(Fit.reliability, t=t), confidence)
+
+    def _allowing(
+        self, ask: Callable[..., Estimate], confidence: float | None, shown: bool = False
+    ) -> ChoiceEstimate:
+        return allowing_for_choice(self.fits, attempt(lambda: self.selected), ask, confidence, shown)
+
+    @cached_property
+    def bounds(self) -> dict[str, ChoiceEstimate | Missing]:
+        """The quantiles `p`, lowest first, and the mean. They are computed when first shown."""
+        asks = {quantile_label(p): partial(Fit.quantile, p=p) for p in self.p} | {"mean": partial(Fit.mean)}
+        return {label: attempt(partial(self._allowing, ask, None, shown=True)) for label, ask in asks.items()}
 
     @property
     def selected_first(self) -> list[str]:

@@ -1,13 +1,12 @@
-"""The tables of a comparison's first screen: the fits, the estimates and the four answers."""
+"""The tables of a comparison's first screen: the estimates, the fits and the four answers."""
 
-import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from lifederive.analyses.selection.record import ComparisonRecord, Rival
 from lifederive.analyses.selection.wording import error_in_words, p_in_words, percent
-from lifederive.core.results import Block, Missing, Table, attempt, both, plain_number
-from lifederive.inference.estimate import Estimate
+from lifederive.core.results import Block, Missing, Table, attempt, plain_number
+from lifederive.inference.estimate import Estimate, notes_of
 from lifederive.inference.ranking import CRITERIA
 
 _RIVALS_ACROSS = 3
@@ -16,7 +15,8 @@ _NAMING = ("", "family", "rival", "true", "against", "used", "estimate")
 
 
 def answer_tables(comparison: ComparisonRecord) -> list[Block]:
-    blocks = informative([_fits(comparison), _estimates(comparison), _answers(comparison)])
+    blocks = informative([_estimates(comparison)]) + notes_of(comparison.bounds)
+    blocks += informative([_fits(comparison), _answers(comparison)])
     return [*blocks, _legend(comparison)] if comparison.rivals else blocks
 
 
@@ -59,17 +59,21 @@ def _fits(comparison: ComparisonRecord) -> Table:
 
 
 def _estimates(comparison: ComparisonRecord) -> Table:
-    """The selected family's with intervals, beside those of the nearest rivals that are not ruled out."""
+    """The selected family's with the bounds, beside those of the nearest rivals that are not ruled out."""
     first, *others = (comparison.candidates[name] for name in comparison.selected_first)
     out = [name for name, rival in comparison.rivals.items() if rival.ruled_out]
     live = [one for one in others if one.family not in out][:_RIVALS_ACROSS]
     rows = [
-        [label, with_interval(ours), *(_value(one.estimates[label]) for one in live)]
-        for label, ours in first.estimates.items()
+        [label, *_with_bounds(ours), *(_value(one.estimates[label]) for one in live)]
+        for label, ours in comparison.bounds.items()
     ]
-    title = f"Estimates by {first.family}, with {100 * comparison.confidence:g}% Wald intervals"
+    title = f"Estimates, with {100 * comparison.confidence:g}% bounds that allow for the choice of family"
     beside = ", and by the rivals not ruled out" if live else ""
-    return Table(title + beside, ("", first.family, *(one.family for one in live)), rows)
+    return Table(title + beside, ("", first.family, "lower", "upper", *(one.family for one in live)), rows)
+
+
+def _with_bounds(estimate: Estimate | Missing) -> list[str | Missing | None]:
+    return [estimate, None, None] if isinstance(estimate, Missing) else [*estimate.rounded()]
 
 
 def _value(estimate: Estimate | Missing) -> str | Missing:
@@ -79,13 +83,10 @@ def _value(estimate: Estimate | Missing) -> str | Missing:
 def with_interval(estimate: Estimate | Missing) -> str | Missing:
     if isinstance(estimate, Missing):
         return estimate
-    lower, upper = both(attempt(lambda: (estimate.lower, estimate.upper)))
-    if isinstance(lower, Missing) or isinstance(upper, Missing):
-        return plain_number(estimate.value)
-    # A narrow interval needs more digits for its ends to differ.
-    narrowness = abs(estimate.value) / (upper - lower) if upper > lower else 1.0
-    digits = max(4, 3 + math.floor(math.log10(max(narrowness, 1.0))))
-    return "{} ({}, {})".format(*(plain_number(end, digits) for end in (estimate.value, lower, upper)))
+    value, lower, upper = estimate.rounded()
+    return (
+        value if isinstance(lower, Missing) or isinstance(upper, Missing) else f"{value} ({lower}, {upper})"
+    )
 
 
 def _answers(comparison: ComparisonRecord) -> Table:

@@ -7,6 +7,7 @@ from lifederive.analyses.selection.outlook import outlook
 from lifederive.analyses.selection.record import ComparisonRecord, Rival
 from lifederive.analyses.selection.wording import p_in_words
 from lifederive.core.results import Missing, attempt, plain_number
+from lifederive.inference.choice import in_a_sentence
 from lifederive.inference.ranking import CRITERIA, TIE
 
 _SMALL_IN_STDERRS = 0.5
@@ -25,13 +26,19 @@ class _Gap(NamedTuple):
 
 
 def verdict(comparison: ComparisonRecord) -> list[str]:
-    """Which family; how surely, with how many more units and at what cost; and cautions: a paragraph each."""
+    """A paragraph each: the bounds of the lowest quantile; which family; how surely; and cautions."""
     cautions = [*_limits(comparison), *_not_fitted(comparison), *_failed_replications(comparison)]
+    bounded = [one for one in comparison.bounds.values() if not isinstance(one, Missing)]
+    opening = [list(map(in_a_sentence, bounded[:1]))]
     if isinstance(comparison.peek("selected"), Missing):
-        opening = ["No family is selected, because the best fit of each lies at a limit of its parameters."]
+        opening += [
+            ["No family is selected, because the best fit of each lies at a limit of its parameters."]
+        ]
     else:
-        opening = [*_adequacy(comparison), _choice(comparison), *_evidence(comparison)]
-    return [" ".join(sentences) for sentences in (opening, [*_outlook(comparison)], cautions) if sentences]
+        choice = [*_adequacy(comparison), _choice(comparison), *_evidence(comparison)]
+        # Bounds are not to be acted on before a warning that the family does not fit.
+        opening.insert(0 if _rejected(comparison, comparison.selected) else 1, choice)
+    return [" ".join(sentences) for sentences in (*opening, [*_outlook(comparison)], cautions) if sentences]
 
 
 def _listed(names: Sequence[str], word: str = "and") -> str:
@@ -149,7 +156,7 @@ def _consequence(comparison: ComparisonRecord, gap: _Gap) -> Iterator[str]:
         yield (
             f"The choice matters most for the {gap.label}: {plain_number(gap.ours)} under "
             f"{comparison.selected}, {plain_number(gap.theirs)} under {gap.rival}. "
-            "Until it is settled, plan on the less favourable figure."
+            "Until it is settled, plan on the bounds, which allow for it."
         )
 
 

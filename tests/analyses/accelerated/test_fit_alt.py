@@ -221,4 +221,4 @@ def test_the_range_of_quantiles_leaves_out_a_family_that_is_far_behind():
     names = ["weibull", "loglogistic", "exponential"]
     found = ld.compare_alt(ld.dataset("coupon_fatigue"), names, relation="inverse_power", use_stress=1.5)
     low, high = sorted(found.quantiles[name].value for name in names[:2])
-    assert "rules out exponential" in found.blocks()[0] and f"{low:.4g} to {high:.4g}" in found.blocks()[0]
+    assert "rules out exponential" in found.blocks()[1] and f"{low:.4g} to {high:.4g}" in found.blocks()[1]

@@ -86,7 +86,7 @@ def test_sample_sizes_and_estimates_are_those_of_tables_4_and_5(acceleration):
 
 
 def test_it_opens_with_what_to_do(acceleration):
-    opening = " ".join(repr(acceleration).split("\n\nFits to")[0].split())
+    opening = " ".join(repr(acceleration).split("\n\nEstimates, with")[0].split())
     assert opening == acceleration.summary
     for words in (
         "inverse_gaussian fits these 14 units best",

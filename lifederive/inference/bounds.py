@@ -1,0 +1,194 @@
+"""Follows profiles outwards: to the bound at a given signed root, or to the signed root at a given value.
+
+A bound misses a value exactly when the root there is beyond the normal quantile, so the second serves
+studies of coverage at a fraction of the cost.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from enum import Enum, auto
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from lifederive.core.errors import NumericalError
+from lifederive.core.results import Missing
+from lifederive.core.types import Array
+from lifederive.inference.calibration import LEAST_ROOT, Calibration
+from lifederive.inference.profile import HIGHER, Aim, Point, Profile
+
+SIDES = (-1, 1)
+_CLOSE = 1e-5  # To the signed root. The Newton step from there leaves about its square.
+_CLOSE_TO_VALUE = 2e-3  # Of the distance. The step along the slope from there leaves about its square.
+_NEAR = 0.2  # In standard errors: far enough from the estimate for a shift to keep its digits.
+_MOST_POINTS = 80  # Enough to double the distance out to any bound, and then to bisect.
+_MOST_FAILURES = 6  # Each halves the distance tried.
+
+
+class Shift(Enum):
+    """Where the shift that calibrates a root was found."""
+
+    THERE = auto()
+    NEAR_ESTIMATE = auto()
+    """It changes slowly along a profile, so this still corrects the root to second order."""
+    NOWHERE = auto()
+
+
+class Bound(NamedTuple):
+    linked: float | Missing
+    shift: Shift
+
+
+End = tuple[int, int]
+"""A replication and a side."""
+
+
+class _Walk(ABC):
+    """Along one side of one profile. `aim` is the next point wanted, and None at the end."""
+
+    def __init__(self, profile: Profile, replication: int, side: int, first: float) -> None:
+        self.profile, self.replication, self.side = profile, replication, side
+        self.inside = profile.peak(replication)
+        """The farthest point that is known to fall short of the end."""
+        self.aim: Aim | None = Aim(replication, side, first, self.inside)
+        self._failures = 0
+
+    def take(self, point: Point | None) -> None:
+        assert self.aim is not None
+        if point is not None:
+            wanted = self.next_distance(point)
+        else:
+            self._failures += 1
+            point, halfway = self.inside, (self.inside.distance + self.aim.distance) / 2
+            wanted = None if self._failures > _MOST_FAILURES else halfway
+        self.aim = None if wanted is None else Aim(self.replication, self.side, wanted, point)
+
+    @abstractmethod
+    def next_distance(self, point: Point) -> float | None: ...
+
+
+def _follow(walks: Sequence[_Walk], calibration: Calibration | None) -> None:
+    for _ in range(_MOST_POINTS):
+        if not (walks := [walk for walk in walks if walk.aim is not None]):
+            return
+        points = walks[0].profile.points([walk.aim for walk in walks if walk.aim is not None], calibration)
+        for walk, point in zip(walks, points, strict=True):
+            walk.take(point)
+
+
+class _ToRoot(_Walk):
+    """Newton's method on the root plus its shift, kept within a bracket."""
+
+    def __init__(self, profile: Profile, replication: int, side: int, z: float, calibrating: bool) -> None:
+        self._least = LEAST_ROOT if calibrating else 0.0
+        super().__init__(profile, replication, side, min(max(z, 2 * self._least), 1.0))
+        self._z, self._outside, self._shifted = z, math.inf, self.inside
+        label = profile.target.label
+        self.bound: float | Missing = Missing(
+            f"the profile likelihood of the {label} could not be followed", NumericalError
+        )
+        self.calibrated = False
+
+    def next_distance(self, point: Point) -> float | None:
+        if point.drop < -HIGHER:
+            self.bound = Missing(
+                "the profile found a higher likelihood than the fit, far from it", NumericalError
+            )
+            return None
+        root, (needed, needed_slope) = point.root, self._needed(point)
+        closing = point.slope / root - needed_slope if root > 0 else 0.0
+        wanted = point.distance + (needed - root) / closing if closing > 0 else math.inf
+        if abs(needed - root) < _CLOSE * min(needed, 1):
+            distance = wanted if wanted < math.inf else point.distance
+            self.bound = self.profile.value(self.replication, self.side, distance)
+            self.calibrated = self._shifted is point
+            return None
+        if root > needed:
+            self._outside = min(self._outside, point.distance)
+        elif self._outside == math.inf and (plateau := self._plateau(point, needed)):
+            self.bound, self.calibrated = plateau, self._shifted is point
+            return None
+        else:
+            self.inside = point
+        inside, farthest = self.inside.distance, 2 * self.inside.distance + 1
+        if inside < wanted < min(self._outside, farthest):
+            return wanted
+        # A bracket closes on a jump: where the profile changes to another mode, the shift has one.
+        return min((inside + self._outside) / 2, farthest) if self._outside > inside * (1 + 1e-9) else None
+
+    def _needed(self, point: Point) -> tuple[float, float]:
+        """The plain root at which the shifted one is z, and its slope. An unknown shift is the last known."""
+        before, slope = self._shifted, 0.0
+        if math.isfinite(point.shift):
+            self._shifted, moved = point, point.distance - before.distance
+            if math.isfinite(before.shift) and abs(moved) > 1e-5 * point.distance:
+                slope = (before.shift - point.shift) / moved
+        needed = self._z - self._shifted.shift if math.isfinite(self._shifted.shift) else self._z
+        return (needed, slope) if needed > self._least else (self._least, 0.0)
+
+    def _plateau(self, point: Point, needed: float) -> Missing | None:
+        target, before, left = self.profile.target, self.inside, needed**2 / 2 - point.drop
+        end = target.scale.ends[self.side > 0]
+        # One gentle slope may be the top of another mode; a second, or a vanishing one, is a plateau.
+        gentle = before.distance > 0.5 and abs(before.slope) * before.distance < 0.02 * left
+        level = point.distance > 0.5 and abs(point.slope) * point.distance < (2e-3 if gentle else 1e-5) * left
+        size = abs(target.scale.natural(self.profile.value(self.replication, self.side, point.distance)))
+        if level or {"infinity": size > 1e306, "0": size < 1e-306}.get(end, False):
+            return Missing(
+                f"the profile likelihood does not fall far enough: the data allow the {target.label} "
+                f"to tend to {end}"
+            )
+        return None
+
+
+def _near_shifts(profile: Profile, ends: Sequence[End], calibration: Calibration) -> list[float]:
+    aims = [Aim(replication, side, _NEAR, profile.peak(replication)) for replication, side in ends]
+    return [math.nan if point is None else point.shift for point in profile.points(aims, calibration)]
+
+
+def bounds(profile: Profile, z: float, calibration: Calibration | None = None) -> list[list[Bound]]:
+    """The lower and upper bound of each replication: where the root, calibrated if it can be, is `z`."""
+    replications = range(len(profile.estimate))
+    walks = {end: _ToRoot(profile, *end, z, calibration is not None) for end in product(replications, SIDES)}
+    _follow(list(walks.values()), calibration)
+    shifts = {end: Shift.THERE if walk.calibrated else Shift.NOWHERE for end, walk in walks.items()}
+    if calibration is not None and (ends := [end for end, walk in walks.items() if not walk.calibrated]):
+        for end, shift in zip(ends, _near_shifts(profile, ends, calibration), strict=True):
+            if math.isfinite(shift):
+                shifts[end] = Shift.NEAR_ESTIMATE
+            walks[end] = _ToRoot(profile, *end, z if math.isnan(shift) else max(z - shift, LEAST_ROOT), False)
+        _follow([walks[end] for end in ends], None)
+    return [[Bound(walks[row, side].bound, shifts[row, side]) for side in SIDES] for row in replications]
+
+
+class _ToValue(_Walk):
+    def __init__(self, profile: Profile, replication: int, value: float) -> None:
+        offset = float((value - profile.estimate[replication]) / profile.stderr[replication])
+        self._goal, self.root, self.shift = max(abs(offset), 1e-3), math.nan, math.nan
+        super().__init__(profile, replication, 1 if offset > 0 else -1, min(self._goal, 2.0))
+        self.aim = self.aim if math.isfinite(offset) else None
+
+    def next_distance(self, point: Point) -> float | None:
+        gap = self._goal - point.distance
+        if abs(gap) < _CLOSE_TO_VALUE * self._goal:
+            self.root, self.shift = math.sqrt(2 * max(point.drop + point.slope * gap, 0)), point.shift
+            return None
+        if gap > 0:
+            self.inside = point
+        return min(self._goal, 2 * point.distance + 1)
+
+
+def signed_roots(profile: Profile, value: float, calibration: Calibration) -> tuple[Array, Array]:
+    """The plain and the calibrated root of each replication at a linked `value`; nan if it is not known.
+
+    They are positive where the estimate is above the value. The p-value of each side is a normal tail.
+    """
+    walks = [_ToValue(profile, replication, value) for replication in range(len(profile.estimate))]
+    _follow(walks, calibration)
+    side, root, shift = np.array([(walk.side, walk.root, walk.shift) for walk in walks]).T
+    shift[root < LEAST_ROOT] = 0
+    if rows := np.flatnonzero(np.isnan(shift) & np.isfinite(root)).tolist():
+        shift[rows] = _near_shifts(profile, [(row, walks[row].side) for row in rows], calibration)
+    return -side * root, -side * np.maximum(root + shift, 0)
