@@ -18,16 +18,20 @@ COVARIANCES = {
 _LEAST_SCORE_VARIANCE = 1e-12  # Against the model's 1. It is zero if too few units have distinct scores.
 
 
+def information_root(information: Array, maximum: Maximum) -> Array | None:
+    """None if it is singular. At a limit, the direction towards that is left out."""
+    if maximum.earlier is None:
+        return inverse_root(information)
+    # Holding any coordinate that moves along the flat direction leaves the limiting model.
+    kept = np.delete(np.eye(len(information)), np.argmax(np.abs(maximum.theta - maximum.earlier)), axis=1)
+    return None if (root := inverse_root(kept.T @ information @ kept)) is None else kept @ root
+
+
 def covariance_root(model: LifeModel, maximum: Maximum, kind: str) -> Array:
-    """At a limit, it is that of the limiting model: the direction towards the limit is left out."""
+    """At a limit, it is that of the limiting model."""
     problem = model.problem
     information = _expected(model, maximum.theta) if kind == "expected" else -maximum.hessian
-    if maximum.earlier is None:
-        root = inverse_root(information)
-    else:
-        # Holding any coordinate that moves along the flat direction leaves the limiting model.
-        kept = np.delete(np.eye(problem.size), np.argmax(np.abs(maximum.theta - maximum.earlier)), axis=1)
-        root = None if (root := inverse_root(kept.T @ information @ kept)) is None else kept @ root
+    root = information_root(information, maximum)
     if root is None:
         raise NumericalError(
             "the information matrix is singular to working precision, so there are no standard errors: "

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifederive.core.results import Missing, attempt
 from lifederive.core.types import Array
 from lifederive.inference.bounds import signed_roots
 from lifederive.inference.calibration import Calibration, obstacles
-from lifederive.inference.covariance import covariance_root
+from lifederive.inference.covariance import information_root
 from lifederive.inference.optimiser import Maximum, Status
 from lifederive.inference.problem import Problem
 from lifederive.inference.profile import Profile, linked_or_nan
@@ -36,8 +35,7 @@ class FittedSamples:
         for row in np.flatnonzero(self.fits.usable):
             earlier = theta[row] - 2 * direction[row] if status[row] == Status.LIMIT else None
             maximum = Maximum(theta[row], loglik[row], hessian[row], earlier)
-            root = attempt(lambda: covariance_root(problem, maximum, "observed"))  # noqa: B023
-            if not isinstance(root, Missing):
+            if (root := information_root(-hessian[row], maximum)) is not None:
                 self._roots[row] = np.pad(root, ((0, 0), (0, len(root) - root.shape[1])))
         self._calibration = Calibration(problem, theta, hessian)
         self._obstructed = np.array([reason is not None for reason in obstacles(problem, self.fits)])
