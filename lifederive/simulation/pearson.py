@@ -45,7 +45,7 @@ def pearson_p_value(fit: Fit) -> float:
     window = log_survival(sample.entry, -np.inf), log_survival(sample.cutoff, np.inf)
     roots = np.sqrt(data.count)[:, None]
     added = (_chance_beyond(edges, first, last) - _chance_beyond(edges, *window)) * roots
-    own = contributions(kernel, sample, maximum.theta)[1] * roots
+    own = contributions(kernel, sample, maximum.theta[None])[1][0] * roots
     if not (np.isfinite(added).all() and np.isfinite(own).all()):
         raise NumericalError("the scores of the chi-square test could not be computed")
 
