@@ -11,6 +11,8 @@ from lifederive.core.errors import InputError
 
 
 def finite(name: str, value: Any) -> float:
+    if type(value) is float and math.isfinite(value):
+        return value
     if isinstance(value, int) and abs(value) > sys.float_info.max:
         raise InputError(f"{name} is beyond the range of floating-point numbers")
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
@@ -79,6 +81,8 @@ def normalise(word: str) -> str:
 
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:
+    if type(value) is str and value in options:
+        return value
     if not isinstance(value, str) or normalise(value) not in options:
         raise InputError(f"{name} must be one of {', '.join(options)}, not {value!r}")
     return normalise(value)

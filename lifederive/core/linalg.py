@@ -1,5 +1,7 @@
 """The iterative matrix routines, which may never return on a non-finite entry, and the one inverse."""
 
+import math
+
 import numpy as np
 
 from lifederive.core.errors import NumericalError
@@ -28,8 +30,22 @@ def rank(matrix: Array, rtol: float | None = None) -> int:
 
 def inverse_root(information: Array) -> Array | None:
     """R with R R' the inverse, so that no variance overflows; None if singular to working precision."""
+    if information.shape == (2, 2):
+        return _inverse_root_of_two(*information.ravel().tolist())
     try:
         root = np.linalg.inv(np.linalg.cholesky(information)).T
     except np.linalg.LinAlgError:
         return None
     return root if (np.vecdot(root * information.diagonal()[:, None], root) < _SINGULAR).all() else None
+
+
+def _inverse_root_of_two(first: float, _: float, mixed: float, second: float) -> Array | None:
+    """The same factor in floats, where calls to LAPACK would take a tenth of a small fit."""
+    if not (0 < first < math.inf and 0 < second < math.inf):
+        return None
+    slope = mixed / first
+    conditional = second - slope * mixed
+    if not conditional > second / _SINGULAR:
+        return None
+    last = 1 / math.sqrt(conditional)
+    return np.array([[1 / math.sqrt(first), -slope * last], [0, last]])

@@ -13,6 +13,7 @@ MAX_CELLS = 50_000_000
 MAX_BYTES = 500_000_000
 # Sums of counts stay exact in a double up to here.
 _MAX_UNITS = 1e15
+_ONE_UNIT, _NO_ENTRY, _NO_CUTOFF = np.array([[1.0], [-np.inf], [np.inf]])
 
 
 def refuse_too_many(rows: int, name: str = "") -> None:
@@ -63,9 +64,9 @@ def checked_arrays(
     return Arrays(
         lower,
         upper,
-        np.ones(rows) if count is None else _counts(origin, count, rows),
-        np.full(rows, -np.inf) if entry is None else entry,
-        np.full(rows, np.inf) if cutoff is None else cutoff,
+        _ONE_UNIT.repeat(rows) if count is None else _counts(origin, count, rows),
+        _NO_ENTRY.repeat(rows) if entry is None else entry,
+        _NO_CUTOFF.repeat(rows) if cutoff is None else cutoff,
         None if stress is None else _stresses(origin, stress, rows),
     )
 

@@ -46,6 +46,11 @@ class LifeData(Result):
     stress: Array | None
     n: float
     origin: Origin
+    is_plain: bool
+    """Whether each row is one unit, and none is truncated."""
+
+    # No attribute is ever `Missing`, and the check for one would take a tenth of a small fit.
+    __getattribute__ = object.__getattribute__
 
     def __init__(
         self,
@@ -62,26 +67,29 @@ class LifeData(Result):
         _origin: Origin = Origin(),  # noqa: B008
     ) -> None:
         self.origin = _origin
-        if is_censored_data(time) and all(other is None for other in (status, lower, upper)):
+        foreign = not isinstance(time, np.ndarray) and is_censored_data(time)
+        if foreign and all(other is None for other in (status, lower, upper)):
             if any(np.ndim(column) for column in (count, entry, cutoff, stress) if column is not None):
                 raise InputError("CensoredData does not keep the order of its rows; give lower and upper")
             time, (lower, upper) = None, _censored_data_ends(time)
         ends = checked_ends(_origin, time, status, lower, upper)
-        self._store(checked_arrays(_origin, *ends, count, entry, cutoff, stress), whole=count is None)
-        if positive:
-            vars(self).update(vars(self.as_lifetimes()))
+        plain = count is None and entry is None and cutoff is None
+        self._store(checked_arrays(_origin, *ends, count, entry, cutoff, stress), count is None, plain)
+        if positive and (lifetimes := self.as_lifetimes()) is not self:
+            vars(self).update(vars(lifetimes))
         if count is not None and not self.count.all():
             # A row of no units would give 0 times -inf in a likelihood.
             vars(self).update(vars(self._without(self.count == 0, "with count 0, and so no units")))
 
-    def _store(self, arrays: Arrays, whole: bool) -> None:
-        """`whole` is true if the counts are already known to be."""
+    def _store(self, arrays: Arrays, whole: bool, plain: bool) -> None:
+        """`whole` is true if the counts are already known to be, and `plain` if `is_plain` is."""
         for array in arrays:
             if array is not None:
-                array.flags.writeable = False
+                array.setflags(write=False)
         self.lower, self.upper, self.count, self.entry, self.cutoff, self.stress = arrays
         self._whole = whole or bool((self.count == np.floor(self.count)).all())
-        self.n = self._units(True)
+        self.is_plain = plain or not ((self.count != 1) | self.truncated | self.right_truncated).any()
+        self.n = len(self.lower) if self.is_plain else self._units(True)
 
     def _units(self, rows: Mask | bool) -> float:
         total = self.count.sum(where=rows)
@@ -90,7 +98,7 @@ class LifeData(Result):
     def as_lifetimes(self) -> "LifeData":
         """These data for a family of positive values, which refuses any other time by its row."""
         lower, upper, entry = self.lower, self.upper, self.entry
-        if lower.min() > 0 and entry.max() == -np.inf:
+        if lower[lower.argmin()] > 0 and (self.is_plain or entry.max() == -np.inf):
             return self
         unstarted = (lower == 0) & (upper == np.inf)
         wrong = (upper <= 0) | ((lower < 0) & (lower > -np.inf)) | ((entry < 0) & (entry > -np.inf))
@@ -126,7 +134,7 @@ class LifeData(Result):
             column[picked] for column in (self.lower, self.upper, self.count, self.entry, self.cutoff)
         )
         stress = None if self.stress is None else self.stress[picked]
-        part._store(Arrays(lower, upper, count, entry, cutoff, stress), self._whole)
+        part._store(Arrays(lower, upper, count, entry, cutoff, stress), self._whole, self.is_plain)
         part.origin = replace(self.origin, rows=picked + 1 if numbers is None else numbers[picked])
         return part
 

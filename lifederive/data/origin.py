@@ -53,7 +53,7 @@ class Origin:
 
     def refuse(self, wrong: Mask, fault: Callable[[int], str]) -> None:
         """Raises for the first of the `wrong` rows, if there is one."""
-        if wrong.any():
+        if np.count_nonzero(wrong):
             first = int(wrong.argmax())
             others = int(wrong.sum() if self.rows is None else len(np.unique(self.rows[wrong]))) - 1
             more = f" (and {others} more such row{'s' * (others > 1)})" if others else ""

@@ -127,7 +127,7 @@ def as_life_data(data: Any, *, positive: bool = True) -> LifeData:
     """`data` as every analysis takes it: LifeData, an array of failure times, a DataFrame or a path."""
     if isinstance(data, LifeData):
         return data.as_lifetimes() if positive else data
-    if not (is_frame(data) or is_file(data)):
+    if (type(data) is np.ndarray and data.dtype.names is None) or not (is_frame(data) or is_file(data)):
         return LifeData(data, positive=positive)
     read = read_data(data, positive=positive)
     # The caller never sees this object, and so would never see its notes.

@@ -1,9 +1,8 @@
 """Centres the data on one of their own values, so that a fit does not depend on the unit of time."""
 
 import math
-from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +13,11 @@ from lifederive.inference.likelihood import sums_of
 from lifederive.inference.parts import parts_of
 from lifederive.inference.samples import Samples
 
+_GLANCE = 25  # Rows that show a middling time. On the real line, more must show a range.
 _LOG_RANGE = 700  # The log of nearly the largest double.
 
 
-@dataclass(frozen=True)
-class Centring:
+class Centring(NamedTuple):
     """`y` is log(x / unit) for a positive family, and (x - origin) / unit on the real line."""
 
     positive: bool
@@ -32,9 +31,9 @@ class Centring:
         if not self.positive:
             return x / self.unit - self.origin / self.unit
         # The ratio keeps the digits of a tiny spread, and the difference cannot overflow.
-        y = np.log(np.maximum(x, 0) / self.unit)
-        far = np.abs(y) > _LOG_RANGE
-        if far.any():
+        y = np.log(x / self.unit)
+        if not -_LOG_RANGE < y[y.argmin()] <= y[y.argmax()] < _LOG_RANGE:
+            far = ~(np.abs(y) <= _LOG_RANGE)
             y[far] = np.log(np.maximum(x[far], 0)) - math.log(self.unit)
         return y
 
@@ -61,11 +60,11 @@ class Centring:
         return -count * math.log(self.unit) - (total if self.positive else 0)
 
     def sample(self, data: LifeData, design: Array | None = None) -> Samples:
-        lower, exact = self.y(data.lower)[None], data.exact
-        upper, width = lower, None
-        if not exact.all():
-            upper = np.where(exact, lower, np.inf)
-            between = np.flatnonzero(~exact & ~data.right_censored)
+        lower = upper = self.y(data.lower)[None]
+        width = None
+        if data.upper is not data.lower and np.count_nonzero(censored := data.lower < data.upper):
+            upper = np.where(censored, np.inf, lower)
+            between = (censored & (data.upper < np.inf)).nonzero()[0]
             if len(between):
                 first, last = data.lower[between], data.upper[between]
                 # An interval stays an interval, however narrow.
@@ -73,10 +72,12 @@ class Centring:
                 width = upper - lower
                 close = np.log1p((last - first) / first) if self.positive else (last - first) / self.unit
                 width[0, between] = np.where(width[0, between] < 1, close, width[0, between])
+        if data.is_plain:
+            return Samples(lower, upper, None, None, design, width)
         return Samples(
             lower,
             upper,
-            None if data.n == len(data) and (data.count == 1).all() else data.count[None],
+            None if (data.count == 1).all() else data.count[None],
             self.y(data.entry)[None] if data.truncated.any() else None,
             design,
             width,
@@ -86,12 +87,13 @@ class Centring:
 
 def centring_for(kernel: Kernel, data: LifeData) -> Centring:
     k, positive = len(kernel.parameters), kernel.support.positive
-    stretch, shift = np.ones(k), np.zeros(k)
+    stretch, shift = np.array([1.0] * k), np.array([0.0] * k)
     if not kernel.has_scale:
         return Centring(positive, 0.0, 1.0, stretch, shift)
-    every = slice(None, None, 1 + len(data) // 1000)
-    times = np.sort(np.where(data.right_censored[every], data.lower[every], data.upper[every]))
-    middle = float(times[len(times) // 2])
+    every = slice(None, None, 1 + len(data) // (_GLANCE if positive else 1000))
+    lower, upper = data.lower[every], data.upper[every]
+    times = sorted((lower if data.upper is data.lower else np.where(upper == np.inf, lower, upper)).tolist())
+    middle = times[len(times) // 2]
     if positive:
         shift[0] = math.log(middle)
         return Centring(positive, 0.0, middle, stretch, shift)

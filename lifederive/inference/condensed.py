@@ -5,7 +5,7 @@ weights depend on no family and no parameter. Whether the points were enough is 
 """
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -15,8 +15,8 @@ from lifederive.core.types import Array, Mask
 from lifederive.inference.parts import Part, parts_of
 from lifederive.inference.samples import Samples
 
-NODES = (32, 96)
-"""What the first number does not settle is tried with the second, and then in full."""
+NODES = (32, 64, 128)
+"""What one number does not settle is tried with the next, and at last in full."""
 _TAILS: tuple[Outcome, ...] = ("survival", "cdf")
 _TOLERANCE = 1e-9  # In the term of one unit.
 _BLOCK = 16_000  # Ages in the recurrence at a time, so that they stay in cache.
@@ -32,7 +32,7 @@ class Condensed(NamedTuple):
         accurate = np.ones(len(theta), bool)
         for outcome, y in self.nodes.items():
             values = kernel.jet(outcome, y, list(theta.T[..., None]), order=1).value
-            last = values @ _rule(y.shape[1])[1][-3:].T
+            last = _product(values, _rule(y.shape[1])[1][-3:].T)
             accurate &= (np.abs(last) < _TOLERANCE).all(axis=1)
         return accurate
 
@@ -53,7 +53,7 @@ def condensed(samples: Samples, count: int) -> Condensed:
         middle, half = (low + high) / 2, (high - low) / 2
         moments = sum(_moments((part.ends[0] - middle) / half, part.weights, count) for part in own)
         nodes[outcome] = (middle + half * points)[None]
-        merged = Part(outcome, 1, (nodes[outcome],), moments @ to_coefficients, None)
+        merged = Part(outcome, 1, (nodes[outcome],), _product(moments, to_coefficients), None)
         parts = [*(part for part in parts if part.kind != outcome), merged]
     return samples.shared.setdefault(("condensed", count), Condensed(parts, nodes))
 
@@ -66,10 +66,15 @@ def _rule(count: int) -> tuple[Array, Array]:
     return points, basis / np.vecdot(basis, basis)[:, None]
 
 
+def _product(left: Any, right: Array) -> Array:
+    """Of matrices, by dot products too short to wake the threads of a matrix library."""
+    return np.vecdot(left[:, None], np.ascontiguousarray(right.T))
+
+
 def _moments(t: Array, weights: Array, count: int) -> Array:
     """The weighted sums of the first Chebyshev polynomials over each row."""
     if len(t) == 1 and t.size < _BLOCK:
-        return weights @ chebyshev.chebvander(t[0], count - 1)
+        return _product(weights, chebyshev.chebvander(t[0], count - 1))
     t, weights = np.broadcast_arrays(t, weights)
     moments, height = np.empty((len(t), count)), max(1, _BLOCK // t.shape[1])
     for top in range(0, len(t), height):

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lifederive.core.types import Array, Mask
-from lifederive.inference.precise import can_concentrate
+from lifederive.inference.parts import parts_of
+from lifederive.inference.precise import can_concentrate, can_spread
 from lifederive.inference.problem import Problem
 
 
@@ -29,6 +30,13 @@ class Cause(IntEnum):
 
 
 def diagnose(problem: Problem) -> NDArray[np.int8]:
+    key, shared = ("causes", problem.size, can_concentrate(problem.base)), problem.samples.shared
+    if problem.steps is not None or key not in shared:
+        shared[key] = _causes(problem)
+    return shared[key]
+
+
+def _causes(problem: Problem) -> NDArray[np.int8]:
     samples, k, concentrates = problem.samples, problem.size, can_concentrate(problem.base)
     lower, upper = samples.lower, samples.bounding_upper()
     entry = -np.inf if samples.entry is None else samples.entry
@@ -38,7 +46,7 @@ def diagnose(problem: Problem) -> NDArray[np.int8]:
     found = {
         Cause.NOT_FINITE: ~((latest < np.inf) & (earliest > -np.inf)),
         Cause.NO_FAILURES: earliest == np.inf,
-        Cause.NO_SURVIVORS: ~(any_exact | (lower > entry).any(axis=1)),
+        Cause.NO_SURVIVORS: ~any_exact if any_exact.all() else ~(any_exact | (lower > entry).any(axis=1)),
         Cause.FEW_UNITS: problem.units < k,
         Cause.ONE_TIME: (latest <= earliest) & concentrates,
     }
@@ -62,6 +70,23 @@ def is_degenerate(problem: Problem) -> bool:
     if parts and parts[0].kind == "density" and parts[0].ends[0].item(0) != parts[0].ends[0].item(-1):
         return False
     return bool(diagnose(problem)[0])
+
+
+def shows_no_ageing(problem: Problem) -> Mask:
+    """Whether all failures were found at the earliest age seen, and the family can spread without bound.
+
+    The likelihood then rises as the cdf flattens, along a curved ridge.
+    """
+    samples, kinds = problem.samples, {(part.kind, part.sign) for part in parts_of(problem.samples)}
+    if ("cdf", 1) not in kinds or any(sign < 0 for _, sign in kinds) or not can_spread(problem.base):
+        return np.zeros(len(samples.lower), bool)
+    failed, bounded = (
+        (samples.upper < np.inf) & samples.counted(),
+        (samples.lower > -np.inf) & samples.counted(),
+    )
+    latest = samples.upper.max(axis=1, where=failed, initial=-np.inf)
+    earliest = samples.lower.min(axis=1, where=bounded, initial=np.inf)
+    return ~(failed & bounded).any(axis=1) & (latest <= earliest)
 
 
 def inspections(problem: Problem) -> NDArray[np.intp]:

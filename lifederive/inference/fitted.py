@@ -24,6 +24,7 @@ from lifederive.models.distribution import Distribution, NumericFamily, family
 
 _MANY_FAILURES = 5000  # From here Wald bounds miss within half a point of their level, and cost far less.
 _SMALLEST, _LARGEST = 1e-308, 1e308  # Outside these, a double has lost digits or overflowed.
+_BEYOND = Missing("in this unit a variance is beyond the range of floating-point numbers", NumericalError)
 
 
 @result_class
@@ -165,11 +166,10 @@ def _at_maximum(model: LifeModel, maximum: Maximum, root: Array | Missing) -> di
     found = {"params": params, "boundary": None, "limit": None, "named_limit": None}
     if isinstance(root, Missing):
         return {**found, "stderr": root, "covariance": root}
-    spread = jacobian @ root
+    spread = jacobian.dot(root)
     stderr = {name: math.hypot(*row) for name, row in zip(params, spread.tolist(), strict=True)}
     in_range = all(_SMALLEST < value * value < _LARGEST for value in stderr.values())
-    beyond = Missing("in this unit a variance is beyond the range of floating-point numbers", NumericalError)
-    return {**found, "stderr": stderr, "covariance": spread @ spread.T if in_range else beyond}
+    return {**found, "stderr": stderr, "covariance": spread.dot(spread.T) if in_range else _BEYOND}
 
 
 def _at_limit(model: LifeModel, maximum: Maximum) -> dict[str, Any]:

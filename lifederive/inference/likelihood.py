@@ -13,7 +13,7 @@ from lifederive.inference.parts import Part
 from lifederive.inference.predictor import Predictor, weighted_sum
 from lifederive.inference.samples import Kind, Samples, groups, take
 
-_BLOCK = 10_000  # Units evaluated at a time, so that arrays stay in cache and OpenBLAS wakes no threads.
+_BLOCK = 10_000  # Of a row at a time, so that OpenBLAS wakes no threads. Twice as many stay in cache.
 _ROUNDING = 1e-15  # Relative, in the largest term of a summed jet.
 _DEEPEST_ENTRY = 1e9  # Of -log P(seen). Beyond it, the rounding in its subtraction can pass for a gain.
 
@@ -38,7 +38,7 @@ class Likelihood:
         value, gradient, hessian = np.zeros(count), np.zeros((count, k)), np.zeros((count, k, k))
         for part in self._parts:
             width = part.weights.shape[1]
-            height = max(1, _BLOCK // width)
+            height = max(1, 2 * _BLOCK // width)
             for top in range(0, count, height):
                 band = slice(top, top + height)
                 for left in range(0, width, _BLOCK):
@@ -80,13 +80,15 @@ def sums_of(samples: Samples, single: bool) -> SampleSums:
 
 
 class SummedLikelihood:
-    """The same function of a working vector, for units without a design. Where it can, it uses their sums.
+    """The same function of a working vector, for a family with a scale and at most one shape.
 
-    It gives the entries of a jet: numbers for one sample, or else an array of each for the replications.
+    Where it can, it uses the units' sums. It gives the entries of a jet: numbers for one sample, or else an
+    array of each for the replications.
     """
 
     def __init__(self, kernel: Kernel, parts: Sequence[Part], sums: SampleSums, rows: Rows | None) -> None:
-        self._split, self._centre, self._rows = kernel.forms.split, sums.centre, rows
+        self._unlink = kernel.shape_ranges[0].unlink if kernel.shapes else None
+        self._centre, self._rows = sums.centre, rows
         self._summed, rest = [], []
         for part in parts:
             if (function := kernel.summed_jets.get(part.kind)) is None:  # type: ignore[arg-type]
@@ -94,6 +96,7 @@ class SummedLikelihood:
             else:
                 self._summed.append((function, sums.of(part)))
         self._rest = Likelihood(kernel, rest) if rest else None
+        self.is_cheap = not rest
 
     def select(self, rows: Rows) -> "SummedLikelihood":
         if self._rows is None or len(rows) == len(self._rows):
@@ -103,7 +106,7 @@ class SummedLikelihood:
         return some
 
     def __call__(self, eta: Sequence[Real]) -> Sequence[Real]:
-        location, shapes = self._split(eta)
+        location, shapes = eta[0], (self._unlink(eta[1]),) if self._unlink else ()
         self._offset = offset = location - self._centre
         self._terms = terms = [function(sums, offset, *shapes) for function, sums in self._summed]
         total = terms[0] if self._rest is None else self._by_units(self._rest, eta)

@@ -1,11 +1,11 @@
 """A family set against observed data: its likelihood, its parameters, and its maximum or why it has none."""
 
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from lifederive.core.caching import cached
 from lifederive.core.errors import DoesNotExist, NumericalError
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
@@ -41,15 +41,15 @@ class LifeModel:
         """The matrix that takes `theta` to the `eta` at a stress, and the words that follow a quantity."""
         return np.eye(self.problem.size), ""
 
-    @cached_property
+    @cached
     def parameters(self) -> Parameters:
         return family_parameters(self.family.kernel, self.centring)
 
-    @cached_property
+    @cached
     def centring(self) -> Centring:
         return centring_for(self.family.kernel, self.data)
 
-    @cached_property
+    @cached
     @np.errstate(all="ignore")
     def problem(self) -> Problem:
         design, steps = self.layout()

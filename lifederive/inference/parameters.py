@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,7 @@ _POWERS = {1: "", 2: "_squared", 3: "_cubed"}
 _SETTLED = 1e-3  # In step units. Towards a limit, a diverging parameter moves a thousand times as far.
 
 
-@dataclass(frozen=True)
-class Parameters:
+class Parameters(NamedTuple):
     names: tuple[str, ...]
     ranges: tuple[Range, ...]
     evaluate: Callable[[Array], tuple[Array, Array]]
@@ -65,7 +64,8 @@ class Parameters:
 
 def family_parameters(kernel: Kernel, centring: Centring) -> Parameters:
     def evaluate(theta: Array) -> tuple[Array, Array]:
-        eta = tuple(centring.eta(theta).T)
+        working = centring.eta(theta)
+        eta = working.T if working.ndim > 1 else [working[i] for i in range(len(working))]
         return np.array(kernel.from_working(*eta)).T, kernel.jacobian(*eta) * centring.stretch
 
     return Parameters(kernel.parameters, kernel.ranges, evaluate)

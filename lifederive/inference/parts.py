@@ -8,6 +8,8 @@ from lifederive.core.types import Array, Mask, Rows
 from lifederive.inference.samples import Group, Kind, Samples, groups
 
 _GLANCE = 4000  # If so many values have no ties, sorting all of them to find some is wasted.
+_FEW = 64  # Distinct ages, among which a search is quick.
+_ONE = np.ones((1, 1))
 _CELLS = 2**14  # Of the table in which the position of a tied value is looked up.
 
 
@@ -25,7 +27,7 @@ class Part(NamedTuple):
 def parts_of(samples: Samples) -> list[Part]:
     if "parts" not in samples.shared:
         if samples.upper is samples.lower and samples.is_complete():
-            found = [Part("density", 1, (samples.lower,), np.ones((1, samples.lower.shape[1])), None)]
+            found = [Part("density", 1, (samples.lower,), _ONE.repeat(samples.lower.shape[1], axis=1), None)]
         else:
             pack = _pack_one if len(samples.lower) == 1 else _pack_many
             found = [pack(group, samples) for group in groups(samples)]
@@ -38,7 +40,9 @@ def _pack_one(group: Group, samples: Samples) -> Part:
     kind, sign, members, ends = group
     columns = members[0].nonzero()[0]
     ends = tuple([end.take(columns)[None] for end in ends])
-    weights = np.ones((1, len(columns))) if samples.weights is None else samples.weights.take(columns)[None]
+    weights = (
+        _ONE.repeat(len(columns), axis=1) if samples.weights is None else samples.weights.take(columns)[None]
+    )
     design = None if samples.design is None else samples.design[None, columns]
     part = Part(kind, sign, ends, weights if sign > 0 else -weights, design)
     first = ends[0][0, :_GLANCE].tolist()
@@ -86,16 +90,18 @@ def _merge_ties(part: Part) -> Part:
         return Part(part.kind, part.sign, ends, part.weights.sum(axis=1, keepdims=True), design)
 
     replications, width = part.weights.shape
+    # One row of ages for all is worth a few more columns, but many are not worth the search.
+    most = max(width // 2, min(width + width // 4, _FEW))
     label, distinct = np.zeros(1, np.intp), 1
     for key in keys:
-        if (labelled := _labels(key.ravel(), most=width + width // 4)) is None:
+        if (labelled := _labels(key.ravel(), most)) is None:
             return part
         own, count = labelled
         if distinct > 1:
             combinations, own = np.unique(label * count + own, return_inverse=True)
             count = len(combinations)
         label, distinct = own, count
-    if distinct > width + width // 4:
+    if distinct > max(most, width):
         return part
     example = np.empty(distinct, np.intp)
     example[label] = np.arange(len(label))

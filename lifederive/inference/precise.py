@@ -104,3 +104,11 @@ def can_concentrate(kernel: Kernel) -> bool:
     """Whether the family comes close to a point mass. The exponential, for one, does not."""
     eta = kernel.starts(np.float64(0), np.float64(0.01))
     return bool((kernel.log_density(0.0, *eta.T) > np.log(20)).any())
+
+
+@cache
+def can_spread(kernel: Kernel) -> bool:
+    """Whether the family comes close to a level cdf. The inverse Gaussian, for one, does not."""
+    eta = kernel.starts(np.float64(0), np.float64(100))
+    lower, upper = np.exp(kernel.log_cdf(np.array([[-0.5], [0.5]]), *eta.T))
+    return bool(((upper - lower < 0.02) & (abs(lower - 0.5) < 0.4)).any())

@@ -1,12 +1,12 @@
 """A likelihood to be maximised, for one sample or for each of many replications."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lifederive._generated.runtime import Kernel
+from lifederive.core.caching import cached
 from lifederive.core.types import Array
 from lifederive.inference.condensed import condensed
 from lifederive.inference.exposure import SteppedKernel
@@ -35,7 +35,7 @@ class Problem:
     nodes: int | None = None
     """If given, the likelihood is the approximate one that is condensed to so many points."""
 
-    @cached_property
+    @cached
     def kernel(self) -> Kernel | SteppedKernel:
         """What the likelihood is made from."""
         return self.base if self.steps is None else SteppedKernel(self.base, *self.steps)
@@ -50,7 +50,7 @@ class Problem:
         """The length of `theta`."""
         return len(self.base.parameters) + (0 if self.design is None else self.design.shape[1] - 1)
 
-    @cached_property
+    @cached
     def weight(self) -> Any:
         """The number of units: one number, or one for each replication."""
         weights = self.samples.weights
@@ -68,11 +68,11 @@ class Problem:
     def parts(self) -> list[Part]:
         return parts_of(self.samples) if self.nodes is None else condensed(self.samples, self.nodes).parts
 
-    @cached_property
+    @cached
     def likelihood(self) -> Objective:
         return Likelihood(self.kernel, self.parts)
 
-    @cached_property
+    @cached
     def pilot(self) -> "Problem | None":
         """For one sample of many rows, a weighted few that stand for them, the failures well represented."""
         samples = self.samples
@@ -88,7 +88,7 @@ class Problem:
         weights = np.concatenate(factors)[None] * (1 if thin.weights is None else thin.weights)
         return replace(self, samples=replace(thin, weights=weights))
 
-    @cached_property
+    @cached
     def starts(self) -> Starts:
         return Starts(self.kernel, (self.pilot or self).samples)
 

@@ -6,10 +6,13 @@ many replications.
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from lifederive._generated.runtime import Kernel
+from lifederive.core.linalg import pinv
 from lifederive.core.types import Array, Rows
 from lifederive.inference.likelihood import SummedLikelihood, sums_of
 from lifederive.inference.optimiser import Maximum, Optimum, Status
@@ -18,6 +21,8 @@ from lifederive.inference.starts import rough_quartiles
 
 _MOST_STEPS = 14  # From the usual start, a regular fit takes about five.
 _LEAST_CURVATURE = 1e-8  # Of the shape given the location, against its own. Less may be a ridge.
+_FLAT = 0.01  # A long step with a smaller decrement is heading for a limit.
+_PILOT = 150  # Replications from whose estimates those of the others are predicted.
 _TINY = 1e-300
 
 
@@ -35,14 +40,13 @@ _SIMULATED = _Accuracy(1e-6, 1e-3, 1e-9)
 
 def is_regular(problem: Problem) -> bool:
     """Whether the family has one start, so that the first interior maximum is the answer."""
-    kernel = problem.base
-    plain = (
-        problem.steps is None
-        and problem.samples.design is None
-        and kernel.support.is_whole
-        and not kernel.forms.starts
-    )
-    return plain and kernel.has_scale and len(kernel.parameters) <= 2 and not kernel.limits
+    return problem.steps is None and problem.samples.design is None and _has_one_start(problem.base)
+
+
+@cache
+def _has_one_start(kernel: Kernel) -> bool:
+    smooth = kernel.support.is_whole and not (kernel.forms.starts or kernel.limits)
+    return smooth and kernel.has_scale and len(kernel.parameters) <= 2
 
 
 def regular_maximum(problem: Problem) -> Maximum | None:
@@ -72,35 +76,67 @@ def regular_maximum(problem: Problem) -> Maximum | None:
 def regular_maxima(
     problem: Problem, rows: Rows, fits: Optimum, start: Array | None, narrowest: float
 ) -> None:
-    """Writes into `fits` the maxima that it finds among these replications, if wider than `narrowest`."""
-    kernel, count = problem.base, len(fits.theta)
+    """Writes into `fits` the maxima that it finds among these replications, if wider than `narrowest`.
+
+    `start` is one point or has a row for each replication; where it is nan, the usual start serves.
+    """
+    kernel, samples, count = problem.base, problem.samples, len(fits.theta)
     median, spread, failures = (
-        np.broadcast_to(each, count) for each in rough_quartiles(problem.samples, single=False)
+        np.broadcast_to(each, count) for each in rough_quartiles(samples, single=False)
     )
+    whole = SummedLikelihood(kernel, problem.parts, sums_of(samples, single=False), np.arange(count))
     units = np.maximum(spread, 1) if kernel.support.positive else spread
-    tolerance = np.broadcast_to(_SIMULATED.rounding * problem.weight, count)
-    if start is None:
-        eta = kernel.start_table.first(median[rows], spread[rows])
-    else:
-        eta = list(np.broadcast_to(start, fits.theta.shape)[rows].T)
-    whole = SummedLikelihood(kernel, problem.parts, sums_of(problem.samples, single=False), np.arange(count))
-    likelihood, going = whole.select(rows), np.ones(len(rows), bool)
-    for _ in range(_MOST_STEPS):
-        entries = likelihood(eta)
-        eta, decrement, converged = _newton(eta, entries, units[rows], _SIMULATED)
+    # The information on the location is about the failures over the squared spread.
+    bounds = np.array(
+        [units, failures / (4 * narrowest**2 + _TINY), np.full(count, _SIMULATED.rounding * problem.weight)]
+    )
+    points = np.column_stack(kernel.start_table.first(median, spread))
+    if start is None and len(rows) > 6 * _PILOT and not whole.is_cheap:
+        pilot, rows = rows[:_PILOT], rows[_PILOT:]
+        _climb(whole, pilot, points, bounds, fits)
+        features = [median, np.log(spread), np.log(failures), *samples.shared.get("first fits", ())]
+        start = _predicted(np.array(features), pilot[fits.usable[pilot]], fits.theta)
+    if start is not None:
+        points = np.where(np.isnan(start), points, start)
+    _climb(whole, rows, points, bounds, fits)
+    samples.shared.setdefault("first fits", fits.theta.T.copy())
+
+
+def _predicted(features: Array, known: Rows, theta: Array) -> Array | None:
+    """The estimates that a regression on the `known` replications predicts, which saves half the steps."""
+    known = known[np.isfinite(features[:, known]).all(axis=0)]
+    if len(known) < 0.9 * _PILOT:
+        return None
+    centred = features - features[:, known].mean(axis=1, keepdims=True)
+    scaled = centred / (centred[:, known].std(axis=1, keepdims=True) + _TINY)
+    design = np.vstack(
+        [np.ones(len(theta)), scaled, np.minimum(scaled[2:] ** 2, 9), scaled[-1] * scaled[-2]]
+    ).T
+    own = design[known]
+    return design @ (pinv(own.T @ own, 1e-10) @ (own.T @ theta[known]))
+
+
+def _climb(whole: SummedLikelihood, rows: Rows, points: Array, bounds: Array, fits: Optimum) -> None:
+    """`bounds` holds the step unit, the greatest curvature and the greatest rounding of each replication."""
+    likelihood, eta, going = whole.select(rows), list(points[rows].T.copy()), np.ones(len(rows), bool)
+    units, curvature, rounding = bounds[:, rows]
+    for steps in range(_MOST_STEPS):
+        entries, before = likelihood(eta), eta[0]
+        eta, decrement, converged = _newton(eta, entries, units, _SIMULATED)
         if (converged := converged & going).any():
-            # The information on the location is about the failures over the squared spread.
-            wide = -entries[1 + len(eta)] * (2 * narrowest) ** 2 < failures[rows]
-            good = np.flatnonzero(converged & wide & (likelihood.rounding() < tolerance[rows]))
+            resolved = (-entries[1 + len(eta)] < curvature) & (likelihood.rounding() < rounding)
+            good = np.flatnonzero(converged & resolved)
             fits.theta[rows[good]] = np.column_stack(eta)[good]
             fits.loglik[rows[good]] = (entries[0] + decrement / 2)[good]
             fits.status[rows[good]] = Status.INTERIOR
         going &= ~converged & np.isfinite(decrement)
-        if not going.any():
+        if steps > 1:
+            going &= (decrement > _FLAT) | (np.abs(eta[0] - before) < units / 2)
+        if not (left := np.count_nonzero(going)):
             return
-        if np.count_nonzero(going) < 0.9 * len(going):
+        if left < (0.5 if whole.is_cheap else 0.9) * len(going):
             rows, eta, going = rows[going], [each[going] for each in eta], going[going]
-            likelihood = whole.select(rows)
+            likelihood, (units, curvature, rounding) = whole.select(rows), bounds[:, rows]
 
 
 def _newton(

@@ -10,7 +10,7 @@ import numpy as np
 from lifederive.core.linalg import inverse_root
 from lifederive.core.types import Array, Mask, Rows
 from lifederive.inference.condensed import NODES, condensed
-from lifederive.inference.degenerate import Cause, diagnose, is_degenerate
+from lifederive.inference.degenerate import Cause, diagnose, is_degenerate, shows_no_ageing
 from lifederive.inference.optimiser import Maximum, Optimum, Status, best_of
 from lifederive.inference.precise import by_precision, least_spread, narrower_than
 from lifederive.inference.problem import Problem
@@ -20,6 +20,7 @@ from lifederive.inference.ridge import follow_ridge
 _CHUNK = 200_000  # Units in the replications that share one Newton iteration, which bounds the memory.
 _TOLERATED_ROUNDING = 1e-7  # In one unit's log-likelihood: far below the noise of a simulation.
 _EQUATIONS_FROM = 1e-4  # Below this spread, the moments of the times in estimating equations may cancel.
+_FEW = 0.25  # So small a share of the replications is worth packing anew.
 _LAST_STEP = 1e-4  # In step units. A longer one from a maximum is rounding, magnified by the Hessian.
 _WIDENINGS = (0.3, 3, 30)  # Of the spread, for restarts.
 _SHIFTS = (-6, -2, 2, 6)  # Of the median, in spreads, when no start has converged.
@@ -73,6 +74,10 @@ def fit_samples(problem: Problem, effort: Effort = Effort.SIMULATED, start: Arra
         fits.status[unsolved & (causes > Cause.NOT_FINITE)] = Status.NO_MAXIMUM
         # Survivors on both sides of the one level with failures may still bound the slope.
         unsolved &= np.isin(causes, (Cause.NONE, Cause.ONE_LEVEL))
+    if effort is Effort.SIMULATED and problem.design is None:
+        # Only ridge following would find their supremum, and the iteration is long in giving up.
+        level = unsolved & shows_no_ageing(problem)
+        fits.status[level], unsolved = Status.NO_MAXIMUM, unsolved & ~level
     condensable = effort is Effort.SIMULATED and problem.design is None
     _solve(problem, unsolved, fits, effort, start, NODES if condensable else ())
     if problem.design is not None:
@@ -89,20 +94,35 @@ def _solve(
     if not wanted.any():
         return
     few = condensed(problem.samples, nodes[0]) if nodes else None
-    if few is not None and few.nodes:
-        problem = replace(problem, nodes=nodes[0])
+    few = few if few is not None and few.nodes else None
+    stage = problem if few is None else replace(problem, nodes=nodes[0])
+    doubtful = np.zeros(len(wanted), bool)
+
+    def check(rows: Mask) -> None:
+        if few is not None and rows.any():
+            doubtful[rows] = ~few.is_accurate(problem.base, fits.theta[rows])
+
     if effort is Effort.SIMULATED and is_regular(problem):
-        narrowest = least_spread(problem.base, _TOLERATED_ROUNDING)
-        regular_maxima(problem, np.flatnonzero(wanted), fits, start, narrowest)
-    for rows, chunk in _chunks(problem, wanted & ~fits.usable):
-        _store(fits, rows, _search(chunk, effort, start))
-    if few is not None and few.nodes:
-        doubtful = wanted & ~fits.usable
-        doubtful[wanted & fits.usable] = ~few.is_accurate(problem.base, fits.theta[wanted & fits.usable])
-        if len(rows := np.flatnonzero(doubtful)):
-            again = Optimum.failed(fits.theta[rows], np.nan)
-            finer = Problem(problem.base, problem.samples.select(rows))
-            _solve(finer, np.ones(len(rows), bool), again, effort, start, nodes[1:])
+        regular_maxima(
+            stage, np.flatnonzero(wanted), fits, start, least_spread(problem.base, _TOLERATED_ROUNDING)
+        )
+        check(wanted & fits.usable)
+    left = wanted & ~fits.usable
+    if np.count_nonzero(doubtful) > _FEW * np.count_nonzero(wanted):
+        doubtful |= left
+    else:
+        for rows, chunk in _chunks(stage, left):
+            _store(fits, rows, _search(chunk, effort, None if start is None or start.ndim > 1 else start))
+        check(left & fits.usable)
+        doubtful |= left & ~fits.usable & (few is not None)
+    if len(rows := np.flatnonzero(doubtful)):
+        nearly = np.where((fits.status == Status.INTERIOR)[:, None], fits.theta, np.nan)
+        fits.status[rows] = Status.FAILED
+        if len(rows) > _FEW * len(wanted):
+            _solve(problem, doubtful, fits, effort, nearly, nodes[1:])
+        else:
+            again, finer = Optimum.failed(nearly[rows], np.nan), problem.samples.select(rows)
+            _solve(Problem(problem.base, finer), doubtful[rows], again, effort, nearly[rows], nodes[1:])
             _store(fits, rows, again)
 
 

@@ -41,7 +41,8 @@ def rough_quartiles(samples: Samples, single: bool) -> tuple[Any, Any, Any]:
     centre = first / units
     of_failures = (failed_second - 2 * centre * failed_first) / (failures + 1e-300)
     deviation = larger(larger(second / units - centre * centre, of_failures + centre * centre), 1e-300) ** 0.5
-    median = sums.centre + _median(centre, deviation, failures / units)
+    all_failed = single and failures == units
+    median = sums.centre + (centre if all_failed else _median(centre, deviation, failures / units))
     found = float(median) if single else median, QUARTILES_PER_DEVIATION * deviation, failures
     return samples.shared.setdefault(("quartiles", single), found)
 

@@ -52,9 +52,18 @@ def _kernel_of(entry: catalogue.Entry) -> Kernel:
 copyreg.pickle(Kernel, lambda kernel: (_kernel_of, (_ENTRIES[kernel],)))
 
 
+_built_in: dict[str, NumericFamily] = {}
+
+
 def family(name: str | NumericFamily) -> NumericFamily:
     """The family of this name; spellings such as `Inverse-Gaussian` are accepted."""
-    return name if isinstance(name, NumericFamily) else NumericFamily(catalogue.find(name))
+    if isinstance(name, NumericFamily):
+        return name
+    if isinstance(name, str) and name in _built_in:
+        return _built_in[name]
+    found = NumericFamily(catalogue.find(name))
+    # A user's folder may be loaded again, and so its families are looked up each time.
+    return _built_in.setdefault(found.name, found) if found.entry.folder.built_in else found
 
 
 def as_numbers(name: str, value: ArrayLike) -> Any:

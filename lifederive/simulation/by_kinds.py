@@ -58,7 +58,7 @@ class ByKinds:
         if any(each.period for each in self.kinds.schedules):
             failures, intervals = 0, intervals + math.ceil(min(failures, 100))
         values = len(timed) + self.n * self.failed_share * timed.any() if self.by_counts else self.n
-        return Terms(values, failures, min(tails, 2 * self.n), min(intervals, self.n))
+        return Terms(values, failures, min(tails, 2 * self.n), min(intervals, self.n), self.failed_share)
 
     def values(self, true: Distribution) -> int:
         if not self.by_counts:

@@ -11,16 +11,19 @@ import numpy as np
 
 from lifederive._generated.runtime import Kernel
 from lifederive.inference.condensed import NODES
+from lifederive.inference.precise import can_spread
 from lifederive.models.distribution import NumericFamily
 
 _FEWEST_REPLICATIONS = 200  # With fewer, a probability has a standard error above 0.035.
 _VALUE = 25  # Drawing it, and sorting it by its kind of term.
-_BY_EQUATIONS = 12  # For each failure.
-_OVERHEAD = 1500  # Of an iterative fit.
-_TERM = {"summed": 12, "closed": 150, "series": 400, "quadrature": 40_000}  # Over all the iterations.
-_INTERPOLATED_FROM = 80  # Quadratures that serve any number of censoring times.
-_INTERVAL = 4  # In tails.
+_BY_EQUATIONS = 9  # For each failure.
+_OVERHEAD = 700  # Of an iterative fit.
+_TERM = {"summed": 20, "closed": 110, "series": 330, "quadrature": 40_000}  # Over all the iterations.
+_CONDENSING = 50  # For each age, whatever the families.
+_INTERVAL = 8  # In tails.
 _SEVERAL_STARTS = 100  # A factor: each start has a long iteration.
+_TOWARDS_LIMIT = 12  # A factor: a family that cannot spread to fit a few early failures runs to a limit.
+_FEW_FAILED = 0.25
 
 
 class Terms(NamedTuple):
@@ -32,6 +35,7 @@ class Terms(NamedTuple):
     tails: float = 0
     """Distinct ages of censoring and entry."""
     intervals: float = 0
+    failed_share: float = 1
 
     @property
     def is_complete(self) -> bool:
@@ -40,21 +44,30 @@ class Terms(NamedTuple):
 
 def work(terms: Terms, families: Sequence[NumericFamily]) -> float:
     """The cost of one replication."""
-    drawing = terms.values * (_VALUE / 3 if terms.is_complete else _VALUE)
-    return drawing + sum(_fit_cost(terms, family.kernel) for family in families)
+    shared = terms.values * (_VALUE / 3 if terms.is_complete else _VALUE)
+    if terms.tails >= 2 * NODES[0]:
+        shared, terms = (
+            shared + _CONDENSING * terms.tails,
+            terms._replace(tails=min(terms.tails, 3 * NODES[0])),
+        )
+    return shared + sum(_fit_cost(terms, family.kernel) for family in families)
 
 
 def _fit_cost(terms: Terms, kernel: Kernel) -> float:
     if terms.is_complete and _has_equations(kernel):
         return _BY_EQUATIONS * (terms.failures + 20)
-    density = _TERM["summed" if "density" in kernel.summed_jets else "closed"]
-    tail = _TERM[
+    route = (
         "closed" if "survival" in kernel.forms.jets else "series" if kernel.has_closed_tails else "quadrature"
-    ]
-    tails = NODES[0] if terms.tails >= 2 * NODES[0] else terms.tails
-    survival = _TERM["summed"] if "survival" in kernel.summed_jets else tail
-    cost = _OVERHEAD + density * terms.failures + survival * tails + _INTERVAL * tail * terms.intervals
-    return cost * (_SEVERAL_STARTS if len(kernel.parameters) > 2 else 1)
+    )
+    density = _TERM["summed" if "density" in kernel.summed_jets else "closed"]
+    survival = _TERM["summed" if "survival" in kernel.summed_jets else route]
+    cost = _OVERHEAD + density * terms.failures + survival * terms.tails
+    cost += _INTERVAL * _TERM[route] * terms.intervals
+    if len(kernel.parameters) > 2:
+        return cost * _SEVERAL_STARTS
+    with np.errstate(all="ignore"):
+        runs_off = terms.failed_share < _FEW_FAILED and kernel.shapes and not can_spread(kernel)
+    return cost * (_TOWARDS_LIMIT if runs_off else 1)
 
 
 def needs_no_search(terms: Terms, families: Sequence[NumericFamily]) -> bool:

@@ -28,8 +28,8 @@ from lifederive.simulation.tallies import tail_probability
 REPLICATIONS = 2_000
 _BUDGET = 1e9
 _TIE = 1e-6
-_TURNBULL_COST, _KAPLAN_MEIER_COST = 1500, 40  # For each value.
-_DISTANCE_COST = 50  # For each failure.
+_TURNBULL_COST, _KAPLAN_MEIER_COST = 1200, 50  # For each value.
+_DISTANCE_COST = 80  # For each failure, if the tail has closed derivatives.
 _STREAM = 1
 _MOST_FOR_EXACT_KS = 10_000
 
@@ -131,7 +131,8 @@ def goodness_work(data: LifeData, scheme: LifeTest, family: NumericFamily) -> fl
     """The cost of one replication, as `work` counts it."""
     terms = scheme.terms()
     estimate = _TURNBULL_COST if _is_grouped(data) else 0 if terms.is_complete else _KAPLAN_MEIER_COST
-    return work(terms, [family]) + estimate * terms.values + _DISTANCE_COST * terms.failures
+    distance = _DISTANCE_COST * (1 if "survival" in family.kernel.forms.jets else 5)
+    return work(terms, [family]) + estimate * terms.values + distance * terms.failures
 
 
 def _is_grouped(data: LifeData) -> bool:

@@ -42,7 +42,9 @@ class OwnCensoring:
         tails = sum(len(own if data.truncated.any() else np.unique(own)) for own in ages)
         intervals = len(np.unique(data.upper[between])) if self._grid else data.count[between].sum() * scale
         growth = scale if data.truncated.any() else min(scale, 1)
-        return Terms(self.n, data.count[data.exact].sum() * scale, tails * growth, intervals)
+        return Terms(
+            self.n, data.count[data.exact].sum() * scale, tails * growth, intervals, data.failures / data.n
+        )
 
     def values(self, true: Distribution) -> int:
         return self.n

@@ -27,7 +27,7 @@ U = TypeVar("U")
 # Small enough that a chunk and its temporaries stay in cache.
 _DRAWS_PER_CHUNK = 2**15
 _DRAWS_PER_LIGHT_CHUNK = 2**18
-_WORTH_A_CALL = 2500  # Replications in a batch that hide the cost of the calls in an iterative fit.
+_WORTH_A_CALL = 6000  # Replications in a batch that hide the cost of the calls in an iterative fit.
 _MOST_DRAWS = 10**7
 _MOST_REPLICATIONS = 10**12
 _MOST_CHUNKS_PER_TASK = 64

@@ -115,7 +115,9 @@ class TypeII(_FixedRule):
         return f"stopped at failure {self.failures} (Type II)"
 
     def terms(self) -> Terms:
-        return Terms(self.failures + 1 if self.grouped else self.n, self.failures, 1)
+        return Terms(
+            self.failures + 1 if self.grouped else self.n, self.failures, 1, 0, self.failure_fraction
+        )
 
     def values(self, true: Distribution) -> int:
         return int(self.terms().values)

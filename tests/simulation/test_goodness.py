@@ -4,8 +4,9 @@ from scipy import integrate, stats
 
 import lifederive as ld
 from lifederive.inference.samples import Samples
-from lifederive.simulation.distances import sample_distances
+from lifederive.simulation.distances import data_distances, sample_distances
 from lifederive.simulation.goodness import goodness_of_fit
+from lifederive.simulation.pearson import pearson_p_value
 
 TRUE = ld.family("weibull")(scale=10, shape=2)
 
@@ -87,3 +88,60 @@ def test_a_huge_sample_is_not_simulated_unless_asked():
     assert test.unadjusted_ks_p_value < 1e-9
     with pytest.raises(ld.DoesNotExist, match="skipped"):
         _ = test.ks_p_value
+
+
+@pytest.mark.parametrize("inspected", [False, True])
+@pytest.mark.parametrize("late", [False, True])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_batches_have_the_distances_of_their_single_samples(inspected, late, weighted):
+    generator, kernel, shape = np.random.default_rng(0), TRUE.numeric_family.kernel, (60, 9)
+    # Few units and tied ages give gaps in the risk set, and failures on entry.
+    entry = generator.integers(-1, 5, shape) / 4 if late else np.full(shape, -np.inf)
+    lower = np.maximum(entry, -0.25) + generator.integers(0, 4, shape) / 4
+    kind = generator.integers(0, 4 if inspected else 2, shape)
+    kind[:, 0] = 0
+    upper = lower + np.choose(kind, [0, np.inf, 0.25, 0.75])
+    lower = np.where(kind == 3, entry, lower)
+    count = generator.integers(0, 4, shape) + (kind == 0) * 1.0 if weighted else np.ones(shape)
+    samples = Samples(lower, upper, count if weighted else None, entry if late else None)
+    eta = generator.normal(0.4, 0.1, (len(lower), 2))
+    with np.errstate(all="ignore"):
+        batched = sample_distances(kernel, eta, samples)
+    for row, found in enumerate(batched):
+        data = ld.LifeData(
+            lower=np.exp(lower[row]), upper=np.exp(upper[row]), count=count[row], entry=np.exp(entry[row])
+        )
+        alone = data_distances(kernel, eta[row], data, kernel.support)
+        assert found[: 2 - inspected] == pytest.approx(alone[: 2 - inspected], abs=1e-6)
+
+
+def observed(kind, seed, n=1500):
+    generator, life = np.random.default_rng(1000 + seed), TRUE.rvs(n, seed=seed)
+    age, gap = generator.uniform(0, 20, n), generator.uniform(1, 4, n)
+    if kind == "truncated":
+        seen = (life > age / 4) & (life < age + 8)
+        return ld.LifeData(life[seen], entry=age[seen] / 4, cutoff=age[seen] + 8)
+    if kind == "intervals":
+        upper = age + gap * np.ceil((life - age) / gap)
+        return ld.LifeData(lower=np.maximum(upper - gap, 0), upper=upper)
+    if kind == "few inspections":
+        upper = 3 * np.ceil(life / 3)
+        return ld.LifeData(lower=np.minimum(upper - 3, 12), upper=np.where(upper > 12, np.inf, upper))
+    return ld.LifeData(np.minimum(life, age), life < age)
+
+
+@pytest.mark.parametrize("kind", ["withdrawn", "truncated", "intervals", "few inspections"])
+def test_the_chi_square_test_holds_its_level_and_rejects_a_wrong_family(kind):
+    p_values = [pearson_p_value(ld.fit(observed(kind, seed), "weibull")) for seed in range(80)]
+    assert stats.kstest(p_values, "uniform").pvalue > 0.005
+    wrong = goodness_of_fit(ld.fit(observed(kind, 0, n=6000), "lognormal"), replications=0)
+    assert wrong.smallest_p_value() == wrong.chi_square_p_value < 1e-3
+    assert "chi-square" in repr(wrong)
+
+
+def test_the_chi_square_test_says_when_it_cannot_be_made():
+    with pytest.raises(ld.DoesNotExist, match="400 failures"):
+        pearson_p_value(ld.fit(TRUE.rvs(399, seed=0), "weibull"))
+    saturated = ld.LifeData(lower=[0, 1, 2], upper=[1, 2, None], count=[300, 400, 500])
+    with pytest.raises(ld.DoesNotExist, match="as many parameters"):
+        pearson_p_value(ld.fit(saturated, "weibull"))

@@ -7,6 +7,10 @@ import numpy as np
 
 from ..numbers.number import Array
 
+_THREADS_WAKE = (
+    3000  # A longer product may start those of the matrix library, which cost more than they save.
+)
+
 
 class Sample:
     """Means of exp(rate * w) * w**power over the last axis, where w is y less its `centre`."""
@@ -67,7 +71,10 @@ class Sums:
                 powers.append(powers[-1] * y)
             self._weighted = np.array(powers if y.ndim == 1 else np.broadcast_arrays(*powers))
         if y.ndim == 1:
-            sums = self._weighted.dot(np.exp(rate * y)).tolist()
+            growth, short = np.exp(rate * y), len(y) < _THREADS_WAKE
+            sums = (
+                self._weighted.dot(growth) if short else np.einsum("ku,u", self._weighted, growth)
+            ).tolist()
         else:
             sums = np.vecdot(self._weighted, np.exp((rate if fixed else rate[:, None]) * y))
         if fixed:

@@ -112,5 +112,7 @@ def require(condition: str, margin: Real, strict: bool = True) -> None:
 
 def matrix(rows: list[list[Any]]) -> Array:
     """Rows of broadcastable entries as one array, with the matrix in the last two axes."""
+    if {type(entry) for row in rows for entry in row} <= {int, float, np.float64}:
+        return np.array(rows, float)
     entries = np.stack(np.broadcast_arrays(*(entry for row in rows for entry in row)), axis=-1)
     return entries.reshape(*entries.shape[:-1], len(rows), -1).astype(float, copy=False)

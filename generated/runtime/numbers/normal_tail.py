@@ -20,10 +20,12 @@ def log_survival_and_hazard(z: Any) -> tuple[Any, Any]:
     if np.size(z) < _POLYNOMIAL_FROM:
         return sc.log_ndtr(-z), 1 / _mills_ratio(z)
     ratio, exponent = _mills_polynomial(np.abs(z)), -0.5 * z * z
+    above = np.flatnonzero(z > 0)
+    if len(above) == z.size:
+        return np.log(ratio / _ROOT_TWO_PI) + exponent, 1 / ratio
     density = np.exp(exponent) / _ROOT_TWO_PI
     smaller = ratio * density
     log_survival, hazard = np.log1p(-smaller), density / (1 - smaller)
-    above = np.flatnonzero(z > 0)
     ratio = ratio.take(above)
     log_survival.put(above, np.log(ratio / _ROOT_TWO_PI) + exponent.take(above))
     hazard.put(above, 1 / ratio)
