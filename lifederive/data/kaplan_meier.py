@@ -22,30 +22,27 @@ def _from_here_on(counts: NDArray[Any]) -> NDArray[Any]:
     return np.cumsum(counts[..., ::-1], axis=-1)[..., ::-1]
 
 
-def kaplan_meier(
-    time: Array, failed: Mask, count: Array | None, entry: Array | None, used: Mask | None = None
-) -> tuple[Array, Array]:
+def kaplan_meier(time: Array, failed: Mask, count: Array | None, entry: Array | None) -> tuple[Array, Array]:
     """The failure times in order, padded with inf, and the survival after each. Ties are steps of their own.
 
-    `entry` may have one row for all. Failures that are not `used` make no step.
+    `entry` may have one row for all.
     """
     failed = failed if count is None else failed & (count > 0)
     width = np.count_nonzero(failed, axis=1).max()
     times = np.where(failed, time, np.inf)
-    if count is None and used is None:
+    if count is None:
         times = np.sort(times)[:, :width]
-        events = leaving = (times < np.inf).astype(float)
+        events = (times < np.inf).astype(float)
     else:
         order = np.argsort(times)[:, :width]
-        times, leaving = _along(times, order), _along(failed * (1.0 if count is None else count), order)
-        events = leaving if used is None else leaving * _along(used, order)
+        times, events = _along(times, order), _along(failed * count, order)
     others = -_at_least(np.where(failed, -np.inf, time), count, times)
     if entry is not None:
         # A unit is at risk only after its entry, unless it fails at that very time.
         if (at_once := failed & (entry >= time)).any():
             entry = np.where(at_once, np.nextafter(time, -np.inf), entry)
         others += _at_least(entry, count, times)
-    return times, product_limit(events, leaving, others)
+    return times, product_limit(events, events, others)
 
 
 def _along(values: NDArray[Any], order: NDArray[np.intp]) -> NDArray[Any]:

@@ -54,6 +54,10 @@ def hazard_jumps(lower: Array, upper: Array, count: Array, entry: Array | None) 
     width = int(sizes.max()) + 1
     row = sample * width
     survivors = _spread(row + (late[0] if late else 0), row + first, count, (samples, width))
+    if late:
+        # The same holds earlier, where a unit fails as it enters and no other is at risk.
+        passing = _spread(row + late[0], row + first, np.ones(len(row)), (samples, width))
+        sizes = np.pad(passing, ((0, 0), (0, 1))).argmin(axis=1)
     survivors[np.arange(width - 1) >= sizes[:, None]] = 1
     bounded = (stop <= sizes[sample]) & (upper < np.inf)
     spans, row_span = np.unique(((row + first) * width + stop)[bounded], return_inverse=True)

@@ -17,12 +17,12 @@ from lifederive.models.distribution import NumericFamily
 _FEWEST_REPLICATIONS = 200  # With fewer, a probability has a standard error above 0.035.
 _VALUE = 25  # Drawing it, and sorting it by its kind of term.
 _BY_EQUATIONS = 9  # For each failure.
-_OVERHEAD = 700  # Of an iterative fit.
+_OVERHEAD = 1000  # Of an iterative fit.
 _TERM = {"summed": 20, "closed": 110, "series": 330, "quadrature": 40_000}  # Over all the iterations.
 _CONDENSING = 50  # For each age, whatever the families.
-_INTERVAL = 8  # In tails.
+_INTERVAL = 25  # In tails.
 _SEVERAL_STARTS = 100  # A factor: each start has a long iteration.
-_TOWARDS_LIMIT = 12  # A factor: a family that cannot spread to fit a few early failures runs to a limit.
+_TOWARDS_LIMIT = 10  # A factor: a family that cannot spread to fit a few early failures runs to a limit.
 _FEW_FAILED = 0.25
 
 

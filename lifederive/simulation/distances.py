@@ -82,7 +82,10 @@ def _estimates(samples: Samples) -> _Steps:
     start = None if entry is None else np.where(used, entry, np.inf).min(axis=1, keepdims=True)
     first = -np.inf if start is None else start
     if (exact | (samples.upper == np.inf) | ~used).all():
-        times, after = kaplan_meier(time, exact, weights, entry, linked)
+        if linked is not None and entry is not None:
+            # A unit that leaves before every age is at risk at none.
+            time, entry = np.where(linked, time, -np.inf), np.where(linked, entry, -np.inf)
+        times, after = kaplan_meier(time, exact & used, weights, entry)
         times = np.clip(times, first, end)
         return _Steps(times, times, after, start, end, count.sum(axis=1))
     entries = None if entry is None else np.broadcast_to(entry, time.shape)

@@ -14,6 +14,7 @@ from lifederive.core.errors import InputError
 from lifederive.data.life_data import LifeData
 from lifederive.data.needs import refuse_right_truncation, require_whole_units
 from lifederive.data.observing.from_data import own_scheme
+from lifederive.data.observing.grouping import RESOLUTION
 from lifederive.data.observing.scheme import Scheme
 from lifederive.data.reading import as_life_data
 from lifederive.inference.samples import Samples
@@ -169,11 +170,15 @@ def scheme_of(data: LifeData) -> LifeTest:
             at_failure = (data.lower[~running] == end).any()
             share = data.failures / n
             return TypeII(n, share, grouped) if at_failure else TypeI(n, end, share if grouped else None)
-    if grouped and (own := own_scheme(data, type_two=False)).coarser is None:
-        by_kinds = ByKinds(n, own.kinds, OwnCensoring.description, data.failures / n, observed_n=n)
-        if by_kinds.by_counts:
-            return by_kinds
-    return OwnCensoring(data, n)
+    return (grouped and _by_counts(data, n)) or OwnCensoring(data, n)
+
+
+def _by_counts(data: LifeData, n: int) -> ByKinds | None:
+    """If the data's table of kinds is short, and holds their times as they are."""
+    own = own_scheme(data, type_two=False)
+    exact = own.coarser is None or (len(own.kinds.schedules) == 1 and len(data) < RESOLUTION // 2)
+    found = ByKinds(n, own.kinds, OwnCensoring.description, data.failures / n, observed_n=n)
+    return found if exact and found.by_counts else None
 
 
 def data_behind(censoring: Any, true: Distribution) -> LifeData | None:

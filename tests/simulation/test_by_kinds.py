@@ -47,7 +47,7 @@ def test_the_log_ratio_has_the_mean_and_variance_that_theory_gives(name, by_coun
 def test_a_scheme_needs_a_size_and_some_chance():
     with pytest.raises(ld.InputError, match="give n"):
         ld.simulate_selection(TRUE, "gamma", censoring=ld.Scheme(censor_time=5))
-    with pytest.raises(ld.NumericalError, match="could be fitted|no chance"):
+    with pytest.raises(ld.NumericalError, match=r"could be fitted|no chance"):
         ld.simulate_selection(TRUE, "gamma", 20, censoring=ld.Scheme(entry=1e3), replications=10)
 
 
@@ -75,7 +75,7 @@ def test_grouped_data_cost_by_rows_and_failures():
         ld.LifeData([2, 2, 3, 4], [1, 0, 1, 0], [2, 150, 3, 150], entry=[1, 0, 0, 2]),
         ld.LifeData(lower=[0, 4, 4, 7, 12], upper=[4, None, 7, 12, None], count=[40, 50, 60, 70, 80]),
         ld.LifeData(lower=[0, 4, 0, 9, 0], upper=[4, None, 9, None, 14], count=[40, 50, 60, 70, 80]),
-        ld.LifeData(lower=[3, 6, 9, 12], upper=[6, 9, 12, 15], count=[80, 90, 70, 50]),
+        ld.LifeData(lower=[3, 6, 9, 12], upper=[6, 9, 12, 15], count=[240, 270, 210, 150]),
         ld.LifeData([1, 2, 3], [1, 1, 0], [5, 5, 300]),
         ld.LifeData([1, 2, 2], [1, 1, 0], [5, 5, 300]),
     ],
