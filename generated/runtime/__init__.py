@@ -5,6 +5,9 @@ What emitted modules import from here is the stored contract: lifederive runs th
 its own copy of the runtime, so these names keep their meaning for as long as their format is read.
 """
 
+from .composed.extended import Cure, OnRealLine, Shifted
+from .composed.fixed import Fixed
+from .composed.joined import Competing, Mixture
 from .errors import DoesNotExist, InputError, NumericalError
 from .family.derivatives import jet, located
 from .family.domains import POSITIVE, REAL, Range, Support
@@ -13,6 +16,7 @@ from .family.intervals import Differentiable, interval_jet
 from .family.kernel import Kernel
 from .family.kinds import WATCHED, Inspections, Kinds
 from .family.model import Model
+from .family.outline import Outline
 from .family.quadrature import TOLERANCE
 from .family.sample import Sums
 from .family.sampling import Sampler
@@ -28,22 +32,29 @@ __all__ = [
     "REAL",
     "TOLERANCE",
     "WATCHED",
+    "Competing",
     "Condition",
+    "Cure",
     "Differentiable",
     "DoesNotExist",
+    "Fixed",
     "Forms",
     "InputError",
     "Inspections",
     "Jet",
     "Kernel",
     "Kinds",
+    "Mixture",
     "Model",
     "NumericalError",
+    "OnRealLine",
     "Outcome",
+    "Outline",
     "Pair",
     "Range",
     "Real",
     "Sampler",
+    "Shifted",
     "Solution",
     "Sums",
     "Support",

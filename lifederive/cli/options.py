@@ -14,6 +14,7 @@ from typer.models import ParameterInfo
 from lifederive.core.errors import InputError
 from lifederive.core.results import Result
 from lifederive.models.catalogue import load_models
+from lifederive.models.composed.names import split_values
 from lifederive.models.distribution import Distribution, family
 
 Json = Annotated[bool, typer.Option("--json", help="Print strict JSON alone.")]
@@ -142,7 +143,7 @@ def parse_numbers(flag: str, text: str | None) -> Any:
 
 def parse_distribution(text: str) -> Distribution:
     """`weibull:scale=10,shape=5` as a distribution."""
-    name, _, assignments = text.partition(":")
+    name, assignments = split_values(text)
     return family(name)(**parse_assignments(assignments))
 
 

@@ -3,7 +3,6 @@
 import difflib
 import os
 from collections.abc import Collection
-from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -12,17 +11,9 @@ from types import ModuleType
 from lifederive import _generated
 from lifederive.core.arguments import normalise
 from lifederive.core.errors import InputError
-from lifederive.models.folders import Folder, read_folder, refuse_stale
-
-
-@dataclass(frozen=True)
-class Entry:
-    name: str
-    folder: Folder
-
-    def module(self) -> ModuleType:
-        return import_module(f"{self.folder.package()}.families.{self.name}")
-
+from lifederive.models.composed import names
+from lifederive.models.composed.entries import AnyEntry, composed, with_values
+from lifederive.models.folders import Entry, Folder, read_folder, refuse_stale
 
 _user_entries: dict[str, Entry] = {}
 
@@ -57,11 +48,27 @@ def closest_name(name: str, known: Collection[str], advice: str = "") -> str:
     raise InputError(f"unknown family {name!r}; {hint} families are {', '.join(known)}{advice}")
 
 
-def find(name: str) -> Entry:
+def find(name: str) -> AnyEntry:
+    """A generated family, or one that the name composes of those."""
+    if not names.is_composed(name):
+        return find_generated(name)
+    entry = _resolved(names.parse(name))
+    if not entry.module().KERNEL.parameters:
+        raise InputError(f"{entry.name} fixes every parameter, so it is one distribution and not a family")
+    return entry
+
+
+def _resolved(name: names.Name) -> AnyEntry:
+    parts = [_resolved(part) for part in name.parts]
+    return with_values(composed(name.word, parts) if parts else find_generated(name.word), name.values)
+
+
+def find_generated(name: str) -> Entry:
     entries = _entries()
     if isinstance(name, str) and name in entries:
         return entries[name]
-    return entries[closest_name(name, entries, ". Load your own with load_models(DIR) or --models DIR")]
+    advice = f". Compose them as {names.EXAMPLES}, or load your own with load_models(DIR) or --models DIR"
+    return entries[closest_name(name, entries, advice)]
 
 
 def load_models(folder: str | os.PathLike[str]) -> tuple[str, ...]:
@@ -79,19 +86,21 @@ def load_models(folder: str | os.PathLike[str]) -> tuple[str, ...]:
     return opened.families
 
 
-def has_pair(true: Entry, fitted: Entry) -> bool:
+def has_pair(true: AnyEntry, fitted: AnyEntry) -> bool:
     """Whether the theory of `fitted` on `true` was generated."""
     return pair_folder(true, fitted) is not None
 
 
-def pair_folder(true: Entry, fitted: Entry) -> Folder | None:
+def pair_folder(true: AnyEntry, fitted: AnyEntry) -> Folder | None:
+    if not (isinstance(true, Entry) and isinstance(fitted, Entry)):
+        return None
     if true.folder != fitted.folder and not (true.folder.built_in or fitted.folder.built_in):
         return None
     folder = fitted.folder if true.folder.built_in else true.folder
     return folder if f"{true.name}__{fitted.name}" in folder.pairs else None
 
 
-def pair_module(true: Entry, fitted: Entry) -> ModuleType:
+def pair_module(true: AnyEntry, fitted: AnyEntry) -> ModuleType:
     folder = pair_folder(true, fitted)
     if folder is not None:
         return import_module(f"{folder.package()}.pairs.{true.name}__{fitted.name}")

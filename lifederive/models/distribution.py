@@ -17,13 +17,13 @@ from lifederive.data.observing.from_data import chosen_scheme
 from lifederive.models import catalogue
 from lifederive.models.hazard.shape import HazardShape, hazard_shape
 
-_ENTRIES: dict[Kernel, catalogue.Entry] = {}
+_ENTRIES: dict[Kernel, catalogue.AnyEntry] = {}
 
 
 class NumericFamily:
     """A family of distributions. Call it with its parameters by name."""
 
-    def __init__(self, entry: catalogue.Entry) -> None:
+    def __init__(self, entry: catalogue.AnyEntry) -> None:
         self.entry = entry
         self.module: ModuleType = entry.module()
         self.kernel: Kernel = self.module.KERNEL
@@ -44,7 +44,7 @@ class NumericFamily:
         return NumericFamily, (self.entry,)
 
 
-def _kernel_of(entry: catalogue.Entry) -> Kernel:
+def _kernel_of(entry: catalogue.AnyEntry) -> Kernel:
     return NumericFamily(entry).kernel
 
 

@@ -5,6 +5,7 @@ import json
 import os
 import sys
 from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -44,6 +45,17 @@ class Folder:
             sys.modules.update({f"{name}.{key}": module for key, module in modules.items()})
             sys.modules[name] = package
         return name
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A generated family."""
+
+    name: str
+    folder: Folder
+
+    def module(self) -> ModuleType:
+        return import_module(f"{self.folder.package()}.families.{self.name}")
 
 
 def read_folder(path: Path, built_in: bool = False) -> Folder:

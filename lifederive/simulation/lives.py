@@ -19,7 +19,7 @@ def sampler_of(true: Distribution) -> Sampler:
 
 
 @lru_cache(maxsize=32)
-def _sampler(entry: catalogue.Entry, eta: tuple[float, ...]) -> Sampler:
+def _sampler(entry: catalogue.AnyEntry, eta: tuple[float, ...]) -> Sampler:
     return entry.module().KERNEL.sampler(*eta)
 
 

@@ -139,6 +139,11 @@ def integrated_jet(forms: Forms, upper: bool, order: int, w: Real, *shapes: Real
     share = where(tail.upper == upper, 1.0, -np.exp(tail.log_probability(not upper) - value))
     layout = Jet.linear(0, [0] * len(forms.parameters), order)
     found = logarithm(layout.with_entries([1, *(share * average for average in tail.averages)]), value)
+    if tail.far.any():
+        # So far out, a log tail is the log density to nine digits.
+        pairs = zip(jet(forms, "density", order, w, *shapes).entries, found.entries, strict=True)
+        entries = [where(tail.far, where(tail.upper == upper, new, 0.0), old) for new, old in pairs]
+        found = found.with_entries(entries).with_value(value)
     if sides is None:
         return found
     failed = ~np.isfinite(sum(map(plain, found.entries))) & np.isfinite(plain(tail.height))

@@ -102,6 +102,10 @@ class Forms:
     """For a family with no unit: `jets` with the location of w as a first variable."""
     starts: Function | None = None
     """Replaces the table of `Kernel.starts`."""
+    outlined_starts: Function | None = None
+    """The same from an `Outline`, for a family whose likelihood has many local maxima."""
+    ordered: Function | None = None
+    """Working parameters -> those of the same distribution, with like parts in the order of their medians."""
 
     profiled: int | None = None
     """Which parameter is left in `sample_equation` once the others are eliminated."""

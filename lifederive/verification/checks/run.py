@@ -42,7 +42,7 @@ def select(names: Sequence[str], every_pair: bool) -> list[Subject]:
     covers = any if every_pair or len(entries) == 1 else all
     pairs = [
         Subject(f"{true.name} -> {fitted.name}", (true, fitted))
-        for true, fitted in product(map(catalogue.find, known), repeat=2)
+        for true, fitted in product(map(catalogue.find_generated, known), repeat=2)
         if covers((true.name in chosen, fitted.name in chosen)) and catalogue.has_pair(true, fitted)
     ]
     return [*map(Subject, chosen_topics), *(Subject(entry.name, (entry,)) for entry in entries), *pairs]
@@ -52,7 +52,7 @@ def _families(names: Sequence[str], topics: Sequence[str]) -> list[catalogue.Ent
     entries = []
     for name in names:
         try:
-            entries.append(catalogue.find(name))
+            entries.append(catalogue.find_generated(name))
         except InputError as error:
             if normalise(name) not in topics:
                 raise InputError(f"{error}. The topics are {', '.join(topics)}") from None

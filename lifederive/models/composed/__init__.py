@@ -1,0 +1,1 @@
+"""Families composed by name, such as `mixture(weibull, lognormal)` and `weibull:shape=2`."""
