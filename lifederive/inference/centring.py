@@ -32,7 +32,7 @@ class Centring(NamedTuple):
             return x / self.unit - self.origin / self.unit
         # The ratio keeps the digits of a tiny spread, and the difference cannot overflow.
         y = np.log(x / self.unit)
-        if not -_LOG_RANGE < y[y.argmin()] <= y[y.argmax()] < _LOG_RANGE:
+        if y.size and not -_LOG_RANGE < y.item(y.argmin()) <= y.item(y.argmax()) < _LOG_RANGE:
             far = ~(np.abs(y) <= _LOG_RANGE)
             y[far] = np.log(np.maximum(x[far], 0)) - math.log(self.unit)
         return y

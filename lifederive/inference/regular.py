@@ -107,12 +107,14 @@ def _predicted(features: Array, known: Rows, theta: Array) -> Array | None:
     known = known[np.isfinite(features[:, known]).all(axis=0)]
     if len(known) < 0.9 * _PILOT:
         return None
-    centred = features - features[:, known].mean(axis=1, keepdims=True)
-    scaled = centred / (centred[:, known].std(axis=1, keepdims=True) + _TINY)
+    mean, deviation = features[:, known].mean(axis=1)[:, None], features[:, known].std(axis=1)[:, None]
+    # A feature may be the same for all, as the number of failures is under Type II censoring.
+    scaled = np.where(deviation > 1e-9 * np.abs(mean), (features - mean) / deviation, 0)
     design = np.vstack(
         [np.ones(len(theta)), scaled, np.minimum(scaled[2:] ** 2, 9), scaled[-1] * scaled[-2]]
     ).T
-    own = design[known]
+    if not np.isfinite(own := design[known]).all():
+        return None
     return design @ (pinv(own.T @ own, 1e-10) @ (own.T @ theta[known]))
 
 
