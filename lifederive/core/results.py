@@ -46,6 +46,13 @@ def attempt(compute: Callable[[], T]) -> T | Missing:
         return Missing(str(error), type(error))
 
 
+def given(value: T | Missing) -> T:
+    """Undoes `attempt`: the value, or the error that it stands for."""
+    if isinstance(value, Missing):
+        raise value.error(value.reason)
+    return value
+
+
 def both(pair: tuple[T, U] | Missing) -> tuple[T | Missing, U | Missing]:
     """Two values that are missing together, such as a figure and its standard error."""
     return (pair, pair) if isinstance(pair, Missing) else pair

@@ -21,6 +21,7 @@ from lifederive.models.distribution import Distribution, NumericFamily, family, 
 
 ROUGH = 1e-6
 """A tolerance that is ample for a fitted truth, and at which doubles nearly always suffice."""
+_SETTLED = 1e-3  # An estimate that moves by more in a step towards a limit does not converge.
 
 
 def pair_of(true: NumericFamily, fitted: NumericFamily) -> Pair:
@@ -58,6 +59,9 @@ class Misspecification(Result):
 
     Each is computed when it is asked for, and raises `DoesNotExist` if it does not exist.
     """
+
+    follows_limits = False
+    """If set, and the best fit is a limit, the errors are those of the limiting model and do not raise."""
 
     def __init__(
         self,
@@ -176,7 +180,7 @@ class Misspecification(Result):
             )
         return self.kl / math.sqrt(self.log_ratio_variance)
 
-    def pcs(self, n: int) -> float:
+    def pcs(self, n: float) -> float:
         """Asymptotic probability that the true family has the higher likelihood in a sample of `n`."""
         return float(ndtr(math.sqrt(arguments.positive("n", n)) * self.signal_to_noise()))
 
@@ -194,6 +198,14 @@ class Misspecification(Result):
         """Bias, variance, MSE and interval coverage of the estimated mean."""
         return self._error(Distribution.mean, lambda d: d._call("mean_gradient"), n, confidence)
 
+    def _member(self, values: Array) -> Distribution:
+        return self._fitted(**dict(zip(self._fitted.parameters, values[: self._size].tolist(), strict=True)))
+
+    def _claimed_variance(self, slope: Array) -> float:
+        if (root := inverse_root(-self.A)) is None:
+            raise NumericalError("the wrong model's information is singular to working precision")
+        return float(((slope @ root) ** 2).sum())
+
     def _error(
         self,
         value: Callable[[Distribution], float],
@@ -203,8 +215,13 @@ class Misspecification(Result):
     ) -> EstimateError:
         n = arguments.whole("n", n)
         z = -ndtri((1 - arguments.probability("confidence", confidence)) / 2)
-        wrong = self._fitted(**self.pseudo_true)
+        limit = self._solution.limiting_model if self.follows_limits else None
+        wrong = self._fitted(**self.pseudo_true) if limit is None else self._member(limit.parameters)
         true_value, wrong_value = float(value(self.true)), float(value(wrong))
+        if limit and not math.isclose(value(self._member(limit.earlier)), wrong_value, rel_tol=_SETTLED):
+            raise DoesNotExist(
+                f"the estimate by {self.fitted} has no limit: its fit tends to the {self.boundary}"
+            )
         bias = wrong_value - true_value
         # Below the accuracy of its two terms, a difference is rounding and not bias.
         if abs(bias) < 1e-13 * abs(true_value):
@@ -213,15 +230,16 @@ class Misspecification(Result):
 
         @np.errstate(all="ignore")
         def variance() -> float:
-            return _representable("variance", float(slope @ self.C @ slope) / n)
+            if limit is not None:
+                self._solution["log_ratio_variance"]
+            sandwich = self.C if limit is None else limit.sandwich
+            return _representable("variance", float(slope @ sandwich @ slope) / n)
 
         @np.errstate(all="ignore")
         def coverage() -> float:
-            spread, root = math.sqrt(variance()), inverse_root(-self.A)
-            if root is None:
-                raise NumericalError("the wrong model's information is singular to working precision")
-            claimed = ((slope @ root) ** 2).sum() / n
-            half_width = z * math.sqrt(_representable("claimed variance", float(claimed)))
+            spread = math.sqrt(variance())
+            claimed = self._claimed_variance(slope) if limit is None else slope @ limit.claimed @ slope
+            half_width = z * math.sqrt(_representable("claimed variance", float(claimed) / n))
             return float(ndtr((half_width - abs(bias)) / spread) - ndtr((-half_width - abs(bias)) / spread))
 
         mse = attempt(lambda: _representable("MSE", variance() + bias * bias))

@@ -14,7 +14,7 @@ from lifederive.inference.condensed import NODES
 from lifederive.inference.precise import can_spread
 from lifederive.models.distribution import NumericFamily
 
-_FEWEST_REPLICATIONS = 200  # With fewer, a probability has a standard error above 0.035.
+FEWEST_REPLICATIONS = 200  # With fewer, a probability has a standard error above 0.035.
 _VALUE = 25  # Drawing it, and sorting it by its kind of term.
 _BY_EQUATIONS = 9  # For each failure.
 _OVERHEAD = 1000  # Of an iterative fit.
@@ -84,4 +84,4 @@ def _has_equations(kernel: Kernel) -> bool:
 def affordable(wanted: int, cost: float, budget: float) -> int:
     """As many of the wanted replications as the budget buys, or 0 if they are too few to be of use."""
     replications = min(wanted, int(budget / cost) // 100 * 100)
-    return replications if replications >= min(wanted, _FEWEST_REPLICATIONS) else 0
+    return replications if replications >= min(wanted, FEWEST_REPLICATIONS) else 0

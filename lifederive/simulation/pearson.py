@@ -16,6 +16,7 @@ from lifederive.inference.likelihood import contributions
 
 _FAILURES_IN_A_CELL = 100  # With fewer, the variances that the scores show are too rough.
 _FEWEST_CELLS, _MOST_CELLS = 4, 10
+FEWEST_FAILURES = _FEWEST_CELLS * _FAILURES_IN_A_CELL
 _UNRESOLVED = 1e-7  # A smaller share of a score's variance is rounding: the model's own scores explain it.
 
 
@@ -26,7 +27,7 @@ def pearson_p_value(fit: Fit) -> float:
         raise DoesNotExist("the chi-square test needs whole units")
     cells = min(int(data.failures) // _FAILURES_IN_A_CELL, _MOST_CELLS)
     if cells < _FEWEST_CELLS:
-        raise DoesNotExist(f"the chi-square test needs {_FEWEST_CELLS * _FAILURES_IN_A_CELL} failures")
+        raise DoesNotExist(f"the chi-square test needs {FEWEST_FAILURES} failures")
     model, maximum = fit.named_limit or (fit.life_model, fit.maximum)
     kernel, sample = model.problem.base, model.problem.samples
 

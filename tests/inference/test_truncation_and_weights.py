@@ -201,15 +201,17 @@ def test_an_analysis_that_cannot_honour_them_says_so(data, cause, analysis):
 
 
 @pytest.mark.parametrize(("data", "cause"), UNUSUAL)
-def test_a_comparison_gives_what_needs_no_simulation(data, cause):
+def test_a_comparison_gives_the_theory_and_no_test_of_fit(data, cause):
     comparison = ld.compare(data, ["weibull", "lognormal"], replications=200)
-    assert comparison.fits["weibull"].loglik == ld.fit(data, "weibull").loglik
-    pair = comparison.pair("weibull", "lognormal")
+    fit, pair = comparison.fits["weibull"], comparison.pair("weibull", "lognormal")
+    assert fit.loglik == ld.fit(data, "weibull").loglik
     assert 0 < pair.vuong_p_value < 1
-    goodness = goodness_of_fit(comparison.fits["weibull"], replications=200)
-    for absent in (lambda: pair.pcs, lambda: pair.simulated, lambda: goodness.ks_p_value):
-        with pytest.raises(ld.DoesNotExist, match=cause):
-            absent()
+    assert pair.pcs == pytest.approx(ld.misspecify(fit.distribution, "lognormal", censoring=data).pcs(data.n))
+    assert cause in goodness_of_fit(fit, replications=200).peek("ks_p_value").reason
+    if data.right_truncated.any():
+        assert pair.simulated.replications == 200
+    else:
+        assert cause in pair.peek("simulated").reason and "sampling weights" in comparison.notes[0]
 
 
 def test_the_expected_information_allows_for_right_truncation():

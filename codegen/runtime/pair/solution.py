@@ -23,7 +23,7 @@ from ..numbers.roots import falling_root
 from .integrals import undetermined
 from .newton import limit_in_words
 from .search import Diverges, Search, Start, Unsettled
-from .stage import Stage
+from .stage import LimitingModel, Stage
 
 _FIRST_ORDER = ("pseudo_true", "kl", "A")
 _OF_THE_RATIO = ("kl", "log_ratio_variance", "cox_variance")
@@ -156,6 +156,20 @@ class Solution:
     def approach(self) -> Array | None:
         """With a `boundary`, fitted parameters that are all but at that limit."""
         return self._limit.rough_parameters if self.boundary and self._limit else None
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def limiting_model(self) -> LimitingModel | None:
+        """If the best fit is a limit. Its matrices hold only where the log ratio has a variance."""
+        if self.nested or not (self.boundary and self._limit) or len(self._limit.optimum.step) < 2:
+            return None
+        with suppress(DoesNotExist, NumericalError):
+            self["log_ratio_variance"]
+            # The same tails decide the accuracy of both.
+            for stage in self._stages("log_ratio_variance"):
+                if stage.optimum.is_limit and self._accepted("log_ratio_variance", stage) is not None:
+                    return stage.limiting_model()
+        return self._limit.limiting_model()
 
     @cached_property
     def _limit(self) -> Stage | None:

@@ -3,6 +3,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,18 @@ from .newton import Iterate
 _SENSITIVITY = 10
 _EXACT_FIT = 1e-20
 """A divergence that doubles reach only where the equations for the probabilities have a root."""
+
+
+class LimitingModel(NamedTuple):
+    """Where the best fit is a limit, estimates stay at it, so the direction towards it has no variance."""
+
+    parameters: Array
+    """All but at the limit."""
+    earlier: Array
+    """A step further from it."""
+    sandwich: Array
+    claimed: Array
+    """The inverse of the information."""
 
 
 class Stage:
@@ -57,6 +70,17 @@ class Stage:
     def rough_parameters(self) -> Array:
         """The fitted parameters and slopes; at a limit, a point far towards it."""
         return np.array([plain(value) for value in self._parameters])
+
+    def limiting_model(self) -> LimitingModel:
+        step = self.optimum.step
+        kept = np.delete(np.eye(len(step)), np.argmax(abs(step)), axis=1).tolist()
+        inverted = inverse(congruent(self._expected.hessian, kept), pivot=False)
+        moves = transposed(product(self._jacobian, kept))
+        sandwich = congruent(congruent(self._outer_score, kept), product(inverted, moves))
+        back = [float(plain(value)) - move for value, move in zip(self._actual, step, strict=False)]
+        earlier = np.array(self._fitted.from_working(*np.array(back)), float)
+        matrices = _estimate_of(sandwich).value, -_estimate_of(congruent(inverted, moves)).value
+        return LimitingModel(self.rough_parameters, earlier, *matrices)
 
     def estimate(self, name: str) -> Approximation:
         if name not in self._estimates:

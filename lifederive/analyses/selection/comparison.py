@@ -3,11 +3,14 @@
 import copy
 import os
 from collections.abc import Iterator, Sequence
+from itertools import permutations
 from typing import Any
 
+from lifederive.analyses.selection.contest import Contest
 from lifederive.analyses.selection.details import detailed_tables
+from lifederive.analyses.selection.gaps import widest_gaps
 from lifederive.analyses.selection.pairs import PairEvidence, make_pair
-from lifederive.analyses.selection.record import ComparisonRecord, hardest, make_candidate, make_rival
+from lifederive.analyses.selection.record import Candidate, ComparisonRecord, Rival, hardest, make_candidate
 from lifederive.analyses.selection.resampling import Resampling
 from lifederive.analyses.selection.settings import (
     QUANTILES,
@@ -17,18 +20,21 @@ from lifederive.analyses.selection.settings import (
     distinct_families,
 )
 from lifederive.analyses.selection.tables import answer_tables
+from lifederive.analyses.selection.theory import PairTheory
+from lifederive.analyses.selection.trials import Trials
 from lifederive.analyses.selection.verdict import verdict
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.results import Block, Missing, result_class
 from lifederive.core.types import Figure
 from lifederive.data.life_data import LifeData
+from lifederive.data.observing.from_data import own_scheme
 from lifederive.data.reading import as_life_data
 from lifederive.inference.fit import Fit, fit
 from lifederive.inference.ranking import rank
 from lifederive.models.distribution import NumericFamily
 from lifederive.simulation.replication import SimulationOptions, optional_replications
-from lifederive.simulation.schemes import TypeI, scheme_of
+from lifederive.simulation.schemes import TypeI
 
 DEFAULT_FAMILIES = ("weibull", "lognormal", "gamma", "inverse_gaussian")
 _MORE = "For the tests, theory and simulations behind these figures, add --full or print result.full()."
@@ -127,20 +133,28 @@ def _fit_each(
 def _comparison(
     data: LifeData, fits: dict[str, Fit], not_fitted: dict[str, str], settings: Settings
 ) -> Comparison:
-    scheme, (order, selected) = scheme_of(data), rank(fits, settings.criterion)
-    resampling = Resampling(fits, scheme, settings, selected)
-    candidates, pairs = {}, {}
-    for name, true in fits.items():
-        against_all, against_each = resampling.selection(name)
-        candidates[name] = make_candidate(true, settings, resampling.goodness(name), against_all)
-        for other, simulated in against_each.items():
-            pairs[name, other] = make_pair(true, fits[other], scheme, settings, simulated)
-    ranked = {name: candidates[name] for name in order}
-    rivals = {
-        name: make_rival([pairs[selected, name], pairs[name, selected]], fits, settings, resampling)
+    scheme, (order, selected) = own_scheme(data), rank(fits, settings.criterion)
+    theories = {
+        (true, other): PairTheory(fits[true], fits[other], scheme, settings.criterion)
+        for true, other in permutations(fits, 2)
+    }
+    resampling = Resampling(fits, scheme, settings)
+    trials = Trials(resampling, theories, sorted(order, key=lambda name: name != selected))
+    ranked = {
+        name: make_candidate(fit, settings, resampling.goodness(name), trials.against_all[name])
+        for name, fit in order.items()
+    }
+    pairs = {
+        (true, other): make_pair(fits[true], fits[other], theory, settings, trials.against_each[true, other])
+        for (true, other), theory in theories.items()
+    }
+    contests = {
+        name: Contest([pairs[selected, name], pairs[name, selected]], fits, settings, resampling)
         for name in ranked
         if name != selected and not isinstance(selected, Missing)
     }
+    rivals = {} if isinstance(selected, Missing) else _rivals(contests, ranked, selected)
+    test = resampling.own_test
     logliks = [one.loglik for one in fits.values()]
     return Comparison(
         n=data.n,
@@ -150,12 +164,12 @@ def _comparison(
         if len(fits) == 2
         else Missing("Q is for two fits; see log_ratio in the pairs"),
         target_pcs=settings.target_pcs,
-        censoring=scheme.description,
-        censor_time=scheme.censor_time if isinstance(scheme, TypeI) else None,
+        censoring=test.description,
+        censor_time=test.censor_time if isinstance(test, TypeI) else None,
         confidence=settings.confidence,
         significance=settings.significance,
-        replications=resampling.replications,
-        notes=(*_cautions(data, list(pairs.values())), *resampling.notes),
+        replications=trials.replications,
+        notes=(*_cautions(data, list(pairs.values())), *resampling.notes(list(trials.cuts()))),
         fits=fits,
         not_fitted=not_fitted,
         candidates=ranked,
@@ -165,6 +179,17 @@ def _comparison(
         p=settings.p,
         **hardest(rivals.values()).json_fields(),
     )
+
+
+def _rivals(
+    contests: dict[str, Contest], candidates: dict[str, Candidate], selected: str
+) -> dict[str, Rival]:
+    """The one that matters most has the first call on the simulations."""
+    live = [name for name, contest in contests.items() if not contest.ruled_out]
+    order = [gap.rival for gap in widest_gaps(candidates, selected, live)]
+    order += [name for name in contests if name not in live]
+    found = {name: contests[name].result(leading=name == order[0]) for name in order}
+    return {name: found[name] for name in contests}
 
 
 def _cautions(data: LifeData, pairs: list[PairEvidence]) -> Iterator[str]:

@@ -1,44 +1,88 @@
 """Sentences on the choice against one rival: how sure it is, what would settle it, and its cost."""
 
 from collections.abc import Iterator
+from itertools import islice
 
-from lifederive.analyses.selection.record import ComparisonRecord, Rival
+from lifederive.analyses.selection.record import SIMULATION, ComparisonRecord, Rival
+from lifederive.analyses.selection.settings import quantile_label
 from lifederive.analyses.selection.wording import error_in_words, percent
-from lifederive.core.results import Missing, attempt
+from lifederive.core.results import Missing, attempt, plain_number
+
+_NEAR_CHANCE = 0.55
 
 
 def outlook(comparison: ComparisonRecord, rival: Rival) -> Iterator[str]:
     yield from _sureness(comparison, rival)
     yield from _units(comparison, rival)
-    yield from _cost(comparison, rival)
+    yield from _time(comparison, rival)
+    yield from _cost_of_the_rival(comparison, rival) if rival.ruled_out else _cost(comparison, rival)
 
 
 def _sureness(comparison: ComparisonRecord, rival: Rival) -> Iterator[str]:
+    names = f"{comparison.selected} and {rival.family}"
     if isinstance(pcs := attempt(lambda: rival.trusted_pcs), Missing):
+        if pcs != rival.peek("more_units"):
+            yield f"How often a sample like this picks the right one of {names} is not known: {pcs.reason}."
         return
-    yield (
-        f"A sample like this picks the right one of {comparison.selected} and {rival.family} {percent(pcs)} "
-        f"of the time (by {rival.sources['trusted_pcs']})."
-    )
+    source = rival.sources["trusted_pcs"]
+    how_often = f"at least {min(pcs, 0.99):.0%}" if pcs > _NEAR_CHANCE else f"as little as {pcs:.0%}"
+    by = f"by {source}{_check(comparison, rival) if source == SIMULATION else ''}"
+    yield f"A sample like this picks the right one of {names} {how_often} of the time ({by})."
+
+
+def _check(comparison: ComparisonRecord, rival: Rival) -> str:
+    """What became of the theory, where the simulation is used."""
+    names = comparison.selected, rival.family
+    agreement = [comparison.pair(*ends).peek("theory_agrees") for ends in (names, names[::-1])]
+    if isinstance(theory := attempt(lambda: rival.guaranteed_pcs), Missing):
+        return "; large-sample theory gives no figure"
+    if all(agreement):
+        return ", and theory agrees"
+    return f"; large-sample theory does not hold here, and gives {percent(theory)}"
 
 
 def _units(comparison: ComparisonRecord, rival: Rival) -> Iterator[str]:
     more, target = attempt(lambda: rival.more_units), f"{100 * comparison.target_pcs:g}%"
-    if rival.ruled_out:
-        yield "No more units are needed, since these data have ruled out every rival."
-    elif isinstance(more, Missing):
-        yield f"As for the units that would settle it, {more.reason}."
-    elif more > 0:
-        yield (
-            f"About {round(comparison.n) + more:,} units ({more:,} more) would tell them apart {target} "
-            f"of the time (by {rival.sources['more_units']})."
-        )
+    if isinstance(more, Missing):
+        if not rival.ruled_out:
+            yield f"As for the units that would settle it, {more.reason}."
+    elif more == 0:
+        open_still = "" if rival.ruled_out else ", though these data leave it open"
+        yield f"That meets the target of {target} with no more units{open_still}."
     else:
-        yield f"That meets the target of {target} with no more units, though these data leave it open."
+        units, source = f"{round(comparison.n) + more:,} units ({more:,} more)", rival.sources["more_units"]
+        opening = "These data have settled it, but in general about" if rival.ruled_out else "About"
+        yield f"{opening} {units} would tell them apart {target} of the time (by {source})."
+
+
+def _time(comparison: ComparisonRecord, rival: Rival) -> Iterator[str]:
+    if "more_time" not in rival.sources or (time := attempt(lambda: rival.more_time)) == 0:
+        return
+    data, source = comparison.data, rival.sources["more_time"]
+    survivors = f"the {data.count[data.right_censored].sum():,.15g} survivors"
+    if isinstance(time, Missing):
+        yield (
+            f"Running {survivors} longer cannot do it: with all run to failure, the choice is right "
+            f"{percent(rival.more_time_pcs)} of the time (by {source})."
+        )
+        return
+    watched = "" if (data.exact | data.right_censored).all() else " under close watch"
+    opening = "But it would be enough to" if isinstance(rival.peek("more_units"), Missing) else "Or"
+    further = f"a further time of {plain_number(time)}"
+    yield f"{opening} run each of {survivors} for {further}{watched} (by {source})."
+
+
+def _cost_of_the_rival(comparison: ComparisonRecord, rival: Rival) -> Iterator[str]:
+    """No advice may rest on a family that is ruled out, so here the selected one is the truth."""
+    errors = attempt(lambda: comparison.pair(comparison.selected, rival.family).errors)
+    for label, error in () if isinstance(errors, Missing) else islice(errors.items(), 1):
+        if not isinstance(error, Missing):
+            words = error_in_words(error.bias, error.true_value, comparison.positive)
+            yield f"Had {rival.family} been used instead, its {label} would tend to be {words} (by theory)."
 
 
 def _cost(comparison: ComparisonRecord, rival: Rival) -> Iterator[str]:
-    if rival.ruled_out or isinstance(cost := attempt(lambda: rival.cost), Missing):
+    if isinstance(cost := attempt(lambda: rival.cost), Missing):
         return
     coverage = attempt(lambda: cost.coverage)
     interval = (
@@ -49,6 +93,6 @@ def _cost(comparison: ComparisonRecord, rival: Rival) -> Iterator[str]:
     )
     error = error_in_words(cost.bias, cost.true_value, comparison.positive)
     yield (
-        f"If {rival.family} is true, the {cost.estimate} by {comparison.selected} is typically {error}"
-        f"{interval} (by {rival.sources['cost']})."
+        f"If {rival.family} is true, the {quantile_label(cost.p)} by {comparison.selected} is typically "
+        f"{error}{interval} (by {rival.sources['cost']})."
     )

@@ -7,11 +7,10 @@ from scipy.special import ndtr
 from lifederive.analyses.selection.settings import Settings, quantile_label
 from lifederive.analyses.selection.simulation import SimulatedSelection
 from lifederive.analyses.selection.theory import PairTheory
-from lifederive.core.results import Maybe, Missing, Result, attempt, internal, result_class
+from lifederive.core.results import Maybe, Missing, Result, attempt, given, internal, result_class
 from lifederive.inference.fit import Fit
 from lifederive.inference.ranking import trailing_p_value
 from lifederive.models.misspecification import EstimateError, Misspecification
-from lifederive.simulation.schemes import LifeTest
 from lifederive.simulation.tallies import tail_probability
 
 _PROTECTION_LEVELS = (0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
@@ -53,6 +52,8 @@ class PairEvidence(Result):
     errors: Maybe[dict[str, EstimateError | Missing]]
     """Of the quantiles and mean that `fitted` estimates."""
     simulated: Maybe[SimulatedSelection]
+    theory_agrees: Maybe[bool]
+    """Whether `selection_pcs` is within 0.02 and two standard errors of the simulated PCS."""
     theory: PairTheory = internal()
 
     def best_p_value(self) -> float | None:
@@ -78,9 +79,8 @@ def p_value_against(pair: PairEvidence, rival: Fit, selected: Fit) -> float:
 
 
 def make_pair(
-    true: Fit, fitted: Fit, scheme: LifeTest, settings: Settings, simulated: SimulatedSelection | Missing
+    true: Fit, fitted: Fit, theory: PairTheory, settings: Settings, simulated: SimulatedSelection | Missing
 ) -> PairEvidence:
-    theory = PairTheory(true, fitted, scheme, settings.criterion)
     return PairEvidence(
         true=true.family,
         fitted=fitted.family,
@@ -89,8 +89,8 @@ def make_pair(
         pseudo_true=attempt(lambda: theory.wrong.pseudo_true),
         kl=attempt(lambda: theory.wrong.kl),
         log_ratio_variance=attempt(lambda: theory.wrong.log_ratio_variance),
-        pcs=attempt(lambda: theory.wrong.pcs(scheme.n)),
-        selection_pcs=attempt(lambda: theory.selection_pcs(true.n)),
+        pcs=attempt(lambda: theory.wrong.pcs(true.n)),
+        selection_pcs=theory.pcs_here,
         sample_size_factor=attempt(theory.sample_size_factor),
         sample_size=attempt(lambda: theory.sample_size(settings.target_pcs)),
         sample_sizes=attempt(lambda: {level: theory.sample_size(level) for level in _PROTECTION_LEVELS}),
@@ -101,10 +101,17 @@ def make_pair(
         vuong_statistic=attempt(theory.vuong_statistic),
         vuong_p_value=attempt(lambda: 2 * float(ndtr(-abs(theory.vuong_statistic())))),
         likelihood_ratio_p_value=attempt(theory.likelihood_ratio_p_value),
-        errors=attempt(lambda: estimate_errors(theory.wrong, settings.p, scheme.n, settings.confidence)),
+        errors=attempt(lambda: _errors(theory, settings)),
         simulated=simulated,
+        theory_agrees=attempt(lambda: theory.agrees_with(given(simulated).pcs, given(simulated).pcs_stderr)),
         theory=theory,
     )
+
+
+def _errors(theory: PairTheory, settings: Settings) -> dict[str, EstimateError | Missing]:
+    given(attempt(lambda: theory.wrong))
+    labels = {quantile_label(p): p for p in settings.p} | {"mean": None}
+    return {label: attempt(partial(theory.error, p, settings.confidence)) for label, p in labels.items()}
 
 
 def estimate_errors(

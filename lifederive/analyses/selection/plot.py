@@ -133,7 +133,7 @@ class Panels:
         return found
 
     def _error_at(self, pair: PairEvidence, p: float) -> tuple[float, float]:
-        error = attempt(lambda: pair.theory.wrong.quantile_error(p, int(self._comparison.n)))
+        error = attempt(lambda: pair.theory.error(p))
         if isinstance(error, Missing):
             return np.nan, np.nan
         unit, mse = np.float64(error.true_value if self._relative else 1), attempt(lambda: error.mse)

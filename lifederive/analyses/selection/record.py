@@ -1,11 +1,11 @@
 """What a comparison finds: of each family, of each rival to the selected one, and as a whole."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
-from lifederive.analyses.selection.pairs import PairEvidence, p_value_against
-from lifederive.analyses.selection.resampling import Resampling
+from lifederive.analyses.selection.cost import Cost
+from lifederive.analyses.selection.pairs import PairEvidence
 from lifederive.analyses.selection.settings import Settings, quantile_label
 from lifederive.analyses.selection.simulation import SimulatedSelection
 from lifederive.core.errors import InputError
@@ -21,8 +21,8 @@ from lifederive.simulation.goodness import GoodnessOfFit
 T = TypeVar("T")
 
 THEORY, SIMULATION = "theory", "simulation"
+CONFIRMED, FEWER_UNITS = "theory, confirmed by simulation", "simulation of fewer units"
 
-_NESTED = Missing("no sample size settles a nested pair; use the likelihood-ratio test")
 _NO_RIVAL = Missing("there is no selected family with a rival")
 
 
@@ -52,17 +52,8 @@ class Separation(Result):
     simulated_sample_size_stderr: Maybe[float]
     more_units: Maybe[int]
     """To reach the simulated sample size or, failing that, the asymptotic one."""
-
-
-@result_class
-class Cost(Result):
-    """What using the selected family does to the lowest quantile, if a rival is true."""
-
-    estimate: str
-    true_value: float
-    bias: float
-    coverage: Maybe[float]
-    """How often the selected family's own Wald interval holds the true value."""
+    more_time: Maybe[float]
+    """In place of more units, how much longer each survivor would have to run."""
 
 
 @result_class
@@ -73,6 +64,8 @@ class Rival(Separation):
     p_value: float
     """By the best test at hand. A small one speaks against this family."""
     ruled_out: bool
+    more_time_pcs: Maybe[float]
+    """The PCS after `more_time` or, if no time is enough, with every unit run to failure."""
     cost: Maybe[Cost]
     sources: dict[str, str]
     """For each answer, whether it is from theory or simulation."""
@@ -156,48 +149,6 @@ def make_candidate(
     return Candidate(fit.family, score(fit, settings.criterion), goodness, estimates, simulated)
 
 
-def make_rival(
-    both_ways: Sequence[PairEvidence], fits: Mapping[str, Fit], settings: Settings, resampling: Resampling
-) -> Rival:
-    """The second of `both_ways` takes the rival as true. If either lacks a figure, the worse is not known."""
-    selected, rival = (fits[pair.true] for pair in both_ways)
-    guaranteed = attempt(lambda: min(pair.selection_pcs for pair in both_ways))
-    simulated = attempt(lambda: min((pair.simulated.pcs, pair.simulated.pcs_stderr) for pair in both_ways))
-    nested = both_ways[0].nested
-    size = _NESTED if nested else attempt(lambda: max(pair.sample_size for pair in both_ways))
-    searches = (resampling.sample_size(pair.true, pair.fitted) for pair in both_ways)
-    searched, stderr = both(_NESTED if nested else attempt(lambda: max((s.n, s.n_stderr) for s in searches)))
-    needed = size if isinstance(searched, Missing) and not isinstance(size, Missing) else searched
-    more = needed if isinstance(needed, Missing) else max(0, needed - int(selected.n))
-    p_value = p_value_against(both_ways[1], rival, selected)
-    sources = {
-        "trusted_pcs": THEORY if isinstance(simulated, Missing) else SIMULATION,
-        "more_units": THEORY if isinstance(searched, Missing) else SIMULATION,
-        "cost": THEORY,
-    }
-    return Rival(
-        guaranteed,
-        *both(simulated),
-        guaranteed if isinstance(simulated, Missing) else simulated[0],
-        size,
-        searched,
-        stderr,
-        more,
-        rival.family,
-        p_value,
-        p_value < settings.significance,
-        attempt(lambda: _cost(both_ways[1])),
-        sources,
-    )
-
-
-def _cost(pair: PairEvidence) -> Cost:
-    label, error = next(iter(pair.errors.items()))
-    if isinstance(error, Missing):
-        raise error.error(error.reason)
-    return Cost(label, error.true_value, error.bias, attempt(lambda: error.coverage))
-
-
 def hardest(rivals: Collection[Rival]) -> Separation:
     """The worst of each figure over the rivals."""
 
@@ -211,4 +162,5 @@ def hardest(rivals: Collection[Rival]) -> Separation:
         worst(max, lambda one: one.sample_size),
         *both(worst(max, lambda one: (one.simulated_sample_size, one.simulated_sample_size_stderr))),
         worst(max, lambda one: one.more_units),
+        worst(max, lambda one: one.more_time),
     )

@@ -1,147 +1,183 @@
-"""The simulations behind a comparison, kept within a fixed amount of work unless the user says otherwise."""
+"""The simulations behind a comparison. Each draws from one fit, observed as the data were."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import permutations
 
+from lifederive._generated.runtime import Kinds
+from lifederive.analyses.selection import budget
+from lifederive.analyses.selection.cost import Cost, simulate_cost
 from lifederive.analyses.selection.experiment import SelectionExperiment
 from lifederive.analyses.selection.sample_size import SimulatedSampleSize, fewest_replications, search
 from lifederive.analyses.selection.settings import Settings
 from lifederive.analyses.selection.simulation import SelectionTally, SimulatedSelection, fill
 from lifederive.core.errors import NumericalError
 from lifederive.core.results import Missing, attempt
+from lifederive.data.observing.scheme import Scheme
 from lifederive.inference.fit import Fit
 from lifederive.simulation import goodness
-from lifederive.simulation.cost import affordable, work
+from lifederive.simulation.by_kinds import ByKinds
+from lifederive.simulation.cost import FEWEST_REPLICATIONS, work
+from lifederive.simulation.pearson import FEWEST_FAILURES
 from lifederive.simulation.replication import SimulationOptions
-from lifederive.simulation.schemes import LifeTest, Unrepeatable
+from lifederive.simulation.schemes import LifeTest, Unrepeatable, scheme_of
 
-REPLICATIONS = 10_000
-_ENOUGH = 400
+Selection = SimulatedSelection | Missing
+
+_SELECTION_STREAM, _SAMPLE_SIZE_STREAM, _RUNNING_ON_STREAM, _COST_STREAM = 2, 3, 4, 5
 _FEWEST_FAILURES = 10
-_SELECTION_BUDGET = 8e8
-_GOODNESS_BUDGET = 4e8
-_SAMPLE_SIZE_BUDGET = 6e8
-_SELECTION_STREAM, _SAMPLE_SIZE_STREAM = 2, 3
-_REMEDY = "give the number of replications"
-
-_Selection = SimulatedSelection | Missing
+_TO_A_LIMIT = 10  # Further fits: the work of following a likelihood to its supremum.
+_LARGEST_SAMPLE = 10**12
+_BETTER_THAN_THEORY = 2_000  # Replications that give a sample size to 6%.
+_UNCUT = "give the number of replications"
+_SEARCH_SKIPPED = "the search for a sample size was skipped as too slow; `simulate-selection --pcs` runs it"
 
 
 class Resampling:
-    """Simulates from each fit in turn, under the data's own censoring."""
+    """A method raises `DoesNotExist` or `NumericalError` if its simulation is off, or too much work."""
 
-    def __init__(
-        self, fits: Mapping[str, Fit], scheme: LifeTest, settings: Settings, selected: str | Missing
-    ) -> None:
-        self._fits, self._scheme, self._settings = fits, scheme, settings
-        self._cuts: list[str] = []
-        self.replications = settings.replications or 0
-        self._simulated = list(fits)
-        self._goodness_replications = dict.fromkeys(fits, self.replications)
-        self._absent = Missing("the simulation was turned off")
-        self._off = settings.replications == 0 or isinstance(scheme, Unrepeatable)
-        if isinstance(scheme, Unrepeatable):
-            self.replications, self._goodness_replications = 0, dict.fromkeys(fits, 0)
-            self._absent = Missing(scheme.reason)
-        elif settings.replications is None:
-            self._absent = Missing(f"the simulation was skipped as too slow; {_REMEDY}")
-            self._budget_selection(selected)
-            self._budget_goodness()
-
-    def _budget_selection(self, selected: str | Missing) -> None:
-        """A family that costs more than all the others is left out, so that they keep their replications."""
-        costs = {name: work(self._scheme.terms(), [fit.numeric_family]) for name, fit in self._fits.items()}
-        while True:
-            self.replications = affordable(REPLICATIONS, len(costs) * sum(costs.values()), _SELECTION_BUDGET)
-            slowest = max(costs, key=costs.__getitem__)
-            dominant = 2 * costs[slowest] > sum(costs.values())
-            if self.replications >= _ENOUGH or len(costs) <= 2 or slowest == selected or not dominant:
-                break
-            del costs[slowest]
-        self._simulated = list(costs)
-        if self.replications and (left_out := [name for name in self._fits if name not in costs]):
-            self._note("selection", f"leaves out {', '.join(left_out)}")
-        if self.replications < REPLICATIONS and len(costs) > 1:
-            self._note(
-                "selection", f"has {self.replications:,} replications" if self.replications else "was skipped"
+    def __init__(self, fits: Mapping[str, Fit], scheme: Scheme, settings: Settings) -> None:
+        self._fits, self._settings, self.budget = fits, settings, budget.Budget()
+        self._data = data = next(iter(fits.values())).data
+        self.own_test = self._test = scheme_of(data)
+        if isinstance(self._test, Unrepeatable) and not (data.count % 1).any():
+            # A test of fit needs an estimate without a model from each sample; selection does not.
+            self._test = self._by_kinds(
+                scheme.kinds_for(self._positive), data.failures, self._test.description
             )
-
-    def _budget_goodness(self) -> None:
-        share = _GOODNESS_BUDGET / len(self._fits)
-        for name, fit in self._fits.items():
-            cost = goodness.goodness_work(fit.data, self._scheme, fit.numeric_family)
-            self._goodness_replications[name] = affordable(goodness.REPLICATIONS, cost, share)
-        counts = self._goodness_replications
-        if skipped := [name for name, count in counts.items() if not count]:
-            self._note("goodness of fit", f"was skipped for {', '.join(skipped)}")
-        fewest = min(filter(None, counts.values()), default=goodness.REPLICATIONS)
-        if fewest < goodness.REPLICATIONS:
-            self._note("goodness of fit", f"has as few as {fewest:,} replications")
-
-    def _note(self, what: str, cut: str) -> None:
-        self._cuts.append(f"To save time, the simulation of {what} {cut}.")
+        self.asked, self.absent = settings.replications, Missing("the simulation was turned off")
+        if isinstance(self._test, Unrepeatable):
+            self.asked, self.absent = 0, Missing(self._test.reason)
+        elif self.asked is None:
+            self.absent = Missing(f"the simulation was skipped as too slow; {_UNCUT}")
+        self._contests = max(len(fits) - 1, 1)
+        self._goodness = {name: self._goodness_replications(fit) for name, fit in fits.items()}
 
     @property
-    def notes(self) -> list[str]:
-        if isinstance(self._scheme, Unrepeatable):
-            return [f"No test of fit or probability of correct selection is given: {self._scheme.reason}."]
-        return [" ".join([*self._cuts, f"For a full run, {_REMEDY}."])] if self._cuts else []
+    def _positive(self) -> bool:
+        return all(fit.numeric_family.kernel.support.positive for fit in self._fits.values())
+
+    def _by_kinds(self, kinds: Kinds, failures: float, description: str) -> LifeTest:
+        n = self._test.n
+        return ByKinds(n, kinds, description, failures / n, observed_n=n)
+
+    def work(self, names: Sequence[str], test: LifeTest | None = None) -> float:
+        """Of one replication that fits these families."""
+        fits = [self._fits[name] for name in names]
+        at_limits = [fit.numeric_family for fit in fits if fit.boundary] * _TO_A_LIMIT
+        return work((test or self._test).terms(), [*(fit.numeric_family for fit in fits), *at_limits])
+
+    def _goodness_replications(self, fit: Fit) -> int:
+        if isinstance(self.own_test, Unrepeatable) or self.asked is not None:
+            return 0 if isinstance(self.own_test, Unrepeatable) else self.asked or 0
+        cost = goodness.goodness_work(fit.data, self._test, fit.numeric_family)
+        cost += self.work([fit.family]) * bool(fit.boundary)
+        needed = FEWEST_REPLICATIONS * (fit.data.failures < FEWEST_FAILURES)
+        return self.budget.grant(cost, budget.GOODNESS / len(self._fits), goodness.REPLICATIONS, int(needed))
 
     def goodness(self, name: str) -> goodness.GoodnessOfFit:
-        count, options = self._goodness_replications[name], self._settings.simulation
-        return goodness.simulate_goodness(self._fits[name], self._scheme, count, self._absent, options)
+        test, options = self.own_test, self._settings.simulation
+        absent = Missing(test.reason) if isinstance(test, Unrepeatable) else self.absent
+        return goodness.simulate_goodness(self._fits[name], test, self._goodness[name], absent, options)
 
-    def _experiment(self, true: str, rivals: list[str]) -> SelectionExperiment:
+    def notes(self, cuts: Sequence[str]) -> Iterator[str]:
+        """`cuts` are those of the simulated selection."""
+        if isinstance(self._test, Unrepeatable):
+            yield (
+                "Nothing is simulated, since the weights are not whole units. The theory takes them as "
+                "numbers of units, as the standard errors do; with sampling weights, rely on its bias alone."
+            )
+        if self.asked is None and not isinstance(self.own_test, Unrepeatable):
+            if skipped := [name for name, count in self._goodness.items() if not count]:
+                cuts = [*cuts, f"the simulation of goodness of fit was skipped for {', '.join(skipped)}"]
+            if (fewest := min(filter(None, self._goodness.values()), default=math.inf)) < budget.ENOUGH:
+                cuts = [*cuts, f"the tests of fit have as few as {fewest:,} replications"]
+        if cuts:
+            yield f"To save time, {'; '.join(cuts)}. For a full run, {_UNCUT}."
+
+    def _experiment(self, true: str, rivals: Sequence[str], test: LifeTest) -> SelectionExperiment:
         families = [self._fits[name].numeric_family for name in (true, *rivals)]
-        return SelectionExperiment(self._fits[true].curve, families, self._scheme, self._settings.criterion)
+        return SelectionExperiment(self._fits[true].curve, families, test, self._settings.criterion)
 
-    def selection(self, true: str) -> tuple[_Selection, dict[str, _Selection]]:
-        """With this fit as the truth: the result against all the others, and against each."""
-        against: dict[str, _Selection] = {name: self._absent for name in self._fits if name != true}
-        if not against:
-            return Missing("there is no other fit to select"), {}
-        if not self.replications or true not in self._simulated:
-            return self._absent, against
-        rivals = [name for name in self._simulated if name != true]
-        experiment = attempt(lambda: self._experiment(true, rivals))
+    def selection(
+        self, true: str, rivals: Sequence[str], count: int
+    ) -> tuple[Selection, dict[str, Selection]]:
+        """The result against all these rivals at once, and against each."""
+        experiment = attempt(lambda: self._experiment(true, rivals, self._test))
         if isinstance(experiment, Missing):
-            return experiment, dict.fromkeys(against, experiment)
+            return experiment, dict.fromkeys(rivals, experiment)
         significance, loglik = self._settings.significance, self._fits[true].loglik
-        overall = SelectionTally(experiment, range(1, len(self._simulated)), significance)
+        overall = SelectionTally(experiment, range(1, 1 + len(rivals)), significance)
         alone = {
             name: SelectionTally(experiment, [position], significance, loglik - self._fits[name].loglik)
             for position, name in enumerate(rivals, start=1)
         }
         options = self._stream(_SELECTION_STREAM, true)
-        failure = attempt(lambda: fill([overall, *alone.values()], experiment, self.replications, options))
+        failure = attempt(lambda: fill([overall, *alone.values()], experiment, count, options))
         results = {name: failure or attempt(tally.result) for name, tally in alone.items()}
-        return failure or attempt(overall.result), against | results
+        return failure or attempt(overall.result), results
 
-    def sample_size(self, true: str, rival: str) -> SimulatedSampleSize:
-        if self._off:
-            raise self._absent.error(self._absent.reason)
-        experiment, target = self._experiment(true, [rival]), self._settings.target_pcs
-        short = fewest_replications(target)
-        # Half of each search's share goes on its short runs, and half on its last.
-        share = _SAMPLE_SIZE_BUDGET / (4 * (len(self._fits) - 1))
+    def _granted(self, cost: float, share: float, needed: bool) -> int:
+        """Enough replications or more, unless even the reserve cannot buy those that are needed."""
+        count = self.budget.grant(cost, share, needed=budget.ENOUGH * needed) if self.asked != 0 else 0
+        if count < (1 if needed else budget.ENOUGH):
+            raise self.absent.error(self.absent.reason if self.asked == 0 else "it was too slow to simulate")
+        return count
 
-        def cost(n: int) -> float:
-            return work(self._scheme.resized(n).terms(), experiment.families)
+    def _contest(self, true: str, rival: str, test: LifeTest, count: int, stream: int) -> SimulatedSelection:
+        experiment = self._experiment(true, [rival], test)
+        tally = SelectionTally(experiment, [1], self._settings.significance)
+        fill([tally], experiment, count, self._stream(stream, true))
+        return tally.result()
 
-        max_n = experiment.smallest_n
-        while 2 * short * cost(2 * max_n) <= share:
-            max_n *= 2
-        data = self._fits[true].data
-        if max_n * data.failures < _FEWEST_FAILURES * data.n:
-            raise NumericalError(
-                "the search for a sample size was skipped as too slow; `simulate-selection --pcs` runs it"
-            )
+    def with_fewer_units(self, true: str, rival: str) -> SimulatedSelection:
+        """In the largest samples, of a half, a quarter and so on of the data's size, that are little work."""
+        test, share = self._test, budget.SELECTION / self._contests
+        while budget.ENOUGH * self.work([true, rival], test) > share and self._has_failures(test.n // 2):
+            test = test.resized(test.n // 2)
+        count = self._granted(self.work([true, rival], test), share, needed=True)
+        return self._contest(true, rival, test, count, _SELECTION_STREAM)
 
-        def full(n: int) -> int:
-            return max(short, affordable(REPLICATIONS, cost(n), share))
+    def _has_failures(self, n: int) -> bool:
+        return n * self._data.failures >= _FEWEST_FAILURES * self._data.n
 
-        return search(
-            experiment, target, short, full, (self._scheme.n, max_n), self._stream(_SAMPLE_SIZE_STREAM, true)
+    def run_on(
+        self, names: Sequence[str], kinds: Kinds, failures: float, needed: bool
+    ) -> tuple[float, float]:
+        """The PCS of two families, whichever is true, under a longer test; and its standard error."""
+        test = self._by_kinds(kinds, failures, "with the survivors run on")
+        count = self._granted(2 * self.work(names, test), budget.RUNNING_ON / self._contests, needed)
+        runs = (self._contest(*pair, test, count, _RUNNING_ON_STREAM) for pair in permutations(names, 2))
+        return min((run.pcs, run.pcs_stderr) for run in runs)
+
+    def cost(self, true: str, used: str, needed: bool) -> Cost:
+        settings, family = self._settings, self._fits[used].numeric_family
+        count = self._granted(2 * self.work([used]), budget.COSTS / self._contests, needed)
+        options = self._stream(_COST_STREAM, true)
+        return simulate_cost(
+            self._fits[true].curve, family, self._test, settings.p[0], settings.confidence, count, options
         )
+
+    def sample_size(self, true: str, rival: str, guess: int | None, needed: bool) -> SimulatedSampleSize:
+        """A `guess` spares the short runs that would bracket the size."""
+        if self.asked == 0:
+            raise self.absent.error(self.absent.reason)
+        experiment, target = self._experiment(true, [rival], self._test), self._settings.target_pcs
+        short, share = fewest_replications(target), budget.SAMPLE_SIZES / (2 * self._contests)
+
+        def replications(n: int, is_short: bool) -> int:
+            cost = self.work([true, rival], self._test.resized(n))
+            least = short if is_short else max(short, budget.ENOUGH if needed else _BETTER_THAN_THEORY)
+            count = self.budget.grant(
+                cost, share, least if is_short else max(least, budget.MOST), least * needed
+            )
+            if count < (short if needed else least):
+                raise NumericalError(_SEARCH_SKIPPED)
+            return count
+
+        first = guess or math.ceil(3 * _FEWEST_FAILURES * self._data.n / self._data.failures)
+        options = self._stream(_SAMPLE_SIZE_STREAM, true)
+        return search(experiment, target, replications, (first, _LARGEST_SAMPLE), options, guess is not None)
 
     def _stream(self, purpose: int, name: str) -> SimulationOptions:
         """By name, so that the order of the families does not change what is drawn."""

@@ -23,6 +23,8 @@ from lifederive.simulation.replication import SimulationOptions, checked_replica
 from lifederive.simulation.schemes import chosen_scheme, data_behind
 
 _FIRST_N = 32
+_MOST_STAGES = {False: 4, True: 8}  # By whether the search is guided, and so has no bracket.
+_SHORT_STEP = 0.2
 _FEWEST_WRONG = 40
 """A run must expect this many wrong selections at the target, to say which side of it n lies."""
 
@@ -63,12 +65,15 @@ def fewest_replications(target: float) -> int:
 def search(
     experiment: SelectionExperiment,
     target: float,
-    short: int,
-    full: Callable[[int], int],
+    replications: Callable[[int, bool], int],
     sizes: tuple[int, int],
     options: SimulationOptions,
+    guided: bool = False,
 ) -> SimulatedSampleSize:
-    """`sizes` are the first n and the largest. A run has `short` replications, or at the end `full(n)`."""
+    """`sizes` are the first n and the largest. A run has `replications(n, is_short)`.
+
+    If `guided`, the first n is a good guess and the line goes through 0, so there are no short runs.
+    """
 
     def run(n: int, replications: int, stage: int) -> _Run:
         sized, correct, failed = experiment.resized(n), 0.0, 0
@@ -83,25 +88,36 @@ def search(
             *experiment.resized(n).setting, last.replications, last.failed, target, stderr
         )
 
-    runs = _bracket(lambda n: run(n, short, 0), target, experiment.smallest_n, *sizes)
-    if runs[-1].pcs < target:
-        raise NumericalError(
-            f"more than {runs[-1].n:,} units are needed: at that size {experiment.families[0].name} "
-            f"is selected only {runs[-1].pcs:.0%} of the time"
-        )
-    if runs[0].pcs >= target:
-        return result(runs[0].n, 0.0, runs[0])
-    low, high, goal = runs[0], runs[-1], float(ndtri(target))
-    slope = (high.score - low.score) / (math.sqrt(high.n) - math.sqrt(low.n))
-    guess = _step(high, goal, slope, experiment.smallest_n)
+    least, goal = experiment.smallest_n, float(ndtri(target))
+    guess, slope = float(max(sizes[0], least)), 0.0
+    if not guided:
+        runs = _bracket(lambda n: run(n, replications(n, True), 0), target, least, *sizes)
+        if runs[-1].pcs < target:
+            raise _not_reached(runs[-1], experiment)
+        if runs[0].pcs >= target:
+            return result(runs[0].n, 0.0, runs[0])
+        low, high = runs[0], runs[-1]
+        slope = (high.score - low.score) / (math.sqrt(high.n) - math.sqrt(low.n))
+        guess = _step(high, goal, slope, least)
     # The line is trusted only over a short step, so a long one is checked by another run.
-    for stage in range(1, 5):
-        last = run(round(guess), full(round(guess)), stage)
-        guess = _step(last, goal, slope, experiment.smallest_n)
+    for stage in range(1, _MOST_STAGES[guided] + 1):
+        last = run(round(guess), replications(round(guess), False), stage)
+        slope = max(last.score, goal / 2) / math.sqrt(last.n) if guided else slope
+        guess = _step(last, goal, slope, least)
         stderr = 2 * math.sqrt(guess) * _score_stderr(goal, target, last.replications) / slope
-        if abs(guess - last.n) < max(1.0, 3 * stderr):
+        if abs(guess - last.n) < max(1.0, 3 * stderr, _SHORT_STEP * last.n * guided):
             break
+    else:
+        if guided and guess >= 2 * last.n:
+            raise _not_reached(last, experiment)
     return result(math.ceil(guess), stderr, last)
+
+
+def _not_reached(last: _Run, experiment: SelectionExperiment) -> NumericalError:
+    return NumericalError(
+        f"more than {last.n:,} units are needed: at that size {experiment.families[0].name} "
+        f"is selected only {last.pcs:.0%} of the time"
+    )
 
 
 def _bracket(run: Callable[[int], _Run], target: float, least: int, first: int, most: int) -> list[_Run]:
@@ -160,5 +176,7 @@ def simulate_sample_size(
     experiment = SelectionExperiment(true, families, scheme, checked_criterion(criterion))
     max_n = arguments.whole("max_n", max_n, experiment.smallest_n)
     short = max(fewest_replications(pcs), replications // 5)
-    found = search(experiment, pcs, short, lambda n: replications, (_FIRST_N, max_n), options)
+    found = search(
+        experiment, pcs, lambda n, is_short: short if is_short else replications, (_FIRST_N, max_n), options
+    )
     return replace(found, _data=data)

@@ -3,14 +3,21 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from lifederive.analyses.selection.record import ComparisonRecord, Rival
+from lifederive.analyses.selection.record import (
+    CONFIRMED,
+    FEWER_UNITS,
+    SIMULATION,
+    THEORY,
+    ComparisonRecord,
+    Rival,
+)
 from lifederive.analyses.selection.wording import error_in_words, p_in_words, percent
 from lifederive.core.results import Block, Missing, Table, attempt, plain_number
 from lifederive.inference.estimate import Estimate, notes_of
 from lifederive.inference.ranking import CRITERIA
 
 _RIVALS_ACROSS = 3
-_MARKS = {"theory": "t", "simulation": "s"}
+_MARKS = {THEORY: "t", SIMULATION: "s", CONFIRMED: "ts", FEWER_UNITS: "s"}
 _NAMING = ("", "family", "rival", "true", "against", "used", "estimate")
 
 
@@ -90,6 +97,12 @@ def with_interval(estimate: Estimate | Missing) -> str | Missing:
 
 
 def _answers(comparison: ComparisonRecord) -> Table:
+    def longer(rival: Rival) -> object:
+        if "more_time" not in rival.sources:
+            return rival.peek("more_time") if _runs_on(comparison) else None
+        time = attempt(lambda: plain_number(rival.more_time))
+        return f"{'never' if isinstance(time, Missing) else time} {_MARKS[rival.sources['more_time']]}"
+
     def row(rival: Rival) -> list[object]:
         def marked(field: str, show: Callable[[Any], str]) -> object:
             return attempt(lambda: f"{show(getattr(rival, field))} {_MARKS[rival.sources[field]]}")
@@ -99,21 +112,27 @@ def _answers(comparison: ComparisonRecord) -> Table:
             f"{'yes' if rival.ruled_out else 'no'} ({p_in_words(rival.p_value)})",
             marked("trusted_pcs", percent),
             marked("more_units", "{:,}".format),
+            longer(rival),
             marked("cost", lambda cost: error_in_words(cost.bias, cost.true_value, comparison.positive)),
             attempt(lambda: percent(rival.cost.coverage)),
         ]
 
     selected = comparison.selected_first[0]
     title = f"Which model, how surely, how many more units and at what cost: {selected} against each rival"
-    columns = ("rival", "ruled out?", "right choice", "more units", "error", "coverage")
+    columns = ("rival", "ruled out?", "right choice", "more units", "or time", "error", "coverage")
     return Table(title, columns, [row(rival) for rival in comparison.rivals.values()])
+
+
+def _runs_on(comparison: ComparisonRecord) -> bool:
+    return any("more_time" in rival.sources for rival in comparison.rivals.values())
 
 
 def _legend(comparison: ComparisonRecord) -> str:
     lowest = next(iter(comparison.candidates[comparison.selected].estimates))
+    time = " Or time: for the survivors to run on instead." if _runs_on(comparison) else ""
     return (
         "Right choice: how often a sample like this picks the true one of the two. More units: to raise that "
-        f"to {100 * comparison.target_pcs:g}%. Error and coverage: of the {lowest} by {comparison.selected} "
-        f"and its {100 * comparison.confidence:g}% Wald interval, if the rival is true. "
-        "t: by theory; s: by simulation."
+        f"to {100 * comparison.target_pcs:g}%.{time} Error and coverage: of the {lowest} by "
+        f"{comparison.selected} and its {100 * comparison.confidence:g}% Wald interval, if the rival is "
+        "true. t: by theory; s: by simulation."
     )

@@ -8,17 +8,21 @@ import numpy as np
 from scipy.special import chdtrc, chdtri, ndtr, ndtri
 
 from lifederive.core.errors import DoesNotExist, InputError
+from lifederive.core.results import Missing, attempt, given
 from lifederive.core.types import Array
+from lifederive.data.observing.scheme import Scheme
 from lifederive.inference.fit import Fit
 from lifederive.inference.ranking import TIE, penalty
 from lifederive.models import catalogue
-from lifederive.models.distribution import NumericFamily
-from lifederive.models.misspecification import Misspecification, misspecify
-from lifederive.simulation.schemes import Complete, LifeTest, TypeI, Unrepeatable
+from lifederive.models.distribution import Distribution, NumericFamily
+from lifederive.models.misspecification import ROUGH, EstimateError, Misspecification
 
 _NODES = 1000
 # Below these, a test's variance is rounding error.
 _LEAST_COX_SHARE, _LEAST_VUONG_SPREAD = 1e-12, 1e3 * TIE
+_SETTLED = 1e-3
+# When theory is enough and when it agrees; benchmarks/comparing.py measures what these let through.
+_FEWEST_FAILURES, _MOST_VARIANCE, _CERTAIN, _AGREEMENT = 100, 3.0, 0.995, 0.02
 
 
 def nesting(inner: NumericFamily, outer: NumericFamily) -> str | None:
@@ -28,10 +32,16 @@ def nesting(inner: NumericFamily, outer: NumericFamily) -> str | None:
     return catalogue.pair_module(inner.entry, outer.entry).NESTING
 
 
+class _WrongFit(Misspecification):
+    """A comparison shows the estimates of a fit at a limit, so it gives their errors too."""
+
+    follows_limits = True
+
+
 class PairTheory:
     """The fit `true` taken as the truth, against the family of `fitted`. Methods may raise `DoesNotExist`."""
 
-    def __init__(self, true: Fit, fitted: Fit, scheme: LifeTest, criterion: str) -> None:
+    def __init__(self, true: Fit, fitted: Fit, scheme: Scheme, criterion: str) -> None:
         self._true, self._fitted, self._scheme, self._criterion = true, fitted, scheme, criterion
         self._n = true.n
         self.log_ratio = true.loglik - fitted.loglik
@@ -39,26 +49,90 @@ class PairTheory:
         self.nesting = nesting(true.numeric_family, fitted.numeric_family)
         self.nested_either_way = bool(self.nesting or nesting(fitted.numeric_family, true.numeric_family))
 
-    @cached_property
+    def under(self, scheme: Scheme) -> "PairTheory":
+        return PairTheory(self._true, self._fitted, scheme, self._criterion)
+
+    @property
     def wrong(self) -> Misspecification:
-        if isinstance(self._scheme, Unrepeatable):
-            raise DoesNotExist(self._scheme.reason)
-        if not isinstance(self._scheme, Complete | TypeI):
-            raise DoesNotExist("the large-sample theory covers only complete and Type I censored samples")
-        if self._true.boundary:
-            raise DoesNotExist(f"the {self._true.family} fit is a limit, where the large-sample theory fails")
-        if (
-            self._true.numeric_family.kernel.support.positive
-            != self._fitted.numeric_family.kernel.support.positive
-        ):
+        return given(self._wrong)
+
+    @cached_property
+    def _wrong(self) -> Misspecification | Missing:
+        return attempt(self._solve)
+
+    def _solve(self) -> Misspecification:
+        true, fitted = self._true, self._fitted
+        if true.numeric_family.kernel.support.positive != fitted.numeric_family.kernel.support.positive:
             raise DoesNotExist(
                 "the large-sample theory does not pair positive times with the whole real line"
             )
-        censor_time = self._scheme.censor_time if isinstance(self._scheme, TypeI) else None
+        for fit in (true, fitted):
+            if fit.numeric_family.kernel.support.ends and (
+                why := fit.numeric_family.kernel.irregularity(*fit.eta)
+            ):
+                raise DoesNotExist(
+                    f"the {fit.family} fit is not regular, so large-sample theory fails: {why}"
+                )
+        wrong = self._on(true.curve)
+        if true.maximum.earlier is not None and not true.named_limit:
+            # The curve only stands in for the limit, so a point further back must give the same.
+            family, eta = true.numeric_family, true.life_model.centring.eta(true.maximum.earlier)
+            values = map(float, family.kernel.from_working(*eta))
+            earlier = self._on(family(**dict(zip(family.parameters, values, strict=True))))
+            if not math.isclose(earlier.kl, wrong.kl, rel_tol=_SETTLED, abs_tol=1e-12):
+                raise DoesNotExist(
+                    f"the {true.family} fit is a limit, towards which the theory does not settle"
+                )
+        return wrong
+
+    def _on(self, true: Distribution) -> Misspecification:
         try:
-            return misspecify(self._true.distribution, self._fitted.numeric_family, censor_time)
+            return _WrongFit(true, self._fitted.numeric_family, self._scheme, ROUGH)
         except InputError as error:
             raise DoesNotExist(str(error)) from None
+
+    @cached_property
+    def pcs_here(self) -> float | Missing:
+        """`selection_pcs` at the size of the data."""
+        return attempt(lambda: self.selection_pcs(self._n))
+
+    @cached_property
+    def is_well_behaved(self) -> bool:
+        """Between close families the variance is twice kl. Much more comes from rare units, in a far tail."""
+        if self.extra_parameters or isinstance(self.pcs_here, Missing):
+            return False
+        return not self.wrong.nested and self.wrong.log_ratio_variance <= _MOST_VARIANCE * self.wrong.kl
+
+    def is_enough(self, n: float | None = None) -> bool:
+        """Whether the PCS of so many units, by default the data's, may go without a simulation."""
+        n, failed = n or self._n, self._true.data.failures / self._n
+        if isinstance(self.pcs_here, Missing) or n * failed < _FEWEST_FAILURES:
+            return False
+        return (
+            self.is_well_behaved
+            or bool(self.wrong.nested and self.nesting)
+            or self.selection_pcs(n) > _CERTAIN
+        )
+
+    def agrees_with(self, simulated: float, stderr: float) -> bool:
+        return abs(given(self.pcs_here) - simulated) <= _AGREEMENT + 2 * stderr
+
+    def refuse_indistinguishable(self) -> None:
+        if attempt(lambda: self.wrong.indistinguishable) is True:
+            self.wrong.signal_to_noise()
+
+    def require_estimate(self, p: float | None) -> None:
+        """Raises if the true fit is a limit that has no `p` quantile or, for None, no mean."""
+        if self._true.boundary:
+            self._true.mean() if p is None else self._true.quantile(p)
+
+    def error(self, p: float | None, confidence: float = 0.95) -> EstimateError:
+        """Of the `p` quantile or, for None, the mean that the wrong family estimates."""
+        self.require_estimate(p)
+        n = math.ceil(self._n)
+        return (
+            self.wrong.mean_error(n, confidence) if p is None else self.wrong.quantile_error(p, n, confidence)
+        )
 
     def _margin(self, n: float) -> float:
         """The log ratio above which the criterion selects the true family."""
@@ -114,6 +188,8 @@ class PairTheory:
 
     def cox_statistic(self) -> float:
         self._refuse_nested("Cox's")
+        if self._true.boundary:
+            raise DoesNotExist(f"Cox's test needs a proper fit, and that of {self._true.family} is a limit")
         kl, spread = self._moments()
         if not self.wrong.cox_variance > _LEAST_COX_SHARE * spread**2:
             raise DoesNotExist("Cox's test has no variance here, as the fitted parameters fix the log ratio")

@@ -1,8 +1,8 @@
 """The opening sentences of a comparison: what to use, how sure that is, and whether it matters."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
+from lifederive.analyses.selection.gaps import Gap, widest_gaps
 from lifederive.analyses.selection.outlook import outlook
 from lifederive.analyses.selection.record import ComparisonRecord, Rival
 from lifederive.analyses.selection.wording import p_in_words
@@ -10,19 +10,7 @@ from lifederive.core.results import Missing, attempt, plain_number
 from lifederive.inference.choice import in_a_sentence
 from lifederive.inference.ranking import CRITERIA, TIE
 
-_SMALL_IN_STDERRS = 0.5
-_SMALL_SHARE = 0.01
-_MANY_FAILED = 0.05
-
-
-class _Gap(NamedTuple):
-    """Where a rival's estimates are furthest from the selected family's; a `size` below 1 is negligible."""
-
-    size: float
-    rival: str
-    label: str
-    ours: float
-    theirs: float
+_FEW_FAILED, _MANY_FAILED = 0.01, 0.05
 
 
 def verdict(comparison: ComparisonRecord) -> list[str]:
@@ -102,7 +90,8 @@ def _evidence(comparison: ComparisonRecord) -> Iterator[str]:
         return _listed([f"{rival.family} ({p_in_words(rival.p_value)})" for rival in rivals], word)
 
     if out:
-        caveat = "" if comparison.replications else ", by large-sample tests"
+        runs = [comparison.pair(rival.family, comparison.selected).peek("simulated") for rival in out]
+        caveat = ", by large-sample tests" if all(isinstance(run, Missing) for run in runs) else ""
         yield f"Against it, the data rule out {with_p(out, 'and')}{caveat}."
     if not still_in:
         return
@@ -119,10 +108,10 @@ def _evidence(comparison: ComparisonRecord) -> Iterator[str]:
     yield from _consequence(comparison, gaps[0])
 
 
-def _live_gaps(comparison: ComparisonRecord) -> list[_Gap]:
+def _live_gaps(comparison: ComparisonRecord) -> list[Gap]:
     """Of the rivals that are not ruled out, the widest first."""
     live = [name for name, rival in comparison.rivals.items() if not rival.ruled_out]
-    return sorted((_gap(comparison, name) for name in live), reverse=True)
+    return widest_gaps(comparison.candidates, comparison.selected, live)
 
 
 def _outlook(comparison: ComparisonRecord) -> Iterator[str]:
@@ -134,24 +123,7 @@ def _outlook(comparison: ComparisonRecord) -> Iterator[str]:
         )
 
 
-def _gap(comparison: ComparisonRecord, rival: str) -> _Gap:
-    gaps = [_Gap(1.0, rival, "", 0.0, 0.0)]
-    known = []
-    for label, ours in comparison.candidates[comparison.selected].estimates.items():
-        theirs = comparison.candidates[rival].estimates[label]
-        if isinstance(ours, Missing) or isinstance(theirs, Missing):
-            continue
-        stderr = 0 if isinstance(ours.peek("stderr"), Missing) else ours.stderr
-        small = max(_SMALL_SHARE * abs(ours.value), _SMALL_IN_STDERRS * stderr)
-        known.append(
-            _Gap(abs(ours.value - theirs.value) / (small or 1.0), rival, label, ours.value, theirs.value)
-        )
-    # An estimate that one of the two lacks, such as an infinite mean, is a difference that matters.
-    complete = len(known) == len(comparison.candidates[rival].estimates)
-    return max(known if complete else known + gaps)
-
-
-def _consequence(comparison: ComparisonRecord, gap: _Gap) -> Iterator[str]:
+def _consequence(comparison: ComparisonRecord, gap: Gap) -> Iterator[str]:
     if gap.label:
         yield (
             f"The choice matters most for the {gap.label}: {plain_number(gap.ours)} under "
@@ -188,17 +160,11 @@ def _not_fitted(comparison: ComparisonRecord) -> Iterator[str]:
 
 
 def _failed_replications(comparison: ComparisonRecord) -> Iterator[str]:
-    simulated = [
-        pair.simulated for pair in comparison.pairs if not isinstance(pair.peek("simulated"), Missing)
-    ]
-    most = max((one.failed_replications for one in simulated), default=0)
-    if most:
-        warning = (
-            ", so treat the simulated figures with care"
-            if most > _MANY_FAILED * comparison.replications
-            else ""
-        )
+    runs = [pair.simulated for pair in comparison.pairs if not isinstance(pair.peek("simulated"), Missing)]
+    worst = max(runs, key=lambda run: run.failed_replications / run.replications, default=None)
+    if worst and worst.failed_replications > _FEW_FAILED * worst.replications:
+        many = worst.failed_replications > _MANY_FAILED * worst.replications
         yield (
-            f"Up to {most:,} of the {comparison.replications:,} samples simulated for a pair could not be "
-            f"fitted and are left out{warning}."
+            f"Up to {worst.failed_replications:,} of the {worst.replications:,} samples simulated for a pair "
+            f"could not be fitted and are left out{', so treat the simulated figures with care' * many}."
         )

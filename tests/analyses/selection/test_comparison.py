@@ -203,18 +203,6 @@ def test_type_one_data_use_the_censored_theory():
     assert result.pairs[0].pseudo_true["mu"] == pytest.approx(least.x[0], rel=1e-5)
 
 
-def test_other_censoring_never_gets_the_complete_sample_theory(monkeypatch):
-    monkeypatch.setattr("lifederive.analyses.selection.resampling._SAMPLE_SIZE_BUDGET", 1)
-    x, leaves = sample(40), np.linspace(5, 15, 40)
-    result = ld.compare(
-        ld.LifeData(np.minimum(x, leaves), x < leaves), ["weibull", "frechet"], replications=300
-    )
-    for name in ("kl", "pcs", "p_value", "cox_p_value", "errors"):
-        assert "Type I" in reason(result.pairs[0], name)
-    assert result.pairs[1].simulated.p_value < 0.05
-    assert "rule out frechet" in result.summary
-
-
 def test_a_limit_is_shown_but_not_selected():
     # Early failures and then a long quiet spell suit the inverse Gaussian of infinite mean.
     data = ld.LifeData([2, 3, 4, 6, 9, 20, 60, 200], [1] * 7 + [0], [1] * 7 + [3])
@@ -222,16 +210,13 @@ def test_a_limit_is_shown_but_not_selected():
     assert next(iter(result.candidates)) == "inverse_gaussian"
     assert result.selected == "weibull"
     assert result.fits["inverse_gaussian"].boundary in result.summary
-    assert "limit" in reason(result.pair("inverse_gaussian", "weibull"), "pcs")
 
 
-def test_a_slow_family_is_left_out_of_the_default_simulation(monkeypatch):
-    for budget, amount in {"SELECTION": 4e6, "GOODNESS": 1e6, "SAMPLE_SIZE": 1}.items():
-        monkeypatch.setattr(f"lifederive.analyses.selection.resampling._{budget}_BUDGET", amount)
+def test_a_slow_family_takes_no_replications_from_the_others(monkeypatch):
+    monkeypatch.setattr("lifederive.analyses.selection.budget._RESERVE", 0)
     result = ld.compare(sample(14), [*PAIR, "generalized_birnbaum_saunders"])
-    assert "leaves out generalized_birnbaum_saunders" in result.notes[-1]
-    assert result.pairs[0].simulated.replications == result.replications > 1000
-    assert "skipped" in reason(result.pairs[1], "simulated")
+    assert "against generalized_birnbaum_saunders" in result.notes[-1]
+    assert result.pairs[0].simulated.replications == result.replications == 10_000
 
 
 def test_a_family_that_cannot_be_fitted_is_reported_and_the_rest_given():

@@ -1,0 +1,25 @@
+"""How many replications a simulation of a comparison gets. Work is counted as in `simulation.cost`."""
+
+from lifederive.simulation.cost import affordable
+
+MOST, ENOUGH = 10_000, 1_000
+"""With enough replications, a probability has a standard error of at most 0.016."""
+
+SELECTION, GOODNESS, SAMPLE_SIZES, RUNNING_ON, COSTS = 1.5e8, 1.2e8, 1.2e8, 4e7, 2e7
+_RESERVE = 3e9
+
+
+class Budget:
+    """Each purpose has its share of the work. What theory cannot answer may draw on one common reserve."""
+
+    def __init__(self) -> None:
+        self._reserve = _RESERVE
+
+    def grant(self, cost: float, share: float, most: int = MOST, needed: int = 0) -> int:
+        """The replications that the share buys at this cost each, or up to those `needed`; 0 if too few."""
+        count = affordable(most, cost, share)
+        if count < needed:
+            # No one simulation may starve all that come after it.
+            count = affordable(needed, cost, share + self._reserve / 2)
+            self._reserve -= max(count * cost - share, 0)
+        return count

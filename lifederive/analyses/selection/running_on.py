@@ -1,0 +1,105 @@
+"""The test in which the survivors run longer, and the search for the time that reaches a target PCS.
+
+The normal score of the PCS is nearly linear in the root of the number of failures, so the search is in that.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from lifederive._generated.runtime import Inspections, Kinds
+from lifederive.core.errors import NumericalError
+from lifederive.data.life_data import LifeData
+from lifederive.data.observing.grouping import distinct_rows
+from lifederive.models.distribution import Distribution
+
+_AGES = 32  # Of survivors: enough to stand for them all in a count of expected failures.
+_LAST_FAILURE = 0.01  # With fewer still to come, every unit has run to failure.
+_MOST_STEPS = 8
+
+
+def run_on(kinds: Kinds, time: float) -> Kinds:
+    """Each survivor stays for so much longer. Its failure is then timed, unless inspections are periodic."""
+    leaves = kinds.censor_time + time
+    longer = replace(kinds, censor_time=np.where(leaves < kinds.cutoff, leaves, np.inf))
+    if all(each.watched.all() or each.period for each in kinds.schedules):
+        return longer
+    first, label = distinct_rows(kinds.schedule, kinds.censor_time)
+    schedules = [_watched_from(kinds.schedules[kinds.schedule[row]], kinds.censor_time[row]) for row in first]
+    return replace(longer, schedule=label, schedules=tuple(schedules))
+
+
+def _watched_from(schedule: Inspections, age: float) -> Inspections:
+    if age == np.inf or schedule.period or schedule.watched.all():
+        return schedule
+    past = int(np.searchsorted(schedule.times, age))
+    return Inspections(np.append(schedule.times[:past], age), np.append(schedule.watched[: past + 1], True))
+
+
+class Extension(NamedTuple):
+    time: float
+    failures: float
+    """Those expected by then, with the ones so far."""
+    pcs: float
+    reached: bool
+    """If not, `time` is that by which every survivor has failed."""
+
+
+class RunningOn:
+    """The failures that further time brings, on average over some distributions that may be true."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, data: LifeData, curves: Sequence[Distribution]) -> None:
+        running = data.right_censored
+        levels, weights = (np.arange(_AGES) + 0.5) / _AGES, data.count[running]
+        ages = np.quantile(data.lower[running], levels, method="inverted_cdf", weights=weights)[:, None]
+        seen = np.concatenate([data.lower, data.upper])
+        times = np.ptp(seen[np.isfinite(seen)]) * np.geomspace(1e-4, 1e10, 85)
+        shares = [-np.expm1(curve.logsf(ages + times) - curve.logsf(ages)) for curve in curves]
+        failures = data.failures + weights.sum() * np.nan_to_num(shares, nan=1.0).mean(axis=(0, 1))
+        count = 1 + int(np.argmax(failures >= failures[-1] - _LAST_FAILURE))
+        self._log_times, self._roots = np.log(times[:count]), np.sqrt(failures[:count])
+        self._now = float(np.sqrt(data.failures))
+
+    def search(
+        self,
+        pcs_after: Callable[[float, float], tuple[float, float]],
+        now: float,
+        target: float,
+        first: float,
+    ) -> Extension:
+        """`pcs_after(time, failures)` gives a PCS and how far it may miss the target.
+
+        The PCS is `now` at present, and the search starts at `first` failures. Times have two digits.
+        """
+        tried: list[Extension] = []
+        root, top = float(np.sqrt(first)), float(self._roots[-1])
+        for _ in range(_MOST_STEPS):
+            root = min(root, top)
+            time = float(f"{np.exp(np.interp(root, self._roots, self._log_times)):.2g}")
+            if root < top and any(one.time == time for one in tried):
+                break
+            pcs, tolerance = pcs_after(time, root**2)
+            tried.append(Extension(time, root**2, pcs, pcs >= target - tolerance * (root < top)))
+            if abs(pcs - target) <= tolerance or (root == top and pcs < target):
+                return tried[-1]
+            root = self._next([Extension(0.0, self._now**2, now, False), *tried], target)
+        if not (enough := [one for one in tried if one.reached]):
+            raise NumericalError("the search for a longer test did not settle")
+        return min(enough)
+
+    def _next(self, tried: list[Extension], target: float) -> float:
+        """By the line through the nearest time on each side of the target, or the last two short of it."""
+        high = min((one for one in tried if one.reached), default=None)
+        short = sorted(one for one in tried if not one.reached and (high is None or one.time < high.time))
+        ends = short[-2:] if high is None else [short[-1], high]
+        first, second = np.sqrt([one.failures for one in ends])
+        scores = ndtri(np.clip([one.pcs for one in ends], 1e-4, 1 - 1e-4))
+        rise = scores[1] - scores[0]
+        share = (ndtri(target) - scores[0]) / rise if rise > 0 else np.inf
+        return float(
+            first + (second - first) * (max(share, 1.2) if high is None else np.clip(share, 0.1, 0.9))
+        )

@@ -1,0 +1,104 @@
+"""Simulated selection at the data's own size: which pairs get it, and with how many replications."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import permutations
+from statistics import median_low
+
+from lifederive.analyses.selection import budget
+from lifederive.analyses.selection.resampling import Resampling, Selection
+from lifederive.analyses.selection.theory import PairTheory
+from lifederive.core.results import Missing, attempt
+
+Pair = tuple[str, str]
+"""The family that is taken as true, and the one against it."""
+
+_SLOW = 20  # A family that costs so many times the usual must not take replications from the others.
+
+
+class Trials:
+    """All pairs if that is cheap. Else those that need it, and fewer samples to check the rest."""
+
+    def __init__(self, resampling: Resampling, theories: Mapping[Pair, PairTheory], ranked: Sequence[str]):
+        """`ranked` starts with the selected family."""
+        self._resampling, self._theories, self._ranked = resampling, theories, ranked
+        self.against_all: dict[str, Selection] = dict.fromkeys(
+            ranked, resampling.absent if theories else Missing("there is no other fit to select")
+        )
+        self.against_each: dict[Pair, Selection] = dict.fromkeys(theories, resampling.absent)
+        self._counts: dict[Pair, int] = {}
+        if resampling.asked is None:
+            self._within_budget()
+        else:
+            self._run(list(theories), resampling.asked, ranked)
+
+    @property
+    def replications(self) -> int:
+        """Of the pair that has most."""
+        return max(self._counts.values(), default=self._resampling.asked or 0)
+
+    def _within_budget(self) -> None:
+        costs = {name: self._resampling.work([name]) for name in self._ranked}
+        usual = median_low(costs.values())
+        quick = [name for name in self._ranked if costs[name] < _SLOW * usual]
+        centre, *rivals = self._ranked
+        everyone = list(permutations(quick, 2))
+        if everyone and (count := self._grant(everyone, budget.SELECTION)) >= budget.ENOUGH:
+            self._run(everyone, count, quick)
+        contests = {name: [(centre, name), (name, centre)] for name in rivals}
+        waiting = [name for name in rivals if (centre, name) not in self._counts]
+        needed = [name for name in waiting if not all(self._theories[p].is_enough() for p in contests[name])]
+        for group in (
+            [name for name in needed if name in quick],
+            *([name] for name in needed if name not in quick),
+        ):
+            pairs = [pair for name in group for pair in contests[name]]
+            self._need([*pairs, *self._without_theory(group)])
+        checked = [pair for name in waiting if name not in needed for pair in contests[name]]
+        if checked:
+            self._run(checked, self._grant(checked, budget.SELECTION), ())
+        self._need([pair for pair in checked if self._disagree(pair)])
+
+    def _without_theory(self, names: Sequence[str]) -> Iterator[Pair]:
+        """Pairs of rivals, whose samples are drawn anyway."""
+        for pair in permutations(names, 2):
+            theory = self._theories[pair]
+            if not theory.nested_either_way and isinstance(theory.pcs_here, Missing):
+                yield pair
+
+    def _disagree(self, pair: Pair) -> bool:
+        simulated = self.against_each[pair]
+        if isinstance(simulated, Missing) or self._counts[pair] >= budget.ENOUGH:
+            return False
+        return (
+            attempt(lambda: self._theories[pair].agrees_with(simulated.pcs, simulated.pcs_stderr)) is not True
+        )
+
+    def _need(self, pairs: Sequence[Pair]) -> None:
+        if pairs:
+            self._run(pairs, self._grant(pairs, budget.SELECTION, budget.ENOUGH), ())
+
+    def _grant(self, pairs: Collection[Pair], share: float, needed: int = 0) -> int:
+        cost = sum(self._resampling.work([true, *rivals]) for true, rivals in _by_truth(pairs).items())
+        return self._resampling.budget.grant(cost, share, needed=needed)
+
+    def _run(self, pairs: Collection[Pair], count: int, field: Collection[str]) -> None:
+        """A truth that meets every other family, or all of `field`, also gets its result against them all."""
+        for true, rivals in _by_truth(pairs).items() if count else ():
+            overall, each = self._resampling.selection(true, rivals, count)
+            if len(rivals) + 1 == len(field or self._ranked):
+                self.against_all[true] = overall
+            for name, result in each.items():
+                self.against_each[true, name], self._counts[true, name] = result, count
+
+    def cuts(self) -> Iterator[str]:
+        """Where the selected family's pairs got fewer replications than are enough."""
+        centre, *rivals = self._ranked if self._resampling.asked is None else self._ranked[:1]
+        counts = {name: self._counts.get((name, centre), 0) for name in rivals}
+        for count in sorted({count for count in counts.values() if count < budget.ENOUGH}):
+            names = ", ".join(name for name in rivals if counts[name] == count)
+            cut = f"has {count:,} replications" if count else "was skipped"
+            yield f"the simulation of selection against {names} {cut}"
+
+
+def _by_truth(pairs: Collection[Pair]) -> dict[str, list[str]]:
+    return {true: [rival for own, rival in pairs if own == true] for true, _ in pairs}
