@@ -26,7 +26,6 @@ Selection = SimulatedSelection | Missing
 
 _SELECTION_STREAM, _SAMPLE_SIZE_STREAM, _RUNNING_ON_STREAM, _COST_STREAM = 2, 3, 4, 5
 _FEWEST_FAILURES = 10
-_TO_A_LIMIT = 10  # Further fits: the work of following a likelihood to its supremum.
 _LARGEST_SAMPLE = 10**12
 _BETTER_THAN_THEORY = 2_000  # Replications that give a sample size to 6%.
 _UNCUT = "give the number of replications"
@@ -63,15 +62,12 @@ class Resampling:
 
     def work(self, names: Sequence[str], test: LifeTest | None = None) -> float:
         """Of one replication that fits these families."""
-        fits = [self._fits[name] for name in names]
-        at_limits = [fit.numeric_family for fit in fits if fit.boundary] * _TO_A_LIMIT
-        return work((test or self._test).terms(), [*(fit.numeric_family for fit in fits), *at_limits])
+        return work((test or self._test).terms(), [self._fits[name].numeric_family for name in names])
 
     def _goodness_replications(self, fit: Fit) -> int:
         if isinstance(self.own_test, Unrepeatable) or self.asked is not None:
             return 0 if isinstance(self.own_test, Unrepeatable) else self.asked or 0
         cost = goodness.goodness_work(fit.data, self._test, fit.numeric_family)
-        cost += self.work([fit.family]) * bool(fit.boundary)
         needed = FEWEST_REPLICATIONS * (fit.data.failures < FEWEST_FAILURES)
         return self.budget.grant(cost, budget.GOODNESS / len(self._fits), goodness.REPLICATIONS, int(needed))
 
