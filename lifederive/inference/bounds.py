@@ -17,7 +17,7 @@ from lifederive.core.errors import NumericalError
 from lifederive.core.results import Missing
 from lifederive.core.types import Array
 from lifederive.inference.calibration import LEAST_ROOT, Calibration
-from lifederive.inference.profile import HIGHER, Aim, Point, Profile
+from lifederive.inference.profile import HIGHER, Aim, Point, Profiles
 
 SIDES = (-1, 1)
 _CLOSE = 1e-5  # To the signed root. The Newton step from there leaves about its square.
@@ -42,17 +42,17 @@ class Bound(NamedTuple):
 
 
 End = tuple[int, int]
-"""A replication and a side."""
+"""A curve and a side."""
 
 
 class _Walk(ABC):
     """Along one side of one profile. `aim` is the next point wanted, and None at the end."""
 
-    def __init__(self, profile: Profile, replication: int, side: int, first: float) -> None:
-        self.profile, self.replication, self.side = profile, replication, side
-        self.inside = profile.peak(replication)
+    def __init__(self, profiles: Profiles, curve: int, side: int, first: float) -> None:
+        self.profiles, self.curve, self.side = profiles, curve, side
+        self.inside = profiles.peak(curve)
         """The farthest point that is known to fall short of the end."""
-        self.aim: Aim | None = Aim(replication, side, first, self.inside)
+        self.aim: Aim | None = Aim(curve, side, first, self.inside)
         self._failures = 0
 
     def take(self, point: Point | None) -> None:
@@ -63,7 +63,7 @@ class _Walk(ABC):
             self._failures += 1
             point, halfway = self.inside, (self.inside.distance + self.aim.distance) / 2
             wanted = None if self._failures > _MOST_FAILURES else halfway
-        self.aim = None if wanted is None else Aim(self.replication, self.side, wanted, point)
+        self.aim = None if wanted is None else Aim(self.curve, self.side, wanted, point)
 
     @abstractmethod
     def next_distance(self, point: Point) -> float | None: ...
@@ -73,7 +73,7 @@ def _follow(walks: Sequence[_Walk], calibration: Calibration | None) -> None:
     for _ in range(_MOST_POINTS):
         if not (walks := [walk for walk in walks if walk.aim is not None]):
             return
-        points = walks[0].profile.points([walk.aim for walk in walks if walk.aim is not None], calibration)
+        points = walks[0].profiles.points([walk.aim for walk in walks if walk.aim is not None], calibration)
         for walk, point in zip(walks, points, strict=True):
             walk.take(point)
 
@@ -81,11 +81,11 @@ def _follow(walks: Sequence[_Walk], calibration: Calibration | None) -> None:
 class _ToRoot(_Walk):
     """Newton's method on the root plus its shift, kept within a bracket."""
 
-    def __init__(self, profile: Profile, replication: int, side: int, z: float, calibrating: bool) -> None:
+    def __init__(self, profiles: Profiles, curve: int, side: int, z: float, calibrating: bool) -> None:
         self._least = LEAST_ROOT if calibrating else 0.0
-        super().__init__(profile, replication, side, min(max(z, 2 * self._least), 1.0))
+        super().__init__(profiles, curve, side, min(max(z, 2 * self._least), 1.0))
         self._z, self._outside, self._shifted = z, math.inf, self.inside
-        label = profile.target.label
+        label = profiles.target(curve).label
         self.bound: float | Missing = Missing(
             f"the profile likelihood of the {label} could not be followed", NumericalError
         )
@@ -102,7 +102,7 @@ class _ToRoot(_Walk):
         wanted = point.distance + (needed - root) / closing if closing > 0 else math.inf
         if abs(needed - root) < _CLOSE * min(needed, 1):
             distance = wanted if wanted < math.inf else point.distance
-            self.bound = self.profile.value(self.replication, self.side, distance)
+            self.bound = self.profiles.value(self.curve, self.side, distance)
             self.calibrated = self._shifted is point
             return None
         if root > needed:
@@ -129,12 +129,12 @@ class _ToRoot(_Walk):
         return (needed, slope) if needed > self._least else (self._least, 0.0)
 
     def _plateau(self, point: Point, needed: float) -> Missing | None:
-        target, before, left = self.profile.target, self.inside, needed**2 / 2 - point.drop
+        target, before, left = self.profiles.target(self.curve), self.inside, needed**2 / 2 - point.drop
         end = target.scale.ends[self.side > 0]
         # One gentle slope may be the top of another mode; a second, or a vanishing one, is a plateau.
         gentle = before.distance > 0.5 and abs(before.slope) * before.distance < 0.02 * left
         level = point.distance > 0.5 and abs(point.slope) * point.distance < (2e-3 if gentle else 1e-5) * left
-        size = abs(target.scale.natural(self.profile.value(self.replication, self.side, point.distance)))
+        size = abs(target.scale.natural(self.profiles.value(self.curve, self.side, point.distance)))
         if level or {"infinity": size > 1e306, "0": size < 1e-306}.get(end, False):
             return Missing(
                 f"the profile likelihood does not fall far enough: the data allow the {target.label} "
@@ -143,31 +143,33 @@ class _ToRoot(_Walk):
         return None
 
 
-def _near_shifts(profile: Profile, ends: Sequence[End], calibration: Calibration) -> list[float]:
-    aims = [Aim(replication, side, _NEAR, profile.peak(replication)) for replication, side in ends]
-    return [math.nan if point is None else point.shift for point in profile.points(aims, calibration)]
+def _near_shifts(profiles: Profiles, ends: Sequence[End], calibration: Calibration) -> list[float]:
+    aims = [Aim(curve, side, _NEAR, profiles.peak(curve)) for curve, side in ends]
+    return [math.nan if point is None else point.shift for point in profiles.points(aims, calibration)]
 
 
-def bounds(profile: Profile, z: float, calibration: Calibration | None = None) -> list[list[Bound]]:
-    """The lower and upper bound of each replication: where the root, calibrated if it can be, is `z`."""
-    replications = range(len(profile.estimate))
-    walks = {end: _ToRoot(profile, *end, z, calibration is not None) for end in product(replications, SIDES)}
+def bounds(profiles: Profiles, z: float, calibration: Calibration | None = None) -> list[list[Bound]]:
+    """The lower and upper bound of each curve: where the root, calibrated if it can be, is `z`."""
+    curves = range(len(profiles.estimate))
+    walks = {end: _ToRoot(profiles, *end, z, calibration is not None) for end in product(curves, SIDES)}
     _follow(list(walks.values()), calibration)
     shifts = {end: Shift.THERE if walk.calibrated else Shift.NOWHERE for end, walk in walks.items()}
     if calibration is not None and (ends := [end for end, walk in walks.items() if not walk.calibrated]):
-        for end, shift in zip(ends, _near_shifts(profile, ends, calibration), strict=True):
+        for end, shift in zip(ends, _near_shifts(profiles, ends, calibration), strict=True):
             if math.isfinite(shift):
                 shifts[end] = Shift.NEAR_ESTIMATE
-            walks[end] = _ToRoot(profile, *end, z if math.isnan(shift) else max(z - shift, LEAST_ROOT), False)
+            walks[end] = _ToRoot(
+                profiles, *end, z if math.isnan(shift) else max(z - shift, LEAST_ROOT), False
+            )
         _follow([walks[end] for end in ends], None)
-    return [[Bound(walks[row, side].bound, shifts[row, side]) for side in SIDES] for row in replications]
+    return [[Bound(walks[row, side].bound, shifts[row, side]) for side in SIDES] for row in curves]
 
 
 class _ToValue(_Walk):
-    def __init__(self, profile: Profile, replication: int, value: float) -> None:
-        offset = float((value - profile.estimate[replication]) / profile.stderr[replication])
+    def __init__(self, profiles: Profiles, curve: int, value: float) -> None:
+        offset = float((value - profiles.estimate[curve]) / profiles.stderr[curve])
         self._goal, self.root, self.shift = max(abs(offset), 1e-3), math.nan, math.nan
-        super().__init__(profile, replication, 1 if offset > 0 else -1, min(self._goal, 2.0))
+        super().__init__(profiles, curve, 1 if offset > 0 else -1, min(self._goal, 2.0))
         self.aim = self.aim if math.isfinite(offset) else None
 
     def next_distance(self, point: Point) -> float | None:
@@ -180,15 +182,15 @@ class _ToValue(_Walk):
         return min(self._goal, 2 * point.distance + 1)
 
 
-def signed_roots(profile: Profile, value: float, calibration: Calibration) -> tuple[Array, Array]:
-    """The plain and the calibrated root of each replication at a linked `value`; nan if it is not known.
+def signed_roots(profiles: Profiles, value: float, calibration: Calibration) -> tuple[Array, Array]:
+    """The plain and the calibrated root of each curve at a linked `value`; nan if it is not known.
 
     They are positive where the estimate is above the value. The p-value of each side is a normal tail.
     """
-    walks = [_ToValue(profile, replication, value) for replication in range(len(profile.estimate))]
+    walks = [_ToValue(profiles, curve, value) for curve in range(len(profiles.estimate))]
     _follow(walks, calibration)
     side, root, shift = np.array([(walk.side, walk.root, walk.shift) for walk in walks]).T
     shift[root < LEAST_ROOT] = 0
     if rows := np.flatnonzero(np.isnan(shift) & np.isfinite(root)).tolist():
-        shift[rows] = _near_shifts(profile, [(row, walks[row].side) for row in rows], calibration)
+        shift[rows] = _near_shifts(profiles, [(row, walks[row].side) for row in rows], calibration)
     return -side * root, -side * np.maximum(root + shift, 0)

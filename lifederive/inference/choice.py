@@ -4,7 +4,7 @@ A family's tail probability is divided by its likelihood ratio to the selected o
 ratio's inverse has a mean of about 1 if the family is true, which limits what the division can cost.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -15,6 +15,10 @@ from lifederive.core.errors import DoesNotExist
 from lifederive.core.results import Block, Missing, Table, attempt, result_class
 from lifederive.inference.estimate import Estimate, TendsDown
 from lifederive.inference.fitted import Fitted
+from lifederive.inference.model import LifeModel
+from lifederive.inference.targets import Target
+
+Quantity = Callable[[LifeModel], Target]
 
 _MARGIN = 2.0  # Of AIC. Within it a family counts in full, which keeps its miss rate of 2.5% near 3%.
 _SIDES = ("lower", "upper")
@@ -47,30 +51,35 @@ class ChoiceEstimate(Estimate):
 def allowing_for_choice(
     fits: Mapping[str, Fitted],
     selected: str | Missing,
-    ask: Callable[..., Estimate],
-    confidence: float | None,
+    quantities: Sequence[Quantity],
+    confidence: float | None = None,
     shown: bool = False,
-) -> ChoiceEstimate:
-    """`ask(fit, method=, confidence=)` gives one family's estimate.
-
-    What is `shown` without being asked for is by each fit's `shown_method`.
-    """
+) -> list[ChoiceEstimate | Missing]:
+    """One for each quantity. What is `shown` without being asked for is by each fit's `shown_method`."""
     chosen = min(fits, key=lambda name: fits[name].aic) if isinstance(selected, Missing) else selected
     leader = fits[chosen]
     level = leader.confidence if confidence is None else arguments.probability("confidence", confidence)
     rivals = {name: float(own_confidence(fit.aic - leader.aic, level)) for name, fit in fits.items()}
     levels = {chosen: level} | {name: own for name, own in rivals.items() if own > 0}
 
-    def own_estimate(name: str) -> Estimate:
-        return ask(
-            fits[name], method=fits[name].shown_method if shown else "calibrated", confidence=levels[name]
-        )
+    def own_estimates(fit: Fitted, own: float) -> list[Estimate | Missing]:
+        targets = [quantity(fit.life_model) for quantity in quantities]
+        return fit.estimates(targets, fit.shown_method if shown else "calibrated", own)
 
-    first = own_estimate(chosen)
+    columns = zip(*(own_estimates(fits[name], own) for name, own in levels.items()), strict=True)
+    return [_envelope(fits, levels, dict(zip(levels, column, strict=True))) for column in columns]
+
+
+def _envelope(
+    fits: Mapping[str, Fitted], levels: dict[str, float], estimates: Mapping[str, Estimate | Missing]
+) -> ChoiceEstimate | Missing:
+    """The selected family comes first."""
+    chosen, first = next(iter(estimates.items()))
+    if isinstance(first, Missing):
+        return first
     ends: dict[str, dict[str, float | Missing]] = {side: {} for side in _SIDES}
     notes, methods = {}, set()
-    for name in levels:
-        found = first if name == chosen else attempt(partial(own_estimate, name))
+    for name, found in estimates.items():
         if isinstance(found, Missing):
             for side in _open_sides(fits[name], found):
                 ends[side][name] = found
@@ -83,10 +92,10 @@ def allowing_for_choice(
     return ChoiceEstimate(
         first.quantity,
         first.value,
-        attempt(lambda: first.stderr),
+        attempt(partial(getattr, first, "stderr")),
         lower,
         upper,
-        level,
+        first.confidence,
         "calibrated" if "calibrated" in methods else first.method,
         chosen,
         levels,

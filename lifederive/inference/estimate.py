@@ -1,8 +1,9 @@
 """An estimate with its standard error and interval."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +11,13 @@ import numpy as np
 from lifederive.core.errors import DoesNotExist, NumericalError
 from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, plain_number, result_class
 from lifederive.core.types import Array
-from lifederive.inference.bounds import Shift, bounds
-from lifederive.inference.calibration import Calibration, failures, obstacles
-from lifederive.inference.optimiser import Maximum, Optimum, Status
+from lifederive.inference.intervals import Interval, likelihood_intervals
+from lifederive.inference.optimiser import Maximum
 from lifederive.inference.problem import Problem
-from lifederive.inference.profile import Profile
-from lifederive.inference.targets import Target, critical_z
+from lifederive.inference.profile import Profiles
+from lifederive.inference.targets import Target
 
 METHODS = {"wald": "Wald", "profile": "profile-likelihood", "calibrated": "calibrated"}
-_FEW_SPARE_FAILURES = 4  # Beyond the number of parameters. From here up, coverage has been measured.
 _SETTLED = 1e-2  # A quantity that moves by more standard errors on the way to a limit diverges.
 
 
@@ -87,67 +86,58 @@ def notes_of(estimates: Mapping[str, Estimate | Missing]) -> list[str]:
     ]
 
 
-class _Interval(NamedTuple):
-    lower: float | Missing
-    upper: float | Missing
-    method: str
-    note: str | None = None
+class _Centre(NamedTuple):
+    """An estimate on its target's linked scale."""
+
+    linked: float
+    stderr: float
 
 
-def estimate(
-    problem: Problem, maximum: Maximum, root: Array | Missing, target: Target, confidence: float, method: str
-) -> Estimate:
+def estimates(
+    problem: Problem,
+    maximum: Maximum,
+    root: Array | Missing,
+    targets: Sequence[Target],
+    confidence: float,
+    method: str,
+) -> list[Estimate | Missing]:
     """`root` is that of the covariance, or a `Missing`. Call it under `np.errstate(all="ignore")`."""
+    centres = [attempt(partial(_centre, maximum, root, target)) for target in targets]
+    known = {
+        index: centre
+        for index, centre in enumerate(centres)
+        if isinstance(centre, _Centre) and 0 < centre.stderr < math.inf
+    }
+    if method == "wald" or not known:
+        found = [Interval(*targets[i].scale.wald_bounds(*known[i], confidence), method) for i in known]
+    else:
+        linked, stderr = np.array(list(known.values())).T
+        profiles = Profiles(problem, maximum.as_optimum(), [targets[i] for i in known], linked, stderr)
+        found = likelihood_intervals(profiles, maximum.hessian, confidence, method)
+    intervals = dict(zip(known, found, strict=True))
+
+    def one(index: int, centre: _Centre) -> Estimate:
+        label, scale = targets[index].label, targets[index].scale
+        value = float(scale.natural(centre.linked))
+        if index not in intervals:
+            reason = f"the {label} is too extreme for its uncertainty to be computed"
+            unknown = root if isinstance(root, Missing) else Missing(reason, NumericalError)
+            return Estimate(label, value, unknown, unknown, unknown, confidence, method)
+        (lower, upper, used, note), stderr = intervals[index], scale.slope(centre.linked) * centre.stderr
+        return Estimate(label, value, float(stderr), lower, upper, confidence, used, note=note)
+
+    return [centre if isinstance(centre, Missing) else one(i, centre) for i, centre in enumerate(centres)]
+
+
+def _centre(maximum: Maximum, root: Array | Missing, target: Target) -> _Centre:
     values, gradients = target.linked(maximum.theta[None])
     centre = float(values[0])
     spread = math.nan if isinstance(root, Missing) else math.hypot(*(gradients[0] @ root))
     if maximum.earlier is not None:
         _refuse_divergence(target, centre, target.linked(maximum.earlier[None])[0][0], spread)
-    value = float(target.scale.natural(centre))
-    if not math.isfinite(value):
+    if not math.isfinite(target.scale.natural(centre)):
         raise NumericalError(f"the {target.label} could not be computed in floating-point numbers")
-    if not 0 < spread < math.inf:
-        reason = f"the {target.label} is too extreme for its uncertainty to be computed"
-        unknown = root if isinstance(root, Missing) else Missing(reason, NumericalError)
-        return Estimate(target.label, value, unknown, unknown, unknown, confidence, method)
-
-    if method == "wald":
-        found = _Interval(*target.scale.wald_bounds(centre, spread, confidence), method)
-    else:
-        status = np.full(1, Status.INTERIOR if maximum.earlier is None else Status.LIMIT, np.int8)
-        fits = Optimum(maximum.theta[None], np.array([maximum.loglik]), status, np.zeros(gradients.shape))
-        profile = Profile(problem, fits, target, values, np.array([spread]))
-        found = _by_likelihood(profile, maximum.hessian, critical_z(confidence), method)
-    stderr = float(target.scale.slope(centre) * spread)
-    return Estimate(target.label, value, stderr, *found[:2], confidence, found.method, note=found.note)
-
-
-def _by_likelihood(profile: Profile, hessian: Array, z: float, method: str) -> _Interval:
-    problem, natural = profile.problem, profile.target.scale.natural
-    obstacle = obstacles(problem, profile.fits)[0]
-    calibrating = method == "calibrated" and obstacle is None
-    (ends,) = bounds(
-        profile, z, Calibration(problem, profile.fits.theta, hessian[None]) if calibrating else None
-    )
-    lower, upper = (end if isinstance(end, Missing) else float(natural(end)) for end, _ in ends)
-    if method == "profile":
-        return _Interval(lower, upper, method)
-
-    reason = obstacle or "the likelihood is too far from regular"
-    if all(end.shift is Shift.NOWHERE for end in ends):
-        note = f"These are profile-likelihood bounds, which may be too narrow. Calibration fails: {reason}."
-        return _Interval(lower, upper, "profile", note)
-    notes = [
-        f"The {side} bound is a profile-likelihood one, which may be too close. Calibration fails: {reason}."
-        if end.shift is Shift.NOWHERE
-        else f"The {side} bound lies where the likelihood is at a limit or irregular, so it is a "
-        "profile-likelihood bound with the calibration found near the estimate."
-        for side, end in zip(("lower", "upper"), ends, strict=True)
-        if end.shift is Shift.NOWHERE or (end.shift is Shift.NEAR_ESTIMATE and isinstance(end.linked, float))
-    ]
-    if (count := failures(problem)[0]) < problem.size + _FEW_SPARE_FAILURES:
-        notes.append(f"With only {count:g} failure{'s' * bool(count != 1)}, the calibration is approximate.")
-    return _Interval(lower, upper, method, " ".join(notes) or None)
+    return _Centre(centre, spread)
 
 
 def _refuse_divergence(target: Target, far: float, earlier: float, spread: float) -> None:

@@ -1,10 +1,10 @@
 """What plain and accelerated fits share."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,12 @@ import numpy as np
 from lifederive._generated.runtime import Range
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, NumericalError
-from lifederive.core.results import Block, Maybe, Missing, Result, attempt, internal, result_class
+from lifederive.core.results import Block, Maybe, Missing, Result, attempt, given, internal, result_class
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.inference import targets
 from lifederive.inference.covariance import COVARIANCES, covariance_root
-from lifederive.inference.estimate import METHODS, Estimate, estimate, estimates_blocks
+from lifederive.inference.estimate import METHODS, Estimate, estimates, estimates_blocks
 from lifederive.inference.model import LifeModel
 from lifederive.inference.optimiser import Maximum
 from lifederive.models.distribution import Distribution, NumericFamily, family
@@ -75,14 +75,21 @@ class Fitted(Result):
 
     def intervals(self, method: str) -> dict[str, Estimate | Missing]:
         names = self.life_model.parameters.names
-        return {name: attempt(partial(self.interval, name, method=method)) for name in names}
+        found = self.estimates([targets.parameter(self.life_model, name) for name in names], method, None)
+        return dict(zip(names, found, strict=True))
+
+    def estimate(self, target: targets.Target, method: str, confidence: float | None) -> Estimate:
+        return given(*self.estimates([target], method, confidence))
 
     @np.errstate(all="ignore")
-    def estimate(self, target: targets.Target, method: str, confidence: float | None) -> Estimate:
+    def estimates(
+        self, wanted: Sequence[targets.Target], method: str, confidence: float | None
+    ) -> list[Estimate | Missing]:
+        """Several profiles cost little more than one."""
         method = arguments.choice("method", method, METHODS)
         level = self.confidence if confidence is None else arguments.probability("confidence", confidence)
         root = attempt(lambda: self.covariance_root)
-        return estimate(self.life_model.problem, self.maximum, root, target, level, method)
+        return estimates(self.life_model.problem, self.maximum, root, wanted, level, method)
 
     def distribution_at(self, stress: Any = None) -> Distribution:
         if self.boundary and not self.named_limit:
@@ -118,12 +125,12 @@ class Fitted(Result):
             + "Wald intervals are those of the limiting model; profile intervals allow for the whole family.",
         ]
 
-    def leading_blocks(self, estimates: Callable[[str], Mapping[str, Estimate | Missing]]) -> list[Block]:
-        """A table of `estimates(method)` that leads with calibrated bounds, and has Wald's beside them."""
+    def leading_blocks(self, by_method: Callable[[str], Mapping[str, Estimate | Missing]]) -> list[Block]:
+        """A table of `by_method(method)` that leads with calibrated bounds, and has Wald's beside them."""
         if self.shown_method == "wald":
-            return estimates_blocks(estimates("wald"), self.confidence, "wald")
-        found = estimates("calibrated")
-        table, *notes = estimates_blocks(found, self.confidence, "calibrated", estimates("wald"))
+            return estimates_blocks(by_method("wald"), self.confidence, "wald")
+        found = by_method("calibrated")
+        table, *notes = estimates_blocks(found, self.confidence, "calibrated", by_method("wald"))
         allowance = (
             "Calibrated bounds allow for the size of the sample, which Wald's do not. "
             f"They assume that {self.family} is the right family."

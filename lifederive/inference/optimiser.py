@@ -71,6 +71,11 @@ class Maximum(NamedTuple):
     earlier: Array | None = None
     """At a limit, a point a little less far along the path to it."""
 
+    def as_optimum(self) -> Optimum:
+        status = np.full(1, Status.INTERIOR if self.earlier is None else Status.LIMIT, np.int8)
+        direction = (self.theta - (self.theta if self.earlier is None else self.earlier)) / 2
+        return Optimum(self.theta[None], np.array([self.loglik]), status, direction[None])
+
 
 class _Newton(NamedTuple):
     """Newton's step, split along the principal axes of the Hessian, flattest first."""

@@ -13,14 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.linalg import eigh
 from lifederive.core.types import Array, Rows
 from lifederive.inference.calibration import Calibration
 from lifederive.inference.optimiser import Objective, Optimum, Status, largest, maximise
 from lifederive.inference.problem import Problem
 from lifederive.inference.ridge import follow_ridge
-from lifederive.inference.targets import Target
+from lifederive.inference.targets import Target, each_linked
 
 HIGHER = 1e-5  # A larger rise of the log-likelihood is not rounding.
 _STIFFNESS = 30.0  # Of the penalty, over the profile's curvature: a point lands within 3% of its aim.
@@ -46,9 +45,9 @@ class Point(NamedTuple):
 
 
 class Aim(NamedTuple):
-    """Asks for a point near a `distance`, on one side (-1 or 1) of one replication's estimate."""
+    """Asks for a point near a `distance`, on one side (-1 or 1) of one curve's estimate."""
 
-    replication: int
+    curve: int
     side: int
     distance: float
     last: Point
@@ -64,45 +63,40 @@ class _Penalised(Problem):
         return self.objective
 
 
-def linked_or_nan(target: Target, theta: Array) -> tuple[Array, Array]:
-    """The target and its gradient at each row of `theta`; nan where it does not exist."""
-    try:
-        return target.linked(theta)
-    except (DoesNotExist, InputError, NumericalError):
-        if len(theta) == 1:
-            return np.full(1, np.nan), np.full(theta.shape, np.nan)
-    values, gradients = zip(*(linked_or_nan(target, half) for half in np.array_split(theta, 2)), strict=True)
-    return np.concatenate(values), np.concatenate(gradients)
+class Profiles:
+    """A curve for each replication of a problem and, within that, for each target.
 
-
-class Profile:
-    """Of each replication of a problem. Use it under `np.errstate(all="ignore")`.
-
-    `estimate` and `stderr` are on the target's linked scale. The second only sets the length of steps.
+    `estimate` and `stderr` have an entry for each curve, on its target's linked scale. The second only sets
+    the length of steps.
     """
 
     def __init__(
-        self, problem: Problem, fits: Optimum, target: Target, estimate: Array, stderr: Array
+        self, problem: Problem, fits: Optimum, targets: Sequence[Target], estimate: Array, stderr: Array
     ) -> None:
-        self.problem, self.fits, self.target = problem, fits, target
+        self.problem, self.fits, self.targets = problem, fits, targets
         self.estimate, self.stderr = estimate, stderr
 
-    def peak(self, replication: int) -> Point:
+    def peak(self, curve: int) -> Point:
+        replication = curve // len(self.targets)
         at_limit = bool(self.fits.status[replication] == Status.LIMIT)
         return Point(self.fits.theta[replication], 0.0, 0.0, 0.0, 1.0, at_limit, math.nan)
 
-    def value(self, replication: int, side: int, distance: float) -> float:
-        return float(self.estimate[replication] + side * self.stderr[replication] * distance)
+    def target(self, curve: int) -> Target:
+        return self.targets[curve % len(self.targets)]
+
+    def value(self, curve: int, side: int, distance: float) -> float:
+        return float(self.estimate[curve] + side * self.stderr[curve] * distance)
 
     @np.errstate(all="ignore")
     def points(self, aims: Sequence[Aim], calibration: Calibration | None) -> list[Point | None]:
         """A point for each aim, or None where none is found."""
         *columns, lasts = zip(*aims, strict=True)
-        replications, sides, wanted = map(np.array, columns)
+        curves, sides, wanted = map(np.array, columns)
+        replications = curves // len(self.targets)
         last = Point._make(map(np.array, zip(*lasts, strict=True)))
         stiffness = _STIFFNESS * np.maximum(abs(last.bend), 1 / np.maximum(1, last.distance) ** 2)
         anchor = wanted + np.maximum(last.slope + last.bend * (wanted - last.distance), 0) / stiffness
-        penalty = _Penalty(self, replications, sides, anchor, stiffness)
+        penalty = _Penalty(self, curves, replications, sides, anchor, stiffness)
         usual = self.problem.starts.points()
         # The gradient vanishes near a limit, and says nothing of another mode.
         far = abs(wanted - last.distance) > 0.01 * wanted
@@ -138,7 +132,7 @@ class Profile:
             lambda rows, theta: penalty.terms(owner[rows], theta)[2:],
             np.concatenate([starts, usual.reshape(-1, k)]),
             problem.starts.units[replications],
-            np.full(len(self.estimate), problem.weight)[replications],
+            np.full(len(self.fits.theta), problem.weight)[replications],
             _MOST_STEPS,
         )
 
@@ -153,7 +147,7 @@ class Profile:
         # A search that did not converge still shows that a lower maximum is not on the profile.
         for row in np.flatnonzero(values[highest] > settled[chosen] + HIGHER).tolist():
             result.status[row] = Status.FAILED
-            if len(self.estimate) == 1:
+            if len(self.fits.theta) == 1:
                 reached = Optimum._make(part[highest[[row]]] for part in found)
                 followed = follow_ridge(penalty.as_problem(row), reached)
                 if followed.loglik[0] >= settled[chosen[row]]:
@@ -176,7 +170,8 @@ def _difference_steps(theta: Array, hessian: Array, units: Array) -> Array:
 class _Penalty(NamedTuple):
     """A row for each aim, which is pulled towards the distance `anchor`."""
 
-    profile: Profile
+    profile: Profiles
+    curves: Rows
     replications: Rows
     sides: Array
     anchor: Array
@@ -201,11 +196,13 @@ class _Penalty(NamedTuple):
         profile, replications, (count, k) = self.profile, self.replications[rows], theta.shape
         points = theta[:, None].repeat(k + 1, axis=1)
         points[:, 1:] += _difference_steps(theta, curvature, profile.problem.starts.units[replications])
-        values, gradients = linked_or_nan(profile.target, points.reshape(-1, k))
-        unit = self.sides[rows] * profile.stderr[replications]
+        curves = self.curves[rows]
+        which = (curves % len(profile.targets)).repeat(k + 1)
+        values, gradients = each_linked(profile.targets, which, points.reshape(-1, k))
+        unit = self.sides[rows] * profile.stderr[curves]
         gradients = gradients.reshape(count, k + 1, k) / unit[:, None, None]
         hessian = np.linalg.solve(points[:, 1:] - points[:, :1], gradients[:, 1:] - gradients[:, :1])
-        distance = (values[:: k + 1] - profile.estimate[replications]) / unit
+        distance = (values[:: k + 1] - profile.estimate[curves]) / unit
         return distance, gradients[:, 0], (hessian + hessian.swapaxes(1, 2)) / 2
 
     def as_problem(self, row: int) -> Problem:

@@ -1,6 +1,8 @@
 """Quantities that get intervals, each on a scale on which any number is possible."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +11,7 @@ from scipy.special import expit, ndtri
 from lifederive._generated.runtime import Jet, Range
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
-from lifederive.core.types import Array
+from lifederive.core.types import Array, Rows
 from lifederive.inference.model import LifeModel
 
 
@@ -42,9 +44,11 @@ LOGIT = IntervalScale(expit, lambda odds: expit(odds) * expit(-odds), ("0", "1")
 
 class Target(NamedTuple):
     label: str
-    linked: Callable[[Array], tuple[Array, Array]]
+    linked: Callable[..., tuple[Array, Array]]
     """Values (r,) and gradients (r, k) on the `scale`, at points (r, k)."""
     scale: IntervalScale
+    p: float = math.nan
+    """Of a quantile, whose `linked` also takes another `p` for each point."""
 
     def through(self, to_eta: Array, where: str) -> "Target":
         """A quantity of `eta` as one of `theta`."""
@@ -54,6 +58,34 @@ class Target(NamedTuple):
             return value, gradient @ to_eta
 
         return Target(self.label + where, linked, self.scale)
+
+
+def linked_or_nan(target: Target, theta: Array) -> tuple[Array, Array]:
+    """As `target.linked`, with nan where the target does not exist."""
+    try:
+        return target.linked(theta)
+    except (DoesNotExist, InputError, NumericalError):
+        if len(theta) == 1:
+            return np.full(1, np.nan), np.full(theta.shape, np.nan)
+    values, gradients = zip(*(linked_or_nan(target, half) for half in np.array_split(theta, 2)), strict=True)
+    return np.concatenate(values), np.concatenate(gradients)
+
+
+def each_linked(targets: Sequence[Target], which: Rows, theta: Array) -> tuple[Array, Array]:
+    """At each point, the target `which`. All are of one model, so its quantiles are solved for together."""
+    if len(targets) == 1:
+        return linked_or_nan(targets[0], theta)
+    values, gradients = np.empty(len(theta)), np.empty(theta.shape)
+    p = np.array([target.p for target in targets])[which]
+    left = np.ones(len(theta), bool)
+    if (rows := np.isfinite(p)).any():
+        with suppress(DoesNotExist, InputError, NumericalError):
+            values[rows], gradients[rows] = targets[which[rows][0]].linked(theta[rows], p[rows])
+            left = ~rows
+    for index in np.unique(which[left]):
+        rows = which == index
+        values[rows], gradients[rows] = linked_or_nan(targets[index], theta[rows])
+    return values, gradients
 
 
 def _time_scale(model: LifeModel) -> IntervalScale:
@@ -86,8 +118,9 @@ def quantile(model: LifeModel, p: float) -> Target:
     p, kernel = arguments.probability("p", p), model.problem.base
     return Target(
         f"{p:.12g} quantile",
-        lambda eta: _by_row(kernel.quantile_jet(p, *eta.T), len(eta)),
+        lambda eta, each=p: _by_row(kernel.quantile_jet(each, *eta.T), len(eta)),
         _time_scale(model),
+        p,
     )
 
 
@@ -102,7 +135,7 @@ def _why_no_mean(model: LifeModel, eta: Array, error: Exception) -> Exception:
 def mean(model: LifeModel) -> Target:
     kernel, module = model.problem.base, model.family.module
 
-    def linked(eta: Array) -> tuple[Array, Array]:
+    def checked(eta: Array) -> tuple[Array, Array]:
         params = kernel.from_working(*eta.T)
         try:
             value, slopes = module.mean(*params), module.mean_gradient(*params)
@@ -111,6 +144,12 @@ def mean(model: LifeModel) -> Target:
             raise _why_no_mean(model, eta, error) from None
         gradient = (slopes[:, None] @ kernel.jacobian(*eta.T))[:, 0]
         return (np.log(value), gradient / value[:, None]) if model.centring.positive else (value, gradient)
+
+    def linked(eta: Array) -> tuple[Array, Array]:
+        values, gradients = _by_row(kernel.mean_jet(*eta.T), len(eta))
+        if (unsettled := ~np.isfinite(values + gradients.sum(axis=1))).any():
+            values[unsettled], gradients[unsettled] = checked(eta[unsettled])
+        return values, gradients
 
     return Target("mean", linked, _time_scale(model))
 

@@ -10,9 +10,9 @@ from lifederive.inference.calibration import Calibration, obstacles
 from lifederive.inference.covariance import information_root
 from lifederive.inference.optimiser import Maximum, Status
 from lifederive.inference.problem import Problem
-from lifederive.inference.profile import Profile, linked_or_nan
+from lifederive.inference.profile import Profiles
 from lifederive.inference.search import fit_samples
-from lifederive.inference.targets import Target
+from lifederive.inference.targets import Target, linked_or_nan
 
 
 class Roots(NamedTuple):
@@ -47,7 +47,7 @@ class FittedSamples:
         usable = self.fits.usable
         estimate[usable], gradient[usable] = linked_or_nan(target, self.fits.theta[usable])
         stderr = np.linalg.norm((gradient[:, None] @ self._roots)[:, 0], axis=1)
-        profile = Profile(self.problem, self.fits, target, estimate, stderr)
-        plain, calibrated = signed_roots(profile, truth, self._calibration)
+        profiles = Profiles(self.problem, self.fits, [target], estimate, stderr)
+        plain, calibrated = signed_roots(profiles, truth, self._calibration)
         fell_back = self._obstructed | np.isnan(calibrated)
         return Roots((estimate - truth) / stderr, plain, np.where(fell_back, plain, calibrated), fell_back)

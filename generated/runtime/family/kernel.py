@@ -27,6 +27,7 @@ from . import derivatives
 from .existence import absence
 from .forms import Forms, Function, Outcome
 from .kinds import Kinds
+from .means import mean_jet
 from .model import Model
 from .outcomes import Outcomes
 from .population import Population
@@ -110,11 +111,16 @@ class Kernel:
         return self._quantile(np.log(np.minimum(p, np.subtract(1, p))), np.greater(p, 0.5), eta)
 
     @np.errstate(all="ignore")
-    def quantile_jet(self, p: float, *eta: Real) -> Jet:
+    def quantile_jet(self, p: Real, *eta: Real) -> Jet:
         """The `p` quantile of `y` with its gradient in `eta`."""
-        y, upper = self.quantile(p, *eta), p >= 0.5
+        y, upper = self.quantile(p, *eta), bool(np.all(np.greater_equal(p, 0.5)))
         tail = self.jet("survival" if upper else "cdf", y, eta, 1)
         return Jet([(y,), implicit_gradient(tail, self.log_density(y, *eta), upper)])
+
+    @np.errstate(all="ignore")
+    def mean_jet(self, *eta: Array) -> Jet:
+        """The `y` of the mean with its gradient, at flat arrays; nan where only the public mean can tell."""
+        return mean_jet(self.forms, eta)
 
     def sampler(self, *eta: float) -> Sampler:
         """A fast source of random `y`. Making one may take milliseconds, so reuse it."""

@@ -1,6 +1,6 @@
 """Several families on one accelerated test."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -17,12 +17,15 @@ from lifederive.core.results import (
     Source,
     Table,
     attempt,
+    given,
     internal,
     result_class,
 )
 from lifederive.data.reading import as_life_data
-from lifederive.inference.choice import ChoiceEstimate, allowing_for_choice, in_a_sentence
+from lifederive.inference import targets
+from lifederive.inference.choice import ChoiceEstimate, Quantity, allowing_for_choice, in_a_sentence
 from lifederive.inference.estimate import Estimate, estimates_blocks
+from lifederive.inference.model import LifeModel
 from lifederive.inference.ranking import TIE, rank, trailing_p_value
 from lifederive.models import catalogue
 from lifederive.models.distribution import NumericFamily, family
@@ -49,34 +52,39 @@ class AltComparison(Result):
         self, p: float, use_stress: Stress | None = None, *, confidence: float | None = None
     ) -> ChoiceEstimate:
         """The `p` quantile at the use stress, with bounds that allow for the choice of family."""
-        return self._allowing(partial(AltFit.quantile, p=p), use_stress, confidence)
+        return self._allowing(partial(targets.quantile, p=p), use_stress, confidence)
 
     def mean(self, use_stress: Stress | None = None, *, confidence: float | None = None) -> ChoiceEstimate:
         """The mean life, as `quantile`."""
-        return self._allowing(AltFit.mean, use_stress, confidence)
+        return self._allowing(targets.mean, use_stress, confidence)
 
     def reliability(
         self, t: float, use_stress: Stress | None = None, *, confidence: float | None = None
     ) -> ChoiceEstimate:
         """The probability of surviving past `t`, as `quantile`."""
-        return self._allowing(partial(AltFit.reliability, t=t), use_stress, confidence)
+        return self._allowing(partial(targets.reliability, t=t), use_stress, confidence)
 
     def _allowing(
         self,
-        ask: Callable[..., Estimate],
+        quantity: Quantity,
         stress: Stress | None,
         confidence: float | None,
         shown: bool = False,
     ) -> ChoiceEstimate:
         if stress is None and (stress := self.use_stress) is None:
             raise InputError("give a use_stress, here or to compare_alt: life depends on the stress")
-        selected = attempt(lambda: self.selected)
-        return allowing_for_choice(self.fits, selected, partial(ask, use_stress=stress), confidence, shown)
+
+        def there(model: LifeModel) -> targets.Target:
+            return quantity(model).through(*model.condition(stress))
+
+        return given(
+            *allowing_for_choice(self.fits, attempt(lambda: self.selected), [there], confidence, shown)
+        )
 
     @cached_property
     def bounds(self) -> dict[str, ChoiceEstimate | Missing]:
         """The quantile `p`, if a use stress was given. It is computed when first shown."""
-        compute = partial(self._allowing, partial(AltFit.quantile, p=self.p), None, None, shown=True)
+        compute = partial(self._allowing, partial(targets.quantile, p=self.p), None, None, shown=True)
         return {} if self.use_stress is None else {f"{self.p:.15g} quantile": attempt(compute)}
 
     def json_fields(self) -> dict[str, Any]:

@@ -9,9 +9,10 @@ from lifederive.analyses.selection.pairs import PairEvidence
 from lifederive.analyses.selection.settings import Settings, quantile_label
 from lifederive.analyses.selection.simulation import SimulatedSelection
 from lifederive.core.errors import InputError
-from lifederive.core.results import Maybe, Missing, Result, attempt, both, internal, result_class
+from lifederive.core.results import Maybe, Missing, Result, attempt, both, given, internal, result_class
 from lifederive.data.life_data import LifeData
-from lifederive.inference.choice import ChoiceEstimate, allowing_for_choice
+from lifederive.inference import targets
+from lifederive.inference.choice import ChoiceEstimate, Quantity, allowing_for_choice
 from lifederive.inference.estimate import Estimate
 from lifederive.inference.fit import Fit
 from lifederive.inference.ranking import score
@@ -100,26 +101,25 @@ class ComparisonRecord(Separation):
 
     def quantile(self, p: float, *, confidence: float | None = None) -> ChoiceEstimate:
         """The time by which a fraction `p` has failed, with bounds that allow for the choice of family."""
-        return self._allowing(partial(Fit.quantile, p=p), confidence)
+        return self._allowing(partial(targets.quantile, p=p), confidence)
 
     def mean(self, *, confidence: float | None = None) -> ChoiceEstimate:
         """The mean life, as `quantile`."""
-        return self._allowing(Fit.mean, confidence)
+        return self._allowing(targets.mean, confidence)
 
     def reliability(self, t: float, *, confidence: float | None = None) -> ChoiceEstimate:
         """The probability of surviving past `t`, as `quantile`."""
-        return self._allowing(partial(Fit.reliability, t=t), confidence)
+        return self._allowing(partial(targets.reliability, t=t), confidence)
 
-    def _allowing(
-        self, ask: Callable[..., Estimate], confidence: float | None, shown: bool = False
-    ) -> ChoiceEstimate:
-        return allowing_for_choice(self.fits, attempt(lambda: self.selected), ask, confidence, shown)
+    def _allowing(self, quantity: Quantity, confidence: float | None) -> ChoiceEstimate:
+        return given(*allowing_for_choice(self.fits, attempt(lambda: self.selected), [quantity], confidence))
 
     @cached_property
     def bounds(self) -> dict[str, ChoiceEstimate | Missing]:
         """The quantiles `p`, lowest first, and the mean. They are computed when first shown."""
-        asks = {quantile_label(p): partial(Fit.quantile, p=p) for p in self.p} | {"mean": partial(Fit.mean)}
-        return {label: attempt(partial(self._allowing, ask, None, shown=True)) for label, ask in asks.items()}
+        quantities = [*(partial(targets.quantile, p=p) for p in self.p), partial(targets.mean)]
+        found = allowing_for_choice(self.fits, attempt(lambda: self.selected), quantities, shown=True)
+        return dict(zip([*map(quantile_label, self.p), "mean"], found, strict=True))
 
     @property
     def selected_first(self) -> list[str]:
