@@ -118,6 +118,15 @@ class _ToRoot(_Walk):
         # A bracket closes on a jump: where the profile changes to another mode, the shift has one.
         return min((inside + self._outside) / 2, farthest) if self._outside > inside * (1 + 1e-9) else None
 
+    def take(self, point: Point | None) -> None:
+        # Far along a plateau rounding stops the search, which stands for the second gentle slope.
+        if point is None and self._outside == math.inf:
+            needed, _ = self._needed(self.inside)
+            if plateau := self._plateau(self.inside, needed):
+                self.bound, self.calibrated, self.aim = plateau, self._shifted is self.inside, None
+                return
+        super().take(point)
+
     def _needed(self, point: Point) -> tuple[float, float]:
         """The plain root at which the shifted one is z, and its slope. An unknown shift is the last known."""
         before, slope = self._shifted, 0.0
