@@ -128,8 +128,8 @@ class SummedLikelihood:
     def rounding(self) -> Any:
         """About the error in the last value. Sums cancel if the spread is small or they are off centre."""
         bend, size = 3 if self._terms and len(self._terms[0]) > 3 else 2, 0.0
-        for entries in self._terms:
-            size = size + abs(entries[0]) + abs(entries[bend]) * (1 + self._offset * self._offset)
+        for entries, (_, sums) in zip(self._terms, self._summed, strict=True):
+            size = size + abs(entries[0]) + abs(entries[bend]) * (sums.has_fixed_growth + self._offset**2)
         return _ROUNDING * size
 
 

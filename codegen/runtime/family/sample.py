@@ -6,9 +6,7 @@ import numpy as np
 
 from ..numbers.number import Array
 
-_THREADS_WAKE = (
-    3000  # A longer product may start those of the matrix library, which cost more than they save.
-)
+_BLOCK = 10_000  # Units of one sample at a time, which stay in cache and wake no threads of a matrix library.
 
 
 class Sample:
@@ -64,21 +62,30 @@ class Sums:
         if fixed and len(known := self._known.get(rate, ())) >= count:
             return known
         y = self._y
-        if self._weighted is None or len(self._weighted) < count:
-            powers = [self._weights]
-            for _ in range(max(count - 1, 2)):
-                powers.append(powers[-1] * y)
-            self._weighted = np.array(powers if y.ndim == 1 else np.broadcast_arrays(*powers))
-        if y.ndim == 1:
-            growth, short = np.exp(rate * y), len(y) < _THREADS_WAKE
-            sums = (
-                self._weighted.dot(growth) if short else np.einsum("ku,u", self._weighted, growth)
-            ).tolist()
+        if y.ndim > 1:
+            sums = np.vecdot(self._powers(count), np.exp((rate if fixed else rate[:, None]) * y))
+        elif len(y) <= _BLOCK:
+            sums = self._powers(count).dot(np.exp(rate * y)).tolist()
         else:
-            sums = np.vecdot(self._weighted, np.exp((rate if fixed else rate[:, None]) * y))
+            cuts = (slice(start, start + _BLOCK) for start in range(0, len(y), _BLOCK))
+            sums = np.sum([Sums(y[cut], self._weights[cut])(rate, count) for cut in cuts], axis=0).tolist()
         if fixed:
             self._known[rate] = sums
         return sums
+
+    def _powers(self, count: int) -> Array:
+        """The weights times each power of y."""
+        if self._weighted is None or len(self._weighted) < count:
+            powers = [self._weights]
+            for _ in range(max(count - 1, 2)):
+                powers.append(powers[-1] * self._y)
+            self._weighted = np.array(powers if self._y.ndim == 1 else np.broadcast_arrays(*powers))
+        return self._weighted
+
+    @property
+    def has_fixed_growth(self) -> bool:
+        """Whether a fixed rate other than 0 was asked for. At a small spread such sums are all but equal."""
+        return any(self._known)
 
     def select(self, rows: Any) -> "Sums":
         """Some of many samples. An array with one row is shared by all."""
