@@ -22,7 +22,7 @@ from lifederive.simulation.replication import (
     SimulationOptions,
     optional_replications,
 )
-from lifederive.simulation.schemes import LifeTest, Unrepeatable, scheme_of, simulate
+from lifederive.simulation.schemes import LifeTest, Unrepeatable, scheme_of, simulate, terms_under
 from lifederive.simulation.tallies import tail_probability
 
 REPLICATIONS = 2_000
@@ -82,7 +82,7 @@ def goodness_of_fit(
     if isinstance(scheme, Unrepeatable):
         count, why_not = 0, scheme.reason
     elif count is None:
-        count = affordable(REPLICATIONS, goodness_work(fit.data, scheme, fit.numeric_family), _BUDGET)
+        count = affordable(REPLICATIONS, goodness_work(fit, scheme), _BUDGET)
         why_not = "the simulation was skipped as too slow; give the number of replications to run it"
     return simulate_goodness(fit, scheme, count, Missing(why_not), options)
 
@@ -127,9 +127,10 @@ def _p_values(
     return tail_probability(int(hits[0]), used), tail_probability(int(hits[1]), used), used
 
 
-def goodness_work(data: LifeData, scheme: LifeTest, family: NumericFamily) -> float:
+def goodness_work(fit: Fit, scheme: LifeTest) -> float:
     """The cost of one replication, as `work` counts it."""
-    terms = scheme.terms()
+    data, family, curve = fit.data, fit.numeric_family, attempt(lambda: fit.curve)
+    terms = terms_under(scheme, [] if isinstance(curve, Missing) else [curve])
     estimate = _TURNBULL_COST if _is_grouped(data) else 0 if terms.is_complete else _KAPLAN_MEIER_COST
     distance = _DISTANCE_COST * (1 if "survival" in family.kernel.forms.jets else 5)
     return work(terms, [family]) + estimate * terms.values + distance * terms.failures

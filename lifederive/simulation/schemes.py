@@ -1,7 +1,7 @@
 """How a simulated life test is run: complete, stopped at a time or at a failure, or like some data."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Protocol, Self, TypeVar
@@ -208,6 +208,15 @@ def chosen_scheme(
     if failure_fraction is not None and failure_fraction != 1:
         return TypeII(n, arguments.probability("failure_fraction", failure_fraction))
     return Complete(n)
+
+
+def terms_under(test: LifeTest, truths: Iterable[Distribution]) -> Terms:
+    """Under the costliest truth. A poor fit to grouped data may give far more failures than they had."""
+    terms = test.terms()
+    if terms.values >= test.n or not terms.failures:
+        return terms
+    more = max([0, *(test.values(true) - terms.values for true in truths)])
+    return terms._replace(values=terms.values + more, failures=terms.failures + more)
 
 
 def simulate(

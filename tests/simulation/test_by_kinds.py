@@ -9,7 +9,7 @@ from lifederive.inference.samples import Samples
 from lifederive.simulation.by_kinds import ByKinds
 from lifederive.simulation.own_censoring import OwnCensoring
 from lifederive.simulation.refitting import refit
-from lifederive.simulation.schemes import TypeI, TypeII, scheme_of
+from lifederive.simulation.schemes import TypeI, TypeII, scheme_of, terms_under
 
 TRUE = ld.family("weibull")(scale=10, shape=2)
 SCHEMES = {
@@ -63,6 +63,7 @@ def test_grouped_data_cost_by_rows_and_failures():
     data = ld.LifeData([0.01, 0.02, 0.03, 0.035, 0.04], [1, 0, 1, 0, 0], [1, 10**6, 1, 10**6, 10**6])
     samples = draw(scheme_of(data), 2000)
     assert samples.lower.shape[1] < 100
+    assert terms_under(scheme_of(data), [TRUE]).failures == pytest.approx(32, abs=2)
     assert (samples.weights.sum(axis=1) == data.n).all()
     failed = (samples.upper < np.inf) & (samples.weights > 0)
     assert failed.sum(axis=1).mean() == pytest.approx(10**6 * TRUE.cdf([0.02, 0.035, 0.04]).sum(), rel=0.02)

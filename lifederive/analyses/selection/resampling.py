@@ -15,12 +15,13 @@ from lifederive.core.errors import NumericalError
 from lifederive.core.results import Missing, attempt
 from lifederive.data.observing.scheme import Scheme
 from lifederive.inference.fit import Fit
+from lifederive.models.distribution import Distribution
 from lifederive.simulation import goodness
 from lifederive.simulation.by_kinds import ByKinds
 from lifederive.simulation.cost import FEWEST_REPLICATIONS, work
 from lifederive.simulation.pearson import FEWEST_FAILURES
 from lifederive.simulation.replication import SimulationOptions
-from lifederive.simulation.schemes import LifeTest, Unrepeatable, scheme_of
+from lifederive.simulation.schemes import LifeTest, Unrepeatable, scheme_of, terms_under
 
 Selection = SimulatedSelection | Missing
 
@@ -49,6 +50,8 @@ class Resampling:
             self.asked, self.absent = 0, Missing(self._test.reason)
         elif self.asked is None:
             self.absent = Missing(f"the simulation was skipped as too slow; {_UNCUT}")
+        curves = (fit.peek("curve") for fit in fits.values())
+        self._curves = [curve for curve in curves if isinstance(curve, Distribution)]
         self._contests = max(len(fits) - 1, 1)
         self._goodness = {name: self._goodness_replications(fit) for name, fit in fits.items()}
 
@@ -62,12 +65,14 @@ class Resampling:
 
     def work(self, names: Sequence[str], test: LifeTest | None = None) -> float:
         """Of one replication that fits these families."""
-        return work((test or self._test).terms(), [self._fits[name].numeric_family for name in names])
+        return work(
+            terms_under(test or self._test, self._curves), [self._fits[name].numeric_family for name in names]
+        )
 
     def _goodness_replications(self, fit: Fit) -> int:
         if isinstance(self.own_test, Unrepeatable) or self.asked is not None:
             return 0 if isinstance(self.own_test, Unrepeatable) else self.asked or 0
-        cost = goodness.goodness_work(fit.data, self._test, fit.numeric_family)
+        cost = goodness.goodness_work(fit, self._test)
         needed = FEWEST_REPLICATIONS * (fit.data.failures < FEWEST_FAILURES)
         return self.budget.grant(cost, budget.GOODNESS / len(self._fits), goodness.REPLICATIONS, int(needed))
 
