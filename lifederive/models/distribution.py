@@ -15,6 +15,7 @@ from lifederive.core.results import Block, Result
 from lifederive.core.types import Array
 from lifederive.data.observing.from_data import chosen_scheme
 from lifederive.models import catalogue
+from lifederive.models.folders import Entry
 from lifederive.models.hazard.shape import HazardShape, hazard_shape
 
 _ENTRIES: dict[Kernel, catalogue.AnyEntry] = {}
@@ -63,7 +64,8 @@ def family(name: str | NumericFamily) -> NumericFamily:
         return _built_in[name]
     found = NumericFamily(catalogue.find(name))
     # A user's folder may be loaded again, and so its families are looked up each time.
-    return _built_in.setdefault(found.name, found) if found.entry.folder.built_in else found
+    lasting = isinstance(found.entry, Entry) and found.entry.folder.built_in
+    return _built_in.setdefault(found.name, found) if lasting else found
 
 
 def as_numbers(name: str, value: ArrayLike) -> Any:
