@@ -5,7 +5,7 @@ from typing import Any
 from lifederive.analyses.selection.pairs import ERROR_COLUMNS, error_cells, estimate_errors
 from lifederive.analyses.selection.settings import checked_probabilities
 from lifederive.core import arguments
-from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, result_class
+from lifederive.core.results import Block, Maybe, Missing, Result, Source, Table, attempt, result_class
 from lifederive.models.misspecification import EstimateError, Misspecification
 
 
@@ -18,6 +18,9 @@ class Consequences(Result):
     confidence: float
     errors: dict[str, EstimateError | Missing]
     _wrong: Misspecification
+
+    def source(self) -> Source | None:
+        return self._wrong.source()
 
     def json_fields(self) -> dict[str, Any]:
         return self._wrong.json_fields() | super().json_fields()

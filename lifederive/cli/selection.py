@@ -12,6 +12,7 @@ from lifederive.analyses.selection.simulation import simulate_selection
 from lifederive.cli.consequences import consequences
 from lifederive.cli.data_options import reads_data
 from lifederive.cli.options import Confidence, TrueDistribution, Units, command, offers
+from lifederive.cli.scheme_options import CensoringFile, SchemeOptions, censoring_of
 from lifederive.core.errors import InputError
 from lifederive.core.results import Result
 from lifederive.data.life_data import LifeData
@@ -115,16 +116,23 @@ def _given(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
+@reads_data
 @command(models=True)
 def misspecify(
     true: TrueDistribution,
     fitted: Annotated[str, typer.Argument(metavar="FITTED", help="The family that is fitted instead.")],
+    scheme: SchemeOptions,
     n: Units = 100,
     pcs: _TargetPcs = 0.9,
     p: _Quantiles = None,
-    censor_time: _CensorTime = None,
+    failure_fraction: Annotated[
+        float | None, typer.Option(help="The test stops when this fraction has failed (Type II).")
+    ] = None,
+    censoring: CensoringFile = None,
     confidence: Confidence = 0.95,
 ) -> Result:
     """Large-sample theory of fitting the wrong family: PCS, sample size, bias and coverage."""
-    wrong = misspecification.misspecify(true, fitted, censor_time)
+    wrong = misspecification.misspecify(
+        true, fitted, censoring=censoring_of(scheme, censoring, failure_fraction)
+    )
     return consequences(wrong, n, pcs, p or QUANTILES, confidence)

@@ -15,6 +15,7 @@ COVARIANCES = {
     "expected": "the expected information",
     "sandwich": "the sandwich estimator",
 }
+_RESOLUTION = 512  # Distinct times or stresses. One information costs little, so more are kept than usual.
 _LEAST_SCORE_VARIANCE = 1e-12  # Against the model's 1. It is zero if too few units have distinct scores.
 
 
@@ -51,7 +52,9 @@ def _expected(model: LifeModel, theta: Array) -> Array:
     """Under the data's own scheme. A test that ended at a failure is taken as stopped at that time."""
     problem, design = model.problem, model.problem.samples.design
     slopes = slice(1, 1 if design is None else design.shape[1])
-    scheme = own_scheme(model.data, None if design is None else design[:, slopes], type_two=False)
+    scheme = own_scheme(
+        model.data, None if design is None else design[:, slopes], _RESOLUTION, type_two=False
+    )
     kinds = scheme.kinds.mapped(lambda times, _: model.centring.y(times))
     # The kernel has the slopes last.
     order = np.r_[0, slopes.stop : len(theta), slopes]

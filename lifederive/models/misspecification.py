@@ -14,8 +14,10 @@ from lifederive.core.errors import DoesNotExist, NumericalError
 from lifederive.core.linalg import inverse_root
 from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, result_class
 from lifederive.core.types import Array
+from lifederive.data.life_data import LifeData
 from lifederive.data.observing.from_data import chosen_scheme
 from lifederive.data.observing.scheme import Scheme
+from lifederive.data.reading import as_life_data
 from lifederive.models import catalogue
 from lifederive.models.distribution import Distribution, NumericFamily, family, require_single
 
@@ -70,9 +72,10 @@ class Misspecification(Result):
         scheme: Scheme,
         tolerance: float = TOLERANCE,
         slopes: Sequence[float] = (),
+        data: LifeData | None = None,
     ) -> None:
         """With covariates in the scheme, `true` is the life where they are 0, and `slopes` move it."""
-        self.true = true
+        self.true, self._data = true, data
         self.fitted = fitted.name
         self.censoring = scheme.for_theory()
         self.censor_time = scheme.common_censor_time
@@ -247,6 +250,9 @@ class Misspecification(Result):
             n, true_value, wrong_value, bias, attempt(variance), mse, confidence, attempt(coverage)
         )
 
+    def source(self) -> LifeData | None:
+        return self._data
+
     def _quantities(self) -> dict[str, Any]:
         names = ("pseudo_true", "kl", "log_ratio_variance", "A", "B", "C", "nested", "boundary")
         return {name: self.peek(name) for name in names}
@@ -281,5 +287,11 @@ def misspecify(
     The test may stop at `censor_time`, or units be observed as `censoring` says: a `Scheme`, or life data.
     """
     require_single(true)
-    scheme = chosen_scheme(censor_time, censoring, true.numeric_family.kernel.support.positive)
-    return Misspecification(true, family(fitted), scheme)
+    positive = true.numeric_family.kernel.support.positive
+    data = (
+        None
+        if censoring is None or isinstance(censoring, Scheme)
+        else as_life_data(censoring, positive=positive)
+    )
+    scheme = chosen_scheme(censor_time, censoring if data is None else data, positive)
+    return Misspecification(true, family(fitted), scheme, data=data)

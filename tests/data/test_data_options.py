@@ -57,6 +57,7 @@ READERS = {
         "--replications",
         "50",
     ],
+    "misspecify": ["weibull:scale=1,shape=2", "lognormal", "--censoring", "bearings"],
     "fit-degradation": ["paths.csv", "--threshold", "10"],
 }
 

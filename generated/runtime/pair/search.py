@@ -117,7 +117,7 @@ class Search:
         integrals = self._integrals(
             Wide.of, self._measure.wide_rule(level, first if second is None else second)
         )
-        optimum = maximise(self.fitted, integrals.objective, eta, wide=True)
+        optimum = maximise(self.fitted, integrals.objective, eta, wide=not self._rough)
         if optimum.end is End.FAILED and level > WIDE_LEVELS[0]:
             heading = f", and was heading for the {limit_in_words(self.fitted, optimum.step)}"
             raise Unsettled(heading if np.isfinite(optimum.step).all() else "")

@@ -15,13 +15,15 @@ from lifederive.core.errors import InputError
 from lifederive.core.types import Array, Mask, Rows
 from lifederive.data.kaplan_meier import product_limit
 from lifederive.data.life_data import LifeData
-from lifederive.data.observing.grouping import RESOLUTION, distinct_rows, merged, on_grid
+from lifederive.data.observing.grouping import RESOLUTION, classes, distinct_rows, merged, on_grid
 from lifederive.data.observing.inspections import how_seen, rounded
 from lifederive.data.observing.scheme import Scheme
 from lifederive.data.reading import as_life_data
 
 _KINDS_PER_TIME = 100
 """Bounds the combinations of a failed unit and its follow-up that are written out."""
+_FEWEST_IN_A_STRATUM = 3
+"""On average. Fewer units cannot show their own follow-up, so all strata then share one."""
 _COMPLETE = Scheme()
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
@@ -52,27 +54,34 @@ def own_scheme(
     Rows with equal `covariates` form a stratum, which has its own follow-up. One that ended at a failure
     is taken to have been planned so, or without `type_two` to have been stopped at that time.
     """
+    too_many = False
     if covariates is None:
         stratum, levels = np.zeros(len(data), np.intp), np.empty((1, 0))
     else:
         first, stratum = distinct_rows(*covariates.T)
         levels = covariates[first]
+    if covariates is not None and (too_many := len(levels) > resolution):
+        most = max(int(resolution ** (1 / covariates.shape[1])), 2)
+        means = np.column_stack([classes(column, data.count, most) for column in covariates.T])
+        first, stratum = distinct_rows(*means.T)
+        levels = means[first]
+    pooled = too_many or (len(levels) > 1 and data.n < _FEWEST_IN_A_STRATUM * len(levels))
     seen, fractions = how_seen(data, resolution), np.ones(len(levels))
     last_seen = np.where(seen.left & (data.upper >= data.cutoff), data.lower, data.upper)
     origin = np.where(data.truncated, data.entry, min(0.0, last_seen.min()))
     plain = type_two and seen.schedules[0] is WATCHED and len(seen.schedules) == 1
-    plain = plain and not (data.truncated | data.right_truncated).any()
+    plain = plain and not (pooled or (data.truncated | data.right_truncated).any())
 
-    parts, grouped = [], seen.grouped
-    for level in range(len(levels)):
-        own = np.flatnonzero(stratum[seen.rows] == level)
+    parts, grouped = [], seen.grouped or too_many
+    for level in range(1 if pooled else len(levels)):
+        own = np.flatnonzero(pooled | (stratum[seen.rows] == level))
         rows, count = seen.rows[own], seen.units[own]
         left, end = seen.left[rows], last_seen[rows].max()
         if plain and left.any() and (last_seen[rows][left] == end).all() and end in last_seen[rows][~left]:
             fractions[level] = count[~left].sum() / count.sum()
             parts.append((own, count, np.full(len(own), np.inf)))
             continue
-        most = max(_KINDS_PER_TIME * resolution // len(levels), 1)
+        most = max(_KINDS_PER_TIME * resolution // (1 if pooled else len(levels)), 1)
         position, count, leaves, thinned = _leaving(last_seen[rows], origin[rows], left, count, most)
         parts.append((own[position], count, leaves))
         grouped |= thinned

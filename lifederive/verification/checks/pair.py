@@ -2,18 +2,21 @@
 
 from contextlib import suppress
 from functools import partial
+from operator import getitem
 from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lifederive._generated.runtime import Kernel
+from lifederive._generated.runtime import Kernel, Model, Pair
 from lifederive.core.errors import DoesNotExist, NumericalError
+from lifederive.data.observing.scheme import Scheme
 from lifederive.verification.checks.ledger import TOLERANCE, Ledger
 from lifederive.verification.checks.members import ROUND_VALUES, Members, Parameters, describe, starts
 from lifederive.verification.references.expected import Expected, Unproved
 from lifederive.verification.references.law import Law, ReferenceFamily
-from lifederive.verification.references.theory import ReferencePair, Theory
+from lifederive.verification.references.schemes import Kind, ReferenceScheme
+from lifederive.verification.references.theory import ReferencePair, ReferenceSearch, Theory
 
 QUANTITIES = ("pseudo_true", "kl", "log_ratio_variance", "cox_variance", "A", "B", "C")
 
@@ -59,6 +62,59 @@ def check_pair(
                 case = _Case(ledger, module, true, fitted, parameters, censor_time)
                 # The named functions each solve afresh, so once of each kind is enough for them.
                 case.check(search=thorough, by_name=index == 0)
+    # The quick pass gives each pair one scheme, so that every family meets them all.
+    for number in range(3) if thorough else [generator.integers(3)]:
+        parameters = members.ordinary(0.15, 0.8)
+        ages = [censored(parameters, p + generator.uniform(-0.05, 0.05))[1] for p in (0.1, 0.35, 0.6, 0.85)]
+        with ledger.guard("solve", describe(true.kernel, parameters)):
+            _check_scheme(ledger, module.PAIR, true, fitted, parameters, *_schemes(*ages)[number])
+
+
+def _schemes(first: float, second: float, third: float, last: float) -> list[tuple[list[Kind], bool, bool]]:
+    """Kinds of unit, whether their shares are fixed, and whether the test stops at a failure."""
+    watched, inspected = Kind(3, first, third), Kind(2, first, last, inspections=(second, third))
+    return [
+        ([watched, inspected, Kind(1, second, cutoff=last)], False, False),
+        ([watched, Kind(2, second, last), Kind(1, first, third, last, (second,))], True, False),
+        ([Kind(1, first, third)], False, True),
+    ]
+
+
+def _check_scheme(
+    ledger: Ledger,
+    pair: Pair,
+    true: Side,
+    fitted: Side,
+    parameters: Parameters,
+    kinds: list[Kind],
+    fixed: bool,
+    stops: bool,
+) -> None:
+    law = true.definition(*parameters)
+    reference = ReferenceScheme(law, fitted.definition, kinds, fixed, stops)
+    weight, entry, censor_time, cutoff, inspections = zip(*kinds, strict=True)
+    scheme = Scheme(
+        weight=weight,
+        entry=entry,
+        censor_time=None if stops else censor_time,
+        cutoff=cutoff,
+        inspections=[own or None for own in inspections],
+        failure_fraction=reference.failure_fraction if stops else None,
+        fixed=fixed,
+    )
+    where = f"{describe(true.kernel, parameters)}, {scheme.description}"
+    solution = pair.solve(*parameters, kinds=scheme.kinds)
+    theory = _theory(reference, solution, law, fitted, search=False)
+    for name in QUANTITIES:
+        ledger.compare(
+            f"{name}, any scheme", where, partial(getitem, solution, name), theory.quantities.get(name)
+        )
+    _check_claims(ledger, where, solution, theory)
+    if true.kernel is fitted.kernel:
+        information = partial(Model(true.kernel.forms).expectation, "fisher_information", kinds=scheme.kinds)
+        ledger.compare(
+            "information, any scheme", where, partial(information, *parameters), theory.quantities["B"]
+        )
 
 
 class _Case:
@@ -86,7 +142,8 @@ class _Case:
         self._ledger.compare(label, self._where, lambda: solution[name], expected, tolerance)
 
     def check(self, search: bool, by_name: bool) -> None:
-        theory = self._theory(search)
+        pair = ReferencePair(self._true, self._fitted.definition, self._censor_time)
+        theory = _theory(pair, self._solution, self._true, self._fitted, search)
         by_quadrature, by_formula = (self._call("solve", route=route) for route in ("quadrature", "formula"))
         for name in QUANTITIES:
             expected = theory.quantities.get(name)
@@ -97,7 +154,7 @@ class _Case:
             self._compare(f"{name} by quadrature", by_quadrature, name, expected)
             self._check_formula(name, by_formula, expected)
         if theory.quantities:
-            self._check_claims(theory)
+            _check_claims(self._ledger, self._where, self._solution, theory)
 
     def _check_formula(self, name: str, solution: Any, expected: Expected | None) -> None:
         label = f"{name} by formula"
@@ -115,42 +172,41 @@ class _Case:
                 label = f"{label}, within its bound"
                 self._compare(label, solution, name, expected, bound)
 
-    def _check_claims(self, theory: Theory) -> None:
-        solution, kl = self._solution, theory.quantities["kl"].value
-        fault = f"says {solution.nested}, but kl is {float(kl):.3g}"
-        # Near 0, kl is half the variance, which the error of the quadrature hardly reaches.
-        variance = theory.quantities.get("log_ratio_variance")
-        zero = (kl if variance is None else variance.value / 2) < (
-            _ZERO_AT_LIMIT if theory.at_limit else _ZERO_AT_MAXIMUM
-        )
-        self._ledger.require("nested", self._where, bool(solution.nested) == zero, fault)
-        fault = (
-            f"says {solution.boundary!r}, but the best fit is {'a limit' if theory.at_limit else 'attained'}"
-        )
-        self._ledger.require(
-            "boundary", self._where, (solution.boundary is not None) == theory.at_limit, fault
-        )
 
-    def _theory(self, search: bool) -> Theory:
-        """Newton's method from the emitted minimiser; from afar if that fails, or may be only a local one."""
-        pair, starting = ReferencePair(self._true, self._fitted.definition, self._censor_time), self._starts()
-        near = None
-        with suppress(DoesNotExist, NumericalError, Unproved):
-            approach = self._solution.approach
-            claimed = self._solution["pseudo_true"] if approach is None else approach
-            if np.all(np.isfinite(claimed) & ((claimed > 0) | ~np.array(self._fitted.definition.positive))):
-                near = pair.solve_near(self._fitted.definition(*claimed.tolist()))
-        if near is not None and not (search and len(starting) > 1):
-            return near
-        far = pair.solve_from(starting)
-        return far if near is None or _kl(far) < _kl(near) - _NOISE else near
+def _check_claims(ledger: Ledger, where: str, solution: Any, theory: Theory) -> None:
+    kl = theory.quantities["kl"].value
+    fault = f"says {solution.nested}, but kl is {float(kl):.3g}"
+    # Near 0, kl is half the variance, which the error of the quadrature hardly reaches.
+    variance = theory.quantities.get("log_ratio_variance")
+    zero = (kl if variance is None else variance.value / 2) < (
+        _ZERO_AT_LIMIT if theory.at_limit else _ZERO_AT_MAXIMUM
+    )
+    ledger.require("nested", where, bool(solution.nested) == zero, fault)
+    fault = f"says {solution.boundary!r}, but the best fit is {'a limit' if theory.at_limit else 'attained'}"
+    ledger.require("boundary", where, (solution.boundary is not None) == theory.at_limit, fault)
 
-    def _starts(self) -> list[Law]:
-        kernel, definition = self._fitted
-        candidates = starts(kernel, float(self._true.bulk.mode), float(self._true.spread))
-        with np.errstate(all="ignore"):
-            members = np.array([kernel.from_working(*eta) for eta in candidates], dtype=float)
-        return [definition(*member.tolist()) for member in members if np.isfinite(member).all()]
+
+def _theory(pair: ReferenceSearch, solution: Any, true: Law, fitted: Side, search: bool) -> Theory:
+    """Newton's method from the emitted minimiser; from afar if that fails, or may be only a local one."""
+    starting = _starts(true, fitted)
+    near = None
+    with suppress(DoesNotExist, NumericalError, Unproved):
+        approach = solution.approach
+        claimed = solution["pseudo_true"] if approach is None else approach
+        if np.all(np.isfinite(claimed) & ((claimed > 0) | ~np.array(fitted.definition.positive))):
+            near = pair.solve_near(fitted.definition(*claimed.tolist()))
+    if near is not None and not (search and len(starting) > 1):
+        return near
+    far = pair.solve_from(starting)
+    return far if near is None or _kl(far) < _kl(near) - _NOISE else near
+
+
+def _starts(true: Law, fitted: Side) -> list[Law]:
+    kernel, definition = fitted
+    candidates = starts(kernel, float(true.bulk.mode), float(true.spread))
+    with np.errstate(all="ignore"):
+        members = np.array([kernel.from_working(*eta) for eta in candidates], dtype=float)
+    return [definition(*member.tolist()) for member in members if np.isfinite(member).all()]
 
 
 def _kl(theory: Theory) -> Any:

@@ -154,13 +154,13 @@ class Integral:
         coarse: dict[str, Expected] | None = None
         for integrals in self._refinements():
             fine = finish(integrals)
-            if coarse is not None and _agree(coarse, fine):
+            if coarse is not None and agree(coarse, fine):
                 return fine
             coarse = fine
         raise Unproved("the integrals still change at the finest step")
 
 
-def _agree(coarse: dict[str, Expected], fine: dict[str, Expected]) -> bool:
+def agree(coarse: dict[str, Expected], fine: dict[str, Expected]) -> bool:
     return coarse.keys() == fine.keys() and all(
         fine[name].error(coarse[name].value) < AGREEMENT for name in fine
     )

@@ -1,5 +1,6 @@
 """The theory of one family fitted to another, by numerical integration, differences and Newton's method."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from itertools import product
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from lifederive.verification.references.expressions import OutOfReach, Point
 from lifederive.verification.references.law import Law, ReferenceFamily
 from lifederive.verification.references.number import Mpf, mp
 from lifederive.verification.references.optimise import Objective, maximise, newton_step
-from lifederive.verification.references.quadrature import Groups, Integral, require_unit_mass
+from lifederive.verification.references.quadrature import Groups, require_unit_mass
 
 FLOOR = 1e-5
 """For kl and the variances: with a tolerance of 1e-10, an absolute error of 1e-15 is allowed."""
@@ -27,19 +28,24 @@ class Theory(NamedTuple):
     at_limit: bool = False
 
 
-class ReferencePair:
-    """The family `fitted` on data from `true`, which may be censored at `censor_time`."""
+class ReferenceSearch(ABC):
+    """The search for the best member of `fitted`, however its integrals are taken."""
 
-    def __init__(self, true: Law, fitted: ReferenceFamily, censor_time: float | None = None) -> None:
-        self._true, self._fitted = true, fitted
-        self._stop = None if censor_time is None else fitted.at_x(censor_time)
-        self._measure = true.measure(self._stop)
-        self._true_terms: dict[Mpf, tuple[Mpf, list[Mpf]]] = {}
+    def __init__(self, fitted: ReferenceFamily) -> None:
+        self._fitted = fitted
+
+    @abstractmethod
+    def _integrate(self, law: Law) -> tuple[Objective, dict[str, Expected], Differences]:
+        """The objective on the nodes that sufficed, the results with the total mass, and the mean score."""
+
+    @abstractmethod
+    def _coarse_objective(self, law: Law) -> Objective | None:
+        """None if it is not finite there."""
 
     def solve_near(self, law: Law) -> Theory:
         """The theory at the maximum, or limit, that Newton's method finds from `law`."""
         for _ in range(8):
-            integral, results, terms = self._integrate(law)
+            objective, results, terms = self._integrate(law)
             step = newton_step(law, terms)
             if step.at_maximum or step.at_limit:
                 require_unit_mass(results.pop("mass"))
@@ -47,7 +53,7 @@ class ReferencePair:
             if step.concave and step.length < _SHORT_STEP and step.gain < _SHORT_STEP**2:
                 law = law.moved(step.offsets)
             else:
-                law, _ = maximise(self._objective(*integral.nodes()), law)
+                law, _ = maximise(objective, law)
         raise Unproved("the minimiser keeps moving as the integrals are refined")
 
     def solve_from(self, starts: Iterable[Law]) -> Theory:
@@ -65,6 +71,17 @@ class ReferencePair:
     def _best(self, laws: Iterable[Law]) -> tuple[Law, Objective] | None:
         finite = [(law, objective) for law in laws if (objective := self._coarse_objective(law))]
         return max(finite, key=lambda item: item[1](item[0])(item[0]), default=None)
+
+
+class ReferencePair(ReferenceSearch):
+    """The family `fitted` on data from `true`, which may be censored at `censor_time`."""
+
+    def __init__(self, true: Law, fitted: ReferenceFamily, censor_time: float | None = None) -> None:
+        super().__init__(fitted)
+        self._true = true
+        self._stop = None if censor_time is None else fitted.at_x(censor_time)
+        self._measure = true.measure(self._stop)
+        self._true_terms: dict[Mpf, tuple[Mpf, list[Mpf]]] = {}
 
     def _coarse_objective(self, law: Law) -> Objective | None:
         try:
@@ -107,7 +124,7 @@ class ReferencePair:
         groups = _integrands(log_survival, score, fitted)
         return {name: [survival * value for value in values] for name, values in groups.items()}
 
-    def _integrate(self, law: Law) -> tuple[Integral, dict[str, Expected], Differences]:
+    def _integrate(self, law: Law) -> tuple[Objective, dict[str, Expected], Differences]:
         integral = self._measure.integral(lambda point: self._failure(law, point))
         if not {"fit", "hessian"} <= set(integral.finite):
             raise Unproved(f"the expected log-likelihood diverges at {mp.nstr(list(law.parameters), 8)}")
@@ -119,9 +136,10 @@ class ReferencePair:
                 sums = {name: list(map(mp.fadd, sums[name], survivor[name])) for name in sums}
             mass, kl, *gradient = sums["fit"]
             terms.append(Differences(-kl, gradient, list(sums["hessian"])))
-            return {"mass": Expected(mass)} | _log_ratio(sums) | _estimates(law, terms[-1], sums)
+            return {"mass": Expected(mass)} | log_ratio_moments(sums) | estimates(law, terms[-1], sums)
 
-        return integral, integral.converged(finish), terms[-1]
+        results = integral.converged(finish)
+        return self._objective(*integral.nodes()), results, terms[-1]
 
 
 def _integrands(true_value: Mpf, true_score: list[Mpf], fitted: Differences) -> Groups:
@@ -135,7 +153,7 @@ def _integrands(true_value: Mpf, true_score: list[Mpf], fitted: Differences) -> 
     }
 
 
-def _log_ratio(sums: Groups) -> dict[str, Expected]:
+def log_ratio_moments(sums: Groups) -> dict[str, Expected]:
     results = {"kl": sums["fit"][1]}
     if "ratio" in sums:
         variance = results["log_ratio_variance"] = sums["ratio"][0] - results["kl"] ** 2
@@ -146,7 +164,7 @@ def _log_ratio(sums: Groups) -> dict[str, Expected]:
     return {name: Expected(value, FLOOR) for name, value in results.items()}
 
 
-def _estimates(law: Law, terms: Differences, sums: Groups) -> dict[str, Expected]:
+def estimates(law: Law, terms: Differences, sums: Groups) -> dict[str, Expected]:
     step = newton_step(law, terms)
     if step.long or not step.concave:
         return {}
