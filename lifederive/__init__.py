@@ -14,8 +14,8 @@ from lifederive.analyses.performance.index_test import performance_test
 from lifederive.analyses.performance.power_study import performance_study
 from lifederive.analyses.performance.shape import max_p_value_shape, weibull_shape
 from lifederive.analyses.performance.virtual import virtual_samples
+from lifederive.analyses.planning.evaluation import evaluate_plan
 from lifederive.analyses.planning.optimal import plan_alt, plan_step_stress
-from lifederive.analyses.planning.plan import evaluate_plan
 from lifederive.analyses.planning.values import planning_values
 from lifederive.analyses.selection.comparison import compare
 from lifederive.analyses.selection.sample_size import simulate_sample_size

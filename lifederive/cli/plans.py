@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
+from lifederive.analyses.planning.evaluation import evaluate_plan
 from lifederive.analyses.planning.optimal import plan_alt, plan_step_stress
-from lifederive.analyses.planning.plan import AcceleratedPlan, evaluate_plan
+from lifederive.analyses.planning.plan import AcceleratedPlan
 from lifederive.analyses.planning.simulation import PlanSimulation
 from lifederive.analyses.planning.values import PlanningValues, planning_values
 from lifederive.cli.options import (
@@ -16,13 +17,14 @@ from lifederive.cli.options import (
     command,
     offers,
     parse_assignments,
-    parse_distribution,
     parse_numbers,
 )
 from lifederive.core.errors import InputError
 from lifederive.core.results import Block, Result, result_class
+from lifederive.models.distribution import family
 
 _VALUES, _TEST, _GOAL, _GIVEN = "Planning values", "The test", "Criterion", "Evaluating a given plan"
+_DOUBT = "If the family is in doubt"
 
 
 def _option(panel: str, text: str, metavar: str | None = None) -> Any:
@@ -64,18 +66,28 @@ def _values(
         float | None, _option(_VALUES, "Of failing by time --t at the use stress.")
     ] = None,
     t: Annotated[float | None, _option(_VALUES, "The time that --failure-probability refers to.")] = None,
-) -> PlanningValues:
+) -> Callable[[str | None], PlanningValues]:
     options = {name: value for name, value in locals().items() if name != "model"}
-    if (intercept, failure_probability, t) == (None, None, None):
-        return planning_values(parse_distribution(model), **options)
-    name, _, shapes = model.partition(":")
-    return planning_values(name, shapes=parse_assignments(shapes), **options)
+
+    def values(other: str | None) -> PlanningValues:
+        """Those of the argument, or of another model with the same options."""
+        name, _, assignments = (other or model).partition(":")
+        given, own = parse_assignments(assignments), dict(options)
+        if other and "slope" in given and "slope" not in family(name).parameters:
+            own["slope"] = given.pop("slope")
+        if other and intercept is not None and "intercept" not in family(name).parameters:
+            own["intercept"] = given.pop("intercept", intercept)
+        if (intercept, failure_probability, t) == (None, None, None):
+            return planning_values(family(name)(**given), **own)
+        return planning_values(name, shapes=given, **own)
+
+    return values
 
 
 @offers(
     plan_alt,
     censor_time=Annotated[float, _option(_TEST, "When the test stops; inf runs it until all have failed.")],
-    criterion=_option(_GOAL, "quantile, reliability or first_failure."),
+    criterion=_option(_GOAL, "quantile, reliability, first_failure or, at constant stress, discrimination."),
     p=_option(_GOAL, "Which quantile. 0.1 by default."),
     horizon=_option(_GOAL, "For reliability: integrate its variance up to this time."),
     group_size=_option(_GOAL, "For first_failure: among this many units."),
@@ -113,7 +125,7 @@ def _simulation(
     )
 
 
-_Values = Annotated[PlanningValues, Group(_values)]
+_Values = Annotated[Callable[[str | None], PlanningValues], Group(_values)]
 _Test = Annotated[dict[str, Any], Group(_test)]
 _Search = Annotated[dict[str, Any], Group(_search)]
 _Simulation = Annotated[Callable[[AcceleratedPlan], Result], Group(_simulation)]
@@ -145,16 +157,31 @@ def plan(
         float | None, _option(_TEST, "Fix the share of units at the middle level.")
     ] = None,
     stress: _Stress = None,
+    fitted: Annotated[
+        list[str] | None,
+        _option(_DOUBT, "A family that may be fitted in place of the true one. Repeatable.", "FAMILY"),
+    ] = None,
+    or_true: Annotated[
+        list[str] | None,
+        _option(
+            _DOUBT,
+            "Other planning values that may be true, written as MODEL is. They may have their own slope, "
+            "such as lognormal:sigma=0.9,slope=0.8. Repeatable.",
+            "MODEL",
+        ),
+    ] = None,
 ) -> Result:
     """The best constant-stress accelerated test, or the precision of a given one."""
+    test["fitted"] = fitted or None
+    truths = [values(model) for model in (None, *(or_true or ()))]
     search |= {"levels": levels, "middle_share": middle_share}
     units = parse_numbers("--n", n)
     if _evaluating(stress, search):
-        return simulated(evaluate_plan(values, stress=parse_numbers("--stress", stress), n=units, **test))
+        return simulated(evaluate_plan(truths, stress=parse_numbers("--stress", stress), n=units, **test))
     if len(units) > 1:
         raise InputError(f"--n is the total number of units unless --stress is given, not {n!r}")
     search["levels"] = 2 if levels is None else levels
-    return simulated(plan_alt(values, n=units[0], **test, **search))
+    return simulated(plan_alt(truths, n=units[0], **test, **search))
 
 
 @command(plot=True, models=True)
@@ -172,5 +199,5 @@ def plan_step(
         raise InputError("to evaluate a given plan, give both --stress and --change-time")
     if _evaluating(stress, search):
         stresses = parse_numbers("--stress", stress)
-        return simulated(evaluate_plan(values, stress=stresses, n=n, change_time=change_time, **test))
-    return simulated(plan_step_stress(values, n=n, **test, **search))
+        return simulated(evaluate_plan(values(None), stress=stresses, n=n, change_time=change_time, **test))
+    return simulated(plan_step_stress(values(None), n=n, **test, **search))

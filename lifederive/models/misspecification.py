@@ -106,9 +106,15 @@ class Misspecification(Result):
             zip(self._fitted.parameters, self._solution["pseudo_true"][: self._size].tolist(), strict=True)
         )
 
-    def pseudo_true_slopes(self) -> Array:
-        """Those of a scheme with covariates. They follow the parameters in `A`, `B` and `C`."""
-        return self._solution["pseudo_true"][self._size :].copy()
+    def regression(self, origin: Array, spread: Array) -> list[float]:
+        """The pseudo-true intercept, slopes in x and shapes, where the covariates are (x - origin) / spread.
+
+        In `A`, `B` and `C`, the slopes in the covariates follow the parameters.
+        """
+        kernel, found = self._fitted.kernel, self._solution["pseudo_true"]
+        location, shapes = kernel.forms.split(kernel.to_working(*found[: self._size]))
+        slopes = found[self._size :] / spread
+        return [float(value) for value in (location - slopes @ origin, *slopes, *shapes)]
 
     @property
     def kl(self) -> float:

@@ -1,12 +1,13 @@
 """Life-stress relations: the log of the scale is linear in a transform `x` of the stress."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lifederive._generated.runtime import Kernel
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
 
@@ -71,3 +72,11 @@ RELATIONS = {
 def find_relation(name: str) -> Relation:
     """`arrhenius` takes Celsius, and its variants name their unit. Its slope is an energy in eV."""
     return RELATIONS[arguments.choice("relation", name, RELATIONS)]
+
+
+def regression_names(kernel: Kernel, slopes: Sequence[str]) -> tuple[str, ...]:
+    """Of the parameters of an accelerated model. A shape named like a coefficient takes its family's name."""
+    coefficients = ("intercept", *slopes)
+    return coefficients + tuple(
+        f"{kernel.name}_{name}" if name in coefficients else name for name in kernel.shapes
+    )

@@ -15,7 +15,7 @@ from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.inference.centring import Centring
 from lifederive.inference.parameters import Parameters
-from lifederive.models.relations import Relation
+from lifederive.models.relations import Relation, regression_names
 
 Stress = float | Sequence[float]
 
@@ -59,8 +59,7 @@ class Stresses:
 
     def parameters(self, kernel: Kernel, centring: Centring) -> Parameters:
         """The intercept, the slopes and the unit-free shapes."""
-        coefficients, p = ("intercept", *self.slopes), len(self.relations) + 1
-        shapes = tuple(f"{kernel.name}_{name}" if name in coefficients else name for name in kernel.shapes)
+        p = len(self.relations) + 1
         ranges = (REAL,) * p + kernel.shape_ranges
         linear = np.diag(np.concatenate([[1], 1 / self.spread, centring.stretch[1:]]))
         linear[0, 1:p] = -self.centre / self.spread
@@ -75,7 +74,7 @@ class Stresses:
                 slopes[..., i] = own.slope(values[..., i])
             return values, slopes[..., None] * linear
 
-        return Parameters(coefficients + shapes, ranges, evaluate)
+        return Parameters(regression_names(kernel, self.slopes), ranges, evaluate)
 
 
 def _transformed(relations: Sequence[Relation], values: Array) -> Array:

@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -65,12 +66,19 @@ def best_units(informations: Array, root: Array, least: Array, free: Array, n: i
     shares, relaxed = best_shares(informations, root, least / n * (1 - 1e-14), free)
     if math.isinf(relaxed):
         return (), math.inf
+    return whole_units(partial(pooled_variance, informations, root), n * shares, least, free)
+
+
+def whole_units(
+    loss: Callable[[Units], float], amounts: Array, least: Array, free: Array
+) -> tuple[Units, float]:
+    """Rounds the amounts, and moves units between levels while that lowers the loss."""
     # Rounding the running total keeps both the sum and the bounds.
-    extra = np.diff(np.round(np.cumsum(np.maximum(n * shares - least, 0))), prepend=0)
+    extra = np.diff(np.round(np.cumsum(np.maximum(amounts - least, 0))), prepend=0)
     units = tuple(int(count) for count in least + extra)
     while True:
         allowed = [units, *(other for other in neighbours(units, free) if (other >= least).all())]
-        values = [pooled_variance(informations, root, other) for other in allowed]
+        values = [loss(other) for other in allowed]
         if not min(values) < values[0] * (1 - 1e-12):
             return units, values[0]
         units = allowed[np.argmin(values)]

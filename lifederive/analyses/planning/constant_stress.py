@@ -30,15 +30,18 @@ class ConstantProblem:
     middle_units: int | None
 
     @property
-    def _free(self) -> Array:
+    def free(self) -> Array:
         return np.ones(self.min_failures.size) if self.middle_units is None else np.array([1.0, 0.0, 1.0])
 
     def levels(self, low: float) -> tuple[float, ...]:
         return tuple(np.linspace(low, 1, self.min_failures.size).tolist())
 
+    def failing(self, level: float) -> float:
+        return self.experiment.failing(level)
+
     def needed(self, low: float) -> Array:
         """The units, not yet whole, that `min_failures` asks for at each level; at least one."""
-        failing = np.array([self.experiment.failing(level) for level in self.levels(low)])
+        failing = np.array([self.failing(level) for level in self.levels(low)])
         return np.fmax(self.min_failures / failing, 1)
 
     def least(self, low: float) -> Array:
@@ -58,7 +61,7 @@ class ConstantProblem:
     def shares_at(self, low: float) -> tuple[Array, float]:
         """The best proportions for this low level, and the variance of the whole test."""
         shares, per_unit = best_shares(
-            self._informations(low), self.root, self.least(low) / self.n, self._free
+            self._informations(low), self.root, self.least(low) / self.n, self.free
         )
         return shares, per_unit / self.n
 
@@ -66,7 +69,7 @@ class ConstantProblem:
         """The best whole units for this low level, and their variance."""
         if not self.fits(low):
             return (), math.inf
-        return best_units(self._informations(low), self.root, np.ceil(self.least(low)), self._free, self.n)
+        return best_units(self._informations(low), self.root, np.ceil(self.least(low)), self.free, self.n)
 
     @cached_property
     def grid(self) -> Array:
@@ -88,7 +91,7 @@ class ConstantProblem:
         tuned = cache(self._low_for)
         while units:
             low, value = tuned(units)
-            better = min(neighbours(units, self._free), key=lambda other: tuned(other)[1])
+            better = min(neighbours(units, self.free), key=lambda other: tuned(other)[1])
             if not tuned(better)[1] < value * (1 - 1e-9):
                 break
             units = better

@@ -25,6 +25,8 @@ class Criterion(ABC):
     """A weighted sum of the variances of one or more estimates."""
 
     name: str
+    subject: str
+    """What is estimated."""
     description: str
     settings: dict[str, float]
     weights: Array = np.ones(1)
@@ -48,6 +50,25 @@ class Criterion(ABC):
     @abstractmethod
     def _gradients(self) -> Array:
         """A column of derivatives in `eta` for each estimate."""
+
+    @cached_property
+    def truth(self) -> Array:
+        """What the estimates should be."""
+        return self.estimates(np.array([self.eta]))[0]
+
+    def under(self, other: Distribution) -> "Criterion":
+        """The same estimates as `other` makes them, with the same `truth`."""
+        criterion = criterion_of(other, self.name, **self.settings)
+        criterion.truth = self.truth
+        return criterion
+
+    @property
+    def bias(self) -> float:
+        """That of a single estimate; of several, the root of the weighted sum of their squares."""
+        errors = (self.estimates(np.array([self.eta]))[0] - self.truth) * np.sqrt(self.weights)
+        if not np.isfinite(errors).all():
+            raise NumericalError(f"the {self.subject} of {self.true!r} could not be computed")
+        return float(errors[0] if len(errors) == 1 else np.linalg.norm(errors))
 
     @cached_property
     def root(self) -> Array:
@@ -79,7 +100,8 @@ class LogQuantile(Criterion):
         super().__init__(true)
         self.p = arguments.probability("p", p)
         self.settings = {"p": self.p}
-        self.description = f"variance of the log of the {self.p:g} quantile"
+        self.subject = f"log of the {self.p:g} quantile"
+        self.description = f"variance of the {self.subject}"
 
     def estimates(self, eta: Array) -> Array:
         return self.kernel.quantile(self.p, *eta.T)[:, None]
@@ -101,6 +123,7 @@ class Reliability(Criterion):
     def __init__(self, true: Distribution, horizon: float) -> None:
         super().__init__(true)
         self.settings = {"horizon": arguments.positive("horizon", horizon)}
+        self.subject = f"reliability from time 0 to {horizon:g}"
         self.description = f"variance of the reliability, integrated from time 0 to {horizon:g}"
         end = math.log(horizon)
         edges = self._edges(np.array([0.25, 0.5, 0.75]))
@@ -110,8 +133,16 @@ class Reliability(Criterion):
         tail = np.minimum(self.kernel.log_cdf(edges, *self.eta), self.kernel.log_survival(edges, *self.eta))
         if not np.nanmax(tail) > -230:
             raise InputError(f"the reliability is 1 to over 100 digits up to the horizon of {horizon:g}")
-        edges = _trimmed(edges, 2 * tail + edges)
+        self.edges = edges = _trimmed(edges, 2 * tail + edges)
         self._require_accuracy(self._use(edges, order=12), self._use(edges, order=8))
+
+    def under(self, other: Distribution) -> Criterion:
+        # The error counts wherever either distribution has its tails, and between them.
+        criterion = Reliability(other, self.settings["horizon"])
+        criterion.edges = np.union1d(self.edges, criterion.edges)
+        criterion._use(criterion.edges, order=8)
+        criterion.truth = -np.expm1(self.kernel.log_survival(criterion._y, *self.eta))
+        return criterion
 
     def _use(self, edges: Array, order: int) -> Array:
         """Takes this rule as its own, and returns the integral that it gives."""
@@ -140,7 +171,8 @@ class FirstFailure(Criterion):
         super().__init__(true)
         self.size = arguments.whole("group_size", group_size)
         self.settings = {"group_size": self.size}
-        self.description = f"variance of the mean time to the first failure among {self.size} units"
+        self.subject = f"mean time to the first failure among {self.size} units"
+        self.description = f"variance of the {self.subject}"
         self._all_edges = edges = self._edges(-np.expm1(np.log([0.75, 0.5, 0.25]) / self.size))
         log_size = self.size * self.kernel.log_survival(edges, *self.eta) + edges
         # The tail is judged where it was last computed, since a survival function may underflow.
@@ -173,10 +205,13 @@ class FirstFailure(Criterion):
         return np.where(mass > 0, mass * jet.tensor(1, np.shape(y)), 0.0).sum(axis=1, keepdims=True)
 
 
+DISCRIMINATION = "discrimination"
+"""Its plans are chosen by their PCS, and report on a quantile as well."""
 _CRITERIA = {
     "quantile": (LogQuantile, "p"),
     "reliability": (Reliability, "horizon"),
     "first_failure": (FirstFailure, "group_size"),
+    DISCRIMINATION: (LogQuantile, "p"),
 }
 
 
@@ -185,9 +220,9 @@ def criterion_of(true: Distribution, name: str, **settings: float | None) -> Cri
     name = arguments.choice("criterion", name, _CRITERIA)
     kind, needed = _CRITERIA[name]
     for other, (_, setting) in _CRITERIA.items():
-        if other != name and settings[setting] is not None:
+        if setting != needed and settings.get(setting) is not None:
             raise InputError(f"{setting} belongs to the criterion {other}, but the criterion is {name}")
-    value: Any = 0.1 if settings[needed] is None and needed == "p" else settings[needed]
+    value: Any = 0.1 if settings.get(needed) is None and needed == "p" else settings.get(needed)
     if value is None:
         raise InputError(f"the criterion {name} needs {needed}")
     return kind(true, value)

@@ -13,10 +13,14 @@ from scipy.special import expit
 from lifederive._generated.formulas import step_plans
 from lifederive.analyses.planning.line_search import HIGHEST_LOW
 from lifederive.analyses.planning.quadrature import gauss
+from lifederive.analyses.planning.values import PlanningValues
+from lifederive.core import arguments
+from lifederive.core.errors import InputError
 from lifederive.core.linalg import inverse_root
 from lifederive.core.types import Array
 from lifederive.models.distribution import Distribution
 
+_LARGEST_SHIFT = 200
 _NEGLIGIBLE_CHANCE = 1e-100
 # The second step's scores change on this scale of log exposure, however wide the family is.
 _AFTER_CHANGE = np.array([0, 0.5, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32])
@@ -114,6 +118,19 @@ class AcceleratedExperiment:
         tails = self.exposure_of(expit(np.r_[-64:-16:4, -16:16, 16:35:3]))
         body = np.linspace(self.exposure_of(0.02), self.exposure_of(0.98), 16)
         return np.unique(np.concatenate([tails[np.isfinite(tails)], body]))
+
+
+def experiment_of(values: PlanningValues, shift: float, censor_time: float | None) -> AcceleratedExperiment:
+    if abs(shift) > _LARGEST_SHIFT:
+        raise InputError(
+            f"stress would change life by a factor of exp({shift:.0f}); check the slope and the relation"
+        )
+    end = (
+        math.inf
+        if censor_time is None or censor_time == math.inf
+        else arguments.positive("censor_time", censor_time)
+    )
+    return AcceleratedExperiment(values.true, shift, end)
 
 
 def _outer(levels: tuple[float, ...], scales: Array, own: Array, weights: Array) -> Array:

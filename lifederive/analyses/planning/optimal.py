@@ -2,31 +2,31 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
+from lifederive.analyses.planning.candidates import Candidates
 from lifederive.analyses.planning.constant_stress import ConstantProblem
-from lifederive.analyses.planning.criteria import criterion_of
-from lifederive.analyses.planning.information import AcceleratedExperiment
+from lifederive.analyses.planning.information import AcceleratedExperiment, experiment_of
 from lifederive.analyses.planning.line_search import lowest
 from lifederive.analyses.planning.plan import (
     AcceleratedPlan,
     checked_units,
-    checked_values,
     described,
-    experiment_of,
     not_estimable,
 )
 from lifederive.analyses.planning.ranges import StressRange
 from lifederive.analyses.planning.simulation import Schedule
 from lifederive.analyses.planning.step_stress import StepProblem
 from lifederive.analyses.planning.values import PlanningValues
+from lifederive.analyses.planning.worst_case import WorstCaseProblem
+from lifederive.analyses.planning.wrong_family import worst_of
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError
 from lifederive.core.types import Array
+from lifederive.models.distribution import NumericFamily
 
 _USUAL_MIDDLE_SHARE = 0.2
 _LEAST_GAIN = 1e-6
@@ -115,17 +115,17 @@ def _with_best_high(
         except (InputError, DoesNotExist):
             return None
 
-    def variance_up_to(high: float) -> float:
+    def loss_up_to(high: float) -> float:
         plan = plan_up_to(high)
-        return math.inf if plan is None else plan.variance
+        return math.inf if plan is None else plan.loss()
 
-    level, _ = lowest(lambda level: variance_up_to(*stresses.of([level])), stresses.high_levels(9), 1e-3)
-    best = plan_up_to(min(stresses.allowed_highs(level), key=variance_up_to))
-    return best if best is not None and best.variance < at_most.variance * (1 - _LEAST_GAIN) else at_most
+    level, _ = lowest(lambda level: loss_up_to(*stresses.of([level])), stresses.high_levels(9), 1e-3)
+    best = plan_up_to(min(stresses.allowed_highs(level), key=loss_up_to))
+    return best if best is not None and best.loss() < at_most.loss() * (1 - _LEAST_GAIN) else at_most
 
 
 def plan_alt(
-    values: PlanningValues,
+    values: PlanningValues | Sequence[PlanningValues],
     *,
     n: int,
     censor_time: float | None,
@@ -140,6 +140,7 @@ def plan_alt(
     low_stress: float | None = None,
     stress_multiple: float | None = None,
     choose_high_stress: bool = False,
+    fitted: str | NumericFamily | Sequence[str | NumericFamily] | None = None,
 ) -> AcceleratedPlan:
     """The best constant-stress test of `n` whole units that stops at `censor_time`.
 
@@ -149,7 +150,11 @@ def plan_alt(
 
     - "quantile": the variance of the log of the `p` quantile (0.1 by default);
     - "reliability": the variance of the reliability, integrated from time 0 to `horizon`;
-    - "first_failure": the variance of the mean time to the first failure among `group_size` units.
+    - "first_failure": the variance of the mean time to the first failure among `group_size` units;
+    - "discrimination": the chance that a wrong family has the higher likelihood.
+
+    With several planning `values`, any may be true, and any of their families may be fitted, or else any that
+    `fitted` names. The plan then minimises the worst MSE, or the worst chance of a wrong choice.
 
     Each level must expect `min_failures` (one number, or one each from low to high; 1 by default). The middle
     one holds `middle_share` of the units: by default the best share if `min_failures` is given, else 0.2.
@@ -157,31 +162,41 @@ def plan_alt(
     if arguments.whole("levels", levels, 2) > 3:
         raise InputError(f"levels must be 2 or 3, not {levels}; evaluate_plan takes any number")
     n = checked_units(n, levels)
-    allowed_range = StressRange(checked_values(values), max_stress, low_stress, stress_multiple)
+    with np.errstate(all="ignore"):
+        candidates = Candidates(values, fitted, criterion, p=p, horizon=horizon, group_size=group_size)
+    allowed_range, *_ = (
+        StressRange(each, max_stress, low_stress, stress_multiple) for each in candidates.truths
+    )
     failures = _min_failures(min_failures, int(levels), "level")
+    constraints = n, failures, _middle_units(levels, n, middle_share, min_failures)
 
     def best_within(stresses: StressRange) -> AcceleratedPlan:
-        experiment = experiment_of(values, stresses.shift, censor_time)
-        problem = ConstantProblem(
-            experiment, goal.root, n, failures, _middle_units(levels, n, middle_share, min_failures)
-        )
-        _require_failures(experiment, n, failures.sum(), stresses)
+        cases = candidates.cases(stresses.max_stress, censor_time)
+        experiment, goal = cases[0].experiment, cases[0].criterion
+        problem = ConstantProblem(experiment, goal.root, *constraints)
+        if candidates.in_doubt:
+            problem = WorstCaseProblem(experiment, goal.root, *constraints, cases)
+        for case in cases:
+            _require_failures(case.experiment, n, failures.sum(), stresses)
         _require_units(problem, stresses)
         ideal = problem.ideal_low() if low_stress is None else stresses.highest_low
         allowed = stresses.allowed_lows(ideal)
         low, units = problem.best_among(allowed) if allowed else problem.best_whole(ideal)
+        if not units and isinstance(problem, WorstCaseProblem) and problem.reasons:
+            raise problem.reasons[-1].error(f"no plan can be judged, since {problem.reasons[-1].reason}")
         if not units:
-            raise not_estimable(values, "for every plan")
+            raise not_estimable(candidates.first, "for every plan")
 
         def plan_at(level: float, amounts: tuple[float, ...]) -> AcceleratedPlan:
             schedule = Schedule(problem.levels(level), amounts, experiment.censor_time)
-            return described(values, goal, experiment, schedule, stresses.of(schedule.levels))
+            if candidates.in_doubt:
+                return worst_of(cases, schedule, stresses.of(schedule.levels))
+            return described(candidates.first, goal, experiment, schedule, stresses.of(schedule.levels))
 
-        relaxed = replace(plan_at(ideal, tuple((n * problem.shares_at(ideal)[0]).tolist())), optimal=True)
-        return replace(plan_at(low, units), optimal=True, relaxed=relaxed, _profile=problem.shares_at)
+        relaxed = plan_at(ideal, tuple((n * problem.shares_at(ideal)[0]).tolist())).changed(optimal=True)
+        return plan_at(low, units).changed(optimal=True, relaxed=relaxed, _profile=problem.shares_at)
 
     with np.errstate(all="ignore"):
-        goal = criterion_of(values.true, criterion, p=p, horizon=horizon, group_size=group_size)
         return (
             _with_best_high(best_within, allowed_range) if choose_high_stress else best_within(allowed_range)
         )
@@ -208,7 +223,11 @@ def plan_step_stress(
     for each of the two steps.
     """
     n = checked_units(n)
-    allowed_range = StressRange(checked_values(values), max_stress, low_stress, stress_multiple)
+    with np.errstate(all="ignore"):
+        candidates = Candidates(values, None, criterion, p=p, horizon=horizon, group_size=group_size)
+    candidates.refuse_step_stress()
+    values, goal = candidates.first, candidates.goals[0]
+    allowed_range = StressRange(values, max_stress, low_stress, stress_multiple)
     failures = _min_failures(min_failures, 2, "step")
 
     def best_within(stresses: StressRange) -> AcceleratedPlan:
@@ -224,11 +243,10 @@ def plan_step_stress(
 
         ideal = problem.best_low() if low_stress is None else stresses.highest_low
         plan = plan_at(problem.best_among(stresses.allowed_lows(ideal) or [ideal]))
-        relaxed = None if stress_multiple is None else replace(plan_at(ideal), optimal=True)
-        return replace(plan, optimal=True, relaxed=relaxed, _profile=problem.change_at)
+        relaxed = None if stress_multiple is None else plan_at(ideal).changed(optimal=True)
+        return plan.changed(optimal=True, relaxed=relaxed, _profile=problem.change_at)
 
     with np.errstate(all="ignore"):
-        goal = criterion_of(values.true, criterion, p=p, horizon=horizon, group_size=group_size)
         return (
             _with_best_high(best_within, allowed_range) if choose_high_stress else best_within(allowed_range)
         )

@@ -1,25 +1,25 @@
 """An accelerated test plan with its precision, and the evaluation of a given one."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from lifederive.analyses.planning.allocation import pooled_variance
-from lifederive.analyses.planning.criteria import Criterion, criterion_of
+from lifederive.analyses.planning.criteria import Criterion
 from lifederive.analyses.planning.information import AcceleratedExperiment, variance
 from lifederive.analyses.planning.simulation import PlanSimulation, Schedule, simulate
 from lifederive.analyses.planning.values import PlanningValues
 from lifederive.core import arguments
-from lifederive.core.errors import DoesNotExist, InputError
-from lifederive.core.results import Block, Result, Table, result_class
+from lifederive.core.errors import DoesNotExist
+from lifederive.core.results import Block, Maybe, Result, Table, result_class
 from lifederive.core.types import Array, Figure
 from lifederive.simulation.replication import SimulationOptions
 
 _FEW_FAILURES = 5
 _MOST_UNITS = 10**9
-_LARGEST_SHIFT = 200
 
 
 @result_class
@@ -40,7 +40,7 @@ class AcceleratedPlan(Result):
     change_time: float | None
     failure_probability: tuple[float, ...]
     expected_failures: tuple[float, ...]
-    variance: float
+    variance: Maybe[float]
     """The criterion's large-sample value."""
     _criterion: Criterion
     _schedule: Schedule
@@ -49,6 +49,21 @@ class AcceleratedPlan(Result):
     relaxed: "AcceleratedPlan | None" = None
     """The optimum if units could be split and the low stress were not rounded."""
     _profile: Callable[[float], tuple[Any, float]] | None = None
+
+    PROFILE_LEVELS = 50
+
+    def loss(self) -> float:
+        """What the best plan has least of."""
+        return self.variance
+
+    def loss_name(self) -> str:
+        return "variance"
+
+    def changed(self, **changes: Any) -> Self:
+        """As `dataclasses.replace`, which would raise on a value that does not exist."""
+        twin = copy.copy(self)
+        vars(twin).update(changes)
+        return twin
 
     def simulate(
         self, replications: int = 1000, *, seed: int = 0, workers: Any = 1, progress: bool = False
@@ -62,16 +77,21 @@ class AcceleratedPlan(Result):
         from lifederive.analyses.planning.plot import plot_plan
 
         return plot_plan(
-            self.values, self._schedule, self.stress, self.expected_failures, self._variance_ratios()
+            self.values,
+            self._schedule,
+            self.stress,
+            self.expected_failures,
+            self._loss_ratios(),
+            self.loss_name(),
         )
 
-    def _variance_ratios(self) -> tuple[Array, Array] | None:
-        """Other low stresses, and the least variance at each over that of this plan."""
+    def _loss_ratios(self) -> tuple[Array, Array] | None:
+        """Other low stresses, and the least loss at each over that of this plan."""
         if self._profile is None:
             return None
-        levels = np.sort([*np.linspace(0, 0.98, 50), self._schedule.levels[0]])
+        levels = np.sort([*np.linspace(0, 0.98, self.PROFILE_LEVELS), self._schedule.levels[0]])
         with np.errstate(all="ignore"):
-            ratios = np.array([self._profile(level)[1] for level in levels]) / self.variance
+            ratios = np.array([self._profile(level)[1] for level in levels]) / self.loss()
         return self.values.stress_at(levels * self._shift), ratios
 
     def _layout(self) -> str:
@@ -86,17 +106,17 @@ class AcceleratedPlan(Result):
         )
         return f"{self.n} units {end}: {', '.join(groups)} and {last}"
 
-    def _precision(self) -> str:
+    def _precision(self) -> list[Block]:
         text = f"The large-sample {self._criterion.description} at the use stress is {self.variance:.6g}."
         if self.relaxed is not None:
             text += f" Without rounding it would be {self.relaxed.variance:.6g}."
-        return f"{text} {self._criterion.meaning(self.variance)}"
+        return [f"{text} {self._criterion.meaning(self.variance)}"]
 
     def blocks(self) -> list[Block]:
         columns = ("stress", "units", "failure_probability", "expected_failures")
-        blocks = [
+        blocks: list[Block] = [
             f"{'The best plan' if self.optimal else 'The plan'} runs {self._layout()}.",
-            self._precision(),
+            *self._precision(),
             Table(
                 "",
                 [name.replace("_", " ") for name in columns],
@@ -111,25 +131,6 @@ class AcceleratedPlan(Result):
                 "may be far too small. Simulate the plan, or ask for more failures."
             )
         return blocks
-
-
-def experiment_of(values: PlanningValues, shift: float, censor_time: float | None) -> AcceleratedExperiment:
-    if abs(shift) > _LARGEST_SHIFT:
-        raise InputError(
-            f"stress would change life by a factor of exp({shift:.0f}); check the slope and the relation"
-        )
-    end = (
-        math.inf
-        if censor_time is None or censor_time == math.inf
-        else arguments.positive("censor_time", censor_time)
-    )
-    return AcceleratedExperiment(values.true, shift, end)
-
-
-def checked_values(values: Any) -> PlanningValues:
-    if not isinstance(values, PlanningValues):
-        raise InputError(f"values must come from planning_values(...), not be a {type(values).__name__}")
-    return values
 
 
 def checked_units(n: Any, minimum: int = 1) -> int:
@@ -180,53 +181,3 @@ def not_estimable(values: PlanningValues, detail: str) -> DoesNotExist:
         f"the information matrix is singular to working precision ({detail}). It needs failures at two "
         f"stresses, and parameters of {values.true!r} that the test can tell apart"
     )
-
-
-def _given_schedule(levels: tuple[float, ...], n: Any, end: float, change_time: float | None) -> Schedule:
-    units = tuple(map(checked_units, arguments.one_or_many(n)))
-    if change_time is None:
-        if len(units) != len(levels):
-            raise InputError(
-                f"n must give the units at each of the {len(levels)} stresses, not {n!r}; "
-                "for a step-stress test, give change_time"
-            )
-        return Schedule(levels, units, end)
-    if len(levels) != 2 or len(units) != 1:
-        raise InputError("a step-stress plan has two stresses and one n, since every unit sees both")
-    if arguments.positive("change_time", change_time) >= end:
-        raise InputError(f"change_time must come before the censor_time of {end:g}, not at {change_time:g}")
-    return Schedule(levels, units, end, float(change_time))
-
-
-def evaluate_plan(
-    values: PlanningValues,
-    *,
-    stress: Sequence[float],
-    n: int | Sequence[int],
-    censor_time: float | None,
-    change_time: float | None = None,
-    criterion: str = "quantile",
-    p: float | None = None,
-    horizon: float | None = None,
-    group_size: int | None = None,
-) -> AcceleratedPlan:
-    """The precision of a given plan: `n[i]` units at `stress[i]`, for any number of levels.
-
-    Two stresses with three numbers of units put the middle level halfway, as `plan_alt` does. With a
-    `change_time`, all `n` units go from the first stress to the second. The criterion is as in `plan_alt`.
-    """
-    stresses = arguments.one_or_many(stress)
-    shifts = list(map(checked_values(values).shift_at, stresses))
-    if len(set(shifts)) < 2:
-        raise InputError(
-            f"a plan needs at least two different stresses to estimate the slope, not {stress!r}"
-        )
-    if change_time is None and (len(stresses), len(arguments.one_or_many(n))) == (2, 3):
-        shifts.insert(1, sum(shifts) / 2)
-        stresses = (stresses[0], values.stress_at(shifts[1]), stresses[1])
-    experiment = experiment_of(values, max(shifts, key=abs), censor_time)
-    levels = tuple(shift / experiment.shift for shift in shifts)
-    schedule = _given_schedule(levels, n, experiment.censor_time, change_time)
-    with np.errstate(all="ignore"):
-        goal = criterion_of(values.true, criterion, p=p, horizon=horizon, group_size=group_size)
-        return described(values, goal, experiment, schedule, stresses)

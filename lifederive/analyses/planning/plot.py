@@ -22,13 +22,14 @@ def plot_plan(
     stress: Sequence[float],
     failures: Sequence[float],
     profile: tuple[Array, Array] | None,
+    loss: str,
 ) -> Figure:
-    """`failures` are expected at each `stress`. The `profile` is other low stresses, with variance ratios."""
+    """`failures` are expected at each `stress`. The `profile` is low stresses, with ratios of `loss`."""
     figure, panels = new_figure(columns=1 if profile is None else 2)
     _draw_lives(panels[0], values, stress)
     _draw_test(panels[0], plan, stress, failures)
     if profile is not None:
-        _draw_profile(panels[1], *profile, stress[0])
+        _draw_profile(panels[1], *profile, stress[0], loss)
         panels[1].set_xlim(*sorted((values.use_stress, stress[-1])))
     return figure
 
@@ -69,11 +70,11 @@ def _draw_test(axes: Axes, plan: Schedule, stresses: Sequence[float], expected: 
     axes.legend(loc="lower left", fontsize=8)
 
 
-def _draw_profile(axes: Axes, stresses: Array, ratios: Array, low: float) -> None:
+def _draw_profile(axes: Axes, stresses: Array, ratios: Array, low: float, loss: str) -> None:
     axes.plot(stresses, ratios, label="best plan that meets the constraints")
     axes.plot(low, 1, "o", color="black", label="this plan")
     axes.set(
-        xlabel="low stress", ylabel="variance over that of this plan", title="The cost of another low stress"
+        xlabel="low stress", ylabel=f"{loss}, relative to this plan", title="The cost of another low stress"
     )
     axes.set_ylim(0.8 * min(ratios.min(), 1), _WORST_RATIO)
     axes.legend(loc="upper center", fontsize=8)

@@ -30,6 +30,12 @@ class PlanningValues(Result):
         log_scale, *shapes = self.true.working()
         return _distribution(self.true.numeric_family, log_scale + self.shift_at(stress), shapes)
 
+    @property
+    def stress_axis(self) -> tuple[float, float]:
+        """The same for planning values that turn stresses into the same levels."""
+        transform = find_relation(self.relation).transform
+        return float(transform(self.use_stress)), float(transform(self.use_stress + 1))
+
     def shift_at(self, stress: float) -> float:
         """How far the log scale is from that at the use stress."""
         transform = find_relation(self.relation).transform
@@ -50,6 +56,12 @@ class PlanningValues(Result):
         ]
 
 
+def checked_values(values: Any) -> PlanningValues:
+    if not isinstance(values, PlanningValues):
+        raise InputError(f"values must come from planning_values(...), not be a {type(values).__name__}")
+    return values
+
+
 def _distribution(model: NumericFamily, log_scale: float, shapes: Any) -> Distribution:
     if abs(log_scale) > _LARGEST_LOG_SCALE:
         raise InputError(
@@ -58,7 +70,7 @@ def _distribution(model: NumericFamily, log_scale: float, shapes: Any) -> Distri
     return model(**dict(zip(model.parameters, model.kernel.from_working(log_scale, *shapes), strict=True)))
 
 
-def _require_scale(model: NumericFamily) -> None:
+def require_scale(model: NumericFamily) -> None:
     if not model.kernel.support.positive:
         raise InputError(f"{model.name} is for the whole real line; plan with a family of positive times")
     if not model.kernel.has_scale:
@@ -150,8 +162,8 @@ def planning_values(
     effect = slope * float(found.transform(use_stress))
     if isinstance(model, Distribution):
         _refuse(scale, "the distribution")
-        _require_scale(model.numeric_family)
+        require_scale(model.numeric_family)
     else:
-        _require_scale(family(model))
+        require_scale(family(model))
         model = _from_family(family(model), shapes, effect, intercept, failure_probability, t)
     return PlanningValues(model, found.name, use_stress, model.working()[0] - effect, float(slope))

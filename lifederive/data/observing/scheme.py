@@ -92,6 +92,14 @@ class Scheme(Result):
         scheme.description = description or _in_words(kinds, kinds.share)
         return scheme
 
+    @classmethod
+    def of_levels(cls, units: Array, covariates: Array, censor_time: float) -> "Scheme":
+        """For lifederive's own use: so many units at each row of `covariates`, all stopped at one time."""
+        ones, levels = np.ones(len(units)), np.arange(len(units))
+        times = -np.inf * ones, censor_time * ones, np.inf * ones
+        kinds = Kinds(units / units.sum(), *times, 0 * levels, levels, (WATCHED,), ones, covariates)
+        return cls.of_kinds(kinds, "at fixed levels of stress")
+
     @property
     def common_censor_time(self) -> float | None:
         """That of a Type I test; None for any other."""

@@ -108,7 +108,7 @@ class ReferenceScheme(ReferenceSearch):
         return nodes, list(self._outcomes(order))
 
     def _logliks(self, centre: Law, order: int) -> Callable[[Law], list[Mpf]]:
-        """For `centre` and its neighbours: of each outcome, and last of a survivor as a variance counts it."""
+        """For `centre` and its neighbours: of each outcome, and last of the survivor in a variance."""
         (nodes, outcomes), tails = self._rules(order), centre.tails_nearby(self._last)
 
         @cache
