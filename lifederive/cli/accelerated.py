@@ -69,7 +69,14 @@ def fit_alt(
 
 @reads_data
 @command(models=True)
-@offers(comparison.compare_alt, relation=Relations, p="The quantile at the use stress.", method=METHOD)
+@offers(
+    comparison.compare_alt,
+    relation=Relations,
+    p="The quantile at the use stress.",
+    method=METHOD,
+    pcs="The probability of correct selection that a sample size aims at.",
+    replications="Simulated tests for every pair: 0 for none; by default, 1000 for the closest.",
+)
 def compare_alt(
     data: LifeData, families: Families = None, use_stress: UseStress = None, step: Steps = None, **given: Any
 ) -> comparison.AltComparison:

@@ -12,7 +12,7 @@ from lifederive.analyses.selection.simulation import simulate_selection
 from lifederive.cli.consequences import consequences
 from lifederive.cli.data_options import reads_data
 from lifederive.cli.options import Confidence, TrueDistribution, Units, command, offers
-from lifederive.cli.scheme_options import CensoringFile, SchemeOptions, censoring_of
+from lifederive.cli.scheme_options import CensoringFile, SchemeOptions, censoring_of, is_type_one
 from lifederive.core.errors import InputError
 from lifederive.core.results import Result
 from lifederive.data.life_data import LifeData
@@ -26,7 +26,6 @@ _TargetPcs = Annotated[
 _Quantiles = Annotated[
     list[float] | None, typer.Option("--p", help="A quantile's probability. May be repeated.")
 ]
-_CensorTime = Annotated[float | None, typer.Option(help="The test stops at this time (Type I).")]
 _Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Simulate on the Dask cluster with this scheduler.")
 ]
@@ -74,12 +73,12 @@ def compare(
         list[str], typer.Argument(metavar="RIVAL...", help="The families that compete with it.")
     ],
     n=typer.Option("--n", help="Units in a sample."),
-    censor_time=_CensorTime,
     failures="With --n, the test stops at this failure (Type II).",
     observed="With --n, a log ratio to find the p-value of.",
     criterion=_CRITERION,
 )
 def simulate(
+    scheme: SchemeOptions,
     pcs: Annotated[
         float | None,
         typer.Option(help="In place of --n, find the units for this probability of correct selection."),
@@ -90,9 +89,7 @@ def simulate(
     max_n: Annotated[
         int | None, typer.Option(help="With --pcs, give up beyond so many units (10000).")
     ] = None,
-    censoring: Annotated[
-        LifeData | None, typer.Option(metavar="FILE", help="Censor as these life data are.")
-    ] = None,
+    censoring: CensoringFile = None,
     scheduler: _Scheduler = None,
     **given: Any,
 ) -> Result:
@@ -105,8 +102,16 @@ def simulate(
         flag = "--" + next(iter(misplaced)).replace("_", "-")
         raise InputError(f"{flag} needs --pcs" if pcs is None else f"{flag} does not go with --pcs")
     significance = given.pop("significance")
+    if is_type_one(scheme) or not scheme:
+        given |= {"censor_time": scheme.get("censor_time", [None])[0], "censoring": censoring}
+    else:
+        failures = at_size.pop("failures", None) if "n" in at_size else None
+        fraction = (
+            for_size.pop("failure_fraction", None) if failures is None else failures / max(at_size["n"], 1)
+        )
+        given["censoring"] = censoring_of(scheme, censoring, fraction)
     with workers_or_cluster(given["workers"], scheduler) as pool:
-        given |= {"workers": pool, "censoring": censoring}
+        given["workers"] = pool
         if pcs is None:
             return simulate_selection(significance=significance, **at_size, **given)
         return simulate_sample_size(**for_size, **given)

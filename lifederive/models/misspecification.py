@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from lifederive._generated.runtime import TOLERANCE, Pair, Solution
 from lifederive.core import arguments
-from lifederive.core.errors import DoesNotExist, NumericalError
+from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.linalg import inverse_root
 from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, result_class
 from lifederive.core.types import Array
@@ -79,7 +79,7 @@ class Misspecification(Result):
         self.fitted = fitted.name
         self.censoring = scheme.for_theory()
         self.censor_time = scheme.common_censor_time
-        self._fitted, self._slopes, self._size = fitted, tuple(slopes), len(fitted.parameters)
+        self.fitted_family, self._slopes, self._size = fitted, tuple(slopes), len(fitted.parameters)
         # Grouping costs more digits than this.
         self._tolerance = tolerance if self.censoring.coarser is None else max(tolerance, ROUGH)
         self._solution = self._solve()
@@ -87,7 +87,7 @@ class Misspecification(Result):
     def _solve(self) -> Solution:
         own = self.true.numeric_family
         kinds = self.censoring.kinds_for(own.kernel.support.positive)
-        return pair_of(own, self._fitted).solve(
+        return pair_of(own, self.fitted_family).solve(
             *self.true.params.values(), kinds=kinds, slopes=self._slopes, tolerance=self._tolerance
         )
 
@@ -103,7 +103,11 @@ class Misspecification(Result):
     def pseudo_true(self) -> dict[str, float]:
         """The parameters that the fit tends to: the Kullback-Leibler minimiser."""
         return dict(
-            zip(self._fitted.parameters, self._solution["pseudo_true"][: self._size].tolist(), strict=True)
+            zip(
+                self.fitted_family.parameters,
+                self._solution["pseudo_true"][: self._size].tolist(),
+                strict=True,
+            )
         )
 
     def regression(self, origin: Array, spread: Array) -> list[float]:
@@ -111,7 +115,7 @@ class Misspecification(Result):
 
         In `A`, `B` and `C`, the slopes in the covariates follow the parameters.
         """
-        kernel, found = self._fitted.kernel, self._solution["pseudo_true"]
+        kernel, found = self.fitted_family.kernel, self._solution["pseudo_true"]
         location, shapes = kernel.forms.split(kernel.to_working(*found[: self._size]))
         slopes = found[self._size :] / spread
         return [float(value) for value in (location - slopes @ origin, *slopes, *shapes)]
@@ -151,6 +155,10 @@ class Misspecification(Result):
         """Whether the fitted family holds the true distribution, if only as a limit."""
         return bool(self._solution.nested)
 
+    def nesting(self) -> str | None:
+        """None, "interior" or "edge", for how the whole true family is known to lie in the fitted one."""
+        return pair_of(self.true.numeric_family, self.fitted_family).nesting
+
     @property
     def indistinguishable(self) -> bool:
         """Whether the fitted family gives all that can be seen its true probability, so that kl is 0."""
@@ -162,7 +170,7 @@ class Misspecification(Result):
         if self.censoring.coarser is None:
             return 0.0
         other = Misspecification(
-            self.true, self._fitted, self.censoring.coarser(), self._tolerance, self._slopes
+            self.true, self.fitted_family, self.censoring.coarser(), self._tolerance, self._slopes
         )
         names = [name for name in ("kl", "log_ratio_variance") if not isinstance(self.peek(name), Missing)]
         changes = [(getattr(other, name), getattr(self, name)) for name in names or ["kl"]]
@@ -198,9 +206,20 @@ class Misspecification(Result):
         z = max(float(ndtri(arguments.probability("pcs", pcs))), 0.0)
         return max(1, math.ceil((z / self.signal_to_noise()) ** 2))
 
-    def quantile_error(self, p: float, n: int, confidence: float = 0.95) -> EstimateError:
-        """Bias, variance, MSE and interval coverage of the estimated `p` quantile."""
+    def quantile_error(
+        self, p: float, n: int, confidence: float = 0.95, *, log: bool = False
+    ) -> EstimateError:
+        """Bias, variance, MSE and interval coverage of the estimated `p` quantile, or of its `log`."""
         p = arguments.probability("p", p)
+        if log and not self.fitted_family.kernel.support.positive:
+            raise InputError(f"a quantile of {self.fitted} may be negative, so it has no log")
+        if log:
+            return self._error(
+                lambda d: np.log(_representable("quantile", d.ppf(p))),
+                lambda d: d._call("quantile_gradient", p) / d.ppf(p),
+                n,
+                confidence,
+            )
         return self._error(lambda d: d.ppf(p), lambda d: d._call("quantile_gradient", p), n, confidence)
 
     def mean_error(self, n: int, confidence: float = 0.95) -> EstimateError:
@@ -208,7 +227,9 @@ class Misspecification(Result):
         return self._error(Distribution.mean, lambda d: d._call("mean_gradient"), n, confidence)
 
     def _member(self, values: Array) -> Distribution:
-        return self._fitted(**dict(zip(self._fitted.parameters, values[: self._size].tolist(), strict=True)))
+        return self.fitted_family(
+            **dict(zip(self.fitted_family.parameters, values[: self._size].tolist(), strict=True))
+        )
 
     def _claimed_variance(self, slope: Array) -> float:
         if (root := inverse_root(-self.A)) is None:
@@ -225,7 +246,7 @@ class Misspecification(Result):
         n = arguments.whole("n", n)
         z = -ndtri((1 - arguments.probability("confidence", confidence)) / 2)
         limit = self._solution.limiting_model if self.follows_limits else None
-        wrong = self._fitted(**self.pseudo_true) if limit is None else self._member(limit.parameters)
+        wrong = self.fitted_family(**self.pseudo_true) if limit is None else self._member(limit.parameters)
         true_value, wrong_value = float(value(self.true)), float(value(wrong))
         if limit and not math.isclose(value(self._member(limit.earlier)), wrong_value, rel_tol=_SETTLED):
             raise DoesNotExist(

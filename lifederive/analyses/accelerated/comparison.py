@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Any
 
+from lifederive.analyses.accelerated.evidence import AltPair, Evidence
+from lifederive.analyses.accelerated.evidence_text import outlook, pair_tables
 from lifederive.analyses.accelerated.fit import AltFit, fit_alt
 from lifederive.analyses.accelerated.matching import match_relations
 from lifederive.analyses.accelerated.stresses import Stress
@@ -29,6 +31,7 @@ from lifederive.inference.model import LifeModel
 from lifederive.inference.ranking import TIE, rank, trailing_p_value
 from lifederive.models import catalogue
 from lifederive.models.distribution import NumericFamily, family
+from lifederive.simulation.replication import SimulationOptions
 
 
 @result_class
@@ -47,6 +50,10 @@ class AltComparison(Result):
     """Why a family has no fit, or no quantile."""
     use_stress: Stress | None = internal()
     p: float = internal()
+    target_pcs: float
+    pairs: tuple[AltPair, ...]
+    """The selected fit taken as true against each rival, and then each rival against it."""
+    _evidence: Evidence
 
     def quantile(
         self, p: float, use_stress: Stress | None = None, *, confidence: float | None = None
@@ -90,6 +97,14 @@ class AltComparison(Result):
     def json_fields(self) -> dict[str, Any]:
         return super().json_fields() | {"bounds": self.bounds}
 
+    def pair(self, true: str | NumericFamily, fitted: str | NumericFamily) -> AltPair:
+        """The fit of `true` taken as the truth, against `fitted`. Only those in `pairs` are simulated."""
+        names = tuple(catalogue.closest_name(family(each).name, self.fits) for each in (true, fitted))
+        if names[0] == names[1]:
+            raise InputError(f"a pair needs two different families, not {names[0]} twice")
+        listed = (pair for pair in self.pairs if (pair.true, pair.fitted) == names)
+        return next(listed, None) or self._evidence.pair(names[0], names[1])
+
     def source(self) -> Source:
         return next(iter(self.fits.values())).data
 
@@ -104,8 +119,10 @@ class AltComparison(Result):
         blocks: list[Block] = [
             *leading,
             self._verdict(),
+            *filter(None, [outlook(self.pairs, self.n, self.target_pcs, self._bias_is_in_logs)]),
             Table(f"Fits to {self.n:.15g} units", columns, rows),
         ]
+        blocks += pair_tables(self.pairs, self.target_pcs, self._bias_is_in_logs, bool(self.quantiles))
         if self.quantiles:
             first = next(iter(self.quantiles.values()))
             blocks += [
@@ -114,6 +131,10 @@ class AltComparison(Result):
             ]
         blocks += next(iter(self.fits.values())).units_in_words()
         return blocks + [f"Left out, {name}: {reason}." for name, reason in self.left_out.items()]
+
+    @property
+    def _bias_is_in_logs(self) -> bool:
+        return bool(self.pairs) and self.fits[self.pairs[0].true].numeric_family.kernel.support.positive
 
     def _verdict(self) -> str:
         selected, best = attempt(lambda: self.selected), next(iter(self.fits))
@@ -165,11 +186,21 @@ def compare_alt(
     p: float = 0.1,
     method: str = "wald",
     confidence: float = 0.95,
+    pcs: float = 0.9,
+    replications: int | None = None,
+    seed: int = 0,
+    workers: Any = 1,
+    progress: bool = False,
 ) -> AltComparison:
     """Fits each family as `fit_alt` does: by default, every one for positive times that has a scale.
 
-    With `use_stress`, it shows what each predicts for the `p` quantile there.
+    With `use_stress`, it shows what each predicts for the `p` quantile there, and the bias of a wrong one.
+    Large-sample theory gives the probability of correct selection, and the units at which that reaches `pcs`.
+    So many `replications` of the test check every pair; by default, 1,000 check the closest of a small test.
     """
+    pcs = arguments.probability("pcs", pcs)
+    replications = None if replications is None else arguments.whole("replications", replications, 0)
+    options = SimulationOptions(seed, workers, progress)
     p, life = arguments.probability("p", p), as_life_data(data, positive=False)
     life, relation = match_relations(life, relation, stepped=steps is not None)
     tried = {
@@ -186,6 +217,7 @@ def compare_alt(
         for name, fit in fits.items()
         if use_stress is not None
     }
+    evidence = Evidence(fits, use_stress, p, pcs)
     return AltComparison(
         life.n,
         selected,
@@ -195,4 +227,7 @@ def compare_alt(
         {name: item.reason for name, item in (failed | quantiles).items() if isinstance(item, Missing)},
         use_stress,
         p,
+        pcs,
+        () if isinstance(selected, Missing) else evidence.about(selected, replications, options),
+        evidence,
     )

@@ -18,7 +18,7 @@ from lifederive.core.results import Block, Maybe, Result, Table, result_class
 from lifederive.core.types import Array, Figure
 from lifederive.simulation.replication import SimulationOptions
 
-_FEW_FAILURES = 5
+FEW_FAILURES = 5
 _MOST_UNITS = 10**9
 
 
@@ -124,7 +124,7 @@ class AcceleratedPlan(Result):
             ),
             *self.values.blocks(),
         ]
-        if min(self.expected_failures) < _FEW_FAILURES * (1 - 1e-6):
+        if min(self.expected_failures) < FEW_FAILURES * (1 - 1e-6):
             blocks.append(
                 f"One stress expects only {min(self.expected_failures):.2g} failures, "
                 "so the large-sample variance "

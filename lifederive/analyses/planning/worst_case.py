@@ -18,7 +18,10 @@ from lifederive.analyses.planning.line_search import least_level
 from lifederive.core.results import Missing, attempt
 from lifederive.core.types import Array
 
-_STARTING_PARTS = {1: [(0.15,), (0.5,), (0.85,)], 2: [(0.1, 0.1), (0.7, 0.1), (0.1, 0.7), (0.4, 0.5)]}
+_STARTING_PARTS: dict[int, list[tuple[float, ...]]] = {
+    1: [(0.15,), (0.5,), (0.85,)],
+    2: [(0.1, 0.1), (0.7, 0.1), (0.1, 0.7), (0.4, 0.5)],
+}
 _STARTING_LOWS, _VALLEYS, _NEAREST_LOWS = 9, 2, 4
 _NO_LOSS_KNOWN = 700.0
 """In logs. SLSQP needs a finite value."""
@@ -69,7 +72,9 @@ class WorstCaseProblem(ConstantProblem):
             return losses(*point).max()
 
         starts = _STARTING_PARTS[int(self.free.sum()) - 1]
-        best = [min(((low, *parts) for parts in starts), key=worst) for low in lows.tolist()]
+        best: list[tuple[float, ...]] = [
+            min(((low, *parts) for parts in starts), key=worst) for low in lows.tolist()
+        ]
         values = np.pad([worst(point) for point in best], 1, constant_values=np.inf)
         valleys = [point for i, point in enumerate(best) if values[i + 1] <= min(values[i], values[i + 2])]
         bounds = [(lows[0], lows[-1]), *[(0.0, 1.0)] * len(starts[0])]

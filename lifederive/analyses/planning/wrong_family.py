@@ -9,12 +9,13 @@ import numpy as np
 
 from lifederive.analyses.planning.candidates import Case, sandwich_variance
 from lifederive.analyses.planning.criteria import DISCRIMINATION
-from lifederive.analyses.planning.plan import AcceleratedPlan, described
+from lifederive.analyses.planning.plan import FEW_FAILURES, AcceleratedPlan, described
 from lifederive.analyses.planning.simulation import Schedule, WrongFamilySimulation, simulate_wrong_family
 from lifederive.core.results import Block, Maybe, Missing, Table, attempt, result_class
 from lifederive.models.relations import find_relation, regression_names
 from lifederive.simulation.replication import SimulationOptions
 
+_CLOSE_LEVEL = 0.9
 _COLUMNS = ("bias", "variance", "mse", "kl", "pcs")
 
 
@@ -86,10 +87,18 @@ class WrongFamilyPlan(AcceleratedPlan):
         if isinstance(loss := attempt(self.loss), Missing):
             return f"{worst or 'Here '}{loss.reason}."
         if self._case.discriminate:
-            return (
+            text = (
                 f"{worst or 'If '}{true} is true, {'and ' * bool(worst)}it has a higher likelihood than "
                 f"{self.fitted} with a large-sample probability of {self.pcs:.4f}."
             )
+            if self.optimal and (
+                self._schedule.levels[0] > _CLOSE_LEVEL or min(self.expected_failures) < FEW_FAILURES
+            ):
+                text += (
+                    " This plan says little of the slope, and so of life at the use stress. For one that "
+                    "does both, fix the low stress and ask for more failures at each level."
+                )
+            return text
         text = (
             f"{worst or 'If '}{true} is true and {self.fitted} is fitted, {'and ' * bool(worst)}the "
             f"{self._criterion.subject} at the use stress has a large-sample MSE of {self.mse:.6g}."
@@ -132,9 +141,9 @@ def _one_case(case: Case, schedule: Schedule, stress: Sequence[float]) -> WrongF
     )
     same = Missing("the fitted family is the true one, so there is nothing to tell apart")
     given = {each.name: getattr(right, each.name) for each in fields(right)}
+    given.update(variance=variance, criterion=DISCRIMINATION if case.discriminate else right.criterion)
     return WrongFamilyPlan(
-        **given
-        | {"variance": variance, "criterion": DISCRIMINATION if case.discriminate else right.criterion},
+        **given,
         fitted=case.fitted.name,
         pseudo_true=attempt(pseudo_true),
         kl=attempt(lambda: wrong.kl),
