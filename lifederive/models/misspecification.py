@@ -297,7 +297,7 @@ class Misspecification(Result):
         ]
         if self.peek("indistinguishable") is True and not self.nested:
             blocks.append("The two families cannot be told apart: they fit every interval equally well.")
-        if isinstance(error := self.peek("grouping_error"), float) and error:
+        if isinstance(error := self.peek("grouping_error"), float) and error > TOLERANCE:
             blocks.append(f"Times were grouped. The relative error from that is about {error:.1g} or less.")
         return blocks
 

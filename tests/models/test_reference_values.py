@@ -51,6 +51,26 @@ def test_censored_pairs(row):
     assert_pair_matches(ld.misspecify(true, row["fitted"], censor_time=row["censor_time"]), row)
 
 
+@rows("schemes.json")
+def test_pairs_under_any_scheme(row):
+    true, scheme = ld.family(row["true"])(**row["params"]), ld.Scheme(**row["scheme"])
+    assert_pair_matches(ld.misspecify(true, row["fitted"], censoring=scheme), row)
+    if row["true"] == row["fitted"]:
+        assert true.fisher_information(censoring=scheme) == pytest.approx(np.array(row["B"]), rel=1e-11)
+
+
+@rows("wrong_accelerated.json")
+def test_the_wrong_family_in_an_accelerated_test(row):
+    model = {name: row[name] for name in ("shapes", "intercept", "slope", "use_stress")}
+    values = ld.planning_values(row["true"], relation="arrhenius", **model)
+    wrong = ld.evaluate_plan(
+        values, **{name: row[name] for name in ("stress", "n", "censor_time", "p", "fitted")}
+    )
+    for name in ("pseudo_true", "kl", "log_ratio_variance", "bias", "variance"):
+        assert getattr(wrong, name) == pytest.approx(row[name], rel=1e-10)
+    assert wrong.mse == pytest.approx(row["bias"] ** 2 + row["variance"], rel=1e-10)
+
+
 @rows("tails.json")
 def test_tails(row):
     distribution = ld.family(row["family"])(**row["params"])

@@ -50,7 +50,7 @@ class Search:
         """
         self.true, self.fitted, self.parameters = population.forms, fitted.forms, parameters
         self.population, self._kernel, self._decided, self._rough = population, fitted, decided, rough
-        self._in_doubles, self._in_wide = cache(self._double_stage), cache(self._wide_stage)
+        self._in_doubles, self._tried_wide = cache(self._double_stage), cache(self._try_wide)
 
     @property
     def _measure(self) -> Measure:
@@ -101,6 +101,18 @@ class Search:
     def _converges(self, eta: Sequence[Real]) -> bool:
         reaches = self._measure.reaches(partial(self._sizes, [Wide.of(value) for value in eta]))
         return all(reach is not None for reach in reaches)
+
+    def _try_wide(self, level: int, start: Start) -> Stage | Diverges | Unsettled:
+        """A failure is kept too, for it takes longest to find."""
+        try:
+            return self._wide_stage(level, start)
+        except (Diverges, Unsettled) as failure:
+            return failure
+
+    def _in_wide(self, level: int, start: Start) -> Stage:
+        if isinstance(found := self._tried_wide(level, start), Exception):
+            raise found
+        return found
 
     def _wide_stage(self, level: int, start: Start) -> Stage:
         if level == WIDE_LEVELS[0]:

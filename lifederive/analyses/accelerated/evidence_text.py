@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from lifederive.analyses.accelerated.evidence import NOT_ASKED, AltPair, closest
 from lifederive.core.results import Block, Missing, Table, attempt, with_stderr
+from lifederive.models.misspecification import ROUGH
 
 
 def _has(pair: AltPair, name: str) -> bool:
@@ -57,7 +58,8 @@ def pair_tables(pairs: Sequence[AltPair], target: float, in_logs: bool, with_err
     if with_errors:
         title += f"; and the fitted one's {'log ' * in_logs}quantile at the use stress"
     blocks: list[Block] = [Table(title, list(rows[0]), [list(each.values()) for each in rows])]
-    if error := max((pair.grouping_error for pair in pairs if _has(pair, "grouping_error")), default=0):
+    error = max((pair.grouping_error for pair in pairs if _has(pair, "grouping_error")), default=0)
+    if error > ROUGH:
         blocks.append(
             f"Times or stresses were grouped. The relative error from that is about {error:.1g} or less."
         )

@@ -147,12 +147,11 @@ def _column(name: str, given: Any, absent: float) -> Array:
     values = (absent,) if given is None else arguments.one_or_many(given)
     if not values:
         raise InputError(f"{name} is empty; give one value, or one for each kind of unit")
-    optional = np.isinf(absent)
+    left_open = [
+        np.isinf(absent) and (value is None or (np.isscalar(value) and value == absent)) for value in values
+    ]
     return np.array(
-        [
-            absent if optional and (value is None or value == absent) else arguments.finite(name, value)
-            for value in (arguments.finite(name, item) if np.ndim(item) else item for item in values)
-        ]
+        [absent if no else arguments.finite(name, value) for value, no in zip(values, left_open, strict=True)]
     )
 
 
@@ -160,7 +159,7 @@ def _schedules(inspections: Any) -> tuple[Inspections, ...]:
     if inspections is None:
         return (WATCHED,)
     items = arguments.one_or_many(inspections, any_order=True)
-    for_each_kind = any(item is None or np.ndim(item) for item in items)
+    for_each_kind = not all(map(np.isscalar, items))
     return tuple(WATCHED if own is None else _schedule(own) for own in (items if for_each_kind else [items]))
 
 
