@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from derivations.display import consequences, prose, theory
+from derivations.display import consequences, prose, schemes, theory
 from derivations.display.context import PairContext
 from derivations.display.document import Document
 from derivations.display.sheet import Sheet
@@ -19,6 +19,7 @@ STEPS: tuple[Callable[[PairContext], None], ...] = (
     theory.white_matrices,
     consequences.pcs,
     consequences.errors,
+    schemes.schemes,
 )
 
 

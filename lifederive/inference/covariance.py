@@ -53,7 +53,7 @@ def _expected(model: LifeModel, theta: Array) -> Array:
     problem, design = model.problem, model.problem.samples.design
     slopes = slice(1, 1 if design is None else design.shape[1])
     scheme = own_scheme(
-        model.data, None if design is None else design[:, slopes], _RESOLUTION, type_two=False
+        model.data, None if design is None else design[:, slopes], _RESOLUTION, as_planned=False
     )
     kinds = scheme.kinds.mapped(lambda times, _: model.centring.y(times))
     # The kernel has the slopes last.

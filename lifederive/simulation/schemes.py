@@ -175,7 +175,7 @@ def scheme_of(data: LifeData) -> LifeTest:
 
 def _by_counts(data: LifeData, n: int) -> ByKinds | None:
     """If the data's table of kinds is short, and holds their times as they are."""
-    own = own_scheme(data, type_two=False)
+    own = own_scheme(data, as_planned=False)
     exact = own.coarser is None or (len(own.kinds.schedules) == 1 and len(data) < RESOLUTION // 2)
     found = ByKinds(n, own.kinds, OwnCensoring.description, data.failures / n, observed_n=n)
     return found if exact and found.by_counts else None

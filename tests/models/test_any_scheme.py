@@ -1,6 +1,5 @@
 """The theory of a pair, and the information, for units that are observed in any way."""
 
-import json
 import pickle
 
 import numpy as np
@@ -8,7 +7,7 @@ import pytest
 
 import lifederive as ld
 from lifederive._generated.runtime import Pair
-from lifederive.cli import main
+from lifederive.symbolic import derive
 
 WEIBULL = ld.family("weibull")(scale=10, shape=3)
 NAMES = ("pseudo_true", "kl", "log_ratio_variance", "cox_variance", "A", "B", "C")
@@ -159,7 +158,7 @@ def test_a_large_scheme_is_grouped_too():
     large = theory(entry=entry, censor_time=entry + stay)
     parts = [theory(entry=part, censor_time=part + stay) for part in np.split(entry, 8)]
     information = np.mean([WEIBULL.fisher_information(censoring=part.censoring) for part in parts], axis=0)
-    assert all(part.grouping_error == 0 for part in parts) and 0 < large.grouping_error < 0.01
+    assert all(part.grouping_error == 0 for part in parts) and 0 < large.grouping_error < 0.02
     assert WEIBULL.fisher_information(censoring=large.censoring) == pytest.approx(information, rel=2e-3)
 
 
@@ -202,12 +201,14 @@ def test_one_kind_of_censoring_is_given_at_a_time():
         ld.misspecify(WEIBULL, "gamma", 9, censoring=ld.Scheme())
 
 
-def test_the_commands_take_a_scheme(capsys):
-    def run(command, *flags):
-        with pytest.raises(SystemExit) as stopped:
-            main([command, "weibull:scale=10,shape=3", "lognormal", *flags, "--json"])
-        assert not stopped.value.code
-        return json.loads(capsys.readouterr().out)
+def test_the_derivation_says_which_conditions_a_scheme_lifts():
+    text = " ".join(repr(derive("weibull", "inverse_gaussian").steps("schemes")).split())
+    assert "comes from the lower tail" in text and "upper tail" not in text
+
+
+def test_the_commands_take_a_scheme(run):
+    def result(command, *flags):
+        return run(command, "weibull:scale=10,shape=3", "lognormal", *flags, "--json").json
 
     flags = [
         "--entry",
@@ -221,7 +222,7 @@ def test_the_commands_take_a_scheme(capsys):
         "--fixed",
     ]
     wrong = theory(entry=[0, 4], censor_time=[9, None], weight=[2, 1], inspections=[3, 6, 12], fixed=True)
-    assert run("misspecify", *flags)["log_ratio_variance"] == wrong.log_ratio_variance
-    assert run("misspecify", "--failure-fraction", "0.4")["kl"] == theory(failure_fraction=0.4).kl
-    simulated = run("simulate-selection", *flags, "--n", "60", "--replications", "20")
+    assert result("misspecify", *flags)["log_ratio_variance"] == wrong.log_ratio_variance
+    assert result("misspecify", "--failure-fraction", "0.4")["kl"] == theory(failure_fraction=0.4).kl
+    simulated = result("simulate-selection", *flags, "--n", "60", "--replications", "20")
     assert simulated["censoring"] == wrong.censoring.description

@@ -19,10 +19,11 @@ from lifederive.core.results import Missing, attempt
 from lifederive.core.types import Array
 
 _STARTING_PARTS: dict[int, list[tuple[float, ...]]] = {
-    1: [(0.15,), (0.5,), (0.85,)],
-    2: [(0.1, 0.1), (0.7, 0.1), (0.1, 0.7), (0.4, 0.5)],
+    1: [(0.25,), (0.55,), (0.8,)],
+    2: [(0.25, 0.25), (0.65, 0.25), (0.25, 0.65), (0.5, 0.5)],
 }
 _STARTING_LOWS, _VALLEYS, _NEAREST_LOWS = 9, 2, 4
+_STRETCH = 2.5
 _NO_LOSS_KNOWN = 700.0
 """In logs. SLSQP needs a finite value."""
 
@@ -53,12 +54,16 @@ class WorstCaseProblem(ConstantProblem):
         return math.inf if worst == _NO_LOSS_KNOWN else math.exp(worst)
 
     def _units(self, low: float, parts: Sequence[float]) -> Array:
-        """Each free level but the last takes its part of the spare units that are left."""
+        """Each free level but the last takes a share of the spare units that are left.
+
+        Its part is about the logit of that share, in which the loss is no steeper at the ends.
+        """
         units = self.least(low)
         spare = max(self.n - units.sum(), 0)
         for level, part in zip(np.flatnonzero(self.free), [*parts, 1], strict=True):
-            units[level] += part * spare
-            spare *= 1 - part
+            share = (1 + math.tanh(_STRETCH * (2 * part - 1)) / math.tanh(_STRETCH)) / 2
+            units[level] += share * spare
+            spare *= 1 - share
         return units
 
     def _best_with_low_in(self, lows: Array) -> float:
@@ -136,6 +141,6 @@ def _minimax(
         method="SLSQP",
         bounds=[*[(0, 1)] * len(bounds), (None, None)],
         constraints={"type": "ineq", "fun": lambda x: x[-1] - losses(*point(x))},
-        options={"ftol": 1e-7, "eps": 1e-6, "maxiter": 40},
+        options={"ftol": 1e-6, "eps": 1e-7, "maxiter": 40},
     )
     return point(found.x)

@@ -47,12 +47,13 @@ def chosen_scheme(censor_time: Any, censoring: Any, positive: bool) -> Scheme:
 
 
 def own_scheme(
-    data: LifeData, covariates: Array | None = None, resolution: int = RESOLUTION, type_two: bool = True
+    data: LifeData, covariates: Array | None = None, resolution: int = RESOLUTION, as_planned: bool = True
 ) -> Scheme:
     """The simplest scheme that could have given the data, with about `resolution` distinct times at most.
 
-    Rows with equal `covariates` form a stratum, which has its own follow-up. One that ended at a failure
-    is taken to have been planned so, or without `type_two` to have been stopped at that time.
+    Rows with equal `covariates` form a stratum, which has its own follow-up. One that ended at a failure is
+    taken to have been planned so, and a time at which all survivors stopped to hold for every stratum.
+    Without `as_planned`, a stratum stopped when its survivors were last seen, and never if it has none.
     """
     too_many = False
     if covariates is None:
@@ -69,7 +70,10 @@ def own_scheme(
     seen, fractions = how_seen(data, resolution), np.ones(len(levels))
     last_seen = np.where(seen.left & (data.upper >= data.cutoff), data.lower, data.upper)
     origin = np.where(data.truncated, data.entry, min(0.0, last_seen.min()))
-    plain = type_two and seen.schedules[0] is WATCHED and len(seen.schedules) == 1
+    stops = last_seen[seen.left]
+    if as_planned and len(levels) > 1 and len(stops) and (stops == last_seen.max()).all():
+        pooled |= stops[0] not in last_seen[data.exact]
+    plain = as_planned and seen.schedules[0] is WATCHED and len(seen.schedules) == 1
     plain = plain and not (pooled or (data.truncated | data.right_truncated).any())
 
     parts, grouped = [], seen.grouped or too_many
@@ -102,7 +106,7 @@ def own_scheme(
     leaves = np.where(leaves < cutoff[position], leaves, np.inf)
     kinds = merged(table, position, count, np.array([entry[position], leaves, cutoff[position]]))
     fewer = on_grid(kinds, resolution)
-    coarser = partial(own_scheme, data, covariates, resolution // 2, type_two) if grouped or fewer else None
+    coarser = partial(own_scheme, data, covariates, resolution // 2, as_planned) if grouped or fewer else None
     simple = len(kinds.share) == 1 and kinds.schedules[0] is WATCHED
     return Scheme.of_kinds(fewer or kinds, "" if simple else "censored as the data are", coarser)
 

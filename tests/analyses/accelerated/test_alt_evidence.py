@@ -67,16 +67,16 @@ def test_units_that_each_have_their_own_stress_share_their_follow_up():
     data = ld.LifeData(STOPPED.lower, STOPPED.exact, stress=jittered)
     pair, exact = (compare(each).pair("weibull", "lognormal") for each in (data, STOPPED))
     assert pair.kl == pytest.approx(exact.kl, rel=max(pair.grouping_error, 1e-3)) and pair.grouping_error > 0
-    first, second = (
-        ld.fit_alt(each, "weibull", "arrhenius", covariance="expected") for each in (data, STOPPED)
-    )
-    assert first.covariance == pytest.approx(second.covariance, rel=2e-3)
+    fit = ld.fit_alt(data, "weibull", "arrhenius", covariance="expected")
+    plan = ld.evaluate_plan(ld.planning_values(fit, use_stress=30), stress=LEVELS, n=UNITS, censor_time=END)
+    quantile = fit.quantile(0.1, 30)
+    assert (quantile.stderr / quantile.value) ** 2 == pytest.approx(plan.variance, rel=1e-4)
 
 
 def test_what_cannot_be_given_says_why():
     with pytest.raises(ld.DoesNotExist, match="no use stress"):
         _ = compare(STOPPED, use_stress=None).pair("weibull", "lognormal").bias
     stepped = ld.LifeData([38, 71, 90, 103, 106, 111, 114, 122])
-    assert "constant stress only" in str(compare(stepped, steps=[(0, 80), (100, 120)]))
+    assert "constant stress only" in " ".join(str(compare(stepped, steps=[(0, 80), (100, 120)])).split())
     with pytest.raises(ld.DoesNotExist, match="whole real line"):
         _ = compare(STOPPED, ["weibull", "normal"], replications=5).pairs[0].pcs

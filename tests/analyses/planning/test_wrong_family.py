@@ -99,7 +99,7 @@ def test_what_does_not_exist_is_named(bond):
     wrong = ld.evaluate_plan(bond, stress=(95, 120), n=(50, 50), censor_time=None, fitted="inverse_gaussian")
     assert np.isfinite(wrong.bias) and "needs shape > 2" in wrong.to_dict()["reasons"]["mse"]
     assert "needs shape > 2" in str(wrong.simulate(20))
-    with pytest.raises(ld.DoesNotExist, match="no plan can be judged.*needs shape > 2"):
+    with pytest.raises(ld.DoesNotExist, match=r"no plan can be judged.*needs shape > 2"):
         ld.plan_alt(bond, **TEST | {"censor_time": None}, fitted="inverse_gaussian")
 
 
@@ -115,3 +115,12 @@ def test_bad_requests_are_refused(bond, fatigue):
     ]:
         with pytest.raises(ld.InputError, match=message):
             ask()
+
+
+def test_the_command_takes_other_truths_and_fitted_families(run, bond, rival):
+    flags = "--failure-probability 0.001 --t 183 --relation arrhenius --slope 0.726 --use-stress 50"
+    flags += " --stress 95,120 --n 2120,880 --censor-time 183 --fitted weibull --replications 10 --json"
+    found = run(
+        "plan-alt", "weibull:shape=1.667", "--or-true", "lognormal:sigma=0.93,slope=0.6", *flags.split()
+    ).json
+    assert found["mse"] == given([bond, rival], fitted="weibull").mse and found["simulation"]["bias"] < 0
