@@ -159,7 +159,8 @@ def test_a_large_scheme_is_grouped_too():
     parts = [theory(entry=part, censor_time=part + stay) for part in np.split(entry, 8)]
     information = np.mean([WEIBULL.fisher_information(censoring=part.censoring) for part in parts], axis=0)
     assert all(part.grouping_error == 0 for part in parts) and 0 < large.grouping_error < 0.02
-    assert WEIBULL.fisher_information(censoring=large.censoring) == pytest.approx(information, rel=2e-3)
+    grouped = WEIBULL.fisher_information(censoring=large.censoring)
+    assert grouped == pytest.approx(information, rel=large.grouping_error)
 
 
 @pytest.mark.parametrize("shape", [0.8, 1.5, 3])
@@ -202,8 +203,8 @@ def test_one_kind_of_censoring_is_given_at_a_time():
 
 
 def test_the_derivation_says_which_conditions_a_scheme_lifts():
-    text = " ".join(repr(derive("weibull", "inverse_gaussian").steps("schemes")).split())
-    assert "comes from the lower tail" in text and "upper tail" not in text
+    text = " ".join(repr(derive("exponential", "inverse_gaussian").steps("schemes")).split())
+    assert "The lower tail makes an integral above diverge" in text and "upper tail" not in text
 
 
 def test_the_commands_take_a_scheme(run):

@@ -107,7 +107,9 @@ class Evidence:
                 "the large-sample theory does not pair positive times with the whole real line"
             )
         scheme, (life, slopes) = self._scheme, self._truth(true)
-        return Misspecification(life, self.fits[fitted].numeric_family, scheme, ROUGH, slopes)
+        wrong = Misspecification(life, self.fits[fitted].numeric_family, scheme, ROUGH, slopes)
+        wrong.follows_limits = True
+        return wrong
 
     def pair(self, true: str, fitted: str, simulated: SimulatedPair | Missing = _NOT_SIMULATED) -> AltPair:
         wrong, rival, n = attempt(lambda: self._theory(true, fitted)), self.fits[fitted], self._first.n

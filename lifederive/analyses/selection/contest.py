@@ -169,7 +169,7 @@ class Contest:
         if now >= self._target or more == 0:
             return Extension(0.0, data.failures, now, True), source
         growth = RunningOn(data, [self._selected.curve, self._rival.curve])
-        kinds = own_scheme(data, resolution=_RESOLUTION, type_two=False).kinds
+        kinds = own_scheme(data, resolution=_RESOLUTION, as_planned=False).kinds
 
         def by_theory(time: float, failures: float) -> tuple[float, float]:
             scheme = Scheme.of_kinds(run_on(kinds, time), "with the survivors run on")

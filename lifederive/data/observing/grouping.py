@@ -92,6 +92,8 @@ def classes(values: Array, weights: Array, most: int) -> Array:
     distinct, position = np.unique(values, return_inverse=True)
     if len(distinct) <= most:
         return values
-    mass = np.bincount(position, weights)
-    label = np.minimum(((np.cumsum(mass) - mass / 2) / mass.sum() * most).astype(np.intp), most - 1)[position]
+    # Half of the cuts divide the units evenly and half the range, so that no class is heavy or wide.
+    mass, cuts = np.bincount(position, weights), np.linspace(0, 1, (most + 3) // 2)[1:-1]
+    places = (np.cumsum(mass) - mass / 2) / mass.sum(), (distinct - distinct[0]) / np.ptp(distinct)
+    label = np.searchsorted(cuts, places).sum(axis=0)[position]
     return np.bincount(label, weights * values)[label] / np.bincount(label, weights)[label]
