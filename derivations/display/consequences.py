@@ -4,6 +4,7 @@ import sympy as sp
 
 from derivations.algebra import special as sf
 from derivations.algebra.symbols import Internal
+from derivations.display import prose
 from derivations.display.context import PairContext
 from derivations.display.document import ABSENT, Quantity
 from derivations.display.sheet import named, relations
@@ -28,7 +29,7 @@ def pcs(context: PairContext) -> None:
         )
         value = sf.ndtr(sp.sqrt(sample_size) * context.kl / sp.sqrt(context.variance))
         sheet.state(named("pcs", "PCS"), value, quantity=Quantity("pcs"))
-        sheet.say(r"It reaches $P$ at $n = v\, \Phi^{-1}(P)^2 / \mathrm{kl}^2$.")
+        sheet.say(r"It reaches a target $P$ at $n = v\, \Phi^{-1}(P)^2 / \mathrm{kl}^2$.")
 
 
 def errors(context: PairContext) -> None:
@@ -79,9 +80,9 @@ def _state_means(context: PairContext) -> None:
     if existence.never:
         sheet.say("One of the families has no mean, so there is no error of the mean.")
         return
-    sheet.say("The same holds for the mean in place of the quantile, with")
+    needs = relations(existence)
+    opening = prose.paragraph("For {}, the", [sheet.inline(needs)]) if needs else "The"
+    sheet.say("{} same holds for the mean in place of the quantile, with", opening)
     true.state_mean()
     fitted.state_mean()
     fitted.state_mean_gradient()
-    if needs := relations(existence):
-        sheet.say("provided that {}.", needs)

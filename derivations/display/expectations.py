@@ -127,7 +127,7 @@ class Expectations:
         sheet.result(own, value)
         return own
 
-    def introduce_variable(self) -> None:
+    def _introduce_variable(self) -> None:
         sheet, standard = self._sheet, self._standard
         shapes = {shape: value for shape, value in standard.frame.shapes.items() if shape != value}
         if not self._has_unit:
@@ -147,15 +147,16 @@ class Expectations:
         else:
             sheet.say("The distribution of $U$ has no parameter.")
 
-    def step(self, needed: Iterable[sp.Expr] = (), reason: str = "") -> None:
-        """`needed` holds the means to state. With a `reason`, M is of no use."""
+    def step(self, needed: Iterable[sp.Expr] = (), reason: str = "", in_means: bool = False) -> None:
+        """`needed` holds the means to state. With a `reason` M is of no use, and U only if `in_means`."""
         sheet, standard = self._sheet, self._standard
         kind = "Mellin transform" if self._positive else "moment generating function"
         if standard.transform is None:
             reason = f"No known integral gives the {kind} of $f$"
         with sheet.step("expectations", "Expectations" if reason else f"The {kind}", QUADRATURE) as step:
             step.conditions = self._conditions()
-            self.introduce_variable()
+            if in_means or not reason:
+                self._introduce_variable()
             if reason:
                 sheet.say(f"{reason}, so each expectation is found by quadrature.")
                 return
@@ -198,9 +199,9 @@ class Expectations:
         integrals = self._substituted(u)
         sheet.state(transform, *integrals, sheet.simplified(standard.transform), needs=strip, label="M")
         if strip:
-            sheet.say("It is finite for {}.", strip)
+            sheet.say("The integral is finite for {}.", strip)
         elif standard.lower_tail and standard.upper_tail:
-            sheet.say("It is finite for every $s$.")
+            sheet.say("The integral is finite for every $s$.")
         if self._has_unit:
             sheet.say("For $X$ itself,")
             in_x = Mean("mellin", mean_of(self.shown(sp.exp(order * w), X)), real=True)

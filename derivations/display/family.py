@@ -32,6 +32,9 @@ def _definition(context: FamilyContext) -> None:
 
 def _likelihood(context: FamilyContext) -> None:
     with context.sheet.step("likelihood", "Log-likelihood, score and Hessian", CLOSED):
+        if context.member.has_variate:
+            context.sheet.say("Put")
+            context.member.state_variate()
         context.sheet.say("A failure at $x$ adds to the log-likelihood")
         context.member.state_log_density()
         context.member.state_derivatives()

@@ -19,8 +19,9 @@ _COLUMNS, _NUMBER_COLUMNS = 100, 7
 _UNBROKEN = "\N{NO-BREAK SPACE}"
 
 _NOTES = {
-    (sp.EulerGamma,): r"$\gamma_{E}$ is Euler's constant",
+    (sp.EulerGamma,): r"$\gamma_{\mathrm{E}}$ is Euler's constant",
     (sp.polygamma,): r"$\psi$ is the digamma function",
+    (sp.zeta,): r"$\zeta$ is Riemann's zeta function",
     (sf.ndtr, sf.ndtri_exp): r"$\Phi$ is the standard normal distribution function",
     (sp.uppergamma,): r"$\Gamma$ with two arguments is the upper incomplete gamma function",
     (sp.lowergamma,): r"$\gamma$ with two arguments is the lower incomplete gamma function",

@@ -85,11 +85,7 @@ class Member:
         if not standard.positive or unit.has(sp.exp):
             y = sp.log(x) if standard.positive else x
             return expression.xreplace({w: y - self.own(standard.frame.location)})
-        variate = {w: sp.log(x / unit)}
-        powers = expression.replace(
-            lambda node: isinstance(node, _HYPERBOLIC), lambda node: node.rewrite(sp.exp)
-        )
-        return conventional(powers.xreplace(variate))
+        return conventional(expression.xreplace({w: sp.log(x / unit)}))
 
     @cached_property
     def _multiple(self) -> sp.Expr | None:
@@ -135,9 +131,16 @@ class Member:
         density = with_normal_cdf(self.family.pdf).xreplace(self._renaming)
         sheet.result(self.density, density, quantity=self.quantity("pdf"), label=str(self.letter))
 
-    def state_log_density(self) -> None:
+    @property
+    def has_variate(self) -> bool:
+        """Whether its formulas are in a variate that must first be stated."""
+        return self._multiple is not None
+
+    def state_variate(self) -> None:
         if self._multiple is not None:
             self._sheet.abbreviate(self._variate, self._multiple * self._written_in_x(w))
+
+    def state_log_density(self) -> None:
         value = self.in_x(self.standard.log_density, -sp.log(x) if self.standard.positive else sp.S.Zero)
         self._sheet.state(self.log_density, value, quantity=self.quantity("logpdf"))
 
@@ -176,8 +179,12 @@ class Member:
             variate = self.own(formula.expanded()).xreplace({log_p: sp.log(probability)})
             unit = self.own(self.standard.unit)
             sheet.say(f"{subject} is")
-            value = unit * sp.exp(variate) if self.standard.positive else unit + variate
-            sheet.result(self.quantile, sp.powsimp(value, combine="exp"), quantity=quantity, lines=0)
+            # The argument of each log is positive for a probability, which SymPy cannot know.
+            forms = (variate, sp.logcombine(sp.factor(conventional(variate)), force=True))
+            values = (unit * sp.exp(each) if self.standard.positive else unit + each for each in forms)
+            sheet.state(
+                self.quantile, min(map(sheet.simplified, values), key=sp.count_ops), quantity=quantity
+            )
         else:
             sheet.say(f"{subject} is the root {{}}, found numerically, of", self.quantile)
             sheet.state(probability, self.integral(sp.S.One, self.quantile), label=str(self.quantile))

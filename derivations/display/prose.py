@@ -20,7 +20,7 @@ _SIGNS = GREEK | {
     "to": "→",
     ",": " ",
 }
-_SILENT = ("operatorname", "mathrm", "text", "left", "right", "bigl", "bigr", "!")
+_SILENT = ("left", "right", "bigl", "bigr", "!")
 _EPONYMS = {"frechet": "Fréchet", "birnbaum saunders": "Birnbaum\N{EN DASH}Saunders"} | {
     name.lower(): name
     for name in (
@@ -73,7 +73,8 @@ def notation(tex: str) -> Box:
             Box("", inside, 0, ATOM if inside.isalnum() or len(inside) == 1 else SUM), match[1]
         )
 
-    text = re.sub(r"\\([A-Za-z]+|[,!])", command, tex).replace("-", MINUS)
+    text = re.sub(r"\\(?:operatorname|mathrm|text)\{([^{}]*)\}", r"\1", tex)
+    text = re.sub(r"\\([A-Za-z]+|[,!])", command, text).replace("-", MINUS)
     text = re.sub(r"([_^])(?:\{([^{}]+)\}|(.))", script, text)
     text = " ".join(re.sub(r"[{}]", "", text).split())
     return Box(tex, text, 0.55 * len(text))

@@ -20,10 +20,12 @@ from derivations.display.prose import Citation, Paragraph, Piece
 from derivations.display.simplify import Simplifier, conventional
 from derivations.formulas import CLOSED, IMPLICIT, QUADRATURE
 
-_RESERVED = "x X u U w z t s p n e f g i j r v A B C D E F G H I K L M P R S V pi psi Gamma Phi"
+_RESERVED = "x X u U w z t s p n e f g i j r v A B C D E F G H I K L M P R S V pi psi zeta Gamma Phi"
 """Letters with a meaning of their own, which no parameter may have."""
 
-_CHARACTERS = 80
+_NESTED_SOLIDUS = re.compile(r"/(?=[^()\[\]]*[)\]])")
+
+_CHARACTERS = 85
 """In a line of text."""
 
 _MOST_OPERATIONS = 150
@@ -73,7 +75,9 @@ class Sheet:
     def _length(self, expression: sp.Expr) -> float:
         """In lines of text. A term that would not fit the page counts for more."""
         terms = self._printer().terms(expression)
-        characters = sum(len(term.text) + 3 for term in terms)
+        # A solidus costs more than its one character, and most inside brackets, where fractions nest.
+        slashes = sum(term.text.count("/") + 2 * len(_NESTED_SOLIDUS.findall(term.text)) for term in terms)
+        characters = sum(len(term.text) + 1 for term in terms) + slashes
         return characters / _CHARACTERS * (1.6 if max(term.width for term in terms) > TERM_WIDTH else 1)
 
     @contextmanager
@@ -203,21 +207,40 @@ class Sheet:
         self, left: sp.Expr, *right: sp.Expr, lines: float = 0.4, as_given: bool = False, **options: Any
     ) -> None:
         """`state`, with the last side simplified, and then in the parameters if that fits in `lines`."""
-        forms = [right[-1] if as_given else self.simplified(right[-1])]
-        free = () if self.at_minimiser else self.document.fitted_parameters
-        whole = self.document.substituted(right[-1], (*self.abbreviations, *free))
-        unsolved = set(self.document.roots) - set(free)
-        closed = not whole.has(mean_of, covariance_of, sp.Integral, marks.bessel, *unsolved)
-        if closed and whole != right[-1] and sp.count_ops(whole) <= _MOST_OPERATIONS * lines:
-            whole = self.simplified(whole)
-            forms += [whole] * (self._length(whole) <= lines)
+        forms = [right[-1] if as_given else self.simplified(self._roots_split(self.simplified(right[-1])))]
+        fitted = self.document.fitted_parameters
+        for kept in ((), fitted) if self.at_minimiser else (fitted,):
+            whole = self.document.substituted(right[-1], (*self.abbreviations, *kept))
+            unsolved = (each for each in self.document.roots if each not in kept)
+            closed = not whole.has(mean_of, covariance_of, sp.Integral, marks.bessel, *unsolved)
+            small = closed and whole != right[-1] and sp.count_ops(whole) <= _MOST_OPERATIONS * lines
+            if small and self._length(whole := self.simplified(whole)) <= lines:
+                forms.append(whole)
+                break
         self.state(left, *right[:-1], *forms, **options)
 
-    def results(self, left: sp.MatrixBase, right: sp.MatrixBase, name: str, lines: float = 0.4) -> None:
+    def _roots_split(self, expression: sp.Expr) -> sp.Expr:
+        """With the root of a product taken factor by factor, where the conditions make each positive."""
+        bounds = {each.lhs: each.rhs for each in self._needs if each.rel_op == ">" and each.lhs.is_Symbol}
+        excess = {symbol: sp.Dummy(positive=True) for symbol, bound in bounds.items() if bound.is_number}
+
+        def split(root: sp.Pow) -> sp.Expr:
+            factors = [factor.as_base_exp() for factor in root.base.args]
+            above = {symbol: bounds[symbol] + dummy for symbol, dummy in excess.items()}
+            positive = all(base.xreplace(above).is_positive for base, _ in factors)
+            return sp.Mul(*(base ** (power * root.exp) for base, power in factors)) if positive else root
+
+        return expression.replace(
+            lambda node: node.is_Pow and node.base.is_Mul and node.exp.is_Rational, split
+        )
+
+    def results(self, left: sp.MatrixBase, right: sp.MatrixBase, name: str = "", lines: float = 0.4) -> None:
         """The `result` for each entry of a symmetric matrix."""
         for i in range(left.rows):
             for j in range(i, left.cols):
-                self.result(left[i, j], right[i, j], quantity=Quantity(name, (i, j)), lines=lines)
+                self.result(
+                    left[i, j], right[i, j], quantity=Quantity(name, (i, j)) if name else None, lines=lines
+                )
 
     def _fitted_to_page(self, expression: sp.Expr) -> sp.Expr:
         """Names, and states, the largest parts of any term that is wider than a line."""

@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache, reduce
+from itertools import combinations
 
 import sympy as sp
 
 from derivations.algebra import special as sf
+from derivations.algebra.mellin import cancel_gammas
 from derivations.algebra.typeset import marks
+from derivations.family import x
 
 Cost = Callable[[sp.Expr], float]
 
 # Numbers of terms: the most to multiply out, and the most to factorise.
 _MOST_EXPANDED, _MOST_FACTORED = 150, 30
-_HIGHEST_POWER_IN_LOG = 4
+_HIGHEST_POWER_IN_LOG, _MOST_STEPS = 4, 4
 
 
 def readable(expression: sp.Expr) -> sp.Expr:
@@ -27,7 +31,15 @@ def conventional(expression: sp.Expr) -> sp.Expr:
         sf.unfolded(expression, keep=(sf.ndtr, sf.ndtri_exp, sf.scaled_besselk))
         .replace(sf.scaled_besselk, lambda nu, z, k: sp.exp(z) * marks.bessel(nu, z, k))
         .replace(sp.loggamma, lambda z: sp.log(sp.gamma(z)))
+        .replace(_is_algebraic_sinh, lambda node: node.rewrite(sp.exp))
         .replace(sp.exp, _as_powers)
+    )
+
+
+def _is_algebraic_sinh(node: sp.Basic) -> bool:
+    """Or cosh or tanh: of a rational multiple of a log."""
+    return isinstance(node, sp.sinh | sp.cosh | sp.tanh) and isinstance(
+        node.args[0].as_coeff_Mul()[1], sp.log
     )
 
 
@@ -64,7 +76,7 @@ class Simplifier:
         if node not in self._known:
             forms = [rebuilt := node.func(*map(self._shortest, node.args))]
             if _is_algebraic(rebuilt):
-                starts = dict.fromkeys([rebuilt, node, _logs_split(rebuilt)])
+                starts = dict.fromkeys([rebuilt, node, _logs_split(rebuilt), _recurred(rebuilt)])
                 forms += [_logs_turned(form, node) for start in starts for form in _forms(start)]
             distinct = dict.fromkeys(map(_signs_settled, dict.fromkeys(forms)))
             self._known[node] = min(distinct, key=self._cost) if len(distinct) > 1 else next(iter(distinct))
@@ -86,6 +98,18 @@ def _logs_split(expression: sp.Expr) -> sp.Expr:
     if _is_algebraic(expression):
         return expression.func(*map(_logs_split, expression.args))
     return sp.expand_log(expression, deep=False) if isinstance(expression, sp.log) else expression
+
+
+def _recurred(expression: sp.Expr) -> sp.Expr:
+    """With gamma or polygamma functions whose arguments differ by a whole number written through one."""
+    lower: dict[sp.Expr, sp.Expr] = {}
+    functions = sorted(expression.atoms(sp.polygamma), key=lambda node: node.args[1].as_coeff_Add()[0])
+    for first, second in combinations(functions, 2):
+        (order, z), steps = first.args, second.args[1] - first.args[1]
+        if order == second.args[0] and steps.is_Integer and 0 < steps <= _MOST_STEPS and first not in lower:
+            rises = sp.Add(*((z + k) ** (-order - 1) for k in range(steps)))
+            lower[second] = first + (-1) ** order * sp.factorial(order) * rises
+    return cancel_gammas(expression.xreplace(lower))
 
 
 def _size(expression: sp.Expr) -> float:
@@ -156,7 +180,7 @@ def _multiplied_out(expression: sp.Expr) -> sp.Expr:
 
 def _forms(expression: sp.Expr) -> Iterator[sp.Expr]:
     masked = _Masked(expression)
-    yield masked.restored(masked.expression)
+    yield from (masked.restored(masked.expression), _logs_merged(expression))
     if not masked.expression.has(sp.Add) or _size(masked.expression) > _MOST_EXPANDED:
         return
     expanded = _multiplied_out(masked.expression)
@@ -173,6 +197,9 @@ def _forms(expression: sp.Expr) -> Iterator[sp.Expr]:
         factors = [each.as_base_exp() for each in sp.Mul.make_args(sp.factor(expanded))]
         yield masked.restored(sp.Mul(*(base**power for base, power in factors)))
         yield masked.restored(sp.Mul(*(masked.gathered(base) ** power for base, power in factors)))
+        if any(base.is_Add and base.has(x) and power < 0 for base, power in factors):
+            with suppress(sp.PolynomialError):
+                yield masked.restored(sp.apart(expanded, x))
 
 
 def _logs_merged(expression: sp.Expr) -> sp.Expr:
@@ -206,7 +233,7 @@ def _signs_settled(expression: sp.Expr) -> sp.Expr:
         base, power = factor.as_base_exp()
         if base.is_Add and power.is_Integer:
             negative = [term for term in base.args if term.could_extract_minus_sign()]
-            in_x = [term for term in base.args if "x" in map(str, term.free_symbols)]
+            in_x = [term for term in base.args if term.has(x)]
             if len(negative) == len(base.args) or (len(in_x) == 1 and in_x[0] in negative):
                 factors[index], sign = (-base) ** power, sign * (-1) ** (power % 2)
             if 0 < len(negative) < len(base.args) and power % 2:

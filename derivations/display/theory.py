@@ -10,6 +10,9 @@ from derivations.display.expectations import in_powers
 from derivations.display.sheet import entries, named, relations
 from derivations.formulas import QUADRATURE, Formula
 
+_SHORT_ENTRY = 40
+"""In operations: the longest entry of the sandwich that is not left in those of A and B."""
+
 
 def definition(context: PairContext) -> None:
     sheet, nesting = context.sheet, context.pair.nesting
@@ -27,6 +30,10 @@ def integrands(context: PairContext) -> None:
     with context.sheet.step(
         "integrands", "Log densities, score and Hessian", "" if pair.formulas else QUADRATURE
     ):
+        if context.true.has_variate or context.fitted.has_variate:
+            context.sheet.say("Put")
+            context.true.state_variate()
+            context.fitted.state_variate()
         context.sheet.say("The two log densities are")
         context.true.state_log_density()
         context.fitted.state_log_density()
@@ -47,13 +54,21 @@ def _mean_scores(context: PairContext) -> list[sp.Expr]:
     return list(sp.Matrix(context.relative).jacobian(context.pair.fitted_parameters).T * scores)
 
 
+def _is_partly_solved(context: PairContext) -> bool:
+    solved = context.pair.equations.solved
+    return context.has_minimiser and bool(solved) and all(in_powers(root) for _, root in solved)
+
+
 def expectations(context: PairContext) -> None:
     pair = context.pair
     if not is_mellin(pair.equations.log_density):
         kinds = "powers and logarithms" if pair.true.positive else "powers and exponentials"
-        context.means.step(reason=rf"The function $\log g$ is not a sum of {kinds} of $x$")
+        context.means.step(
+            reason=rf"The function $\log g$ is not a sum of {kinds} of $x$",
+            in_means=_is_partly_solved(context),
+        )
     elif context.has_minimiser:
-        context.means.step([_objective(context), *_mean_scores(context)])
+        context.means.step([_objective(context), *_mean_scores(context)], in_means=True)
     else:
         context.means.step()
 
@@ -77,10 +92,9 @@ def equations(context: PairContext) -> None:
         for i, score in enumerate(fitted.scores):
             sides = [sheet.simplified(_mean_scores(context)[i])] if in_means else []
             sheet.state(sp.S.Zero, mean_of(score), *sides, label=f"mean_score_{i + 1}")
-        solved = pair.equations.solved
-        if solved and all(in_powers(root) for _, root in solved):
+        if _is_partly_solved(context):
             sheet.say("Solving these as far as algebra goes gives")
-            for unknown, root in solved:
+            for unknown, root in pair.equations.solved:
                 i, value = _solution(context, unknown, root)
                 parameter = pair.fitted_parameters[i]
                 sheet.state(
@@ -121,9 +135,13 @@ def pseudo_true(context: PairContext) -> None:
             sheet.say("At the minimiser $g = f$.")
         formula = pair.formulas.get("pseudo_true")
         if formula is None:
-            scores = [f"mean_score_{i + 1}" for i in range(len(pair.fitted_parameters))]
-            sheet.say(
-                "Newton's method solves {}, with the mean of $H$ for the Jacobian.", sheet.cite(*scores)
+            sheet.say("Newton's method finds it, with the mean of $H$ for the Jacobian, as the root of")
+            low, high = (sheet.box(end).tex for end in context.true.ends)
+            sheet.state(
+                sp.ImmutableMatrix.zeros(*context.fitted.scores.shape),
+                context.fitted.scores.applyfunc(context.true.integral),
+                label="mean_score",
+                shown=rf"0 = \int_{{{low}}}^{{{high}}} f(x)\, \nabla \log g(x)\, \mathrm{{d}}x",
             )
             return
         if (equation := pair.formulas.get("equation")) and pair.unknown is not None:
@@ -267,19 +285,23 @@ def _state_sandwich(context: PairContext) -> None:
     )
     if not (formula := context.pair.formulas.get("C")):
         return
-    matrices = (context.A, context.B, entries("V", size))
-    by_name = {str(entry): entry for matrix in matrices for entry in matrix}
-    own = {name: by_name[name.name] for name, _ in formula.parts if name.name in by_name}
-    inverses = {
-        own[name]: value.xreplace(own) for name, value in formula.parts if own.get(name) in set(matrices[2])
-    }
-    values = sp.ImmutableMatrix(formula.result).xreplace(own).applyfunc(context.means.translated)
-    if any(value.has(sp.Add) for value in inverses.values()):
-        sheet.say("In terms of $V = A^{-1}$, with")
-        for entry, value in inverses.items():
-            sheet.result(entry, value)
-        sheet.say("its entries are")
-    else:
-        values = values.xreplace(inverses)
+    values = sp.ImmutableMatrix(formula.result)
+    named_parts = any(name.name.startswith("V_") for name, _ in formula.parts)
+    if not named_parts and max(map(sp.count_ops, values)) <= _SHORT_ENTRY:
         sheet.say("Its entries are")
+        values = values.applyfunc(context.means.translated)
+    else:
+        a, b = (
+            m.applyfunc(lambda entry: entry * int(sheet.document.values[entry] != 0))
+            for m in (context.A, context.B)
+        )
+        inverse = (a.adjugate() / a.det()).applyfunc(sp.cancel) if size > 1 else a**-1
+        if a.is_diagonal():
+            sheet.say("Its entries are")
+        else:
+            sheet.say("In terms of $V = A^{-1}$, with")
+            sheet.results(entries("V", size), inverse)
+            sheet.say("its entries are")
+            inverse = entries("V", size)
+        values = inverse * b * inverse
     sheet.results(context.C, values, "C", lines=1.2)

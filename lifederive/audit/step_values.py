@@ -56,9 +56,9 @@ class StepValues:
         return (self._fitted or self._references.minimiser) if fitted else self._references.true
 
     def reference(self, quantity: Quantity, index: tuple[int, ...] = ()) -> Expected:
-        return self._references.expected(quantity.name, self._law(quantity.fitted)).entry(
-            (*quantity.index, *index)
-        )
+        whole = self._references.expected(quantity.name, self._law(quantity.fitted))
+        # With one parameter, a vector's entry has the index of a matrix's.
+        return whole.entry((*quantity.index, *index)[: len(whole.indices[0])])
 
     def holds(self, relation: sp.Rel) -> bool:
         return bool(relation.func(sp.Float((self.of(relation.lhs - relation.rhs)).value), 0))

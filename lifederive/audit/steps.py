@@ -160,7 +160,6 @@ class _Checker:
         self._references = StepReferences(self._true, self._fitted, self._starts(), named)
         self._point = dict(zip(true.parameters, self._parameters, strict=True)) | self._variables
         self._at_minimiser = StepValues(self._document, self._references, self._point, None)
-        self._emitted: set[str] = set()
 
     def _chosen_variables(self) -> dict[sp.Symbol, float]:
         """By default a time in the bulk, and an order at which the Mellin transform should be finite."""
@@ -263,29 +262,25 @@ class _Checker:
                 reference, sides = partial(values.of, sides[0]), sides[1:]
             else:
                 continue
-            label = str(left) if index else equation.label
+            label = str(left) if index and left.is_Symbol else equation.label
             given = [partial(values.of, side) for side in sides] if exists else [_absent]
             yield _judged(equation.number, label, given, reference, FORMULA_TOLERANCE)
 
-    def code(self, equation: Equation) -> Iterator[CheckedValue]:
-        """What the generated module gives for an equation's quantity, if there is such a module."""
-        quantity = equation.quantity
-        if quantity is None or quantity.fitted or quantity.name in self._emitted:
+    def code(self, name: str, number: int) -> Iterator[CheckedValue]:
+        """What the generated module gives for a quantity, if there is such a module."""
+        if (function := self._emitted_function(name)) is None:
             return
-        self._emitted.add(quantity.name)
-        if (function := self._emitted_function(quantity.name)) is None:
-            return
-        whole = _attempted(partial(self._references.expected, quantity.name))
+        whole = _attempted(partial(self._references.expected, name))
 
         def given(index: tuple[int, ...]) -> Expected:
             return Expected(function()).entry(index)
 
         judged = [
             _judged(
-                equation.number,
-                f"{quantity.name}, by the emitted code",
+                number,
+                f"{name}, by the emitted code",
                 [partial(given, index)],
-                partial(self._at_minimiser.reference, Quantity(quantity.name), index),
+                partial(self._at_minimiser.reference, Quantity(name), index),
                 TOLERANCE,
             )
             for index in ([()] if isinstance(whole, Missing) else whole.indices)
@@ -330,11 +325,18 @@ def check_step(derivation: Derivation, name: str | int | None = None, /, **at: f
         for step in document.steps
         if name in (None, step.name) and step.route == ABSENT and step.name in claimed and step.conditions
     ]
+    steps = {step.name: step.equations[0] for step in document.steps if step.equations}
+    emitted = {
+        name: first.number for name, first in steps.items() if name in QUANTITIES and first in equations
+    }
+    emitted |= {
+        each.quantity.name: each.number for each in equations if each.quantity and not each.quantity.fitted
+    }
     with mp.workdps(DIGITS):
         checker = _Checker(derivation, at)
         entries = [entry for each in equations for entry in checker.equation(each)]
         entries += [entry for each in absent for entry in checker.absence(each)]
-        entries += [entry for each in equations for entry in checker.code(each)]
+        entries += [entry for item in emitted.items() for entry in checker.code(*item)]
         verdicts = {entry.verdict for entry in entries} or {UNCHECKED}
         verdict = next(each for each in (DIFFERS, UNCHECKED, HOLDS) if each in verdicts)
         return StepCheck(verdict, checker.at(equations), tuple(entries))

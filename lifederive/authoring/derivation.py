@@ -84,7 +84,7 @@ class Steps(Result):
         def formulas(equation: Equation) -> Iterable[dict[str, Any]]:
             for _, left, sides in equation.entries():
                 # An entry of a matrix that is given again, in closed form, is listed only there.
-                if left == equation.left or values[left] == sides[-1]:
+                if left == equation.left or values.get(left, sides[-1]) == sides[-1]:
                     right = computable(sides[-1].xreplace(derivatives))
                     yield {
                         "left": str(left),

@@ -102,6 +102,21 @@ def test_the_document_reads_as_mathematics(run):
     assert text_in("cp1252", derived(*ROUTES["a family"])).isascii()
 
 
+def test_results_are_simplified():
+    theta, alpha = sp.symbols("theta alpha", positive=True)
+    density = (theta / x) ** alpha * sp.exp(-theta / x) / (x * sp.gamma(alpha))
+    inverse_gamma = derive(Family("inverse_gamma", (theta, alpha), density=density))
+    assert inverse_gamma.expression("I_12") == -1 / theta
+    assert inverse_gamma.expression("skewness_of_X") == 4 * sp.sqrt(alpha - 2) / (alpha - 3)
+
+
+def test_a_term_that_is_too_wide_is_named_in_parts(tmp_path):
+    a, b = sp.symbols("a b", positive=True)
+    hazard = sum((a * x) ** (b + k) / (k + b) for k in range(9))
+    derivation = derive(Family("wide", (a, b), survival=sp.exp(-hazard))).steps("definition")
+    assert "R_1" in typeset(derivation.to_latex(), tmp_path)
+
+
 def test_each_route_says_what_it_is():
     def text(route, step):
         return " ".join(repr(derived(*ROUTES[route]).steps(step)).split())
@@ -130,7 +145,7 @@ def letters_of(derivation):
 
 
 def test_no_two_parameters_share_a_letter_with_each_other_or_with_the_notation():
-    assert letters_of(derived("exponential", "exponential")) == ["θ", "κ"]
+    assert letters_of(derived("exponential", "exponential")) == ["θ", "τ"]
     n, tail = sp.symbols("n tail", positive=True)
     mine = Family(
         "mine", (n, tail), survival=(1 + x / n) ** -tail, symbols={tail: "\N{GREEK SMALL LETTER THETA}_1"}

@@ -20,7 +20,7 @@ GREEK = {
 """The letters for which LaTeX has a command."""
 
 _USUAL = {"scale": "theta", "shape": "kappa", "rate": "lambda", "mean": "mu", "location": "mu", "power": "m"}
-_SPARE = "theta kappa nu tau rho xi delta omega zeta alpha beta eta a b"
+_SPARE = "theta tau rho xi delta omega alpha beta eta a b"
 
 
 def in_ascii(text: str) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from derivations.algebra.typeset.alphabet import GREEK, as_letter, in_ascii
 
@@ -86,7 +87,16 @@ def held(box: Box, level: int) -> Box:
 def product(factors: Sequence[Box]) -> Box:
     if len(factors) <= 1:
         return factors[0] if factors else number(1)
-    return joined((held(box, PRODUCT) for box in factors), r"\,", " ", _THIN, PRODUCT)
+    parts = [held(box, PRODUCT) for box in factors]
+    spaced = (replace(box, tex=box.tex + r"\," * _needs_space(box, after)) for box, after in pairwise(parts))
+    return joined([*spaced, parts[-1]], " ", " ", _THIN, PRODUCT)
+
+
+def _needs_space(before: Box, after: Box) -> bool:
+    """Letters stand close, and LaTeX spaces an operator itself."""
+    if re.match(r"\\(log|exp|sinh|cosh|tanh|operatorname|int|left)", after.tex):
+        return False
+    return before.open or before.tex.endswith((")", "]")) or "mathrm" in before.tex + after.tex
 
 
 def negated(box: Box) -> Box:

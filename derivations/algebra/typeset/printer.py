@@ -6,7 +6,7 @@ know no widths, and have no one-line text but Python's.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -27,11 +27,28 @@ _GREEK_FUNCTIONS = {
     "uppergamma": "Gamma",
     "lowergamma": "gamma",
     "ndtr": "Phi",
+    "zeta": "zeta",
     "beta": "B",
 }
 _VARIABLES = {"x", "X", "u", "U", "t", "w", "w_g"}
 _RENAMED = {"atan": "arctan", "asinh": "arsinh", "Min": "min", "Max": "max", "sign": "sgn"}
 _RELATIONS = {"==": ("=", "="), "!=": (r"\ne", "≠"), "<=": (r"\le", "≤"), ">=": (r"\ge", "≥")}
+_MEANS = {"E", "Cov", "averaged"}
+
+# The order of the factors of a product.
+_NUMBER, _CONSTANT, _LETTER, _VARIABLE, _BRACKET, _FUNCTION, _POWER, _EXPONENTIAL, _MEAN, _LOG = range(10)
+
+
+class _Factor(NamedTuple):
+    rank: int
+    box: Box
+    varies: bool = False
+
+    @property
+    def stands_apart(self) -> bool:
+        """Whether it follows a simple fraction, and is not set on top of it."""
+        grows = self.rank in (_POWER, _EXPONENTIAL) and self.varies
+        return self.box.tall or grows or (self.rank == _LOG and self.box.width > _SMALL_FRACTION)
 
 
 def ordered_terms(expression: sp.Expr) -> list[sp.Expr]:
@@ -49,7 +66,7 @@ def ordered_terms(expression: sp.Expr) -> list[sp.Expr]:
 def _varies(term: sp.Expr) -> bool:
     """Whether it holds a variable or a mean, and so follows the constants."""
     kinds = {type(getattr(each, "meaning", each)).__name__ for each in term.free_symbols}
-    return bool(kinds & {"E", "Cov", "averaged"} or set(map(str, term.free_symbols)) & _VARIABLES)
+    return bool(kinds & _MEANS or set(map(str, term.free_symbols)) & _VARIABLES)
 
 
 def _is_negative(term: sp.Expr) -> bool:
@@ -128,55 +145,62 @@ class Printer:
     def _random(self) -> "Printer":
         return replace(self, names={**self.names, sp.Symbol("x", positive=True): sp.Symbol("X")})
 
-    def _rank(self, factor: sp.Expr) -> float:
-        """Numbers, then letters, sums, functions, powers with a letter above, exponentials and logs."""
+    def _rank(self, factor: sp.Expr) -> int:
         base, exponent = factor.as_base_exp()
         meaning = getattr(base, "meaning", base)
         if isinstance(factor, sp.exp):
-            return 7
+            return _EXPONENTIAL
         if isinstance(meaning, sp.log | sp.loggamma | sp.Integral):
-            return 8
-        if type(meaning).__name__ in ("E", "Cov", "bessel"):
-            return 7.5 if isinstance(meaning, marks.bessel) else 6.5
+            return _LOG
+        if isinstance(meaning, marks.bessel) or type(meaning).__name__ in _MEANS:
+            return _MEAN
         if not exponent.is_number:
-            return 6
+            return _POWER
         if base.is_Atom and base.is_number:
-            return 0 if factor.is_Rational else 1
-        if meaning.is_Atom or type(meaning).__name__ in ("starred", "hatted"):
-            return 3 if str(base) in _VARIABLES else 2
-        return 4 if base.is_Add else 5
+            return _NUMBER if factor.is_Rational else _CONSTANT
+        if meaning.is_Atom or isinstance(meaning, marks.starred | marks.hatted):
+            return _VARIABLE if str(base) in _VARIABLES else _LETTER
+        return _BRACKET if base.is_Add else _FUNCTION
 
     def _product(self, node: sp.Expr) -> Box:
         factors, radicand = _with_one_root(sorted(sp.Mul.make_args(node), key=self._rank))
-        top: list[tuple[float, Box]] = []
-        bottom: list[tuple[float, Box]] = []
         alone = len(factors) == 1 and radicand == 1
+        top: list[_Factor] = []
+        bottom: list[_Factor] = []
         for factor in factors:
-            base, exponent = factor.as_base_exp()
-            rank = self._rank(factor)
+            (base, exponent), rank = factor.as_base_exp(), self._rank(factor)
             if factor.is_Rational:
-                top += [(rank, boxes.number(factor.p))] * (factor.p != 1)
-                bottom += [(rank, boxes.number(factor.q))] * (factor.q != 1)
+                top += [_Factor(rank, boxes.number(factor.p))] * (factor.p != 1)
+                bottom += [_Factor(rank, boxes.number(factor.q))] * (factor.q != 1)
             elif factor.is_Pow and _is_negative(exponent) and (exponent.is_number or alone):
-                bottom.append((rank, self._power(base, -exponent)))
+                bottom.append(_Factor(rank, self._inner._power(base, -exponent)))
             else:
-                top.append((rank, self(factor)))
+                top.append(_Factor(rank, self._inner(factor), _varies(factor)))
         if radicand != 1:
             side, inside = (bottom, 1 / radicand) if sp.numer(radicand) == 1 else (top, radicand)
-            side.append((3, boxes.root(self(inside))))
-        above, below = ([box for _, box in sorted(side, key=lambda item: item[0])] for side in (top, bottom))
-        if not below:
-            return boxes.product(above)
-        # What is tall or long stands after a simple fraction, and not on top of it.
-        simple = self.stacks and all(rank <= 3 for rank, _ in bottom)
-        after = [box for rank, box in top if simple and (box.tall or (rank in (7, 8) and box.width > 5))]
-        over, under = boxes.product([box for box in above if box not in after]), boxes.product(below)
+            side.append(_Factor(_VARIABLE, boxes.root(self._inner(inside))))
+        top, bottom = (sorted(side, key=lambda factor: factor.rank) for side in (top, bottom))
+        if not bottom:
+            return boxes.product([factor.box for factor in top])
+        return self._quotient(top, bottom)
+
+    def _quotient(self, top: list[_Factor], bottom: list[_Factor]) -> Box:
+        simple = self.stacks and all(factor.rank <= _VARIABLE for factor in bottom)
+        after = [factor.box for factor in top if (simple and factor.stands_apart) or "∫" in factor.box.text]
+        over = boxes.product([factor.box for factor in top if factor.box not in after])
+        under = boxes.product([factor.box for factor in bottom])
         flat = boxes.fraction(over, under, stacked=False)
-        small = self.enclosed and not after and not flat.tall and flat.width <= _SMALL_FRACTION
-        whole = flat if small or not self.stacks else boxes.fraction(over, under, stacked=True)
-        if not after or node.has(sp.Integral):
+        small = (
+            not (after or flat.tall or over.open) and flat.width <= _SMALL_FRACTION and under.level >= POWER
+        )
+        whole = (
+            flat
+            if not self.stacks or (self.enclosed and small)
+            else boxes.fraction(over, under, stacked=True)
+        )
+        if not after or "∫" in after[-1].text:
             return boxes.product([whole, *after])
-        plain = boxes.fraction(boxes.product(above), under, stacked=False)
+        plain = boxes.fraction(boxes.product([factor.box for factor in top]), under, stacked=False)
         return replace(boxes.product([whole, *after]), text=plain.text, level=QUOTIENT, stacked=True)
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> Box:
@@ -201,7 +225,9 @@ class Printer:
             return boxes.upright(str(node))
         head = head if power is None else boxes.raised(head, power)
         arguments = [self._inner(argument) for argument in node.args]
-        if name in ("log", "sinh", "cosh", "tanh") and arguments[0].level == ATOM:
+        if name in ("log", "sinh", "cosh", "tanh") and (
+            arguments[0].level == ATOM or node.args[0].func in (sp.sinh, sp.cosh)
+        ):
             return replace(boxes.joined([head, arguments[0]], " ", " ", 0.35, PRODUCT), open=True)
         return replace(boxes.applied(head, arguments), level=ATOM if name != "log" and not power else POWER)
 
@@ -274,7 +300,9 @@ class Printer:
 
     def _averaged_of(self, node: sp.Basic) -> Box:
         inside = self._statistic(node.args[0])
-        return Box(rf"\overline{{{inside.tex}}}", f"⟨{inside.text}⟩", inside.width, ATOM, inside.tall)
+        sizes = (r"\left", r"\right") if inside.tall else ("", "")
+        tex = rf"{sizes[0]}\langle {inside.tex} {sizes[1]}\rangle"
+        return Box(tex, f"⟨{inside.text}⟩", inside.width + 1.5, ATOM, inside.tall)
 
     def _starred_of(self, node: sp.Basic) -> Box:
         letter = self(node.args[0])
