@@ -220,7 +220,9 @@ class Expectations:
         variables = dict.fromkeys(sheet.simplified(self.shown(each.variable, u)) for each in changes)
         rules = " and ".join(sorted({each.rule.removesuffix(" integral") for each in found}))
         shown = [sp.Eq(mellin.t, each, evaluate=False) for each in variables]
-        if len(found) == 1:
+        if len(found) == 1 and u in variables:
+            sheet.say("It is a {} integral:", rules)
+        elif len(found) == 1:
             sheet.say("The substitution {} makes it a {} integral:", shown, rules)
         else:
             sheet.say(

@@ -17,6 +17,7 @@ Cost = Callable[[sp.Expr], float]
 
 # Numbers of terms: the most to multiply out, and the most to factorise.
 _MOST_EXPANDED, _MOST_FACTORED = 150, 30
+_MOST_SYMBOLS, _MOST_DENOMINATORS = 7, 3
 _HIGHEST_POWER_IN_LOG, _MOST_STEPS = 4, 4
 
 
@@ -156,7 +157,7 @@ class _Masked:
             groups[function] = groups.get(function, 0) + coefficient
         terms = []
         for function, coefficient in groups.items():
-            short = coefficient.is_Add and len(coefficient.args) <= _MOST_FACTORED
+            short = coefficient.is_Add and _is_quick_to_factor(coefficient)
             forms = [coefficient, sp.factor(coefficient)] if short else [coefficient]
             terms.append(min(forms, key=sp.count_ops) * function)
         return sp.Add(*terms)
@@ -169,6 +170,14 @@ def _powers_joined(term: sp.Expr) -> sp.Expr:
         exponents[base] = exponents.get(base, 0) + exponent
     joins = len(exponents) < len(sp.Mul.make_args(term))
     return sp.Mul(*(base**exponent for base, exponent in exponents.items())) if joins else term
+
+
+def _is_quick_to_factor(expression: sp.Expr) -> bool:
+    """The time grows steeply with the terms over a common denominator, and with the symbols."""
+    denominators = {node for node in expression.atoms(sp.Pow) if node.base.is_Add and node.exp.is_negative}
+    terms = len(sp.Add.make_args(expression))
+    few = terms <= _MOST_FACTORED and len(expression.free_symbols) <= _MOST_SYMBOLS
+    return few and len({node.base for node in denominators}) <= _MOST_DENOMINATORS
 
 
 def _multiplied_out(expression: sp.Expr) -> sp.Expr:
@@ -190,10 +199,7 @@ def _forms(expression: sp.Expr) -> Iterator[sp.Expr]:
         again = _Masked(merged)
         yield from (merged, again.restored(again.gathered(again.expression)))
     yield masked.restored(sp.factor_terms(expanded))
-    if (
-        len(sp.Add.make_args(expanded)) <= _MOST_FACTORED
-        and _size(sp.together(expanded)) <= 4 * _MOST_EXPANDED
-    ):
+    if _is_quick_to_factor(expanded):
         factors = [each.as_base_exp() for each in sp.Mul.make_args(sp.factor(expanded))]
         yield masked.restored(sp.Mul(*(base**power for base, power in factors)))
         yield masked.restored(sp.Mul(*(masked.gathered(base) ** power for base, power in factors)))

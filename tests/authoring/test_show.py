@@ -8,7 +8,9 @@ from pathlib import Path
 import pytest
 import sympy as sp
 
-from derivations.display.formats import without_unicode
+from derivations.display.document import Document
+from derivations.display.formats import as_latex, without_unicode
+from derivations.display.sheet import Sheet, named
 from derivations.serial import from_plain, to_plain
 from lifederive import InputError
 from lifederive.authoring.derivation import document_of, find_equations, text_in
@@ -111,10 +113,13 @@ def test_results_are_simplified():
 
 
 def test_a_term_that_is_too_wide_is_named_in_parts(tmp_path):
-    a, b = sp.symbols("a b", positive=True)
-    hazard = sum((a * x) ** (b + k) / (k + b) for k in range(9))
-    derivation = derive(Family("wide", (a, b), survival=sp.exp(-hazard))).steps("definition")
-    assert "R_1" in typeset(derivation.to_latex(), tmp_path)
+    family = definition("exponential")
+    sheet = Sheet(Document("", family))
+    wide = sp.exp(-sum(sp.atan(x / k) for k in range(1, 15))) / x
+    with sheet.step("wide", "Wide"):
+        sheet.state(named("h"), wide)
+    assert typeset(as_latex("", sheet.document.steps, "wide"), tmp_path) == {"R_1": 1, "h": 2}
+    assert sheet.document.substituted(named("h")) == wide
 
 
 def test_each_route_says_what_it_is():
