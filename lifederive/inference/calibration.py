@@ -116,6 +116,11 @@ def obstacles(problem: Problem, fits: Optimum) -> list[str | None]:
     base = problem.base
     if base.support.ends and _has_moving_end(base, fits.theta[fits.usable.argmax(), -len(base.parameters) :]):
         return ["an end of the support depends on the parameters"] * len(fits.theta)
+    if (
+        problem.places is not None
+        and problem.places.moving(np.zeros(1, np.intp), fits.theta[:1])[0, 2:].any()
+    ):
+        return ["the density has a kink that moves with the parameters"] * len(fits.theta)
     return [
         "the best fit is a limit"
         if status != Status.INTERIOR

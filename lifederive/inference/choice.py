@@ -63,8 +63,7 @@ def allowing_for_choice(
     levels = {chosen: level} | {name: own for name, own in rivals.items() if own > 0}
 
     def own_estimates(fit: Fitted, own: float) -> list[Estimate | Missing]:
-        targets = [quantity(fit.life_model) for quantity in quantities]
-        return fit.estimates(targets, fit.shown_method if shown else "calibrated", own)
+        return fit.estimates(quantities, fit.shown_method if shown else "calibrated", own)
 
     columns = zip(*(own_estimates(fits[name], own) for name, own in levels.items()), strict=True)
     return [_envelope(fits, levels, dict(zip(levels, column, strict=True))) for column in columns]

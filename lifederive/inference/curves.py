@@ -200,7 +200,7 @@ def _probability_grid(failed: Array) -> Array:
 
 def _bounds(fit: Fitted, p: float) -> tuple[float, float]:
     try:
-        estimate = fit.estimate(targets.quantile(fit.life_model, p), "wald", None)
+        estimate = fit.estimate(lambda model: targets.quantile(model, p), "wald", None)
         return estimate.lower, estimate.upper
     except (DoesNotExist, NumericalError):
         return np.nan, np.nan

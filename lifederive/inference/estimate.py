@@ -4,20 +4,19 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import field
 from functools import partial
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from lifederive.core.errors import DoesNotExist, NumericalError
 from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, plain_number, result_class
 from lifederive.core.types import Array
-from lifederive.inference.intervals import Interval, likelihood_intervals
+from lifederive.inference.intervals import Basis, Centre, intervals_of
 from lifederive.inference.optimiser import Maximum
-from lifederive.inference.problem import Problem
-from lifederive.inference.profile import Profiles
 from lifederive.inference.targets import Target
 
 METHODS = {"wald": "Wald", "profile": "profile-likelihood", "calibrated": "calibrated"}
+_TITLES = METHODS | {"simulated": "simulated", "exact": "exact one-sided"}
 _SETTLED = 1e-2  # A quantity that moves by more standard errors on the way to a limit diverges.
 
 
@@ -30,13 +29,15 @@ class Estimate(Result):
     """A quantity of a fit. Reading a profile bound that is not reached raises `DoesNotExist`."""
 
     quantity: str
-    value: float
+    value: Maybe[float]
+    """Missing only for a test with no failures."""
     stderr: Maybe[float]
     lower: Maybe[float]
     upper: Maybe[float]
     confidence: float
     method: str
-    """The one that was used: "profile" if neither bound could be calibrated."""
+    """The one that was used: "profile" if neither bound could be calibrated, "simulated" if the parameters
+    move an end or a kink of the density, and "exact" with no failures."""
     note: str | None = field(default=None, kw_only=True)
     """A caution about the bounds, such as why one is not by the method asked for."""
 
@@ -65,13 +66,17 @@ def estimates_blocks(
         return [None if isinstance(item, Missing) else item.peek(name) for name in fields]
 
     rows = [
-        [label, item if isinstance(item, Missing) else item.value, *cells(item, "stderr", "lower", "upper")]
+        [
+            label,
+            item if isinstance(item, Missing) else item.peek("value"),
+            *cells(item, "stderr", "lower", "upper"),
+        ]
         + (cells(wald[label], "lower", "upper") if wald else [])
         for label, item in estimates.items()
     ]
     columns = ("", "estimate", "standard error", "lower", "upper", *("Wald lower", "Wald upper") * bool(wald))
     used = {item.method for item in estimates.values() if isinstance(item, Estimate)}
-    name = METHODS[used.pop() if len(used) == 1 else method]
+    name = _TITLES[used.pop() if len(used) == 1 else method]
     title = f"Estimates with {100 * confidence:.10g}% {name} intervals"
     return [Table(title, columns, rows), *notes_of(estimates)]
 
@@ -86,50 +91,46 @@ def notes_of(estimates: Mapping[str, Estimate | Missing]) -> list[str]:
     ]
 
 
-class _Centre(NamedTuple):
-    """An estimate on its target's linked scale."""
-
-    linked: float
-    stderr: float
+def with_note(item: Estimate | Missing, note: str) -> Estimate | Missing:
+    if isinstance(item, Missing):
+        return item
+    fields: dict[str, Any] = item.json_fields()
+    fields["note"] = " ".join(filter(None, [note, item.note]))
+    return Estimate(**fields)
 
 
 def estimates(
-    problem: Problem,
-    maximum: Maximum,
-    root: Array | Missing,
-    targets: Sequence[Target],
-    confidence: float,
-    method: str,
+    basis: Basis, targets: Sequence[Target], confidence: float, method: str
 ) -> list[Estimate | Missing]:
-    """`root` is that of the covariance, or a `Missing`. Call it under `np.errstate(all="ignore")`."""
+    """Call it under `np.errstate(all="ignore")`."""
+    maximum, root, fault = basis.maximum, basis.root, basis.regularity.fault
     centres = [attempt(partial(_centre, maximum, root, target)) for target in targets]
     known = {
         index: centre
         for index, centre in enumerate(centres)
-        if isinstance(centre, _Centre) and 0 < centre.stderr < math.inf
+        if isinstance(centre, Centre) and 0 < centre.stderr < math.inf
     }
-    if method == "wald" or not known:
-        found = [Interval(*targets[i].scale.wald_bounds(*known[i], confidence), method) for i in known]
-    else:
-        linked, stderr = np.array(list(known.values())).T
-        profiles = Profiles(problem, maximum.as_optimum(), [targets[i] for i in known], linked, stderr)
-        found = likelihood_intervals(profiles, maximum.hessian, confidence, method)
+    found = intervals_of(basis, [(targets[i], known[i]) for i in known], confidence, method)
     intervals = dict(zip(known, found, strict=True))
 
-    def one(index: int, centre: _Centre) -> Estimate:
+    def one(index: int, centre: Centre) -> Estimate:
         label, scale = targets[index].label, targets[index].scale
         value = float(scale.natural(centre.linked))
         if index not in intervals:
             reason = f"the {label} is too extreme for its uncertainty to be computed"
             unknown = root if isinstance(root, Missing) else Missing(reason, NumericalError)
             return Estimate(label, value, unknown, unknown, unknown, confidence, method)
-        (lower, upper, used, note), stderr = intervals[index], scale.slope(centre.linked) * centre.stderr
-        return Estimate(label, value, float(stderr), lower, upper, confidence, used, note=note)
+        (lower, upper, used, note), stderr = (
+            intervals[index],
+            float(scale.slope(centre.linked) * centre.stderr),
+        )
+        error = Missing(f"there is no standard error: {fault}") if fault else stderr
+        return Estimate(label, value, error, lower, upper, confidence, used, note=note)
 
     return [centre if isinstance(centre, Missing) else one(i, centre) for i, centre in enumerate(centres)]
 
 
-def _centre(maximum: Maximum, root: Array | Missing, target: Target) -> _Centre:
+def _centre(maximum: Maximum, root: Array | Missing, target: Target) -> Centre:
     values, gradients = target.linked(maximum.theta[None])
     centre = float(values[0])
     spread = math.nan if isinstance(root, Missing) else math.hypot(*(gradients[0] @ root))
@@ -137,7 +138,7 @@ def _centre(maximum: Maximum, root: Array | Missing, target: Target) -> _Centre:
         _refuse_divergence(target, centre, target.linked(maximum.earlier[None])[0][0], spread)
     if not math.isfinite(target.scale.natural(centre)):
         raise NumericalError(f"the {target.label} could not be computed in floating-point numbers")
-    return _Centre(centre, spread)
+    return Centre(centre, spread)
 
 
 def _refuse_divergence(target: Target, far: float, earlier: float, spread: float) -> None:

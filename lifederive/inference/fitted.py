@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -17,10 +15,17 @@ from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.inference import targets
 from lifederive.inference.covariance import COVARIANCES, covariance_root
-from lifederive.inference.estimate import METHODS, Estimate, estimates, estimates_blocks
+from lifederive.inference.estimate import METHODS, Estimate, estimates, estimates_blocks, with_note
+from lifederive.inference.intervals import Basis
+from lifederive.inference.irregular import Moves, cautions, regularity
+from lifederive.inference.likelihood import score_products
+from lifederive.inference.limits import ON_A_RIDGE, NamedLimit, best_fit
 from lifederive.inference.model import LifeModel
 from lifederive.inference.optimiser import Maximum
-from lifederive.models.distribution import Distribution, NumericFamily, family
+from lifederive.inference.replicates import score_roots
+from lifederive.models.distribution import Distribution, NumericFamily
+
+Quantity = Callable[[LifeModel], targets.Target]
 
 _MANY_FAILURES = 5000  # From here Wald bounds miss within half a point of their level, and cost far less.
 _SMALLEST, _LARGEST = 1e-308, 1e308  # Outside these, a double has lost digits or overflowed.
@@ -47,8 +52,21 @@ class Fitted(Result):
     confidence: float
     life_model: LifeModel = internal()
     maximum: Maximum = internal()
-    covariance_root: Maybe[Array] = internal()
-    named_limit: tuple[LifeModel, Maximum] | None = internal()
+    basis: Basis = internal()
+    named_limit: NamedLimit | None = internal()
+
+    @property
+    def attained(self) -> tuple[LifeModel, Maximum]:
+        """The model that the best fit belongs to, with its point: at a named limit, the limiting family's."""
+        return self.named_limit[:2] if self.named_limit else (self.life_model, self.maximum)
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """How this fit departs from the usual theory: a local maximum, or one that is not regular."""
+        return cautions(self.life_model, self.maximum, self.basis.regularity)
+
+    def json_fields(self) -> dict[str, Any]:
+        return super().json_fields() | ({"notes": self.notes} if self.notes else {})
 
     @property
     def data(self) -> LifeData:
@@ -61,7 +79,8 @@ class Fitted(Result):
     @cached_property
     @np.errstate(all="ignore")
     def unit_logliks(self) -> Array:
-        return self.life_model.unit_logliks(self.maximum.theta)
+        model, maximum = self.attained
+        return model.unit_logliks(maximum.theta)
 
     @property
     def shown_method(self) -> str:
@@ -71,25 +90,57 @@ class Fitted(Result):
 
     def interval(self, name: str, *, method: str = "wald", confidence: float | None = None) -> Estimate:
         """A parameter with its interval."""
-        return self.estimate(targets.parameter(self.life_model, name), method, confidence)
+        return given(*self._of_parameters([name], method, confidence))
 
     def intervals(self, method: str) -> dict[str, Estimate | Missing]:
         names = self.life_model.parameters.names
-        found = self.estimates([targets.parameter(self.life_model, name) for name in names], method, None)
-        return dict(zip(names, found, strict=True))
+        return dict(zip(names, self._of_parameters(names, method, None), strict=True))
 
-    def estimate(self, target: targets.Target, method: str, confidence: float | None) -> Estimate:
-        return given(*self.estimates([target], method, confidence))
+    def _of_parameters(
+        self, names: Sequence[str], method: str, confidence: float | None
+    ) -> list[Estimate | Missing]:
+        wanted = [targets.parameter(self.life_model, name) for name in names]
+        if self.named_limit and not self.named_limit.is_reached:
+            return [Missing(f"the best fit is the {self.boundary}")] * len(wanted)
+        return self._estimates(self.basis, wanted, method, confidence)
+
+    def estimate(self, quantity: Quantity, method: str, confidence: float | None) -> Estimate:
+        return given(*self.estimates([quantity], method, confidence))
+
+    def estimates(
+        self, wanted: Sequence[Quantity], method: str, confidence: float | None
+    ) -> list[Estimate | Missing]:
+        """Several profiles cost little more than one. At a named limit, values are the limiting family's."""
+        method, limit = arguments.choice("method", method, METHODS), self.named_limit
+
+        def by(basis: Basis, quantities: Sequence[Quantity]) -> list[Estimate | Missing]:
+            return self._estimates(basis, [each(basis.model) for each in quantities], method, confidence)
+
+        if limit is None or method == "wald":
+            return by(self._limit_basis if limit else self.basis, wanted)
+        whole = by(self.basis, wanted) if limit.is_reached else [None] * len(wanted)
+        rest = iter(
+            by(
+                self._limit_basis,
+                [q for q, own in zip(wanted, whole, strict=True) if not isinstance(own, Estimate)],
+            )
+        )
+        note = f"These bounds are those of {limit.model.family.name}, and do not allow for the whole family."
+        return [own if isinstance(own, Estimate) else with_note(next(rest), note) for own in whole]
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _limit_basis(self) -> Basis:
+        return _basis(*self.attained, self.covariance_method)
 
     @np.errstate(all="ignore")
-    def estimates(
-        self, wanted: Sequence[targets.Target], method: str, confidence: float | None
+    def _estimates(
+        self, basis: Basis, wanted: Sequence[targets.Target], method: str, confidence: float | None
     ) -> list[Estimate | Missing]:
-        """Several profiles cost little more than one."""
-        method = arguments.choice("method", method, METHODS)
-        level = self.confidence if confidence is None else arguments.probability("confidence", confidence)
-        root = attempt(lambda: self.covariance_root)
-        return estimates(self.life_model.problem, self.maximum, root, wanted, level, method)
+        return estimates(basis, wanted, self._level(confidence), arguments.choice("method", method, METHODS))
+
+    def _level(self, confidence: float | None) -> float:
+        return self.confidence if confidence is None else arguments.probability("confidence", confidence)
 
     def distribution_at(self, stress: Any = None) -> Distribution:
         if self.boundary and not self.named_limit:
@@ -99,7 +150,7 @@ class Fitted(Result):
     @np.errstate(all="ignore")
     def curve_at(self, stress: Any = None) -> Distribution:
         """As `distribution_at`, with a member of the family standing in for a nameless limit."""
-        model, maximum = self.named_limit or (self.life_model, self.maximum)
+        model, maximum = self.attained
         kernel, eta = model.family.kernel, model.centring.eta(model.condition(stress)[0] @ maximum.theta)
         return model.family(**_named(kernel.parameters, kernel.ranges, np.array(kernel.from_working(*eta))))
 
@@ -112,22 +163,32 @@ class Fitted(Result):
     def summary_blocks(self) -> list[Block]:
         opening = (
             f"{self._description()}, of which {self.data.failures:.15g} failed. "
-            f"Log-likelihood {self.loglik:.10g}, AIC {self.aic:.8g}, BIC {self.bic:.8g}; "
-            f"standard errors from {COVARIANCES[self.covariance_method]}."
+            f"Log-likelihood {self.loglik:.10g}, AIC {self.aic:.8g}, BIC {self.bic:.8g}"
+            + (
+                "."
+                if self.basis.regularity.fault
+                else f"; standard errors from {COVARIANCES[self.covariance_method]}."
+            )
         )
         if self.boundary is None:
-            return [opening]
+            return [opening, *self.notes]
         finite = ", ".join(f"{name} = {value:.6g}" for name, value in (self.limit or {}).items())
         return [
             opening,
             f"The likelihood has no maximum: that value is its supremum, approached at the {self.boundary}. "
             + (f"The limiting model has {finite}. " if finite else "")
-            + "Wald intervals are those of the limiting model; profile intervals allow for the whole family.",
+            + (
+                "All intervals are those of the limiting model."
+                if self.named_limit and not self.named_limit.is_reached
+                else "Wald intervals are those of the limiting model; "
+                "profile intervals allow for the whole family."
+            ),
+            *self.notes,
         ]
 
     def leading_blocks(self, by_method: Callable[[str], Mapping[str, Estimate | Missing]]) -> list[Block]:
         """A table of `by_method(method)` that leads with calibrated bounds, and has Wald's beside them."""
-        if self.shown_method == "wald":
+        if self.shown_method == "wald" or self.basis.regularity.fault:
             return estimates_blocks(by_method("wald"), self.confidence, "wald")
         found = by_method("calibrated")
         table, *notes = estimates_blocks(found, self.confidence, "calibrated", by_method("wald"))
@@ -147,13 +208,33 @@ def fitted_fields(model: LifeModel, covariance: str, confidence: float) -> dict[
     """Fits the model, and gives the fields of `Fitted`."""
     covariance = arguments.choice("covariance", covariance, COVARIANCES)
     confidence = arguments.probability("confidence", confidence)
-    maximum = model.maximise()
-    root = attempt(lambda: covariance_root(model, maximum, covariance))
+    maximum, named = best_fit(model)
+    basis = _basis(model, maximum, covariance)
+    found = _at_maximum(basis) if maximum.earlier is None else _at_limit(model, maximum, named)
+    return found | shared_fields(basis, covariance, confidence)
+
+
+def shared_fields(basis: Basis, covariance: str, confidence: float) -> dict[str, Any]:
+    """Those that do not depend on whether the maximum is attained."""
+    model, maximum = basis.model, basis.maximum
     loglik, n, k = model.loglik(maximum), model.data.n, model.problem.size
-    found = _at_maximum(model, maximum, root) if maximum.earlier is None else _at_limit(model, maximum)
-    found |= {"loglik": loglik, "n": n, "aic": 2 * k - 2 * loglik, "bic": k * math.log(n) - 2 * loglik}
-    found |= {"family": model.family.name, "covariance_method": covariance, "confidence": confidence}
-    return found | {"life_model": model, "maximum": maximum, "covariance_root": root}
+    found = {"loglik": loglik, "n": n, "aic": 2 * k - 2 * loglik, "bic": k * math.log(n) - 2 * loglik}
+    options = {"family": model.family.name, "covariance_method": covariance, "confidence": confidence}
+    return found | options | {"life_model": model, "maximum": maximum, "basis": basis}
+
+
+def _basis(model: LifeModel, maximum: Maximum, covariance: str) -> Basis:
+    regular = regularity(model, maximum)
+    root: Array | Missing
+    if regular.fault:
+        root = score_roots(score_products(model.problem.kernel, model.problem.samples, maximum.theta[None]))[
+            0
+        ]
+    elif regular.moves is Moves.A_BREAK and covariance == "sandwich":
+        root = Missing("the sandwich estimator needs a density with no kink that the parameters move")
+    else:
+        root = attempt(lambda: covariance_root(model, maximum, covariance))
+    return Basis(model, maximum, root, regular)
 
 
 def _named(names: tuple[str, ...], ranges: tuple[Range, ...], values: Array) -> dict[str, float]:
@@ -167,7 +248,9 @@ def _named(names: tuple[str, ...], ranges: tuple[Range, ...], values: Array) -> 
     return named
 
 
-def _at_maximum(model: LifeModel, maximum: Maximum, root: Array | Missing) -> dict[str, Any]:
+def _at_maximum(basis: Basis) -> dict[str, Any]:
+    model, maximum, fault = basis.model, basis.maximum, basis.regularity.fault
+    root = Missing(f"there are no standard errors: {fault}") if fault else basis.root
     values, jacobian = model.parameters.evaluate(maximum.theta)
     params = _named(model.parameters.names, model.parameters.ranges, values)
     found = {"params": params, "boundary": None, "limit": None, "named_limit": None}
@@ -179,28 +262,19 @@ def _at_maximum(model: LifeModel, maximum: Maximum, root: Array | Missing) -> di
     return {**found, "stderr": stderr, "covariance": spread.dot(spread.T) if in_range else _BEYOND}
 
 
-def _at_limit(model: LifeModel, maximum: Maximum) -> dict[str, Any]:
+def _at_limit(model: LifeModel, maximum: Maximum, named: NamedLimit | None) -> dict[str, Any]:
     assert maximum.earlier is not None
     drift = model.parameters.drift(maximum.earlier, maximum.theta, model.problem.starts.units[0])
-    words, finite = model.parameters.in_words(drift), model.parameters.finite(maximum.theta, drift)
-    boundary, named = f"limit {words}", _limiting_family(model, maximum)
-    if named is not None:
-        other, its_maximum = named
-        values = other.parameters.evaluate(its_maximum.theta)[0].tolist()
-        boundary = f"{other.family.name} limit: {words}"
-        finite = dict(zip(other.parameters.names, values, strict=True))
+    words = model.parameters.in_words(drift)
+    if named is None:
+        return limit_fields(f"limit {words}", model.parameters.finite(maximum.theta, drift))
+    parameters = named.model.parameters
+    finite = dict(zip(parameters.names, parameters.evaluate(named.maximum.theta)[0].tolist(), strict=True))
+    boundary = f"{named.model.family.name} limit: {named.words or words or ON_A_RIDGE}"
+    return limit_fields(boundary, finite) | {"named_limit": named}
+
+
+def limit_fields(boundary: str, finite: dict[str, float]) -> dict[str, Any]:
     reason = Missing(f"the likelihood has no maximum; its supremum is approached at the {boundary}")
     absent = dict.fromkeys(("params", "stderr", "covariance"), reason)
-    return {"boundary": boundary, "limit": finite, "named_limit": named, **absent}
-
-
-def _limiting_family(model: LifeModel, maximum: Maximum) -> tuple[LifeModel, Maximum] | None:
-    """The known limit of this family whose own maximum is the supremum, to the accuracy of that."""
-    for name, _ in model.family.kernel.limits:
-        with suppress(DoesNotExist, NumericalError):
-            other = replace(model, family=family(name))
-            its_maximum = other.maximise()
-            gap = model.loglik(maximum) - other.loglik(its_maximum)
-            if its_maximum.earlier is None and abs(gap) < 1e-7 + 1e-11 * model.problem.weight:
-                return other, its_maximum
-    return None
+    return {"boundary": boundary, "limit": finite, "named_limit": None, **absent}

@@ -162,6 +162,13 @@ def contributions(kernel: Differentiable, samples: Samples, theta: Array) -> tup
     return totals[..., 0], totals[..., 1:]
 
 
+def score_products(kernel: Differentiable, samples: Samples, theta: Array) -> Array:
+    """For each row of `theta`, the sum over the units of the outer product of their scores."""
+    scores = contributions(kernel, samples, theta)[1]
+    weighted = scores if samples.weights is None else scores * samples.weights[..., None]
+    return weighted.swapaxes(1, 2) @ scores
+
+
 def _distinct(keys: Sequence[Array | Rows]) -> tuple[Rows, Rows]:
     """One position for each distinct combination of the keys, and which of those each position repeats."""
     order = np.lexsort(keys)

@@ -12,12 +12,13 @@ from lifederive.data.life_data import LifeData
 from lifederive.inference.centring import Centring, centring_for
 from lifederive.inference.degenerate import Cause, diagnose, inspections
 from lifederive.inference.likelihood import contributions
-from lifederive.inference.optimiser import Maximum, Status
+from lifederive.inference.optimiser import Maximum, Optimum, Status
 from lifederive.inference.parameters import Parameters, family_parameters
 from lifederive.inference.precise import kernel_for_fit
 from lifederive.inference.problem import Problem, Steps
 from lifederive.inference.search import fit_observed
 from lifederive.models.distribution import NumericFamily
+from lifederive.models.simpler import simpler_families
 
 _DIVERGED = 3000  # Widens the drift that counts as settled, to three step units from the start.
 
@@ -66,10 +67,45 @@ class LifeModel:
         values = contributions(self.problem.kernel, sample, theta[None])[0][0]
         return values + self.centring.log_jacobians(sample)
 
-    def maximise(self) -> Maximum:
-        if isinstance(found := fit_observed(self.problem), Maximum):
+    def search(self) -> Maximum | Optimum:
+        """The maximum or supremum, or else where the search ended."""
+        return fit_observed(self.problem)
+
+    def accepted(self, found: Maximum | Optimum) -> Maximum:
+        """Raises the error that explains any other end."""
+        if isinstance(found, Maximum):
             return found
-        raise self.degeneracy(diagnose(self.problem)[0]) or self._divergence(found.theta[0], found.status[0])
+        theta, status = found.theta[0], found.status[0]
+        raise (
+            self.degeneracy(diagnose(self.problem)[0])
+            or (self._only_spikes(theta) if status == Status.SPIKE else self._outside_support(theta))
+            or self._divergence(theta, status)
+        )
+
+    def _only_spikes(self, theta: Array) -> DoesNotExist:
+        known = [each.family.name for each in simpler_families(self.family) if each.is_known]
+        simpler = f"fit {known[-1]}" if known else "fit a family with fewer parameters"
+        exact = np.flatnonzero(self.data.exact)
+        time = self.data.lower[exact[self.unit_logliks(theta)[exact].argmax()]]
+        return DoesNotExist(
+            f"{self.family.name} has no maximum likelihood estimate on these data: the likelihood is "
+            f"unbounded, through a spike of the density on the failure at {time:.6g}, and the search found "
+            "no interior local maximum. If the times are rounded, give each as the interval that it stands "
+            f"for (lower and upper), whose likelihood is bounded. Or {simpler}"
+        )
+
+    def _outside_support(self, theta: Array) -> DoesNotExist | None:
+        if (places := self.problem.places) is None:
+            return None
+        extremes, outside = places.violations(np.zeros(1, np.intp), theta[None])
+        if not outside.any():
+            return None
+        side = int(outside[0].argmax())
+        time, end = (self.centring.x(y) for y in (extremes.y[0, side], places.at(theta)[side]))
+        return DoesNotExist(
+            f"the time {time:.6g} is not inside the support of {self.family.name}, which "
+            f"{('begins', 'ends')[side]} at {end:.6g}, so the likelihood is 0"
+        )
 
     def _divergence(self, theta: Array, status: Status) -> Exception:
         name, starts = self.family.name, self.problem.starts
@@ -99,7 +135,8 @@ class LifeModel:
         no_failures = "no unit is known to have failed before its cutoff" if cut else "there are no failures"
         too_many = f"the {k} parameters of {name}"
         messages: dict[int, str] = {
-            Cause.NO_FAILURES: f"{no_failures}, {no_estimate}: the longer the life, the better the fit",
+            Cause.NO_FAILURES: f"{no_failures}, {no_estimate}: the longer the life, the better the fit. "
+            "With its shapes fixed, as in weibull:shape=2, a family gives a lower bound on life",
             Cause.NO_SURVIVORS: f"every unit had failed by its first inspection, {no_estimate}: "
             "the shorter the life, the better the fit",
             Cause.FEW_UNITS: f"too few points: {problem.units:g} unit(s) cannot determine {too_many} "

@@ -17,6 +17,7 @@ from lifederive.core.types import Array, Mask, Rows
 Objective = Callable[[Rows, Array], tuple[Array, Array, Array]]
 """Values (r,), gradients (r, k) and Hessians (r, k, k) of the given problems at the points (r, k)."""
 
+MOST_STEPS = 150
 # Lengths are in step units, gains in log-likelihood, and curvatures relative to the coordinates' own.
 _SMALL_GAIN = 1e-7  # With a smaller decrement, one more Newton step reaches a maximum to rounding.
 _SMALL_STEP = 1e-3  # Towards a limit, steps never get so short.
@@ -29,7 +30,7 @@ _LIMIT_STRIDE = 3.0  # They are lengthened by this factor, which saves two third
 _FAR, _RISING = 15.0, 1e-3  # So far from its start, an iteration that still gains so much is unbounded.
 _SADDLE = 1e-6  # A curvature further below zero is not rounding.
 _UNRESOLVED = 2e-15  # A curvature nearer to zero is.
-_HANDICAPS = np.array([0, 1e-9, 1e-6, 1e-6])  # By status, so that a settled answer wins a near tie.
+_HANDICAPS = np.array([0, 1e-9, 1e-6, 1e-6, 1e300])  # By status, so that a settled answer wins a near tie.
 
 
 class Status(IntEnum):
@@ -39,6 +40,8 @@ class Status(IntEnum):
     NO_MAXIMUM = 2
     """The likelihood is unbounded, or the sample is degenerate."""
     FAILED = 3
+    SPIKE = 4
+    """It rose without bound as the density piled up on one failure. Any other end is preferred."""
 
 
 class Optimum(NamedTuple):
@@ -188,7 +191,7 @@ def _record(best: Optimum, active: _Iterates, newton: _Newton, last: bool) -> Ma
 
 
 def maximise(
-    objective: Objective, start: Array, units: Array, weight: Any = 1.0, most_steps: int = 150
+    objective: Objective, start: Array, units: Array, weight: Any = 1.0, most_steps: int = MOST_STEPS
 ) -> Optimum:
     """Iterates from each row of `start`. Call it under `np.errstate(all="ignore")`.
 
@@ -211,10 +214,14 @@ def maximise(
     return best
 
 
+def merit(found: Optimum) -> Array:
+    return np.fmax(found.loglik, -np.inf) - _HANDICAPS[found.status]
+
+
 def best_of(found: Optimum, candidates: int) -> Optimum:
     """The highest of each run of `candidates` rows."""
     if candidates == 1:
         return found
-    choice = np.argmax((found.loglik - _HANDICAPS[found.status]).reshape(-1, candidates), axis=1)
+    choice = np.argmax(merit(found).reshape(-1, candidates), axis=1)
     rows = np.arange(len(choice)) * candidates + choice
     return Optimum(found.theta[rows], found.loglik[rows], found.status[rows], found.direction[rows])

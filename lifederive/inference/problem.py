@@ -7,13 +7,16 @@ import numpy as np
 
 from lifederive._generated.runtime import Kernel
 from lifederive.core.caching import cached
-from lifederive.core.types import Array
+from lifederive.core.types import Array, Rows
 from lifederive.inference.condensed import condensed
+from lifederive.inference.corners import settle
 from lifederive.inference.exposure import SteppedKernel
 from lifederive.inference.likelihood import Likelihood
-from lifederive.inference.optimiser import Objective, Optimum, maximise
+from lifederive.inference.optimiser import MOST_STEPS, Objective, Optimum, Status, maximise
 from lifederive.inference.parts import Part, parts_of
+from lifederive.inference.places import Places
 from lifederive.inference.samples import Samples
+from lifederive.inference.spikes import can_spike, on_a_spike
 from lifederive.inference.starts import Starts
 
 _PILOT_ROWS = 4000  # Of failures, and of survivors: enough to place a maximum within a few Newton steps.
@@ -96,12 +99,42 @@ class Problem:
         """The log-likelihood of the first sample, with its derivatives, at each row of `theta`."""
         return self.likelihood(np.zeros(len(theta), np.intp), theta)
 
+    @cached
+    def places(self) -> Places | None:
+        """None if the density has no ends or breaks, or they depend on a schedule of steps."""
+        support = self.base.support
+        if self.steps is not None or not (support.ends or support.breaks):
+            return None
+        return Places(self.base, self.samples, self.starts.units, self.starts.spread)
+
+    def points(self, widening: float = 1.0, shift: float = 0.0) -> Array:
+        """Those of `starts`, with the data inside their supports."""
+        points = self.starts.points(widening, shift)
+        return points if self.places is None else self.places.inside(points)
+
     def maximise(self, points: Array) -> Optimum:
         """From each of `points`, replications x candidates x coordinates, in that order."""
         count, candidates, k = points.shape
-        return maximise(
+        return self.ascend(
             lambda rows, theta: self.likelihood(rows // candidates, theta),
             points.reshape(-1, k),
-            self.starts.units.repeat(candidates, axis=0),
-            np.full(count, self.weight).repeat(candidates),
+            np.arange(count).repeat(candidates),
         )
+
+    def ascend(
+        self, objective: Objective, points: Array, replications: Rows, most_steps: int = MOST_STEPS
+    ) -> Optimum:
+        """From each row of `points`, the maximum of the likelihood or one like it: smooth or at a corner."""
+        weight = np.full(len(self.samples.lower), self.weight)[replications]
+        found = maximise(objective, points, self.starts.units[replications], weight, most_steps)
+        if self.places is not None:
+            settle(objective, self.places, replications, weight, found, most_steps)
+        self.mark_spikes(found, replications)
+        return found
+
+    def mark_spikes(self, found: Optimum, replications: Rows) -> None:
+        rows = np.flatnonzero(~found.usable & np.isfinite(found.loglik))
+        if len(rows) and self.steps is None and can_spike(self.base):
+            own = replications[rows]
+            spiked = on_a_spike(self.base, self.samples, own, found.theta[rows], self.starts.spread[own])
+            found.status[rows[spiked]] = Status.SPIKE

@@ -16,7 +16,7 @@ import numpy as np
 from lifederive.core.linalg import eigh
 from lifederive.core.types import Array, Rows
 from lifederive.inference.calibration import Calibration
-from lifederive.inference.optimiser import Objective, Optimum, Status, largest, maximise
+from lifederive.inference.optimiser import Objective, Optimum, Status, largest
 from lifederive.inference.problem import Problem
 from lifederive.inference.ridge import follow_ridge
 from lifederive.inference.targets import Target, each_linked
@@ -97,10 +97,13 @@ class Profiles:
         stiffness = _STIFFNESS * np.maximum(abs(last.bend), 1 / np.maximum(1, last.distance) ** 2)
         anchor = wanted + np.maximum(last.slope + last.bend * (wanted - last.distance), 0) / stiffness
         penalty = _Penalty(self, curves, replications, sides, anchor, stiffness)
-        usual = self.problem.starts.points()
+        usual = self.problem.points()
         # The gradient vanishes near a limit, and says nothing of another mode.
         far = abs(wanted - last.distance) > 0.01 * wanted
         restart = np.flatnonzero(last.at_limit | (far & (usual.shape[1] > 1)))
+        if self.problem.base.forms.components:
+            # Other starts would lead to the same fit with its parts exchanged, or to another local maximum.
+            restart = restart[:0]
         found = self._highest(penalty, last.theta, restart, usual[replications[restart]])
 
         rows = np.flatnonzero(found.usable)
@@ -128,11 +131,10 @@ class Profiles:
         problem, (count, k) = self.problem, starts.shape
         owner = np.concatenate([np.arange(count), restart.repeat(usual.shape[1])])
         replications = penalty.replications[owner]
-        found = maximise(
+        found = problem.ascend(
             lambda rows, theta: penalty.terms(owner[rows], theta)[2:],
             np.concatenate([starts, usual.reshape(-1, k)]),
-            problem.starts.units[replications],
-            np.full(len(self.fits.theta), problem.weight)[replications],
+            replications,
             _MOST_STEPS,
         )
 
@@ -140,7 +142,7 @@ class Profiles:
             order = np.lexsort((-values, owner))
             return order[np.searchsorted(owner[order], np.arange(count))]
 
-        values = np.nan_to_num(found.loglik, nan=-np.inf, neginf=-np.inf)
+        values = np.where(found.status == Status.SPIKE, -np.inf, np.fmax(found.loglik, -np.inf))
         settled = np.where(found.usable, values, -np.inf)
         highest, chosen = best(values), best(settled)
         result = Optimum._make(part[chosen] for part in found)

@@ -23,7 +23,10 @@ _FLAT = 1e-9  # The tangent ignores directions with a smaller share of the great
 
 
 def follow_ridge(problem: Problem, reached: Optimum) -> Optimum:
-    """The maximum or limit beyond the point at which the optimiser stopped; `reached` if there is none."""
+    """The maximum or limit beyond the point at which the optimiser stopped.
+
+    If none is found, the status stays, with the highest point that was traced.
+    """
     (theta,), (loglik,), (status,), (direction,) = reached
     tolerance = _rounding(problem)
     at_limit = status == Status.LIMIT
@@ -31,7 +34,7 @@ def follow_ridge(problem: Problem, reached: Optimum) -> Optimum:
         at_limit and abs(problem.terms(theta + 2 * direction[None])[0][0] - loglik) < tolerance
     ):
         return reached
-    travel = theta - problem.starts.points()[0, 0]
+    highest, travel = reached, theta - problem.starts.points()[0, 0]
     first_shape = problem.size - len(problem.base.shapes)
     for held in np.argsort(-np.abs(travel) * (np.arange(problem.size) >= first_shape), kind="stable"):
         # A location diverges geometrically while the log of a shape advances steadily.
@@ -45,7 +48,10 @@ def follow_ridge(problem: Problem, reached: Optimum) -> Optimum:
             found = _extrapolate(np.array(path), np.array(values))
         if found is not None:
             return reached if at_limit and found.loglik[0] < loglik + tolerance else found
-    return reached
+        if not at_limit and len(path) > 2 and values[-2] > highest.loglik[0]:
+            far, stride = path[-2][None], (path[-2] - path[-3])[None]
+            highest = Optimum(far, np.array(values[-2:-1]), reached.status, stride / 2)
+    return highest
 
 
 def _rounding(problem: Problem) -> float:

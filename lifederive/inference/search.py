@@ -10,19 +10,28 @@ import numpy as np
 from lifederive.core.linalg import inverse_root
 from lifederive.core.types import Array, Mask, Rows
 from lifederive.inference.condensed import NODES, condensed
+from lifederive.inference.corners import at_each_age
 from lifederive.inference.degenerate import Cause, diagnose, is_degenerate, shows_no_ageing
-from lifederive.inference.optimiser import Maximum, Optimum, Status, best_of
+from lifederive.inference.likelihood import contributions, score_products
+from lifederive.inference.optimiser import Maximum, Optimum, Status, best_of, merit
+from lifederive.inference.places import TOUCHING
 from lifederive.inference.precise import by_precision, least_spread, narrower_than
 from lifederive.inference.problem import Problem
 from lifederive.inference.regular import is_regular, regular_maxima, regular_maximum
 from lifederive.inference.ridge import follow_ridge
+from lifederive.inference.spikes import can_spike
+from lifederive.models.distribution import family_of
+from lifederive.models.simpler import simpler_families
 
+NEAR_LIMIT = 0.05  # In units' log-likelihoods, by root mean square: a fit that may be on its way to another.
 _CHUNK = 200_000  # Units in the replications that share one Newton iteration, which bounds the memory.
 _TOLERATED_ROUNDING = 1e-7  # In one unit's log-likelihood: far below the noise of a simulation.
 _EQUATIONS_FROM = 1e-4  # Below this spread, the moments of the times in estimating equations may cancel.
 _FEW = 0.25  # So small a share of the replications is worth packing anew.
 _LAST_STEP = 1e-4  # In step units. A longer one from a maximum is rounding, magnified by the Hessian.
 _WIDENINGS = (0.3, 3, 30)  # Of the spread, for restarts.
+_MOST_RIDGES = 4  # That are followed, as long as each ends in a spike.
+_SCANNED = 200_000  # Units x positions of a break.
 _SHIFTS = (-6, -2, 2, 6)  # Of the median, in spreads, when no start has converged.
 
 
@@ -47,6 +56,12 @@ def fit_observed(problem: Problem) -> Maximum | Optimum:
     (value,), (gradient,), (hessian,) = problem.terms(theta[None])
     if status == Status.LIMIT:
         return Maximum(theta, loglik, hessian, theta - 2 * direction)
+    if (places := problem.places) is not None:
+        first = np.zeros(1, np.intp)
+        touching = places.nearest(first, theta[None])[1][0] < TOUCHING
+        if touching or places.moving(first, theta[None])[0, 2:].any():
+            # The curvature misses what the corners add, but the scores do not.
+            return Maximum(theta, loglik, -score_products(problem.kernel, problem.samples, theta[None])[0])
     # One more step takes the estimates to full precision.
     step = np.inf if (root := inverse_root(-hessian)) is None else root @ (gradient @ root)
     short = np.abs(step / problem.starts.units).max() < _LAST_STEP
@@ -74,7 +89,7 @@ def fit_samples(problem: Problem, effort: Effort = Effort.SIMULATED, start: Arra
         fits.status[unsolved & (causes > Cause.NOT_FINITE)] = Status.NO_MAXIMUM
         # Survivors on both sides of the one level with failures may still bound the slope.
         unsolved &= np.isin(causes, (Cause.NONE, Cause.ONE_LEVEL))
-    if effort is Effort.SIMULATED and problem.design is None:
+    if effort is Effort.SIMULATED and problem.design is None and kernel.support.is_whole:
         # Only ridge following would find their supremum, and the iteration is long in giving up.
         level = unsolved & shows_no_ageing(problem)
         fits.status[level], unsolved = Status.NO_MAXIMUM, unsolved & ~level
@@ -82,7 +97,11 @@ def fit_samples(problem: Problem, effort: Effort = Effort.SIMULATED, start: Arra
     _solve(problem, unsolved, fits, effort, start, NODES if condensable else ())
     if problem.design is not None:
         fits.status[(causes == Cause.ONE_LEVEL) & (fits.status != Status.INTERIOR)] = Status.NO_MAXIMUM
+    _order_parts(problem, fits)
     if effort is Effort.SIMULATED:
+        if len(kernel.parameters) > 2:
+            _reach_limits(problem, fits, unsolved & np.isfinite(fits.loglik) & (fits.status != Status.SPIKE))
+        fits.status[fits.status == Status.SPIKE] = Status.NO_MAXIMUM
         fits.theta[~fits.usable] = fits.loglik[~fits.usable] = np.nan
     return fits
 
@@ -148,23 +167,52 @@ def _chunks(problem: Problem, wanted: Mask) -> Iterator[tuple[Rows, Problem]]:
 
 
 def _search(problem: Problem, effort: Effort, start: Array | None) -> Optimum:
-    starts = problem.starts
-    points = starts.points()
+    points = problem.points()
     if start is not None:
         points = np.insert(points if points.shape[1] > 1 else points[:, :0], 0, start, axis=1)
     if effort is Effort.SIMULATED:
         return best_of(problem.maximise(points), points.shape[1])
-    best = _improve(problem, [points])
-    if best.status[0] != Status.INTERIOR or problem.kernel.limits:
-        # A limit is only a local answer, and so is a maximum in a family that has limits.
-        best = _improve(problem, [starts.points(widening) for widening in _WIDENINGS], best)
-    if best.status[0] == Status.FAILED:
+    found = _with_restarts(problem, _tried(problem, [points]))
+    for _ in range(_MOST_RIDGES):
+        row = np.argmax(merit(found), keepdims=True)
+        if found.status[row] in (Status.INTERIOR, Status.SPIKE):
+            break
+        followed = follow_ridge(problem, _best(found))
+        problem.mark_spikes(followed, 0 * row)
+        if followed.status[0] != Status.SPIKE:
+            return followed
+        _store(found, row, followed)
+    return _best(found)
+
+
+def _best(found: Optimum) -> Optimum:
+    return best_of(found, len(found.loglik))
+
+
+def _with_restarts(problem: Problem, found: Optimum) -> Optimum:
+    kernel, status = problem.base, _best(found).status[0]
+    if kernel.forms.components:
+        # Its starts are many already, and simulated samples get no more.
+        doubtful = status > Status.LIMIT
+    else:
+        # A limit is only a local answer, and so is a maximum in a family that has limits or spikes.
+        doubtful = status != Status.INTERIOR or bool(kernel.limits) or can_spike(kernel)
+    if doubtful:
+        found = _tried(problem, [problem.points(widening) for widening in _WIDENINGS], found)
+    if _best(found).status[0] >= Status.FAILED:
         # A very thin tail may give some units no density at all from a start in their midst.
-        best = _improve(problem, [starts.points(shift=shift) for shift in _SHIFTS], best)
-    return best if best.status[0] == Status.INTERIOR else follow_ridge(problem, best)
+        found = _tried(problem, [problem.points(shift=shift) for shift in _SHIFTS], found)
+    if problem.places is not None and kernel.support.breaks and not kernel.forms.outlined_starts:
+        # The likelihood may have a local maximum wherever a break meets a failure.
+        most = max(_SCANNED // problem.samples.lower.size, 10)
+        found = _tried(
+            problem, [at_each_age(problem.places, _best(found).theta[0], min(most, 200))[None]], found
+        )
+    return found
 
 
-def _improve(problem: Problem, candidates: list[Array], so_far: Optimum | None = None) -> Optimum:
+def _tried(problem: Problem, candidates: list[Array], so_far: Optimum | None = None) -> Optimum:
+    """Where the iteration ends from each start."""
     points = np.hstack(candidates)
     if problem.pilot is not None and diagnose(problem.pilot)[0] == Cause.NONE:
         # All the rows are spent only on the maxima of the pilot, and on one start for each other outcome.
@@ -172,6 +220,36 @@ def _improve(problem: Problem, candidates: list[Array], so_far: Optimum | None =
         _, distinct = np.unique(trial.loglik.round(3), return_index=True)
         points = np.where(trial.status[:, None] == Status.INTERIOR, trial.theta, points)[:, distinct]
     found = problem.maximise(points)
-    if so_far is not None:
-        found = Optimum._make(map(partial(np.append, axis=0), so_far, found))
-    return best_of(found, len(found.loglik))
+    return found if so_far is None else Optimum._make(map(partial(np.append, axis=0), so_far, found))
+
+
+def _reach_limits(problem: Problem, fits: Optimum, unsettled: Mask) -> None:
+    """Gives a replication that stopped on a ridge, close to a simpler family's fit, the supremum of that."""
+    if (family := family_of(problem.base)) is None:
+        return
+    for other, *_ in simpler_families(family):
+        if not len(rows := np.flatnonzero(unsettled & ~fits.usable)):
+            return
+        if problem.design is not None and not other.kernel.has_scale:
+            continue
+        samples = problem.samples.select(rows)
+        own, simpler = (Problem(kernel, samples, problem.steps) for kernel in (problem.base, other.kernel))
+        found = fit_samples(simpler)
+        change = (
+            contributions(simpler.kernel, samples, found.theta)[0]
+            - contributions(own.kernel, samples, fits.theta[rows])[0]
+        )
+        squares = (change**2 * (1 if samples.weights is None else samples.weights)).sum(axis=1)
+        near = (squares < NEAR_LIMIT**2 * own.weight) & (
+            found.loglik > fits.loglik[rows] - _TOLERATED_ROUNDING
+        )
+        fits.loglik[rows[near]], fits.status[rows[near]] = found.loglik[near], Status.LIMIT
+
+
+def _order_parts(problem: Problem, fits: Optimum) -> None:
+    """Like parts are labelled in the order of their medians."""
+    if (ordered := problem.base.forms.ordered) and len(
+        rows := np.flatnonzero(fits.status == Status.INTERIOR)
+    ):
+        own = np.ix_(rows, np.r_[0, 1 - len(problem.base.parameters) : 0])
+        fits.theta[own] = np.column_stack(ordered(*fits.theta[own].T))

@@ -1,11 +1,12 @@
 """Where to start the optimiser, from a rough centre and spread of each sample."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from lifederive._generated.runtime import Kernel
+from lifederive._generated.runtime import Kernel, Outline
 from lifederive.core.linalg import pinv
 from lifederive.core.types import Array
 from lifederive.inference.exposure import SteppedKernel
@@ -16,6 +17,7 @@ from lifederive.inference.samples import Samples
 QUARTILES_PER_DEVIATION = 1.349  # The interquartile range of the standard normal.
 NO_SPREAD = 1e-14  # Logs of times that differ by less may do so through rounding alone.
 _TOWARDS_LIMIT = 5.0  # In `eta`: near enough to a known limit for the iteration to go on to it.
+_LEAST_SPREAD = 0.1  # Of a part, against that of the whole. A narrower start would run to a spike.
 _FARTHEST = 8.0  # No unit starts more deviations out, since Newton's method leaves a thin tail slowly.
 
 
@@ -47,6 +49,22 @@ def rough_quartiles(samples: Samples, single: bool) -> tuple[Any, Any, Any]:
     return samples.shared.setdefault(("quartiles", single), found)
 
 
+def _outline(y: Array, weights: Array, failed: Array, least_spread: Array) -> Outline:
+    """By the product-limit estimate, with no regard to truncation."""
+    weights, failed = np.broadcast_to(weights, y.shape), np.broadcast_to(failed, y.shape)
+    order = np.lexsort((failed == 0, y))
+    y, weights, failed = (np.take_along_axis(each, order, axis=1) for each in (y, weights, failed))
+    at_risk = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
+    half_unit = weights.min(axis=1, where=weights > 0, initial=np.inf, keepdims=True) / 2
+    levels, rows = np.cumsum(-np.log1p(-failed / (at_risk + half_unit)), axis=1), np.arange(len(y))
+
+    def reached(level: Any) -> Array:
+        wanted = np.clip(level, 1e-300, levels[:, -1])
+        return y[rows, np.count_nonzero(levels[:, :-1] < wanted[:, None], axis=1)]
+
+    return Outline(reached, levels[:, -1], least_spread)
+
+
 class Starts:
     """The starting points of each replication, and the length of a large step in each coordinate."""
 
@@ -75,16 +93,36 @@ class Starts:
         deviation = np.where(deviation > rounding, deviation, 1.0)
         self._kernel, self.spread = kernel, QUARTILES_PER_DEVIATION * deviation
         self._median = _median(centre, deviation, failures / total)
+        self._outline = None
+        if isinstance(kernel, Kernel) and (outlined := kernel.forms.outlined_starts):
+            self._outline = partial(outlined, _outline(y, weights, failed, _LEAST_SPREAD * self.spread))
 
         p = len(self._constant)
         self.units = np.ones((len(y), p + len(kernel.parameters) - 1))
         if kernel.has_scale:
             location = np.maximum(self.spread, 1) if kernel.support.positive else self.spread
             self.units[:, :p] = location[:, None] / (1 if design is None else np.abs(design).max(axis=0))
+        if isinstance(kernel, Kernel) and not kernel.support.positive:
+            self._measure_units(kernel)
+
+    def _measure_units(self, kernel: Kernel) -> None:
+        """On the real line, a shape with no bounds may be a time. Its score shows how large a step is."""
+        free = [i - len(kernel.shapes) for i, own in enumerate(kernel.shape_ranges) if not own.is_bounded]
+        if free:
+            y = self._median[:, None] + self.spread[:, None] * np.linspace(-0.5, 0.5, 5)
+            eta = kernel.starts(self._median, self.spread)[:, 0]
+            scores = kernel.jet("density", y, list(eta.T[..., None]), 1).tensor(1, y.shape)[free]
+            units = 1 / np.abs(np.nan_to_num(scores)).max(axis=-1).T
+            self.units[:, free] = np.where(
+                np.isfinite(units), np.minimum(units, np.maximum(self.spread, 1)[:, None]), 1
+            )
 
     def points(self, widening: float = 1.0, shift: float = 0.0) -> Array:
         """Replications x candidates x coordinates, for a spread widened and a median shifted by spreads."""
-        eta = self._kernel.starts(self._median + shift * self.spread, self.spread * widening)
+        if self._outline and (widening, shift) == (1, 0):
+            eta = self._outline()
+        else:
+            eta = self._kernel.starts(self._median + shift * self.spread, self.spread * widening)
         if eta.shape[1] == 1 and (limits := self._kernel.limits):
             # A maximum near the usual start may be lower than the supremum at a limit.
             eta = eta + _TOWARDS_LIMIT * np.array([np.zeros(eta.shape[2]), *(ray for _, ray in limits)])

@@ -116,12 +116,17 @@ def _by_row(jet: Jet, count: int) -> tuple[Array, Array]:
 
 def quantile(model: LifeModel, p: float) -> Target:
     p, kernel = arguments.probability("p", p), model.problem.base
-    return Target(
-        f"{p:.12g} quantile",
-        lambda eta, each=p: _by_row(kernel.quantile_jet(each, *eta.T), len(eta)),
-        _time_scale(model),
-        p,
-    )
+
+    def linked(eta: Array, each: float | Array = p) -> tuple[Array, Array]:
+        jet = kernel.quantile_jet(each, *eta.T)
+        if kernel.support.log_never and len(eta) == 1 and np.all(jet.value == np.inf):
+            raise DoesNotExist(
+                f"the {p:.12g} quantile of the fitted {model.family.name} does not exist: "
+                f"only a share of {-np.expm1(kernel.log_never(*eta[0])):.4g} ever fails"
+            )
+        return _by_row(jet, len(eta))
+
+    return Target(f"{p:.12g} quantile", linked, _time_scale(model), p)
 
 
 def _why_no_mean(model: LifeModel, eta: Array, error: Exception) -> Exception:

@@ -19,13 +19,13 @@ _user_entries: dict[str, Entry] = {}
 
 
 @cache
-def _built_in_entries() -> dict[str, Entry]:
+def built_in_entries() -> dict[str, Entry]:
     ours = read_folder(_generated.FOLDER, built_in=True)
     return {name: Entry(name, ours) for name in ours.families}
 
 
 def _entries() -> dict[str, Entry]:
-    return _built_in_entries() | _user_entries
+    return built_in_entries() | _user_entries
 
 
 def families() -> tuple[str, ...]:

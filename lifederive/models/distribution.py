@@ -56,6 +56,11 @@ copyreg.pickle(Kernel, lambda kernel: (_kernel_of, (_ENTRIES[kernel],)))
 _built_in: dict[str, NumericFamily] = {}
 
 
+def family_of(kernel: Kernel) -> NumericFamily | None:
+    """None for a kernel that did not come from the catalogue."""
+    return NumericFamily(_ENTRIES[kernel]) if kernel in _ENTRIES else None
+
+
 def family(name: str | NumericFamily) -> NumericFamily:
     """The family of this name; spellings such as `Inverse-Gaussian` are accepted."""
     if isinstance(name, NumericFamily):

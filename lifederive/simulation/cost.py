@@ -5,12 +5,12 @@ Work is counted and not timed, so that a default simulation gives the same answe
 
 from collections.abc import Sequence
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
 from lifederive._generated.runtime import Kernel
 from lifederive.inference.condensed import NODES
+from lifederive.inference.drawing.terms import Terms
 from lifederive.inference.precise import can_spread
 from lifederive.models.distribution import NumericFamily
 
@@ -24,22 +24,6 @@ _INTERVAL = 25  # In tails.
 _SEVERAL_STARTS = 100  # A factor: each start has a long iteration.
 _TOWARDS_LIMIT = 10  # A factor: a family that cannot spread to fit a few early failures runs to a limit.
 _FEW_FAILED = 0.25
-
-
-class Terms(NamedTuple):
-    """Of one simulated sample."""
-
-    values: float
-    failures: float
-    """Those whose times are seen."""
-    tails: float = 0
-    """Distinct ages of censoring and entry."""
-    intervals: float = 0
-    failed_share: float = 1
-
-    @property
-    def is_complete(self) -> bool:
-        return not (self.tails or self.intervals)
 
 
 def work(terms: Terms, families: Sequence[NumericFamily]) -> float:

@@ -91,8 +91,9 @@ def simulate_goodness(
     fit: Fit, scheme: LifeTest, replications: int, why_none: Missing, options: SimulationOptions
 ) -> GoodnessOfFit:
     """`why_none` stands for the p-values if there are no replications."""
-    data, kernel = fit.data, fit.numeric_family.kernel
-    observed = attempt(lambda: data_distances(kernel, fit.eta, data, kernel.support))
+    data, (model, maximum) = fit.data, fit.attained
+    kernel, eta = model.family.kernel, model.centring.eta(maximum.theta)
+    observed = attempt(lambda: data_distances(kernel, eta, data, kernel.support))
     simulated = replications and not isinstance(observed, Missing)
     pearson = (
         Missing("the simulated tests take its place") if simulated else attempt(lambda: pearson_p_value(fit))

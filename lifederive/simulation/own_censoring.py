@@ -12,10 +12,10 @@ import numpy as np
 from lifederive.core.types import Array
 from lifederive.data.kaplan_meier import product_limit
 from lifederive.data.life_data import LifeData
+from lifederive.inference.drawing.lives import lives_between, sampler_of
+from lifederive.inference.drawing.terms import Terms
 from lifederive.inference.samples import Samples
 from lifederive.models.distribution import Distribution
-from lifederive.simulation.cost import Terms
-from lifederive.simulation.lives import lives_between, sampler_of
 
 
 class OwnCensoring:

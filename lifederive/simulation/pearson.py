@@ -28,7 +28,7 @@ def pearson_p_value(fit: Fit) -> float:
     cells = min(int(data.failures) // _FAILURES_IN_A_CELL, _MOST_CELLS)
     if cells < _FEWEST_CELLS:
         raise DoesNotExist(f"the chi-square test needs {FEWEST_FAILURES} failures")
-    model, maximum = fit.named_limit or (fit.life_model, fit.maximum)
+    model, maximum = fit.attained
     kernel, sample = model.problem.base, model.problem.samples
 
     def log_survival(y: Array | None, absent: float) -> Array:

@@ -17,11 +17,11 @@ from lifederive.data.observing.from_data import own_scheme
 from lifederive.data.observing.grouping import RESOLUTION
 from lifederive.data.observing.scheme import Scheme
 from lifederive.data.reading import as_life_data
+from lifederive.inference.drawing.by_kinds import ByKinds, failures_to_wait_for
+from lifederive.inference.drawing.lives import sampler_of
+from lifederive.inference.drawing.terms import Terms
 from lifederive.inference.samples import Samples
 from lifederive.models.distribution import Distribution
-from lifederive.simulation.by_kinds import ByKinds, failures_to_wait_for
-from lifederive.simulation.cost import Terms
-from lifederive.simulation.lives import sampler_of
 from lifederive.simulation.own_censoring import OwnCensoring
 from lifederive.simulation.replication import SimulationOptions, replicate_in_batches
 

@@ -107,7 +107,7 @@ def test_fits_are_unpickled_without_fitting_again(monkeypatch):
         (ld.fit_alt(ld.dataset("coupon_fatigue"), "weibull", "inverse_power"), (1.5,)),
         (ld.fit_alt(hours, "weibull", "arrhenius", steps=[(0, 80), (100, 120)]), (50,)),
     ]
-    monkeypatch.delattr(LifeModel, "maximise")
+    monkeypatch.delattr(LifeModel, "search")
     for fit, stress in fits:
         copy = pickle.loads(pickle.dumps(fit))
         assert copy.to_dict() == fit.to_dict()

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import lifederive as ld
+from lifederive.inference.drawing.by_kinds import ByKinds
 from lifederive.inference.samples import Samples
-from lifederive.simulation.by_kinds import ByKinds
 from lifederive.simulation.own_censoring import OwnCensoring
 from lifederive.simulation.refitting import refit
 from lifederive.simulation.schemes import TypeI, TypeII, scheme_of, terms_under

@@ -1,6 +1,6 @@
 """Accelerated life fits: the log scale is linear in transformed stresses, and the shapes are common."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import zip_longest
 from typing import Any
 
@@ -20,6 +20,7 @@ from lifederive.inference import targets
 from lifederive.inference.covariance import COVARIANCES
 from lifederive.inference.estimate import Estimate
 from lifederive.inference.fitted import Fitted, fitted_fields
+from lifederive.inference.model import LifeModel
 from lifederive.models.distribution import Distribution, NumericFamily
 from lifederive.models.distribution import family as find_family
 
@@ -38,25 +39,31 @@ class AltFit(Fitted):
         return self.distribution_at(use_stress)
 
     def _predict(
-        self, target: targets.Target, stress: Stress, method: str, confidence: float | None
+        self,
+        target_of: Callable[[LifeModel], targets.Target],
+        stress: Stress,
+        method: str,
+        confidence: float | None,
     ) -> Estimate:
-        return self.estimate(target.through(*self.life_model.condition(stress)), method, confidence)
+        return self.estimate(
+            lambda model: target_of(model).through(*model.condition(stress)), method, confidence
+        )
 
     def quantile(
         self, p: float, use_stress: Stress, *, method: str = "wald", confidence: float | None = None
     ) -> Estimate:
         """The time by which a fraction `p` has failed at `use_stress`."""
-        return self._predict(targets.quantile(self.life_model, p), use_stress, method, confidence)
+        return self._predict(lambda model: targets.quantile(model, p), use_stress, method, confidence)
 
     def mean(self, use_stress: Stress, *, method: str = "wald", confidence: float | None = None) -> Estimate:
         """The mean life at `use_stress`."""
-        return self._predict(targets.mean(self.life_model), use_stress, method, confidence)
+        return self._predict(targets.mean, use_stress, method, confidence)
 
     def reliability(
         self, t: float, use_stress: Stress, *, method: str = "wald", confidence: float | None = None
     ) -> Estimate:
         """The probability of surviving past `t` at `use_stress`."""
-        return self._predict(targets.reliability(self.life_model, t), use_stress, method, confidence)
+        return self._predict(lambda model: targets.reliability(model, t), use_stress, method, confidence)
 
     def acceleration_factor(
         self, stress: Stress, use_stress: Stress, *, method: str = "wald", confidence: float | None = None
@@ -71,10 +78,15 @@ class AltFit(Fitted):
         if not slope.any():
             raise InputError("stress and use_stress are the same, so the acceleration factor is exactly 1")
         label = f"acceleration factor of {show_stress(stress)} over {show_stress(use_stress)}"
-        target = targets.Target(
-            label, lambda theta: (theta @ slope, np.tile(slope, (len(theta), 1))), targets.LOG
-        )
-        return self.estimate(target, method, confidence)
+
+        def target_of(own: LifeModel) -> targets.Target:
+            # A limiting family has the same slopes, and fewer shapes after them.
+            row = slope[: own.problem.size]
+            return targets.Target(
+                label, lambda theta: (theta @ row, np.tile(row, (len(theta), 1))), targets.LOG
+            )
+
+        return self.estimate(target_of, method, confidence)
 
     def hold_out(self) -> HoldOut:
         """Leaves out each stress level in turn, and scores its prediction from the others."""

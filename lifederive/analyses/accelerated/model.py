@@ -11,7 +11,7 @@ from lifederive.core.linalg import pinv, rank
 from lifederive.core.types import Array, Mask
 from lifederive.inference.degenerate import Cause, diagnose, failure_levels
 from lifederive.inference.model import LifeModel
-from lifederive.inference.optimiser import Maximum
+from lifederive.inference.optimiser import Maximum, Optimum
 from lifederive.inference.parameters import Parameters
 from lifederive.inference.precise import can_concentrate
 from lifederive.inference.predictor import Predictor
@@ -46,7 +46,7 @@ class AcceleratedModel(LifeModel):
     def parameters(self) -> Parameters:
         return self.stresses.parameters(self.family.kernel, self.centring)
 
-    def maximise(self) -> Maximum:
+    def search(self) -> Maximum | Optimum:
         problem, data, changes = self.problem, self.data, self.stresses.changes
         if diagnose(problem)[0] not in (Cause.NO_FAILURES, Cause.NO_SURVIVORS, Cause.FEW_UNITS):
             last = np.where(data.right_censored, data.lower, data.upper).max()
@@ -58,7 +58,7 @@ class AcceleratedModel(LifeModel):
                 raise self.no_spread(
                     "the relation can pass through every failure with no unit known to outlast it"
                 )
-        return super().maximise()
+        return super().search()
 
     def _refuse_unidentified(self, rows: Mask, what: str) -> None:
         """Each slope needs, among these rows of the design, stresses that tell it from the others."""

@@ -10,12 +10,12 @@ from lifederive.core.errors import NumericalError
 from lifederive.core.results import Maybe, Missing, Result, both, result_class
 from lifederive.core.types import Array
 from lifederive.data.observing.scheme import Scheme
+from lifederive.inference.drawing.by_kinds import ByKinds
 from lifederive.inference.problem import Problem
 from lifederive.inference.ranking import TIE, penalty
 from lifederive.inference.samples import Samples
 from lifederive.inference.search import fit_samples
 from lifederive.models.distribution import Distribution, NumericFamily
-from lifederive.simulation.by_kinds import ByKinds
 from lifederive.simulation.replication import SimulationOptions, replicate
 from lifederive.simulation.tallies import RunningMoments, proportion
 

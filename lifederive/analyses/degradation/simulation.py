@@ -8,7 +8,7 @@ import numpy as np
 from lifederive.analyses.degradation.rate_fits import fit_rates
 from lifederive.analyses.degradation.scenario import Plan, Scenario
 from lifederive.core.types import Array
-from lifederive.simulation.lives import sampler_of
+from lifederive.inference.drawing.lives import sampler_of
 from lifederive.simulation.replication import SimulationOptions, replicate
 from lifederive.simulation.tallies import RunningMoments
 

@@ -17,8 +17,8 @@ from lifederive.core.errors import DoesNotExist, InputError
 from lifederive.core.linalg import inverse_root
 from lifederive.core.results import Missing, attempt
 from lifederive.core.types import Array
+from lifederive.inference.drawing.lives import sampler_of
 from lifederive.models.distribution import Distribution, NumericFamily, require_single
-from lifederive.simulation.lives import sampler_of
 from lifederive.simulation.replication import SimulationOptions, replicate
 
 

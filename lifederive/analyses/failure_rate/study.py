@@ -14,8 +14,8 @@ from lifederive.core import arguments
 from lifederive.core.errors import InputError, NumericalError
 from lifederive.core.results import Block, Maybe, Missing, Result, Table, result_class, with_stderr
 from lifederive.core.types import Array
+from lifederive.inference.drawing.lives import sampler_of
 from lifederive.models.distribution import Distribution, require_single
-from lifederive.simulation.lives import sampler_of
 from lifederive.simulation.replication import SimulationOptions, replicate
 from lifederive.simulation.tallies import RunningMoments
 

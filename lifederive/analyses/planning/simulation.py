@@ -12,6 +12,7 @@ from lifederive.analyses.planning.criteria import Criterion
 from lifederive.core.errors import InputError, NumericalError
 from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, both, result_class
 from lifederive.core.types import Array, Mask
+from lifederive.inference.drawing.lives import sampler_of
 from lifederive.inference.exposure import SteppedKernel
 from lifederive.inference.optimiser import Status
 from lifederive.inference.problem import Problem, Steps
@@ -19,7 +20,6 @@ from lifederive.inference.ranking import TIE
 from lifederive.inference.samples import Samples
 from lifederive.inference.search import fit_samples
 from lifederive.models.distribution import Distribution
-from lifederive.simulation.lives import sampler_of
 from lifederive.simulation.replication import SimulationOptions, replicate
 from lifederive.simulation.tallies import RunningMoments, proportion
 

@@ -14,10 +14,10 @@ from lifederive.analyses.selection.simulation import SelectionTally, SimulatedSe
 from lifederive.core.errors import NumericalError
 from lifederive.core.results import Missing, attempt
 from lifederive.data.observing.scheme import Scheme
+from lifederive.inference.drawing.by_kinds import ByKinds
 from lifederive.inference.fit import Fit
 from lifederive.models.distribution import Distribution
 from lifederive.simulation import goodness
-from lifederive.simulation.by_kinds import ByKinds
 from lifederive.simulation.cost import FEWEST_REPLICATIONS, work
 from lifederive.simulation.pearson import FEWEST_FAILURES
 from lifederive.simulation.replication import SimulationOptions

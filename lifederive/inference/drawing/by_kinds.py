@@ -10,10 +10,10 @@ import numpy as np
 from lifederive._generated.runtime import Kinds
 from lifederive.core.errors import NumericalError
 from lifederive.core.types import Array, Mask, Rows
+from lifederive.inference.drawing.lives import lives_between
+from lifederive.inference.drawing.terms import Terms
 from lifederive.inference.samples import Samples
 from lifederive.models.distribution import Distribution
-from lifederive.simulation.cost import Terms
-from lifederive.simulation.lives import lives_between
 
 
 class _Outcomes(NamedTuple):

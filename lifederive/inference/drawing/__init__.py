@@ -1,0 +1,1 @@
+"""Random samples from a distribution, observed as a scheme says."""

@@ -1,0 +1,96 @@
+"""The families that a larger one may come to at the edge of its parameters."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+from lifederive.core.errors import InputError
+from lifederive.models import catalogue
+from lifederive.models.composed.entries import FIXED, AnyEntry, Composed, composed, with_values
+from lifederive.models.distribution import NumericFamily
+
+_MOST = 24
+_WORDS = {
+    "shifted": "threshold -> 0",
+    "cure": "fraction -> 1",
+    "mixture": "one part has all the weight, or the two are equal",
+    "competing": "one cause accounts for the whole hazard",
+}
+
+
+class Simpler(NamedTuple):
+    family: NumericFamily
+    is_known: bool
+    """Whether it is known to be a limit. If not, a fit has to show that."""
+    words: str | None = None
+    """How it is reached, if the path of the parameters does not say that as well."""
+
+
+def simpler_families(family: NumericFamily) -> list[Simpler]:
+    """Known limits first, and then each built-in family with fewer parameters."""
+    known = dict(_reductions(family.entry))
+    found = [Simpler(NumericFamily(entry), True, words) for entry, words in known.items()]
+    positive, size = family.kernel.support.positive, len(family.parameters)
+    for other in map(NumericFamily, catalogue.built_in_entries().values()):
+        if other.entry not in known and len(other.parameters) < size:
+            found.append(Simpler(other, False))
+    return [each for each in found if each.family.kernel.support.positive == positive]
+
+
+def is_known_limit(inner: NumericFamily, outer: NumericFamily) -> bool:
+    return inner.entry in dict(_reductions(outer.entry))
+
+
+def is_special_case(inner: NumericFamily, outer: NumericFamily) -> bool:
+    """Whether `inner` is `outer` with more of its parameters fixed."""
+    (first, fixed), (second, fewer) = _unfixed(inner.entry), _unfixed(outer.entry)
+    return first == second and fixed.items() > fewer.items()
+
+
+def _unfixed(entry: AnyEntry) -> tuple[object, dict[str, float]]:
+    """What it is with nothing fixed, and the fixed values by their names there."""
+    if not isinstance(entry, Composed):
+        return entry, {}
+    parts, values = zip(*map(_unfixed, entry.parts), strict=True)
+    if entry.rule == FIXED:
+        return parts[0], values[0] | dict(entry.values)
+    suffixes = ("_1", "_2") if len(parts) > 1 else ("",)
+    return (entry.rule, parts), {
+        name + suffix: value
+        for suffix, own in zip(suffixes, values, strict=True)
+        for name, value in own.items()
+    }
+
+
+@lru_cache(maxsize=128)
+def _reductions(entry: AnyEntry) -> tuple[tuple[AnyEntry, str | None], ...]:
+    """By any number of steps, with the fewest parameters first."""
+    found: dict[AnyEntry, str | None] = {}
+    for simpler, words in _one_step(entry):
+        if simpler.module().KERNEL.parameters:
+            found.setdefault(simpler, words)
+            for further, more in _reductions(simpler):
+                found.setdefault(further, words and more and (words if more in words else f"{words}; {more}"))
+    return tuple(sorted(found.items(), key=lambda item: len(item[0].module().KERNEL.parameters))[:_MOST])
+
+
+def _one_step(entry: AnyEntry) -> Iterator[tuple[AnyEntry, str | None]]:
+    if not isinstance(entry, Composed):
+        for name, _ in entry.module().KERNEL.limits:
+            with suppress(InputError):
+                yield catalogue.find(name), None
+        return
+    if entry.rule == FIXED:
+        for simpler, words in _one_step(entry.parts[0]):
+            with suppress(InputError):
+                yield with_values(simpler, entry.values), words
+        return
+    for index, part in enumerate(entry.parts):
+        yield part, _WORDS[entry.rule]
+        if entry.rule == "mixture":
+            with suppress(InputError):
+                yield composed("cure", [part]), "one part fails only after the last age observed"
+        for simpler, words in _one_step(part):
+            yield replace(entry, parts=(*entry.parts[:index], simpler, *entry.parts[index + 1 :])), words
