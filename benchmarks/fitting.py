@@ -54,7 +54,7 @@ def small() -> None:
         "lifelines": lambda: lifelines.WeibullFitter().fit(times),
         "surpyval": lambda: surpyval.Weibull.fit(times),
     }
-    race("Weibull with standard errors, n = 100", lambda: ld.fit(times, "weibull").stderr, peers, 12)
+    race("Weibull with standard errors, n = 100", lambda: ld.fit(times, "weibull").stderr, peers, 8)
 
 
 def large() -> None:

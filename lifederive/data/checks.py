@@ -77,6 +77,9 @@ def is_missing(cell: object) -> bool:
 
 
 def refuse_unknown_times(origin: Origin, times: Array) -> None:
+    # The extremes settle it, since either is nan if any time is.
+    if times.size and -np.inf < times.item(times.argmin()) <= times.item(times.argmax()) < np.inf:
+        return
     origin.refuse(
         ~np.isfinite(times), lambda row: f"a time must be a finite number, not {_shown(times[row])}"
     )
@@ -84,7 +87,7 @@ def refuse_unknown_times(origin: Origin, times: Array) -> None:
 
 def _floats(origin: Origin, name: str, values: Any) -> Array:
     """A copy of `values` as floats, with NaN for an empty cell."""
-    if isinstance(values, np.ma.MaskedArray):
+    if type(values) is not np.ndarray and isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(float), np.nan)
     try:
         given = np.asarray(values)

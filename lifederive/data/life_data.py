@@ -98,7 +98,7 @@ class LifeData(Result):
     def as_lifetimes(self) -> "LifeData":
         """These data for a family of positive values, which refuses any other time by its row."""
         lower, upper, entry = self.lower, self.upper, self.entry
-        if lower[lower.argmin()] > 0 and (self.is_plain or entry.max() == -np.inf):
+        if lower.item(lower.argmin()) > 0 and (self.is_plain or entry.max() == -np.inf):
             return self
         unstarted = (lower == 0) & (upper == np.inf)
         wrong = (upper <= 0) | ((lower < 0) & (lower > -np.inf)) | ((entry < 0) & (entry > -np.inf))

@@ -43,7 +43,7 @@ class Centring(NamedTuple):
         return float(np.exp(y) * self.unit if abs(y) < _LOG_RANGE else np.exp(y + math.log(self.unit)))
 
     def eta(self, working: Array) -> Array:
-        return working * self.stretch + self.shift
+        return (working if self.positive else working * self.stretch) + self.shift
 
     def log_jacobians(self, sample: Samples) -> Array:
         """What turns the log density of each unit's `y` into that of its `x`; 0 if it is censored."""
@@ -87,7 +87,7 @@ class Centring(NamedTuple):
 
 def centring_for(kernel: Kernel, data: LifeData) -> Centring:
     k, positive = len(kernel.parameters), kernel.support.positive
-    stretch, shift = np.array([1.0] * k), np.array([0.0] * k)
+    stretch, shift = np.array([1.0] * k), np.zeros(k)
     if not kernel.has_scale:
         return Centring(positive, 0.0, 1.0, stretch, shift)
     every = slice(None, None, 1 + len(data) // (_GLANCE if positive else 1000))

@@ -66,6 +66,9 @@ def family_parameters(kernel: Kernel, centring: Centring) -> Parameters:
     def evaluate(theta: Array) -> tuple[Array, Array]:
         working = centring.eta(theta)
         eta = working.T if working.ndim > 1 else [working[i] for i in range(len(working))]
-        return np.array(kernel.from_working(*eta)).T, kernel.jacobian(*eta) * centring.stretch
+        jacobian = kernel.jacobian(*eta)
+        return np.array(
+            kernel.from_working(*eta)
+        ).T, jacobian if centring.positive else jacobian * centring.stretch
 
     return Parameters(kernel.parameters, kernel.ranges, evaluate)

@@ -103,7 +103,7 @@ def regular_maxima(
 
 
 def _predicted(features: Array, known: Rows, theta: Array) -> Array | None:
-    """The estimates that a regression on the `known` replications predicts, which saves half the steps."""
+    """The estimates that a regression on the `known` replications predicts, as starts that save steps."""
     known = known[np.isfinite(features[:, known]).all(axis=0)]
     if len(known) < 0.9 * _PILOT:
         return None
