@@ -26,6 +26,7 @@ from .numbers.jet import Jet, compose, indices, log_of_sum
 from .numbers.number import Real
 from .numbers.roots import falling_root
 from .pair.solution import Pair, Solution
+from .pair.stage import LimitingModel
 
 __all__ = [
     "POSITIVE",
@@ -44,6 +45,7 @@ __all__ = [
     "Jet",
     "Kernel",
     "Kinds",
+    "LimitingModel",
     "Mixture",
     "Model",
     "NumericalError",

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from lifederive.analyses.selection.pairs import ERROR_COLUMNS, error_cells, estimate_errors
+from lifederive.analyses.selection.pairs import ERROR_COLUMNS, error_cells
 from lifederive.analyses.selection.settings import checked_probabilities
+from lifederive.analyses.selection.theory import estimate_errors
 from lifederive.core import arguments
 from lifederive.core.results import Block, Maybe, Missing, Result, Source, Table, attempt, result_class
 from lifederive.models.misspecification import EstimateError, Misspecification

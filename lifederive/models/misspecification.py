@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from lifederive._generated.runtime import TOLERANCE, Pair, Solution
+from lifederive._generated.runtime import TOLERANCE, LimitingModel, Pair, Solution
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.linalg import inverse_root
@@ -222,14 +222,40 @@ class Misspecification(Result):
             )
         return self._error(lambda d: d.ppf(p), lambda d: d._call("quantile_gradient", p), n, confidence)
 
+    def quantile_errors(self, p: Sequence[float], n: int, confidence: float) -> list[EstimateError | Missing]:
+        """For several checked probabilities, which cost little more than one."""
+
+        @cache
+        def together(distribution: Distribution, function: str) -> Array | Missing:
+            return attempt(lambda: distribution._call(function, p))
+
+        def one(function: str, index: int, distribution: Distribution) -> Any:
+            found = together(distribution, function)
+            return distribution._call(function, p[index]) if isinstance(found, Missing) else found[index]
+
+        parts = (
+            [partial(one, name, index) for name in ("ppf", "quantile_gradient")] for index in range(len(p))
+        )
+        return [attempt(partial(self._error, value, gradient, n, confidence)) for value, gradient in parts]
+
     def mean_error(self, n: int, confidence: float = 0.95) -> EstimateError:
         """Bias, variance, MSE and interval coverage of the estimated mean."""
         return self._error(Distribution.mean, lambda d: d._call("mean_gradient"), n, confidence)
 
-    def _member(self, values: Array) -> Distribution:
-        return self.fitted_family(
-            **dict(zip(self.fitted_family.parameters, values[: self._size].tolist(), strict=True))
-        )
+    @property
+    def _limit(self) -> LimitingModel | None:
+        return self._solution.limiting_model if self.follows_limits else None
+
+    @cached_property
+    def _wrong_fits(self) -> list[Distribution]:
+        """The one that the fit tends to; or two on the way to its limit, the nearer first."""
+        if self._limit is None:
+            return [self.fitted_family(**self.pseudo_true)]
+        points = (point[: self._size].tolist() for point in (self._limit.parameters, self._limit.earlier))
+        return [
+            self.fitted_family(**dict(zip(self.fitted_family.parameters, point, strict=True)))
+            for point in points
+        ]
 
     def _claimed_variance(self, slope: Array) -> float:
         if (root := inverse_root(-self.A)) is None:
@@ -245,10 +271,9 @@ class Misspecification(Result):
     ) -> EstimateError:
         n = arguments.whole("n", n)
         z = -ndtri((1 - arguments.probability("confidence", confidence)) / 2)
-        limit = self._solution.limiting_model if self.follows_limits else None
-        wrong = self.fitted_family(**self.pseudo_true) if limit is None else self._member(limit.parameters)
+        limit, (wrong, *earlier) = self._limit, self._wrong_fits
         true_value, wrong_value = float(value(self.true)), float(value(wrong))
-        if limit and not math.isclose(value(self._member(limit.earlier)), wrong_value, rel_tol=_SETTLED):
+        if not all(math.isclose(value(each), wrong_value, rel_tol=_SETTLED) for each in earlier):
             raise DoesNotExist(
                 f"the estimate by {self.fitted} has no limit: its fit tends to the {self.boundary}"
             )

@@ -168,6 +168,8 @@ class Contest:
             raise DoesNotExist(f"fewer than {_HEAVY_CENSORING:.0%} of the units are still running")
         if now >= self._target or more == 0:
             return Extension(0.0, data.failures, now, True), source
+        if self.ruled_out and not leading:
+            raise DoesNotExist(f"the data have ruled {self._rival.family} out, so no longer test was sought")
         growth = RunningOn(data, [self._selected.curve, self._rival.curve])
         kinds = own_scheme(data, resolution=_RESOLUTION, as_planned=False).kinds
 
@@ -183,7 +185,9 @@ class Contest:
 
         # Later failures tell more than earlier ones, so fewer are needed than more units would bring.
         first = data.failures * (4 if isinstance(more, Missing) else (1 + more / data.n) ** 0.6)
-        theory = attempt(lambda: growth.search(by_theory, now, self._target, first))
+        theory: Extension | Missing = Missing("only a simulation can tell how long the survivors must run")
+        if not any(pair.theory.is_no_guide for pair in pairs):
+            theory = attempt(lambda: growth.search(by_theory, now, self._target, first))
         first = first if isinstance(theory, Missing) else theory.failures
         simulated = attempt(lambda: growth.search(by_simulation, now, self._target, first))
         if isinstance(simulated, Missing):

@@ -1,16 +1,14 @@
 """One fit taken as true, against another family."""
 
-from functools import partial
-
 from scipy.special import ndtr
 
-from lifederive.analyses.selection.settings import Settings, quantile_label
+from lifederive.analyses.selection.settings import Settings
 from lifederive.analyses.selection.simulation import SimulatedSelection
 from lifederive.analyses.selection.theory import PairTheory
 from lifederive.core.results import Maybe, Missing, Result, attempt, given, internal, result_class
 from lifederive.inference.fit import Fit
 from lifederive.inference.ranking import trailing_p_value
-from lifederive.models.misspecification import EstimateError, Misspecification
+from lifederive.models.misspecification import EstimateError
 from lifederive.simulation.tallies import tail_probability
 
 _PROTECTION_LEVELS = (0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
@@ -101,26 +99,11 @@ def make_pair(
         vuong_statistic=attempt(theory.vuong_statistic),
         vuong_p_value=attempt(lambda: 2 * float(ndtr(-abs(theory.vuong_statistic())))),
         likelihood_ratio_p_value=attempt(theory.likelihood_ratio_p_value),
-        errors=attempt(lambda: _errors(theory, settings)),
+        errors=attempt(lambda: theory.errors(settings.p, settings.confidence)),
         simulated=simulated,
         theory_agrees=attempt(lambda: theory.agrees_with(given(simulated).pcs, given(simulated).pcs_stderr)),
         theory=theory,
     )
-
-
-def _errors(theory: PairTheory, settings: Settings) -> dict[str, EstimateError | Missing]:
-    given(attempt(lambda: theory.wrong))
-    labels = {quantile_label(p): p for p in settings.p} | {"mean": None}
-    return {label: attempt(partial(theory.error, p, settings.confidence)) for label, p in labels.items()}
-
-
-def estimate_errors(
-    wrong: Misspecification, p: tuple[float, ...], n: int, confidence: float
-) -> dict[str, EstimateError | Missing]:
-    errors = {quantile_label(each): partial(wrong.quantile_error, each) for each in p} | {
-        "mean": wrong.mean_error
-    }
-    return {label: attempt(partial(error, n, confidence)) for label, error in errors.items()}
 
 
 def error_cells(error: EstimateError | Missing) -> list[object]:

@@ -16,6 +16,7 @@ from lifederive.core.results import Missing, attempt
 from lifederive.core.types import Array
 from lifederive.inference import curves
 from lifederive.inference.fit import Fit
+from lifederive.models.misspecification import EstimateError
 from lifederive.plotting.canvas import COLOURS, line_style, log_axis, new_figure, plain
 
 Panel = Callable[[Axes], None]
@@ -126,14 +127,16 @@ class Panels:
     def _errors(self) -> dict[str, list[tuple[_StyledPair, Array]]]:
         found: dict[str, list[tuple[_StyledPair, Array]]] = {"bias": [], "mse": []}
         for item in self._pairs:
-            values = np.array([self._error_at(item.pair, p) for p in _P_GRID])
+            errors = attempt(partial(item.pair.theory.errors, _P_GRID.tolist(), self._comparison.confidence))
+            if isinstance(errors, Missing):
+                continue
+            values = np.array([self._scaled(error) for error in islice(errors.values(), len(_P_GRID))])
             for field, curve in zip(found, values.T, strict=True):
                 if np.isfinite(curve).any():
                     found[field].append((item, curve))
         return found
 
-    def _error_at(self, pair: PairEvidence, p: float) -> tuple[float, float]:
-        error = attempt(lambda: pair.theory.error(p))
+    def _scaled(self, error: EstimateError | Missing) -> tuple[float, float]:
         if isinstance(error, Missing):
             return np.nan, np.nan
         unit, mse = np.float64(error.true_value if self._relative else 1), attempt(lambda: error.mse)

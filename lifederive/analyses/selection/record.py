@@ -150,11 +150,14 @@ def make_candidate(
 
 
 def hardest(rivals: Collection[Rival]) -> Separation:
-    """The worst of each figure over the rivals."""
+    """The worst of each figure over the rivals; of the time, over the live ones or else the nearest."""
 
-    def worst(extreme: Callable[[Iterable[Any]], Any], read: Callable[[Rival], T]) -> T | Missing:
-        return attempt(lambda: extreme(map(read, rivals))) if rivals else _NO_RIVAL
+    def worst(
+        extreme: Callable[[Iterable[Any]], Any], read: Callable[[Rival], T], among: Collection[Rival] = rivals
+    ) -> T | Missing:
+        return attempt(lambda: extreme(map(read, among))) if among else _NO_RIVAL
 
+    live = [one for one in rivals if not one.ruled_out] or list(rivals)[:1]
     return Separation(
         worst(min, lambda one: one.guaranteed_pcs),
         *both(worst(min, lambda one: (one.simulated_guaranteed_pcs, one.simulated_guaranteed_pcs_stderr))),
@@ -162,5 +165,5 @@ def hardest(rivals: Collection[Rival]) -> Separation:
         worst(max, lambda one: one.sample_size),
         *both(worst(max, lambda one: (one.simulated_sample_size, one.simulated_sample_size_stderr))),
         worst(max, lambda one: one.more_units),
-        worst(max, lambda one: one.more_time),
+        worst(max, lambda one: one.more_time, live),
     )

@@ -99,7 +99,7 @@ def with_interval(estimate: Estimate | Missing) -> str | Missing:
 def _answers(comparison: ComparisonRecord) -> Table:
     def longer(rival: Rival) -> object:
         if "more_time" not in rival.sources:
-            return rival.peek("more_time") if _runs_on(comparison) else None
+            return rival.peek("more_time") if _runs_on(comparison) and not rival.ruled_out else None
         time = attempt(lambda: plain_number(rival.more_time))
         return f"{'never' if isinstance(time, Missing) else time} {_MARKS[rival.sources['more_time']]}"
 

@@ -2,34 +2,37 @@
 
 import math
 from bisect import bisect_left
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import chdtrc, chdtri, ndtr, ndtri
 
+from lifederive.analyses.selection.nesting import EDGE, IRREGULAR, nesting
+from lifederive.analyses.selection.settings import quantile_label
 from lifederive.core.errors import DoesNotExist, InputError
 from lifederive.core.results import Missing, attempt, given
 from lifederive.core.types import Array
 from lifederive.data.observing.scheme import Scheme
 from lifederive.inference.fit import Fit
 from lifederive.inference.ranking import TIE, penalty
-from lifederive.models import catalogue
-from lifederive.models.distribution import Distribution, NumericFamily
+from lifederive.models.distribution import Distribution
 from lifederive.models.misspecification import ROUGH, EstimateError, Misspecification
 
 _NODES = 1000
 # Below these, a test's variance is rounding error.
 _LEAST_COX_SHARE, _LEAST_VUONG_SPREAD = 1e-12, 1e3 * TIE
 _SETTLED = 1e-3
+_WILD_VARIANCE = 20  # In kl.
 # When theory is enough and when it agrees; benchmarks/comparing.py measures what these let through.
 _FEWEST_FAILURES, _MOST_VARIANCE, _CERTAIN, _AGREEMENT = 100, 3.0, 0.995, 0.02
 
 
-def nesting(inner: NumericFamily, outer: NumericFamily) -> str | None:
-    """None, "interior" or "edge", for how the first family lies in the second."""
-    if not catalogue.has_pair(inner.entry, outer.entry):
-        return None
-    return catalogue.pair_module(inner.entry, outer.entry).NESTING
+def estimate_errors(
+    wrong: Misspecification, p: Sequence[float], n: int, confidence: float
+) -> dict[str, EstimateError | Missing]:
+    errors = dict(zip(map(quantile_label, p), wrong.quantile_errors(p, n, confidence), strict=True))
+    return errors | {"mean": attempt(lambda: wrong.mean_error(n, confidence))}
 
 
 class _WrongFit(Misspecification):
@@ -46,8 +49,10 @@ class PairTheory:
         self._n = true.n
         self.log_ratio = true.loglik - fitted.loglik
         self.extra_parameters = len(fitted.numeric_family.parameters) - len(true.numeric_family.parameters)
-        self.nesting = nesting(true.numeric_family, fitted.numeric_family)
-        self.nested_either_way = bool(self.nesting or nesting(fitted.numeric_family, true.numeric_family))
+        self.nesting = nesting(true.numeric_family.entry, fitted.numeric_family.entry)
+        self.nested_either_way = bool(
+            self.nesting or nesting(fitted.numeric_family.entry, true.numeric_family.entry)
+        )
 
     def under(self, scheme: Scheme) -> "PairTheory":
         return PairTheory(self._true, self._fitted, scheme, self._criterion)
@@ -66,6 +71,7 @@ class PairTheory:
             raise DoesNotExist(
                 "the large-sample theory does not pair positive times with the whole real line"
             )
+        self._refuse_irregular_nesting()
         for fit in (true, fitted):
             if fit.numeric_family.kernel.support.ends and (
                 why := fit.numeric_family.kernel.irregularity(*fit.eta)
@@ -114,6 +120,13 @@ class PairTheory:
             or self.selection_pcs(n) > _CERTAIN
         )
 
+    @property
+    def is_no_guide(self) -> bool:
+        """Whether the moments are absent, or are almost wholly those of units that a sample will not hold."""
+        if isinstance(self.pcs_here, Missing):
+            return attempt(lambda: self.wrong.indistinguishable) is not True
+        return self.wrong.log_ratio_variance > _WILD_VARIANCE * self.wrong.kl
+
     def agrees_with(self, simulated: float, stderr: float) -> bool:
         return abs(given(self.pcs_here) - simulated) <= _AGREEMENT + 2 * stderr
 
@@ -126,13 +139,12 @@ class PairTheory:
         if self._true.boundary:
             self._true.mean() if p is None else self._true.quantile(p)
 
-    def error(self, p: float | None, confidence: float = 0.95) -> EstimateError:
-        """Of the `p` quantile or, for None, the mean that the wrong family estimates."""
-        self.require_estimate(p)
-        n = math.ceil(self._n)
-        return (
-            self.wrong.mean_error(n, confidence) if p is None else self.wrong.quantile_error(p, n, confidence)
-        )
+    def errors(self, p: Sequence[float], confidence: float) -> dict[str, EstimateError | Missing]:
+        """Of the `p` quantiles and the mean that the wrong family estimates."""
+        found = estimate_errors(self.wrong, p, math.ceil(self._n), confidence)
+        for label, each in zip(found, [*p, None], strict=True):
+            found[label] = attempt(partial(self.require_estimate, each)) or found[label]
+        return found
 
     def _margin(self, n: float) -> float:
         """The log ratio above which the criterion selects the true family."""
@@ -209,14 +221,22 @@ class PairTheory:
     def likelihood_ratio_p_value(self) -> float:
         if not self.nesting:
             raise DoesNotExist(f"{self._true.family} is not nested in {self._fitted.family}")
+        self._refuse_irregular_nesting()
         return self._chi_squared_tail(-2 * self.log_ratio)
+
+    def _refuse_irregular_nesting(self) -> None:
+        if self.nesting == IRREGULAR:
+            raise DoesNotExist(
+                f"{self._true.family} is nested in {self._fitted.family} at a point that is not regular, so "
+                "the likelihood ratio is not chi-squared and must be simulated"
+            )
 
     def _chi_squared_tail(self, statistic: float) -> float:
         """At an edge, the extra parameter is held there half of the time (Self and Liang 1987)."""
         if statistic <= TIE:
             return 1.0
         extra = self.extra_parameters
-        freedoms = (extra - 1, extra) if self.nesting == "edge" else (extra,)
+        freedoms = (extra - 1, extra) if self.nesting == EDGE else (extra,)
         return sum(float(chdtrc(freedom, statistic)) for freedom in freedoms if freedom > 0) / len(freedoms)
 
     def _refuse_nested(self, test: str) -> None:

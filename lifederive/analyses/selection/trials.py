@@ -44,22 +44,21 @@ class Trials:
         everyone = list(permutations(quick, 2))
         if everyone and (count := self._grant(everyone, budget.SELECTION)) >= budget.ENOUGH:
             self._run(everyone, count, quick)
-        contests = {name: [(centre, name), (name, centre)] for name in rivals}
-        waiting = [name for name in rivals if (centre, name) not in self._counts]
-        needed = [name for name in waiting if not all(self._theories[p].is_enough() for p in contests[name])]
-        for group in (
-            [name for name in needed if name in quick],
-            *([name] for name in needed if name not in quick),
-        ):
+        contests = {
+            name: [(centre, name), (name, centre)] for name in rivals if (centre, name) not in self._counts
+        }
+        slow = [[name] for name in contests if name not in quick]
+        for group in ([name for name in contests if name in quick], *slow):
             pairs = [pair for name in group for pair in contests[name]]
-            self._need([*pairs, *self._without_theory(group)])
-        checked = [pair for name in waiting if name not in needed for pair in contests[name]]
-        if checked:
-            self._run(checked, self._grant(checked, budget.SELECTION), ())
-        self._need([pair for pair in checked if self._disagree(pair)])
+            needed = [pair for pair in pairs if not self._theories[pair].is_enough()]
+            # Samples that are drawn anyway serve other pairs too.
+            drawn = {true for true, _ in needed}
+            self._need([pair for pair in (*pairs, *self._without_theory(group)) if pair[0] in drawn])
+            if checked := [pair for pair in pairs if pair[0] not in drawn]:
+                self._run(checked, self._grant(checked, budget.SELECTION / (1 + len(slow))), ())
+                self._need([pair for pair in checked if self._disagree(pair)])
 
     def _without_theory(self, names: Sequence[str]) -> Iterator[Pair]:
-        """Pairs of rivals, whose samples are drawn anyway."""
         for pair in permutations(names, 2):
             theory = self._theories[pair]
             if not theory.nested_either_way and isinstance(theory.pcs_here, Missing):
@@ -93,7 +92,9 @@ class Trials:
     def cuts(self) -> Iterator[str]:
         """Where the selected family's pairs got fewer replications than are enough."""
         centre, *rivals = self._ranked if self._resampling.asked is None else self._ranked[:1]
-        counts = {name: self._counts.get((name, centre), 0) for name in rivals}
+        counts = {
+            name: min(self._counts.get(pair, 0) for pair in permutations((name, centre))) for name in rivals
+        }
         for count in sorted({count for count in counts.values() if count < budget.ENOUGH}):
             names = ", ".join(name for name in rivals if counts[name] == count)
             cut = f"has {count:,} replications" if count else "was skipped"
