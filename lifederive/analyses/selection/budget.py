@@ -4,6 +4,8 @@ from lifederive.simulation.cost import affordable
 
 MOST, ENOUGH = 10_000, 1_000
 """With enough replications, a probability has a standard error of at most 0.016."""
+MOST_BY_SEARCH = 2_500
+"""Where fits are iterated, since the work of those that are hard to fit cannot be foreseen."""
 
 SELECTION, GOODNESS, SAMPLE_SIZES, RUNNING_ON, COSTS = 1.5e8, 1.2e8, 1.2e8, 4e7, 2e7
 _RESERVE = 3e9
@@ -15,7 +17,7 @@ class Budget:
     def __init__(self) -> None:
         self._reserve = _RESERVE
 
-    def grant(self, cost: float, share: float, most: int = MOST, needed: int = 0) -> int:
+    def grant(self, cost: float, share: float, most: int, needed: int = 0) -> int:
         """The replications that the share buys at this cost each, or up to those `needed`; 0 if too few."""
         count = affordable(most, cost, share)
         if count < needed:

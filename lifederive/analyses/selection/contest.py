@@ -137,7 +137,7 @@ class Contest:
         if pair.theory.extra_parameters or self._target <= _TELLING[0]:
             return None
         size, simulated = attempt(lambda: pair.sample_size), attempt(lambda: pair.simulated)
-        if pair.theory.is_well_behaved:
+        if pair.theory.is_well_behaved or pair.peek("theory_agrees") is True:
             return pair.sample_size
         if not isinstance(simulated, Missing) and _TELLING[0] < simulated.pcs < _TELLING[1]:
             return math.ceil(self._data.n * (ndtri(self._target) / ndtri(simulated.pcs)) ** 2)
@@ -146,7 +146,7 @@ class Contest:
     def _size_if_true(self, pair: PairEvidence, guess: int | None) -> _Size:
         theory = attempt(lambda: pair.sample_size)
         enough = not isinstance(theory, Missing) and pair.theory.is_enough(theory)
-        needed = not (enough or self._meets_target(pair))
+        needed = not (enough or self._meets_target(pair)) and (not self.ruled_out or pair.theory.is_no_guide)
         found = attempt(lambda: self._resampling.sample_size(pair.true, pair.fitted, guess, needed))
         if not isinstance(found, Missing):
             return _Size(found.n, SIMULATION, found.n_stderr)

@@ -43,11 +43,15 @@ def _table(title: str, results: Iterable[Result], headings: Sequence[str], field
 
 
 def _goodness(comparison: ComparisonRecord) -> Table:
-    fields = ("ks_distance", "ks_p_value", "anderson_darling", "anderson_darling_p_value")
+    fields = ["ks_distance", "ks_p_value", "anderson_darling", "anderson_darling_p_value"]
+    headings = ["K-S distance", "K-S p-value", "Anderson-Darling", "A-D p-value"]
+    if any(not one.goodness_of_fit.replications for one in comparison.candidates.values()):
+        fields.append("chi_square_p_value")
+        headings.append("chi-square p-value")
     return _table(
         "Goodness of fit, with simulated p-values (standard errors in brackets)",
         comparison.candidates.values(),
-        ("family", "K-S distance", "K-S p-value", "Anderson-Darling", "A-D p-value"),
+        ("family", *headings),
         ("family", *(f"goodness_of_fit.{field}" for field in fields)),
     )
 
@@ -63,8 +67,17 @@ def _selection(comparison: ComparisonRecord, pairs: list[PairEvidence]) -> Itera
     yield _table(
         "Each fit taken as true: mean (kl) and variance of the log ratio per unit, and PCS",
         pairs,
-        ("true", "against", "kl", "variance", "PCS by theory", "simulated PCS", units),
-        ("true", "fitted", "kl", "log_ratio_variance", "selection_pcs", "simulated.pcs", "sample_size"),
+        ("true", "against", "kl", "variance", "PCS by theory", "simulated PCS", "agree?", units),
+        (
+            "true",
+            "fitted",
+            "kl",
+            "log_ratio_variance",
+            "selection_pcs",
+            "simulated.pcs",
+            "theory_agrees",
+            "sample_size",
+        ),
     )
     tests = ("p_value", "simulated.p_value", "critical_value", "simulated.critical_value")
     yield _table(

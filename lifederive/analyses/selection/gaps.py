@@ -7,7 +7,7 @@ from lifederive.analyses.selection.record import Candidate
 from lifederive.core.results import Missing
 
 _SMALL_IN_STDERRS = 0.5
-_SMALL_SHARE = 0.01
+_SMALL_SHARE, _LARGE_SHARE = 0.01, 0.1
 
 
 class Gap(NamedTuple):
@@ -32,8 +32,11 @@ def _gap(selected: Candidate, rival: Candidate) -> Gap:
         if isinstance(ours, Missing) or isinstance(theirs, Missing):
             continue
         stderr = 0 if isinstance(ours.peek("stderr"), Missing) else ours.stderr
-        small = max(_SMALL_SHARE * abs(ours.value), _SMALL_IN_STDERRS * stderr)
-        size = abs(ours.value - theirs.value) / (small or 1.0)
+        difference, larger = abs(ours.value - theirs.value), max(abs(ours.value), abs(theirs.value))
+        size = difference / (max(_SMALL_SHARE * abs(ours.value), _SMALL_IN_STDERRS * stderr) or 1.0)
+        # Far beyond the data, half a standard error can be a factor of ten.
+        if min(ours.value, theirs.value) > 0 and difference > _LARGE_SHARE * larger:
+            size = max(size, 1 + difference / larger * _SMALL_SHARE)
         known.append(Gap(size, rival.family, label, ours.value, theirs.value))
     # An estimate that one of the two lacks, such as an infinite mean, is a difference that matters.
     lacking = [Gap(1.0, rival.family, "", 0.0, 0.0)] * (len(known) < len(rival.estimates))

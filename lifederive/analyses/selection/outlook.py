@@ -5,7 +5,7 @@ from itertools import islice
 
 from lifederive.analyses.selection.record import SIMULATION, ComparisonRecord, Rival
 from lifederive.analyses.selection.settings import quantile_label
-from lifederive.analyses.selection.wording import error_in_words, percent
+from lifederive.analyses.selection.wording import error_in_words, percent, units_in_words
 from lifederive.core.results import Missing, attempt, plain_number
 
 _NEAR_CHANCE = 0.55
@@ -51,7 +51,7 @@ def _units(comparison: ComparisonRecord, rival: Rival) -> Iterator[str]:
         yield f"That meets the target of {target} with no more units{open_still}."
     else:
         units, source = f"{round(comparison.n) + more:,} units ({more:,} more)", rival.sources["more_units"]
-        opening = "These data have settled it, but in general about" if rival.ruled_out else "About"
+        opening = f"Though these data rule {rival.family} out, only about" if rival.ruled_out else "About"
         yield f"{opening} {units} would tell them apart {target} of the time (by {source})."
 
 
@@ -59,7 +59,7 @@ def _time(comparison: ComparisonRecord, rival: Rival) -> Iterator[str]:
     if "more_time" not in rival.sources or (time := attempt(lambda: rival.more_time)) == 0:
         return
     data, source = comparison.data, rival.sources["more_time"]
-    survivors = f"the {data.count[data.right_censored].sum():,.15g} survivors"
+    survivors = f"the {units_in_words(data.count[data.right_censored].sum())} survivors"
     if isinstance(time, Missing):
         yield (
             f"Running {survivors} longer cannot do it: with all run to failure, the choice is right "

@@ -1,7 +1,7 @@
 """The simulations behind a comparison. Each draws from one fit, observed as the data were."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import permutations
 
 from lifederive._generated.runtime import Kinds
@@ -18,7 +18,7 @@ from lifederive.inference.drawing.by_kinds import ByKinds
 from lifederive.inference.fit import Fit
 from lifederive.models.distribution import Distribution
 from lifederive.simulation import goodness
-from lifederive.simulation.cost import FEWEST_REPLICATIONS, work
+from lifederive.simulation.cost import FEWEST_REPLICATIONS, needs_no_search, work
 from lifederive.simulation.pearson import FEWEST_FAILURES
 from lifederive.simulation.replication import SimulationOptions
 from lifederive.simulation.schemes import LifeTest, Unrepeatable, scheme_of, terms_under
@@ -29,6 +29,7 @@ _SELECTION_STREAM, _SAMPLE_SIZE_STREAM, _RUNNING_ON_STREAM, _COST_STREAM = 2, 3,
 _FEWEST_FAILURES = 10
 _LARGEST_SAMPLE = 10**12
 _BETTER_THAN_THEORY = 2_000  # Replications that give a sample size to 6%.
+_ROUGH_TEST = 500  # With fewer, a p-value of 0.05 has a standard error above 0.01.
 _UNCUT = "give the number of replications"
 _SEARCH_SKIPPED = "the search for a sample size was skipped as too slow; `simulate-selection --pcs` runs it"
 
@@ -65,9 +66,15 @@ class Resampling:
 
     def work(self, names: Sequence[str], test: LifeTest | None = None) -> float:
         """Of one replication that fits these families."""
-        return work(
-            terms_under(test or self._test, self._curves), [self._fits[name].numeric_family for name in names]
-        )
+        fits, terms = [self._fits[name] for name in names], (test or self._test).terms()
+        # Samples like data whose fit runs to a limit do so too, as if few had failed.
+        terms = terms._replace(failed_share=0) if any(fit.boundary for fit in fits) else terms
+        return work(terms, [fit.numeric_family for fit in fits])
+
+    def most(self, names: Iterable[str]) -> int:
+        """The replications of a simulation that costs little."""
+        families = [self._fits[name].numeric_family for name in names]
+        return budget.MOST if needs_no_search(self._test.terms(), families) else budget.MOST_BY_SEARCH
 
     def _goodness_replications(self, fit: Fit) -> int:
         if isinstance(self.own_test, Unrepeatable) or self.asked is not None:
@@ -90,8 +97,9 @@ class Resampling:
             )
         if self.asked is None and not isinstance(self.own_test, Unrepeatable):
             if skipped := [name for name, count in self._goodness.items() if not count]:
-                cuts = [*cuts, f"the simulation of goodness of fit was skipped for {', '.join(skipped)}"]
-            if (fewest := min(filter(None, self._goodness.values()), default=math.inf)) < budget.ENOUGH:
+                names = "" if len(skipped) == len(self._fits) else f" for {', '.join(skipped)}"
+                cuts = [*cuts, f"the simulation of goodness of fit was skipped{names}"]
+            if (fewest := min(filter(None, self._goodness.values()), default=math.inf)) < _ROUGH_TEST:
                 cuts = [*cuts, f"the tests of fit have as few as {fewest:,} replications"]
         if cuts:
             yield f"To save time, {'; '.join(cuts)}. For a full run, {_UNCUT}."
@@ -120,7 +128,11 @@ class Resampling:
 
     def _granted(self, cost: float, share: float, needed: bool) -> int:
         """Enough replications or more, unless even the reserve cannot buy those that are needed."""
-        count = self.budget.grant(cost, share, needed=budget.ENOUGH * needed) if self.asked != 0 else 0
+        count = (
+            self.budget.grant(cost, share, budget.MOST_BY_SEARCH, budget.ENOUGH * needed)
+            if self.asked != 0
+            else 0
+        )
         if count < (1 if needed else budget.ENOUGH):
             raise self.absent.error(self.absent.reason if self.asked == 0 else "it was too slow to simulate")
         return count
@@ -170,7 +182,7 @@ class Resampling:
             cost = self.work([true, rival], self._test.resized(n))
             least = short if is_short else max(short, budget.ENOUGH if needed else _BETTER_THAN_THEORY)
             count = self.budget.grant(
-                cost, share, least if is_short else max(least, budget.MOST), least * needed
+                cost, share, least if is_short else max(least, self.most([true, rival])), least * needed
             )
             if count < (short if needed else least):
                 raise NumericalError(_SEARCH_SKIPPED)

@@ -11,7 +11,7 @@ from lifederive.analyses.selection.record import (
     ComparisonRecord,
     Rival,
 )
-from lifederive.analyses.selection.wording import error_in_words, p_in_words, percent
+from lifederive.analyses.selection.wording import error_in_words, p_in_words, percent, units_in_words
 from lifederive.core.results import Block, Missing, Table, attempt, plain_number
 from lifederive.inference.estimate import Estimate, notes_of
 from lifederive.inference.ranking import CRITERIA
@@ -61,7 +61,7 @@ def _fits(comparison: ComparisonRecord) -> Table:
         )
     rows += [[name, Missing(reason), None, None, None] for name, reason in comparison.not_fitted.items()]
     criterion = "-2 loglik" if comparison.criterion == "likelihood" else CRITERIA[comparison.criterion]
-    title = f"Fits to {comparison.n:,.15g} units, best first (* selected)"
+    title = f"Fits to {units_in_words(comparison.n)} units, best first (* selected)"
     return Table(title, ("family", "loglik", criterion, "test of fit", "parameters"), rows)
 
 
@@ -98,8 +98,10 @@ def with_interval(estimate: Estimate | Missing) -> str | Missing:
 
 def _answers(comparison: ComparisonRecord) -> Table:
     def longer(rival: Rival) -> object:
+        if not _runs_on(comparison):
+            return None
         if "more_time" not in rival.sources:
-            return rival.peek("more_time") if _runs_on(comparison) and not rival.ruled_out else None
+            return None if rival.ruled_out else rival.peek("more_time")
         time = attempt(lambda: plain_number(rival.more_time))
         return f"{'never' if isinstance(time, Missing) else time} {_MARKS[rival.sources['more_time']]}"
 
@@ -124,7 +126,9 @@ def _answers(comparison: ComparisonRecord) -> Table:
 
 
 def _runs_on(comparison: ComparisonRecord) -> bool:
-    return any("more_time" in rival.sources for rival in comparison.rivals.values())
+    return any(
+        "more_time" in one.sources and one.peek("more_time") != 0 for one in comparison.rivals.values()
+    )
 
 
 def _legend(comparison: ComparisonRecord) -> str:

@@ -107,7 +107,10 @@ class PairTheory:
         """Between close families the variance is twice kl. Much more comes from rare units, in a far tail."""
         if self.extra_parameters or isinstance(self.pcs_here, Missing):
             return False
-        return not self.wrong.nested and self.wrong.log_ratio_variance <= _MOST_VARIANCE * self.wrong.kl
+        # A parameter that is held at a limit does not overfit, which shifts the log ratio by about a half.
+        if self.wrong.nested or self._true.boundary or self.wrong.boundary:
+            return False
+        return self.wrong.log_ratio_variance <= _MOST_VARIANCE * self.wrong.kl
 
     def is_enough(self, n: float | None = None) -> bool:
         """Whether the PCS of so many units, by default the data's, may go without a simulation."""

@@ -78,7 +78,9 @@ class Trials:
 
     def _grant(self, pairs: Collection[Pair], share: float, needed: int = 0) -> int:
         cost = sum(self._resampling.work([true, *rivals]) for true, rivals in _by_truth(pairs).items())
-        return self._resampling.budget.grant(cost, share, needed=needed)
+        return self._resampling.budget.grant(
+            cost, share, self._resampling.most({name for pair in pairs for name in pair}), needed
+        )
 
     def _run(self, pairs: Collection[Pair], count: int, field: Collection[str]) -> None:
         """A truth that meets every other family, or all of `field`, also gets its result against them all."""
@@ -96,9 +98,10 @@ class Trials:
             name: min(self._counts.get(pair, 0) for pair in permutations((name, centre))) for name in rivals
         }
         for count in sorted({count for count in counts.values() if count < budget.ENOUGH}):
-            names = ", ".join(name for name in rivals if counts[name] == count)
+            names = [name for name in rivals if counts[name] == count]
+            against = "" if names == rivals else f" against {', '.join(names)}"
             cut = f"has {count:,} replications" if count else "was skipped"
-            yield f"the simulation of selection against {names} {cut}"
+            yield f"the simulation of selection{against} {cut}"
 
 
 def _by_truth(pairs: Collection[Pair]) -> dict[str, list[str]]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from lifederive.analyses.selection.gaps import Gap, widest_gaps
 from lifederive.analyses.selection.outlook import outlook
 from lifederive.analyses.selection.record import ComparisonRecord, Rival
-from lifederive.analyses.selection.wording import p_in_words
+from lifederive.analyses.selection.wording import p_in_words, units_in_words
 from lifederive.core.results import Missing, attempt, plain_number
 from lifederive.inference.choice import in_a_sentence
 from lifederive.inference.ranking import CRITERIA, TIE
@@ -60,8 +60,8 @@ def _adequacy(comparison: ComparisonRecord) -> Iterator[str]:
 
 def _choice(comparison: ComparisonRecord) -> str:
     selected, data = comparison.selected, comparison.data
-    units = f"these {data.n:,.15g} units" + (
-        f" ({data.failures:,.15g} failed)" if data.failures < data.n else ""
+    units = f"these {units_in_words(data.n)} units" + (
+        f" ({units_in_words(data.failures)} failed)" if data.failures < data.n else ""
     )
     if not comparison.rivals:
         return f"Only {selected} could be fitted, so there is no comparison."
@@ -100,7 +100,7 @@ def _evidence(comparison: ComparisonRecord) -> Iterator[str]:
     if gaps[0].size < 1:
         yield (
             f"The choice among {'these' if len(gaps) > 1 else 'the two'} hardly matters: the quantiles shown "
-            "and the mean differ by less than 1% or half a standard error."
+            "and the mean differ by under 1%, or by under both 10% and half a standard error."
         )
         return
     if alike := [gap.rival for gap in gaps if gap.size < 1]:

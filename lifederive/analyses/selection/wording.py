@@ -7,6 +7,11 @@ def p_in_words(p: float) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
 
 
+def units_in_words(count: float) -> str:
+    """Fractional weights need no more than a few digits."""
+    return f"{count:,.0f}" if count % 1 == 0 or count >= 1000 else f"{count:.4g}"
+
+
 def percent(probability: float) -> str:
     """Never 0% or 100%, which no figure here can promise."""
     if probability >= 0.995:

@@ -53,7 +53,9 @@ class ByKinds:
         _, lower, upper, timed = self._outcomes
         failures = self.n * self.failed_share if timed.any() else 0.0
         closed = ~timed & np.isfinite(lower) & np.isfinite(upper)
-        ends = np.concatenate([np.where(upper < np.inf, upper, lower)[~timed & ~closed], self.kinds.entry])
+        ends = np.concatenate(
+            [np.where(upper < np.inf, upper, lower)[~timed & ~closed], self.kinds.entry, self.kinds.cutoff]
+        )
         tails, intervals = len(np.unique(ends[np.isfinite(ends)])), len(np.unique(upper[closed]))
         if any(each.period for each in self.kinds.schedules):
             failures, intervals = 0, intervals + math.ceil(min(failures, 100))
