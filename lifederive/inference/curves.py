@@ -17,7 +17,7 @@ from lifederive.data.life_data import LifeData
 from lifederive.data.nonparametric import SurvivalEstimate, estimate_survival
 from lifederive.inference import targets
 from lifederive.inference.fitted import Fitted
-from lifederive.plotting.canvas import line_style, log_axis, new_figure, plain
+from lifederive.plotting.canvas import keep_labels_apart, line_style, log_axis, new_figure, plain
 
 Styles = Mapping[str, Mapping[str, Any]]
 """Line styles by family."""
@@ -83,6 +83,7 @@ def _time_axis(axes: Axes, observed: Observed) -> None:
         log_axis(axes, "x")
     else:
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+        keep_labels_apart(axes.xaxis)
 
 
 def draw_survival(axes: Axes, observed: Observed, fits: Mapping[str, Fitted], styles: Styles) -> None:

@@ -9,6 +9,7 @@ from scipy.special import chdtrc, chdtri, ndtr
 
 from lifederive.core.types import Array
 from lifederive.inference.ranking import TIE, penalty
+from lifederive.models.distribution import NumericFamily
 from lifederive.models.misspecification import Misspecification
 
 _NODES = 1000
@@ -25,9 +26,10 @@ def chi_squared_tail(statistic: float, extra_parameters: int, nesting: str | Non
 class SelectionLaw:
     """Methods may raise `DoesNotExist`."""
 
-    def __init__(self, wrong: Misspecification, criterion: str) -> None:
+    def __init__(self, wrong: Misspecification, criterion: str, family: NumericFamily | None = None) -> None:
+        """`family` is the one to be selected, if the true distribution is only a limit of it."""
         self._wrong, self._criterion = wrong, criterion
-        self._families = true, fitted = wrong.true.numeric_family, wrong.fitted_family
+        self._families = true, fitted = family or wrong.true.numeric_family, wrong.fitted_family
         self._extra = len(fitted.parameters) - len(true.parameters)
 
     def _margin(self, n: float) -> float:
@@ -35,7 +37,7 @@ class SelectionLaw:
         true, fitted = (penalty(self._criterion, family, n) for family in self._families)
         return true - fitted
 
-    def _moments(self) -> tuple[float, float]:
+    def moments(self) -> tuple[float, float]:
         """Mean and standard deviation of the log ratio in one unit."""
         return self._wrong.signal_to_noise() * (spread := math.sqrt(self._wrong.log_ratio_variance)), spread
 
@@ -51,9 +53,9 @@ class SelectionLaw:
 
         The normal law leaves that out, though it is as large as the penalty that is meant to offset it.
         """
-        if nesting := self._wrong.nesting():
+        if self._extra > 0 and (nesting := self._wrong.nesting()):
             return 1 - chi_squared_tail(-2 * self._margin(n), self._extra, nesting)
-        kl, spread = self._moments()
+        kl, spread = self.moments()
         lead = n * kl - self._margin(n) - self._overfitting
         return float(np.mean(ndtr(lead / (math.sqrt(n) * spread))))
 
@@ -62,7 +64,7 @@ class SelectionLaw:
         if not self._extra:
             return self._wrong.sample_size(pcs)
         # A penalty can favour the true family in the smallest samples too, so the search comes from above.
-        kl, spread = self._moments()
+        kl, spread = self.moments()
         enough = math.ceil(1e4 * (1 + 1 / kl + (spread / kl) ** 2))
         while enough > 1 and self.pcs(3 * enough // 4) >= pcs:
             enough = 3 * enough // 4

@@ -29,6 +29,7 @@ from lifederive.core.results import Block, Missing, result_class
 from lifederive.core.types import Figure
 from lifederive.data.life_data import LifeData
 from lifederive.data.observing.from_data import own_scheme
+from lifederive.data.observing.scheme import Scheme
 from lifederive.data.reading import as_life_data
 from lifederive.inference.fit import Fit, fit
 from lifederive.inference.ranking import rank
@@ -37,6 +38,10 @@ from lifederive.simulation.replication import SimulationOptions, optional_replic
 from lifederive.simulation.schemes import TypeI
 
 DEFAULT_FAMILIES = ("weibull", "lognormal", "gamma", "inverse_gaussian")
+_OVERFITTING = (
+    "Against a family with more parameters, the asymptotic p-value and Cox's ignore what those gain by "
+    "overfitting, and can be far too small. Rely on the simulated p-value."
+)
 _MORE = "For the tests, theory and simulations behind these figures, add --full or print result.full()."
 
 
@@ -76,8 +81,10 @@ class Comparison(ComparisonRecord):
         return self.data
 
     def blocks(self) -> list[Block]:
-        rest = detailed_tables(self) if self._in_full else [_MORE]
-        return [*verdict(self), *answer_tables(self), *self.notes, *rest]
+        if self._in_full:
+            return [*verdict(self), *answer_tables(self), *detailed_tables(self), *self.notes]
+        notes = [note for note in self.notes if note != _OVERFITTING]
+        return [*verdict(self), *answer_tables(self, brief=True), *notes, _MORE]
 
 
 def compare(
@@ -169,7 +176,7 @@ def _comparison(
         confidence=settings.confidence,
         significance=settings.significance,
         replications=trials.replications,
-        notes=(*_cautions(data, list(pairs.values())), *resampling.notes(list(trials.cuts()))),
+        notes=(*_cautions(data, scheme, fits, list(pairs.values())), *resampling.notes(list(trials.cuts()))),
         fits=fits,
         not_fitted=not_fitted,
         candidates=ranked,
@@ -192,11 +199,16 @@ def _rivals(
     return {name: found[name] for name in contests}
 
 
-def _cautions(data: LifeData, pairs: list[PairEvidence]) -> Iterator[str]:
+def _cautions(
+    data: LifeData, scheme: Scheme, fits: dict[str, Fit], pairs: list[PairEvidence]
+) -> Iterator[str]:
     if data.stress is not None:
         yield "The stress in the data is ignored, so all units are pooled."
-    if any(pair.theory.extra_parameters and not pair.nested for pair in pairs):
+    free = scheme.kinds.free_probabilities
+    if saturated := [name for name, fit in fits.items() if len(fit.numeric_family.parameters) >= free]:
         yield (
-            "Against a family with more parameters, the asymptotic p-value and Cox's ignore what those "
-            "gain by overfitting, and can be far too small. Rely on the simulated p-value."
+            f"The inspections show only {free:g} probabilities, so passing the test of fit says nothing for "
+            f"a family with as many parameters: {', '.join(saturated)}."
         )
+    if any(pair.theory.extra_parameters and not pair.nested for pair in pairs):
+        yield _OVERFITTING

@@ -10,7 +10,14 @@ from scipy.special import ndtri
 from lifederive.analyses.selection.budget import ENOUGH
 from lifederive.analyses.selection.cost import Cost
 from lifederive.analyses.selection.pairs import PairEvidence, p_value_against
-from lifederive.analyses.selection.record import CONFIRMED, FEWER_UNITS, SIMULATION, THEORY, Rival
+from lifederive.analyses.selection.record import (
+    CONFIRMED,
+    FEWER_UNITS,
+    INDISTINGUISHABLE,
+    SIMULATION,
+    THEORY,
+    Rival,
+)
 from lifederive.analyses.selection.resampling import Resampling
 from lifederive.analyses.selection.running_on import Extension, RunningOn, run_on
 from lifederive.analyses.selection.settings import Settings
@@ -116,8 +123,8 @@ class Contest:
 
     def _largest_size(self) -> _Size:
         """It has a standard error only if no way round rests on theory that could put it higher."""
-        for pair in self._not_nested():
-            pair.theory.refuse_indistinguishable()
+        if any(pair.theory.indistinguishable for pair in self._not_nested()):
+            raise DoesNotExist(INDISTINGUISHABLE)
         guesses = {pair.true: self._guess(pair) for pair in self._pairs}
         first, second = sorted(self._pairs, key=lambda pair: -(guesses[pair.true] or math.inf))
         size, other = self._size_if_true(first, guesses[first.true]), attempt(lambda: second.sample_size)

@@ -23,6 +23,7 @@ from lifederive.simulation.replication import SimulationOptions
 from lifederive.simulation.schemes import LifeTest, simulate
 
 _GATHERED = 4096
+_FAR_BEHIND = 1e100
 
 
 @result_class
@@ -47,6 +48,8 @@ class SelectionExperiment:
     """The first counts as correct. It is the family of `true`, or has that as a limit."""
     scheme: LifeTest
     criterion: str
+    negative_times_decide: bool = False
+    """Whether a sample with one counts against a rival of positive times, and not as a failed replication."""
 
     @property
     def setting(self) -> tuple[Distribution, tuple[str, ...], int, str, str]:
@@ -79,6 +82,10 @@ class SelectionExperiment:
 def _fit_chunk(experiment: SelectionExperiment, samples: Samples) -> tuple[Array, Mask]:
     support = experiment.true.numeric_family.kernel.support
     fits = [refit(family, samples, support) for family in experiment.families]
+    if experiment.negative_times_decide and not support.positive:
+        negative = ((samples.upper <= 0) & samples.counted()).any(axis=1)
+        for family, fit in zip(experiment.families, fits, strict=True):
+            fit.loglik[negative & family.kernel.support.positive] = -_FAR_BEHIND
     return np.array([fit.loglik for fit in fits]), np.array([fit.status for fit in fits]) == Status.LIMIT
 
 

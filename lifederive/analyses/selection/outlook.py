@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from lifederive.analyses.selection.record import SIMULATION, ComparisonRecord, Rival
+from lifederive.analyses.selection.record import INDISTINGUISHABLE, SIMULATION, ComparisonRecord, Rival
 from lifederive.analyses.selection.settings import quantile_label
 from lifederive.analyses.selection.wording import error_in_words, percent, units_in_words
 from lifederive.core.results import Missing, attempt, plain_number
@@ -12,8 +12,14 @@ _NEAR_CHANCE = 0.55
 
 
 def outlook(comparison: ComparisonRecord, rival: Rival) -> Iterator[str]:
-    yield from _sureness(comparison, rival)
-    yield from _units(comparison, rival)
+    if rival.peek("more_units") == Missing(INDISTINGUISHABLE):
+        yield (
+            f"With these inspections, {comparison.selected} and {rival.family} cannot be told apart however "
+            "many units there are: both can give every interval the same probability. Inspect at more ages."
+        )
+    else:
+        yield from _sureness(comparison, rival)
+        yield from _units(comparison, rival)
     yield from _time(comparison, rival)
     yield from _cost_of_the_rival(comparison, rival) if rival.ruled_out else _cost(comparison, rival)
 

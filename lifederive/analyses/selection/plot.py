@@ -9,21 +9,25 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from lifederive.analyses.selection.pairs import PairEvidence
 from lifederive.analyses.selection.record import ComparisonRecord
+from lifederive.analyses.selection.wording import units_in_words
 from lifederive.core.results import Missing, attempt
 from lifederive.core.types import Array
 from lifederive.inference import curves
 from lifederive.inference.fit import Fit
 from lifederive.models.misspecification import EstimateError
-from lifederive.plotting.canvas import COLOURS, line_style, log_axis, new_figure, plain
+from lifederive.plotting.canvas import COLOURS, keep_labels_apart, line_style, log_axis, new_figure, plain
 
 Panel = Callable[[Axes], None]
 
 # More curves than these rivals give, each both ways, cannot be told apart.
 _MOST_RIVALS = 3
-_P_TICKS = (0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
+_SETTLING = "units needed, simulated"
+_P_TICKS = (0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97, 0.99)
+_LARGE_ERRORS = (-0.99, -0.9, -0.5, 0, 1, 3, *(10.0**power for power in range(1, 13)))
 _P_GRID = 1 / (1 + np.geomspace(99, 1 / 99, 41))
 
 
@@ -100,15 +104,19 @@ class Panels:
         return [partial(self._draw_error, field) for field in ("bias", "mse") if self._errors[field]]
 
     def _draw_pcs(self, axes: Axes) -> None:
-        comparison, settling = self._comparison, attempt(lambda: self._comparison.simulated_sample_size)
-        needed = [settling, *(item.pair.peek("sample_size") for item in self._pairs)]
-        largest = max([comparison.n, *(min(size, 10**7) for size in needed if isinstance(size, int))])
-        sizes = np.geomspace(min(3, comparison.n), 4 * largest, 80)
+        comparison = self._comparison
+        rivals = [comparison.rivals[item.pair.true] for item in self._pairs[::2] if comparison.rivals]
+        searched = {rival.family: rival.peek("simulated_sample_size") for rival in rivals}
+        simulated = {name: size for name, size in searched.items() if isinstance(size, int)}
+        by_theory = (item.pair.peek("sample_size") for item in self._pairs)
+        marked = [comparison.n, *simulated.values(), *(size for size in by_theory if isinstance(size, int))]
+        first, last = max(min(marked) / 5, min(3, comparison.n)), 4 * min(max(marked), 1e4 * comparison.n)
+        sizes = np.geomspace(first, last, 80)
         for item in self._pairs:
             item.draw_pcs(axes, sizes, int(comparison.n))
-        if not isinstance(settling, Missing):
-            label = "units that settle it, simulated"
-            axes.plot(settling, comparison.target_pcs, "D", color=COLOURS[-1], markersize=5, label=label)
+        for index, (name, size) in enumerate(simulated.items()):
+            mark = {"color": self._styles[name]["color"], "markersize": 5, "markeredgecolor": COLOURS[-1]}
+            axes.plot(size, comparison.target_pcs, "D", label=None if index else _SETTLING, **mark)
         axes.axhline(comparison.target_pcs, color=COLOURS[-1], linewidth=0.8, linestyle=":")
         axes.axvline(comparison.n, color=COLOURS[-1], linewidth=0.8, linestyle=":")
         axes.set(title="Probability of correct selection", ylabel="PCS", xlim=sizes[[0, -1]])
@@ -118,10 +126,16 @@ class Panels:
         self._legend(axes)
 
     def _legend(self, axes: Axes) -> None:
+        """With several rivals, a colour for each and a dash for which is true keep it small."""
+        handles, labels = axes.get_legend_handles_labels()
         if len(self._pairs) > 2:
-            axes.legend(fontsize="x-small", loc="upper left", bbox_to_anchor=(0, -0.25), frameon=False)
-        else:
-            axes.legend(fontsize="small")
+            keys = {plain(item.pair.true): item.style for item in self._pairs[::2]}
+            keys["the rival true"] = {"color": COLOURS[-1]}
+            keys[plain(f"{self._centre} true")] = {"color": COLOURS[-1], "linestyle": "--"}
+            marks = [handle for handle, label in zip(handles, labels, strict=True) if label == _SETTLING]
+            handles = [*(Line2D([], [], **style) for style in keys.values()), *marks]
+            labels = [*keys, *[_SETTLING] * len(marks)]
+        axes.legend(handles, labels, fontsize="x-small" if len(labels) > 3 else "small")
 
     @cached_property
     def _errors(self) -> dict[str, list[tuple[_StyledPair, Array]]]:
@@ -152,14 +166,27 @@ class Panels:
                 title="Bias of the wrong model's quantile",
                 ylabel="bias" + " / true quantile" * self._relative,
             )
+            if self._relative:
+                _spread_large_errors(axes, np.array([curve for _, curve in self._errors[field]]))
         else:
-            axes.set(title=f"MSE of that quantile from {self._comparison.n:,} units")
+            axes.set(title=f"MSE of that quantile from {units_in_words(self._comparison.n)} units")
             axes.set(ylabel="MSE" + " / true quantile\N{SUPERSCRIPT TWO}" * self._relative)
             log_axis(axes, "y")
         axes.set(xscale="logit", xlabel="fraction failed, p")
         axes.set_xticks(_P_TICKS, [f"{p:g}" for p in _P_TICKS])
         axes.set_xticks([], minor=True)
         self._legend(axes)
+
+
+def _spread_large_errors(axes: Axes, relative: Array) -> None:
+    """By the log of the ratio to the truth, if a far tail would otherwise flatten every other curve."""
+    if np.nanmax(relative) > 2:
+        logs = np.log(np.maximum(1 + relative, 1e-3))
+        axes.set_yscale("function", functions=(lambda bias: np.log(np.maximum(1 + bias, 1e-4)), np.expm1))
+        axes.set_yticks(_LARGE_ERRORS)
+        axes.yaxis.set_major_formatter("{x:g}")
+        keep_labels_apart(axes.yaxis)
+        axes.set_ylim(*np.expm1([min(np.nanmin(logs), 0) - 0.2, np.nanmax(logs) + 0.2]))
 
 
 @np.errstate(all="ignore")

@@ -24,6 +24,8 @@ T = TypeVar("T")
 THEORY, SIMULATION = "theory", "simulation"
 CONFIRMED, FEWER_UNITS = "theory, confirmed by simulation", "simulation of fewer units"
 
+INDISTINGUISHABLE = "the families cannot be told apart by these inspections, however many units there are"
+
 _NO_RIVAL = Missing("there is no selected family with a rival")
 
 

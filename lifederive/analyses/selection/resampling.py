@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import permutations
 
 from lifederive._generated.runtime import Kinds
@@ -11,7 +12,6 @@ from lifederive.analyses.selection.experiment import SelectionExperiment
 from lifederive.analyses.selection.sample_size import SimulatedSampleSize, fewest_replications, search
 from lifederive.analyses.selection.settings import Settings
 from lifederive.analyses.selection.simulation import SelectionTally, SimulatedSelection, fill
-from lifederive.core.errors import NumericalError
 from lifederive.core.results import Missing, attempt
 from lifederive.data.observing.scheme import Scheme
 from lifederive.inference.drawing.by_kinds import ByKinds
@@ -31,7 +31,6 @@ _LARGEST_SAMPLE = 10**12
 _BETTER_THAN_THEORY = 2_000  # Replications that give a sample size to 6%.
 _ROUGH_TEST = 500  # With fewer, a p-value of 0.05 has a standard error above 0.01.
 _UNCUT = "give the number of replications"
-_SEARCH_SKIPPED = "the search for a sample size was skipped as too slow; `simulate-selection --pcs` runs it"
 
 
 class Resampling:
@@ -51,8 +50,6 @@ class Resampling:
             self.asked, self.absent = 0, Missing(self._test.reason)
         elif self.asked is None:
             self.absent = Missing(f"the simulation was skipped as too slow; {_UNCUT}")
-        curves = (fit.peek("curve") for fit in fits.values())
-        self._curves = [curve for curve in curves if isinstance(curve, Distribution)]
         self._contests = max(len(fits) - 1, 1)
         self._goodness = {name: self._goodness_replications(fit) for name, fit in fits.items()}
 
@@ -66,7 +63,9 @@ class Resampling:
 
     def work(self, names: Sequence[str], test: LifeTest | None = None) -> float:
         """Of one replication that fits these families."""
-        fits, terms = [self._fits[name] for name in names], (test or self._test).terms()
+        fits = [self._fits[name] for name in names]
+        curves = (fit.peek("curve") for fit in fits)
+        terms = terms_under(test or self._test, [one for one in curves if isinstance(one, Distribution)])
         # Samples like data whose fit runs to a limit do so too, as if few had failed.
         terms = terms._replace(failed_share=0) if any(fit.boundary for fit in fits) else terms
         return work(terms, [fit.numeric_family for fit in fits])
@@ -165,7 +164,7 @@ class Resampling:
 
     def cost(self, true: str, used: str, needed: bool) -> Cost:
         settings, family = self._settings, self._fits[used].numeric_family
-        count = self._granted(2 * self.work([used]), budget.COSTS / self._contests, needed)
+        count = self._granted(self.work([true, used]), budget.COSTS / self._contests, needed)
         options = self._stream(_COST_STREAM, true)
         return simulate_cost(
             self._fits[true].curve, family, self._test, settings.p[0], settings.confidence, count, options
@@ -175,7 +174,9 @@ class Resampling:
         """A `guess` spares the short runs that would bracket the size."""
         if self.asked == 0:
             raise self.absent.error(self.absent.reason)
-        experiment, target = self._experiment(true, [rival], self._test), self._settings.target_pcs
+        # A comparison does not select a family that it cannot fit.
+        experiment = replace(self._experiment(true, [rival], self._test), negative_times_decide=True)
+        target = self._settings.target_pcs
         short, share = fewest_replications(target), budget.SAMPLE_SIZES / (2 * self._contests)
 
         def replications(n: int, is_short: bool) -> int:
@@ -184,9 +185,7 @@ class Resampling:
             count = self.budget.grant(
                 cost, share, least if is_short else max(least, self.most([true, rival])), least * needed
             )
-            if count < (short if needed else least):
-                raise NumericalError(_SEARCH_SKIPPED)
-            return count
+            return count if count >= (short if needed else least) else 0
 
         first = guess or math.ceil(3 * _FEWEST_FAILURES * self._data.n / self._data.failures)
         options = self._stream(_SAMPLE_SIZE_STREAM, true)

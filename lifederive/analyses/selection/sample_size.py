@@ -25,6 +25,7 @@ from lifederive.simulation.schemes import chosen_scheme, data_behind
 _FIRST_N = 32
 _MOST_STAGES = {False: 4, True: 8}  # By whether the search is guided, and so has no bracket.
 _SHORT_STEP = 0.2
+_SKIPPED = "the search for a sample size was skipped as too slow; `simulate-selection --pcs` runs it"
 _FEWEST_WRONG = 40
 """A run must expect this many wrong selections at the target, to say which side of it n lies."""
 
@@ -70,18 +71,27 @@ def search(
     options: SimulationOptions,
     guided: bool = False,
 ) -> SimulatedSampleSize:
-    """`sizes` are the first n and the largest. A run has `replications(n, is_short)`.
+    """`sizes` are the first n and the largest. A run has `replications(n, is_short)`; 0 ends the search.
 
     If `guided`, the first n is a good guess and the line goes through 0, so there are no short runs.
     """
 
+    done: list[_Run] = []
+
     def run(n: int, replications: int, stage: int) -> _Run:
+        if not replications:
+            raise (
+                _not_reached(done[-1], experiment)
+                if done and done[-1].pcs < target
+                else NumericalError(_SKIPPED)
+            )
         sized, correct, failed = experiment.resized(n), 0.0, 0
         for logliks, _ in sized.run(replications, options.substream(stage, n)):
             usable = np.isfinite(logliks).all(axis=0)
             correct += float(wins(logliks[:, usable] - sized.penalties)[0])
             failed += int((~usable).sum())
-        return _Run(n, correct / replications, replications, failed)
+        done.append(_Run(n, correct / replications, replications, failed))
+        return done[-1]
 
     def result(n: int, stderr: float, last: _Run) -> SimulatedSampleSize:
         return SimulatedSampleSize(
@@ -101,11 +111,17 @@ def search(
         guess = _step(high, goal, slope, least)
     # The line is trusted only over a short step, so a long one is checked by another run.
     for stage in range(1, _MOST_STAGES[guided] + 1):
-        last = run(round(guess), replications(round(guess), False), stage)
+        count = replications(round(guess), False)
+        # With no work left, the line through the bracket is the answer.
+        last = (
+            run(round(guess), count, stage)
+            if count or guided
+            else min(done, key=lambda one: abs(one.n - guess))
+        )
         slope = max(last.score, goal / 2) / math.sqrt(last.n) if guided else slope
         guess = _step(last, goal, slope, least)
         stderr = 2 * math.sqrt(guess) * _score_stderr(goal, target, last.replications) / slope
-        if abs(guess - last.n) < max(1.0, 3 * stderr, _SHORT_STEP * last.n * guided):
+        if not count or abs(guess - last.n) < max(1.0, 3 * stderr, _SHORT_STEP * last.n * guided):
             break
     else:
         if guided and guess >= 2 * last.n:

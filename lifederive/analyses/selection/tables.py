@@ -16,13 +16,17 @@ from lifederive.core.results import Block, Missing, Table, attempt, plain_number
 from lifederive.inference.estimate import Estimate, notes_of
 from lifederive.inference.ranking import CRITERIA
 
-_RIVALS_ACROSS = 3
+_RIVALS_ACROSS, _MOST_REMARKS = 3, 2
 _MARKS = {THEORY: "t", SIMULATION: "s", CONFIRMED: "ts", FEWER_UNITS: "s"}
 _NAMING = ("", "family", "rival", "true", "against", "used", "estimate")
 
 
-def answer_tables(comparison: ComparisonRecord) -> list[Block]:
-    blocks = informative([_estimates(comparison)]) + notes_of(comparison.bounds)
+def answer_tables(comparison: ComparisonRecord, brief: bool = False) -> list[Block]:
+    """If `brief`, of many remarks on the bounds only the first is given, which is on the lowest quantile."""
+    remarks = notes_of(comparison.bounds)
+    if brief and len(remarks) > _MOST_REMARKS:
+        remarks = [f"{remarks[0]} The full tables have {len(remarks) - 1} more such remarks."]
+    blocks = informative([_estimates(comparison)]) + remarks
     blocks += informative([_fits(comparison), _answers(comparison)])
     return [*blocks, _legend(comparison)] if comparison.rivals else blocks
 

@@ -1,25 +1,22 @@
 """The large-sample law of the log ratio of two fits, and what follows for selection and tests."""
 
 import math
-from bisect import bisect_left
 from collections.abc import Sequence
 from functools import cached_property, partial
 
-import numpy as np
-from scipy.special import chdtrc, chdtri, ndtr, ndtri
+from scipy.special import ndtr, ndtri
 
-from lifederive.analyses.selection.nesting import EDGE, IRREGULAR, nesting
+from lifederive.analyses.selection.nesting import IRREGULAR, nesting
 from lifederive.analyses.selection.settings import quantile_label
 from lifederive.core.errors import DoesNotExist, InputError
 from lifederive.core.results import Missing, attempt, given
-from lifederive.core.types import Array
 from lifederive.data.observing.scheme import Scheme
 from lifederive.inference.fit import Fit
 from lifederive.inference.ranking import TIE, penalty
+from lifederive.inference.selection_law import SelectionLaw, chi_squared_tail
 from lifederive.models.distribution import Distribution
 from lifederive.models.misspecification import ROUGH, EstimateError, Misspecification
 
-_NODES = 1000
 # Below these, a test's variance is rounding error.
 _LEAST_COX_SHARE, _LEAST_VUONG_SPREAD = 1e-12, 1e3 * TIE
 _SETTLED = 1e-3
@@ -127,15 +124,16 @@ class PairTheory:
     def is_no_guide(self) -> bool:
         """Whether the moments are absent, or are almost wholly those of units that a sample will not hold."""
         if isinstance(self.pcs_here, Missing):
-            return attempt(lambda: self.wrong.indistinguishable) is not True
+            return not self.indistinguishable
         return self.wrong.log_ratio_variance > _WILD_VARIANCE * self.wrong.kl
 
     def agrees_with(self, simulated: float, stderr: float) -> bool:
         return abs(given(self.pcs_here) - simulated) <= _AGREEMENT + 2 * stderr
 
-    def refuse_indistinguishable(self) -> None:
-        if attempt(lambda: self.wrong.indistinguishable) is True:
-            self.wrong.signal_to_noise()
+    @property
+    def indistinguishable(self) -> bool:
+        """Whether the fitted family, though another, gives each inspected interval its true chance."""
+        return attempt(lambda: self.wrong.indistinguishable and not self.wrong.nested) is True
 
     def require_estimate(self, p: float | None) -> None:
         """Raises if the true fit is a limit that has no `p` quantile or, for None, no mean."""
@@ -149,63 +147,32 @@ class PairTheory:
             found[label] = attempt(partial(self.require_estimate, each)) or found[label]
         return found
 
-    def _margin(self, n: float) -> float:
-        """The log ratio above which the criterion selects the true family."""
-        return penalty(self._criterion, self._true.numeric_family, n) - penalty(
-            self._criterion, self._fitted.numeric_family, n
-        )
-
-    def _moments(self) -> tuple[float, float]:
-        """Mean and standard deviation of the log ratio in one unit."""
-        return self.wrong.signal_to_noise() * (spread := math.sqrt(self.wrong.log_ratio_variance)), spread
+    @cached_property
+    def _law(self) -> SelectionLaw:
+        return SelectionLaw(self.wrong, self._criterion, self._true.numeric_family)
 
     def selection_pcs(self, n: float) -> float:
-        """Each extra parameter adds half a chi-squared to its family's log-likelihood.
-
-        The normal law leaves that out, though it is as large as the penalty that is meant to offset it.
-        """
-        if self.wrong.nested and self.nesting:
-            return 1 - self._chi_squared_tail(-2 * self._margin(n))
-        kl, spread = self._moments()
-        lead = n * kl - self._margin(n) - self._overfitting
-        return float(np.mean(ndtr(lead / (math.sqrt(n) * spread))))
-
-    @cached_property
-    def _overfitting(self) -> Array:
-        """Equally likely values of what the fitted family gains, or loses, by its number of parameters."""
-        if not (extra := self.extra_parameters):
-            return np.zeros(1)
-        return math.copysign(0.5, extra) * chdtri(abs(extra), (np.arange(_NODES) + 0.5) / _NODES)
+        return self._law.pcs(n)
 
     def sample_size(self, pcs: float) -> int:
-        """The number of units from which on `selection_pcs` is at least `pcs`."""
-        if not self.extra_parameters:
-            return self.wrong.sample_size(pcs)
-        # A penalty can favour the true family in the smallest samples too, so the search comes from above.
-        kl, spread = self._moments()
-        enough = math.ceil(1e4 * (1 + 1 / kl + (spread / kl) ** 2))
-        while enough > 1 and self.selection_pcs(3 * enough // 4) >= pcs:
-            enough = 3 * enough // 4
-        # A range cannot be longer than a machine integer; beyond that, doubles do not resolve one unit.
-        sizes = range(enough, 3 * enough // 4, -(1 + enough // 2**60))[::-1]
-        return sizes[bisect_left(sizes, True, hi=len(sizes) - 1, key=lambda n: self.selection_pcs(n) >= pcs)]
+        return self._law.sample_size(pcs)
 
     def sample_size_factor(self) -> float:
         return self.wrong.signal_to_noise() ** -2
 
     def p_value(self) -> float:
-        kl, spread = self._moments()
+        kl, spread = self._law.moments()
         return float(ndtr((self.log_ratio - self._n * kl) / (math.sqrt(self._n) * spread)))
 
     def critical_value(self, significance: float) -> float:
-        kl, spread = self._moments()
+        kl, spread = self._law.moments()
         return self._n * kl + float(ndtri(significance)) * math.sqrt(self._n) * spread
 
     def cox_statistic(self) -> float:
         self._refuse_nested("Cox's")
         if self._true.boundary:
             raise DoesNotExist(f"Cox's test needs a proper fit, and that of {self._true.family} is a limit")
-        kl, spread = self._moments()
+        kl, spread = self._law.moments()
         if not self.wrong.cox_variance > _LEAST_COX_SHARE * spread**2:
             raise DoesNotExist("Cox's test has no variance here, as the fitted parameters fix the log ratio")
         return (self.log_ratio - self._n * kl) / math.sqrt(self._n * self.wrong.cox_variance)
@@ -219,13 +186,16 @@ class PairTheory:
             raise DoesNotExist(
                 "Vuong's test does not apply, as the two fits give each unit the same likelihood"
             )
-        return (self.log_ratio - self._margin(self._n)) / spread
+        own, other = (
+            penalty(self._criterion, fit.numeric_family, self._n) for fit in (self._true, self._fitted)
+        )
+        return (self.log_ratio - own + other) / spread
 
     def likelihood_ratio_p_value(self) -> float:
         if not self.nesting:
             raise DoesNotExist(f"{self._true.family} is not nested in {self._fitted.family}")
         self._refuse_irregular_nesting()
-        return self._chi_squared_tail(-2 * self.log_ratio)
+        return chi_squared_tail(-2 * self.log_ratio, self.extra_parameters, self.nesting)
 
     def _refuse_irregular_nesting(self) -> None:
         if self.nesting == IRREGULAR:
@@ -233,14 +203,6 @@ class PairTheory:
                 f"{self._true.family} is nested in {self._fitted.family} at a point that is not regular, so "
                 "the likelihood ratio is not chi-squared and must be simulated"
             )
-
-    def _chi_squared_tail(self, statistic: float) -> float:
-        """At an edge, the extra parameter is held there half of the time (Self and Liang 1987)."""
-        if statistic <= TIE:
-            return 1.0
-        extra = self.extra_parameters
-        freedoms = (extra - 1, extra) if self.nesting == EDGE else (extra,)
-        return sum(float(chdtrc(freedom, statistic)) for freedom in freedoms if freedom > 0) / len(freedoms)
 
     def _refuse_nested(self, test: str) -> None:
         if self.nested_either_way:

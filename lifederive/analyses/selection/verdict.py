@@ -76,7 +76,7 @@ def _choice(comparison: ComparisonRecord) -> str:
     if ratio < 0:
         detail = f"{attained[0]} gains only {-ratio:.3g} in log-likelihood for its extra parameters"
     else:
-        detail = f"its log-likelihood is {ratio:.3g} above that of {attained[0]}"
+        detail = f"its log-likelihood is {plain_number(ratio, 3)} above that of {attained[0]}"
     q = "" if isinstance(comparison.peek("Q"), Missing) else f" (Q = {comparison.Q:.5g})"
     limits = ", limits aside" if _better_limits(comparison) else ""
     return f"By {rule}, {selected} fits {units} best{limits}: {detail}{q}."
