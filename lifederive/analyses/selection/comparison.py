@@ -11,7 +11,7 @@ from lifederive.analyses.selection.details import detailed_tables
 from lifederive.analyses.selection.gaps import widest_gaps
 from lifederive.analyses.selection.pairs import PairEvidence, make_pair
 from lifederive.analyses.selection.record import Candidate, ComparisonRecord, Rival, hardest, make_candidate
-from lifederive.analyses.selection.resampling import Resampling
+from lifederive.analyses.selection.resampling import CUTS, Resampling
 from lifederive.analyses.selection.settings import (
     QUANTILES,
     Settings,
@@ -83,7 +83,8 @@ class Comparison(ComparisonRecord):
     def blocks(self) -> list[Block]:
         if self._in_full:
             return [*verdict(self), *answer_tables(self), *detailed_tables(self), *self.notes]
-        notes = [note for note in self.notes if note != _OVERFITTING]
+        # These concern only figures of the full tables; the first screen marks what is by theory.
+        notes = [note for note in self.notes if note != _OVERFITTING and not note.startswith(CUTS)]
         return [*verdict(self), *answer_tables(self, brief=True), *notes, _MORE]
 
 

@@ -3,7 +3,13 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from lifederive.analyses.selection.record import INDISTINGUISHABLE, SIMULATION, ComparisonRecord, Rival
+from lifederive.analyses.selection.record import (
+    INDISTINGUISHABLE,
+    SIMULATION,
+    THEORY,
+    ComparisonRecord,
+    Rival,
+)
 from lifederive.analyses.selection.settings import quantile_label
 from lifederive.analyses.selection.wording import error_in_words, percent, units_in_words
 from lifederive.core.results import Missing, attempt, plain_number
@@ -32,17 +38,21 @@ def _sureness(comparison: ComparisonRecord, rival: Rival) -> Iterator[str]:
         return
     source = rival.sources["trusted_pcs"]
     how_often = f"at least {min(pcs, 0.99):.0%}" if pcs > _NEAR_CHANCE else f"as little as {pcs:.0%}"
-    by = f"by {source}{_check(comparison, rival) if source == SIMULATION else ''}"
+    by = f"by {source}{_check(comparison, rival)}"
     yield f"A sample like this picks the right one of {names} {how_often} of the time ({by})."
 
 
 def _check(comparison: ComparisonRecord, rival: Rival) -> str:
-    """What became of the theory, where the simulation is used."""
-    names = comparison.selected, rival.family
-    agreement = [comparison.pair(*ends).peek("theory_agrees") for ends in (names, names[::-1])]
+    """What each of theory and simulation says of the other."""
+    names, source = (comparison.selected, rival.family), rival.sources["trusted_pcs"]
+    pairs = [comparison.pair(*ends) for ends in (names, names[::-1])]
+    if source != SIMULATION:
+        unchecked = [pair for pair in pairs if isinstance(pair.peek("simulated"), Missing)]
+        doubtful = source == THEORY and not all(pair.theory.is_enough() for pair in unchecked)
+        return ", which may be far off here and was not checked by simulation" * doubtful
     if isinstance(theory := attempt(lambda: rival.guaranteed_pcs), Missing):
         return "; large-sample theory gives no figure"
-    if all(agreement):
+    if all(pair.peek("theory_agrees") for pair in pairs):
         return ", and theory agrees"
     return f"; large-sample theory does not hold here, and gives {percent(theory)}"
 

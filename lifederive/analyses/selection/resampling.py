@@ -30,6 +30,7 @@ _FEWEST_FAILURES = 10
 _LARGEST_SAMPLE = 10**12
 _BETTER_THAN_THEORY = 2_000  # Replications that give a sample size to 6%.
 _ROUGH_TEST = 500  # With fewer, a p-value of 0.05 has a standard error above 0.01.
+CUTS = "To save time"
 _UNCUT = "give the number of replications"
 
 
@@ -101,7 +102,7 @@ class Resampling:
             if (fewest := min(filter(None, self._goodness.values()), default=math.inf)) < _ROUGH_TEST:
                 cuts = [*cuts, f"the tests of fit have as few as {fewest:,} replications"]
         if cuts:
-            yield f"To save time, {'; '.join(cuts)}. For a full run, {_UNCUT}."
+            yield f"{CUTS}, {'; '.join(cuts)}. For a full run, {_UNCUT}."
 
     def _experiment(self, true: str, rivals: Sequence[str], test: LifeTest) -> SelectionExperiment:
         families = [self._fits[name].numeric_family for name in (true, *rivals)]

@@ -70,12 +70,8 @@ class PairTheory:
             )
         self._refuse_irregular_nesting()
         for fit in (true, fitted):
-            if fit.numeric_family.kernel.support.ends and (
-                why := fit.numeric_family.kernel.irregularity(*fit.eta)
-            ):
-                raise DoesNotExist(
-                    f"the {fit.family} fit is not regular, so large-sample theory fails: {why}"
-                )
+            if fault := fit.basis.regularity.fault:
+                raise DoesNotExist(f"large-sample theory fails for {fit.family}: {fault}")
         wrong = self._on(true.curve)
         if true.maximum.earlier is not None and not true.named_limit:
             # The curve only stands in for the limit, so a point further back must give the same.

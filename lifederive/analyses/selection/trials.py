@@ -7,7 +7,7 @@ from statistics import median_low
 from lifederive.analyses.selection import budget
 from lifederive.analyses.selection.resampling import Resampling, Selection
 from lifederive.analyses.selection.theory import PairTheory
-from lifederive.core.results import Missing, attempt
+from lifederive.core.results import Missing
 
 Pair = tuple[str, str]
 """The family that is taken as true, and the one against it."""
@@ -16,7 +16,7 @@ _SLOW = 20  # A family that costs so many times the usual must not take replicat
 
 
 class Trials:
-    """All pairs if that is cheap. Else those that need it, and fewer samples to check the rest."""
+    """All pairs if that is cheap. Else those for which theory is not enough, and the nearest rival as a check."""
 
     def __init__(self, resampling: Resampling, theories: Mapping[Pair, PairTheory], ranked: Sequence[str]):
         """`ranked` starts with the selected family."""
@@ -50,31 +50,20 @@ class Trials:
         slow = [[name] for name in contests if name not in quick]
         for group in ([name for name in contests if name in quick], *slow):
             pairs = [pair for name in group for pair in contests[name]]
-            needed = [pair for pair in pairs if not self._theories[pair].is_enough()]
             # Samples that are drawn anyway serve other pairs too.
-            drawn = {true for true, _ in needed}
-            self._need([pair for pair in (*pairs, *self._without_theory(group)) if pair[0] in drawn])
-            if checked := [pair for pair in pairs if pair[0] not in drawn]:
-                self._run(checked, self._grant(checked, budget.SELECTION / (1 + len(slow))), ())
-                self._need([pair for pair in checked if self._disagree(pair)])
+            drawn = {true for true, rival in pairs if not self._theories[true, rival].is_enough()}
+            needed = [pair for pair in (*pairs, *self._without_theory(group)) if pair[0] in drawn]
+            if needed:
+                self._run(needed, self._grant(needed, budget.SELECTION, budget.ENOUGH), ())
+        nearest = [pair for pair in next(iter(contests.values()), []) if pair not in self._counts]
+        if nearest and (count := self._grant(nearest, budget.CHECK)) >= budget.ENOUGH:
+            self._run(nearest, count, ())
 
     def _without_theory(self, names: Sequence[str]) -> Iterator[Pair]:
         for pair in permutations(names, 2):
             theory = self._theories[pair]
             if not theory.nested_either_way and isinstance(theory.pcs_here, Missing):
                 yield pair
-
-    def _disagree(self, pair: Pair) -> bool:
-        simulated = self.against_each[pair]
-        if isinstance(simulated, Missing) or self._counts[pair] >= budget.ENOUGH:
-            return False
-        return (
-            attempt(lambda: self._theories[pair].agrees_with(simulated.pcs, simulated.pcs_stderr)) is not True
-        )
-
-    def _need(self, pairs: Sequence[Pair]) -> None:
-        if pairs:
-            self._run(pairs, self._grant(pairs, budget.SELECTION, budget.ENOUGH), ())
 
     def _grant(self, pairs: Collection[Pair], share: float, needed: int = 0) -> int:
         cost = sum(self._resampling.work([true, *rivals]) for true, rivals in _by_truth(pairs).items())
