@@ -140,7 +140,8 @@ class PairTheory:
         """Of the `p` quantiles and the mean that the wrong family estimates."""
         found = estimate_errors(self.wrong, p, math.ceil(self._n), confidence)
         for label, each in zip(found, [*p, None], strict=True):
-            found[label] = attempt(partial(self.require_estimate, each)) or found[label]
+            if isinstance(absent := attempt(partial(self.require_estimate, each)), Missing):
+                found[label] = absent
         return found
 
     @cached_property

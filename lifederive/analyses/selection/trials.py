@@ -16,7 +16,7 @@ _SLOW = 20  # A family that costs so many times the usual must not take replicat
 
 
 class Trials:
-    """All pairs if that is cheap. Else those for which theory is not enough, and the nearest rival as a check."""
+    """All pairs if that is cheap. Else those that theory cannot answer, and the nearest as a check."""
 
     def __init__(self, resampling: Resampling, theories: Mapping[Pair, PairTheory], ranked: Sequence[str]):
         """`ranked` starts with the selected family."""
@@ -84,7 +84,8 @@ class Trials:
         """Where the selected family's pairs got fewer replications than are enough."""
         centre, *rivals = self._ranked if self._resampling.asked is None else self._ranked[:1]
         counts = {
-            name: min(self._counts.get(pair, 0) for pair in permutations((name, centre))) for name in rivals
+            name: min(self._counts.get(pair, 0) for pair in ((name, centre), (centre, name)))
+            for name in rivals
         }
         for count in sorted({count for count in counts.values() if count < budget.ENOUGH}):
             names = [name for name in rivals if counts[name] == count]
