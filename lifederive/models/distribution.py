@@ -203,6 +203,13 @@ class Distribution(Result):
         # Rounding must not put a draw outside the support.
         return np.clip(draws, *model.ends(*self.params.values())) if kernel.support.ends else draws
 
+    def to_scipy(self) -> Any:
+        """A frozen SciPy distribution, computed by this one. Its `dist` is the family, for SciPy to fit."""
+        # SciPy's statistics are slow to import.
+        from lifederive.models.scipy_family import frozen
+
+        return frozen(self.numeric_family, self.params)
+
     def json_fields(self) -> dict[str, Any]:
         return {"family": self.family, "params": self.params}
 
