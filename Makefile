@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint generate verify notebooks wheel lowest benchmarks clean
+.PHONY: demo test lint generate verify exported notebooks wheel lowest benchmarks clean
 
 demo: $(VENV)/.installed
 	$(BIN)/lifederive generate weibull inverse_gaussian
@@ -38,6 +38,13 @@ generate: $(VENV)/.installed
 verify: $(VENV)/.installed
 	$(BIN)/lifederive generate --check
 	$(BIN)/lifederive verify
+
+# JAX compiles slowly. These families use its quadrature, iteration and special functions between them.
+exported: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --editable ".[dev-jax]"
+	$(BIN)/lifederive verify --to c --to r
+	$(BIN)/lifederive verify --to jax --workers 1 inverse_gaussian lognormal
+	$(BIN)/lifederive verify --to jax --workers 1 gamma extreme_value
 
 wheel: $(VENV)/.dev-installed
 	BIN=$(abspath $(BIN)) bash .ci/try-wheel

@@ -47,6 +47,7 @@ _COMMANDS: dict[str, dict[str, str]] = {
     "The engine": {
         "generate": "generate:generate",
         "show": "generate:show",
+        "export": "export:export",
         "verify": "verify:verify",
         "audit": "audit:audit",
     },

@@ -24,6 +24,10 @@ def verify(
     workers: Annotated[
         int | None, typer.Option(help="Number of parallel workers; by default one a core.")
     ] = None,
+    to: Annotated[
+        list[str] | None,
+        typer.Option(metavar="c|r|jax", help="Check what `export` writes in this language; may be repeated."),
+    ] = None,
     table: Annotated[bool, typer.Option("--table", help="Show the worst error of each quantity.")] = False,
     models: Models = None,
     as_json: Json = False,
@@ -38,6 +42,7 @@ def verify(
         seed=seed,
         workers=cpu_count() if workers is None else workers,
         progress=True,
+        to=to or (),
     )
     emit(result.table() if table else result, as_json)
     if not result.passed:

@@ -17,13 +17,15 @@ def verify(
     seed: int = 0,
     workers: int = 1,
     progress: bool = False,
+    to: str | Sequence[str] = (),
 ) -> Verification:
     """Checks emitted code against mpmath, and reports the worst error of each quantity.
 
     One family is checked with all its pairs, several with the pairs among them; a topic's name checks its
     formulas. With no `names`, the families in the folders `models` are checked, or else everything.
+    With `to`, some of "c", "r" and "jax", the code that `export` writes is checked in place of NumPy's.
     """
-    from lifederive.verification.checks.run import check_all, select
+    from lifederive.verification.checks.run import check_all, exported_only, select
 
     names = arguments.one_or_many(names)
     if not all(isinstance(name, str) for name in names):
@@ -33,7 +35,13 @@ def verify(
         name for folder in arguments.one_or_many(models, any_order=True) for name in load_models(folder)
     ]
     subjects = select(names or loaded, every_pair=not names)
-    findings = check_all(subjects, bool(thorough), seed, workers, progress)
+    given = arguments.one_or_many(to, any_order=True)
+    languages = tuple(dict.fromkeys(arguments.choice("to", each, ("c", "r", "jax")) for each in given))
+    if languages:
+        subjects = exported_only(subjects, languages, named=bool(names))
+    findings = check_all(subjects, bool(thorough), seed, workers, progress, languages)
+    # A pair may have nothing to export.
+    checked = {finding.subject for finding in findings}
     failed = tuple(finding for finding in findings if finding.failures)
     return Verification(
         passed=not failed,
@@ -41,7 +49,7 @@ def verify(
         failures=sum(finding.failures for finding in failed),
         thorough=bool(thorough),
         seed=seed,
-        subjects=tuple(subject.name for subject in subjects),
+        subjects=tuple(subject.name for subject in subjects if not languages or subject.name in checked),
         worst=worst_by_quantity(findings),
         failed=failed,
     )

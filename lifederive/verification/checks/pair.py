@@ -104,7 +104,7 @@ def _check_scheme(
     )
     where = f"{describe(true.kernel, parameters)}, {scheme.description}"
     solution = pair.solve(*parameters, kinds=scheme.kinds)
-    theory = _theory(reference, solution, law, fitted, search=False)
+    theory = reference_theory(reference, solution, law, fitted, search=False)
     for name in QUANTITIES:
         ledger.compare(
             f"{name}, any scheme", where, partial(getitem, solution, name), theory.quantities.get(name)
@@ -143,7 +143,7 @@ class _Case:
 
     def check(self, search: bool, by_name: bool) -> None:
         pair = ReferencePair(self._true, self._fitted.definition, self._censor_time)
-        theory = _theory(pair, self._solution, self._true, self._fitted, search)
+        theory = reference_theory(pair, self._solution, self._true, self._fitted, search)
         by_quadrature, by_formula = (self._call("solve", route=route) for route in ("quadrature", "formula"))
         for name in QUANTITIES:
             expected = theory.quantities.get(name)
@@ -186,7 +186,7 @@ def _check_claims(ledger: Ledger, where: str, solution: Any, theory: Theory) -> 
     ledger.require("boundary", where, (solution.boundary is not None) == theory.at_limit, fault)
 
 
-def _theory(pair: ReferenceSearch, solution: Any, true: Law, fitted: Side, search: bool) -> Theory:
+def reference_theory(pair: ReferenceSearch, solution: Any, true: Law, fitted: Side, search: bool) -> Theory:
     """Newton's method from the emitted minimiser; from afar if that fails, or may be only a local one."""
     starting = _starts(true, fitted)
     near = None

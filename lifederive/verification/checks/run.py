@@ -15,6 +15,8 @@ from lifederive.core.parallel import in_parallel, one_thread_at_a_time
 from lifederive.core.progress import progress_bar
 from lifederive.models import catalogue
 from lifederive.models.folders import Folder, file_digest
+from lifederive.verification.checks.exported.check import check_exported
+from lifederive.verification.checks.exported.runners import require_tools
 from lifederive.verification.checks.family import check_family
 from lifederive.verification.checks.ledger import Ledger
 from lifederive.verification.checks.pair import Side, check_pair
@@ -59,26 +61,43 @@ def _families(names: Sequence[str], topics: Sequence[str]) -> list[catalogue.Ent
     return entries
 
 
+def exported_only(subjects: Sequence[Subject], languages: Sequence[str], named: bool) -> list[Subject]:
+    """The families and pairs, once it is known that these languages can be run."""
+    if named and (topics := [subject.name for subject in subjects if not subject.entries]):
+        raise InputError(f"only families and pairs are exported, and {topics[0]} is a topic")
+    require_tools(languages)
+    return [subject for subject in subjects if subject.entries]
+
+
 def check_all(
-    subjects: Sequence[Subject], thorough: bool, seed: int, workers: int, progress: bool
+    subjects: Sequence[Subject],
+    thorough: bool,
+    seed: int,
+    workers: int,
+    progress: bool,
+    languages: Sequence[str] = (),
 ) -> list[Finding]:
     found: dict[int, list[Finding]] = {}
     with progress_bar("Verifying", len(subjects), progress) as advance:
-        check, processes = partial(_check, thorough, seed), min(workers, len(subjects))
+        check, processes = partial(_check, thorough, seed, languages), min(workers, len(subjects))
         for index, findings in in_parallel(check, enumerate(subjects), processes, ordered=False):
             found[index] = findings
             advance(1)
     return [finding for index in sorted(found) for finding in found[index]]
 
 
-def _check(thorough: bool, seed: int, numbered: tuple[int, Subject]) -> tuple[int, list[Finding]]:
+def _check(
+    thorough: bool, seed: int, languages: Sequence[str], numbered: tuple[int, Subject]
+) -> tuple[int, list[Finding]]:
     index, subject = numbered
     ledger = Ledger(subject.name)
     # A subject's points do not depend on what else is checked, so a failure can be repeated alone.
     generator = np.random.default_rng([seed, zlib.crc32(subject.name.encode())])
     with one_thread_at_a_time(), ledger.guard("module", ""), mp.workdps(DIGITS):
         sides = [_side(entry) for entry in subject.entries]
-        if len(sides) == 2:
+        if languages:
+            check_exported(ledger, subject.entries, sides, languages, generator, thorough)
+        elif len(sides) == 2:
             check_pair(
                 ledger, catalogue.pair_module(*subject.entries), sides[0], sides[1], generator, thorough
             )

@@ -1,0 +1,1 @@
+"""Checks the code that `export` writes, by running it."""
