@@ -176,6 +176,20 @@ def test_two_kernels_alone_give_what_the_derived_pair_gives(shape):
                 alone[name]
 
 
+def test_composed_families_need_no_generated_pair():
+    cured = ld.family("cure(weibull)")(scale=10, shape=3, fraction=0.6)
+    # A fraction that cannot fail is a kind of unit that only ever survives.
+    assert theory(cured, "exponential", censor_time=1e3).pseudo_true["scale"] == pytest.approx(
+        WEIBULL.mean() + 1e3 * 0.4 / 0.6, rel=1e-10
+    )
+    with pytest.raises(ld.DoesNotExist, match="never ends"):
+        theory(cured, "exponential").pcs(10)
+    skewed = ld.family("lognormal")(mu=2, sigma=0.5)
+    assert 2 < theory(skewed, "shifted(weibull)", entry=3, censor_time=14).pseudo_true["threshold"] < 3
+    with pytest.raises(ld.NumericalError, match="support"):
+        theory(skewed, "shifted(weibull)").pcs(10)
+
+
 @pytest.mark.parametrize(
     ("scheme", "message"),
     [

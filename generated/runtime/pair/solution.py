@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import DoesNotExist, InputError, NumericalError
+from ..family.existence import moving
 from ..family.forms import Condition, Function
 from ..family.kernel import Kernel
 from ..family.kinds import Kinds
@@ -215,11 +216,20 @@ class Solution:
                 if stage.wide and not self._in_range(name, stage.estimate(name).value):
                     break
         except Diverges:
-            if not self._decided:
+            if self._fitted_end_moves:
+                failure = "could not be computed: no fit was found whose support holds all the times"
+            elif not self._decided:
                 raise self._absent(name, "its integral diverges") from None
         except Unsettled as heading:
             failure = f"could not be computed: the search for the best fit did not settle{heading}"
         raise NumericalError(f"{self._describe(name)} {failure}")
+
+    @property
+    def _fitted_end_moves(self) -> bool:
+        """Then an infinite integral at one member says nothing of the others, or of their limits."""
+        forms = self._pair.fitted.forms
+        shapes = forms.split(self._search.candidates()[0][: len(forms.parameters)])[1]
+        return bool(forms.support.ends and any(moving(forms, shapes)[:2]))
 
     def _is_saturated(self, family: Kernel) -> bool:
         """Whether it has a parameter for each probability, so that its scores explain any function."""

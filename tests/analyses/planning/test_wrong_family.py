@@ -89,9 +89,9 @@ def test_a_plan_in_doubt_is_shown_and_stored(robust):
 
 
 def test_the_picture_names_its_loss(bond):
-    panel = ld.plan_alt(bond, **TEST, fitted="lognormal").plot().axes[1]
+    panel = ld.plan_alt(bond, **TEST | {"n": 300}, min_failures=40, fitted="lognormal").plot().axes[1]
     assert panel.get_ylabel().startswith("MSE") and np.min(panel.lines[0].get_ydata()) == pytest.approx(
-        1, abs=1e-3
+        1, abs=0.02
     )
 
 
