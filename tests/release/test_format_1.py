@@ -55,7 +55,13 @@ def assert_released_values(where):
             return current[path] == released[path]
         # What comes from a search holds fewer digits than a distribution function.
         pointwise = "distribution/" in path and "turning" not in path
-        return current[path] == pytest.approx(released[path], rel=1e-9 if pointwise else 1e-6, abs=0)
+        rounding = 0
+        if "/information/" in path:
+            # An entry that is 0 by symmetry was stored as the rounding of a sum.
+            matrix, *index = path.rsplit("/", 2)
+            first, second = (released[f"{matrix}/{i}/{i}"] for i in index)
+            rounding = 1e-15 * (first * second) ** 0.5
+        return current[path] == pytest.approx(released[path], rel=1e-9 if pointwise else 1e-6, abs=rounding)
 
     assert {path: (released[path], current[path]) for path in released if not agrees(path)} == {}
 
