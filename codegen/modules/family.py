@@ -91,6 +91,11 @@ def _public(derivation: FamilyDerivation) -> Iterator[str]:
         passed = ", ".join([f'"{name}"', *own, *["censor_time=censor_time"] * censored])
         head = signature(name, own, "censor_time: Real = None" * censored)
         yield f"{head}\n{documentation}\n    return MODEL.expectation({passed})"
+    documentation = _documented(
+        derivation, "n times the bias of the estimates, to order 1/n", "estimator_bias"
+    )
+    called = f"MODEL.estimator_bias({', '.join(own)})"
+    yield f"{signature('estimator_bias', own)}\n{documentation}\n    return {called}"
 
 
 def _documented(derivation: FamilyDerivation, summary: str, behind: str, inverted: bool = False) -> str:

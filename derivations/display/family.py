@@ -119,6 +119,32 @@ def _information(context: FamilyContext) -> None:
         )
 
 
+def _bias(context: FamilyContext) -> None:
+    sheet, member = context.sheet, context.member
+    formula = member.derived.formulas.get("estimator_bias")
+    with sheet.step("estimator_bias", "Bias of the estimates", CLOSED if formula else QUADRATURE):
+        sheet.say(
+            "To order $1/n$, the estimates from $n$ observations have the bias $b / n$ (Cox and Snell). With "
+            r"$l = \log f$, subscripts for its derivatives, and $V$ for the inverse of {}, $b_s$ is the sum "
+            r"of $V_{sr} V_{ij} \operatorname{E}[l_{rij} / 2 + l_{ri} l_j]$ over $r$, $i$ and $j$.",
+            sheet.cite("I"),
+        )
+        if formula is None:
+            sheet.say("No closed form is derived for these means, and they are computed by quadrature.")
+        else:
+            sheet.say("The means follow from {}, and so", sheet.cite("M"))
+            parts = {symbol: named(f"bias_{symbol}", str(symbol)) for symbol, _ in formula.parts}
+            for symbol, value in formula.parts:
+                sheet.result(parts[symbol], value)
+            for index, entry in enumerate(formula.result):
+                left, quantity = (
+                    named(f"bias_{index + 1}", f"b_{index + 1}"),
+                    Quantity("estimator_bias", (index,)),
+                )
+                sheet.result(left, entry.xreplace(parts), quantity=quantity, as_given=True)
+        sheet.say("With censoring, the means are over all that can be seen of a unit, and are quadratures.")
+
+
 def _equations(context: FamilyContext) -> None:
     sheet, member, equations = context.sheet, context.member, context.member.derived.equations
     hats = {
@@ -190,6 +216,7 @@ STEPS: tuple[Callable[[FamilyContext], None], ...] = (
     _moments,
     _information,
     _equations,
+    _bias,
     _gradients,
 )
 

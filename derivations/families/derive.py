@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import combinations_with_replacement
 
 import sympy as sp
@@ -14,6 +14,7 @@ from derivations.algebra.means import Means
 from derivations.algebra.stable import collected
 from derivations.algebra.symbols import Internal, log_p, probability, w
 from derivations.algebra.terms import Expansion, Statistic, is_mellin, multiply, terms_of, tidy
+from derivations.families.bias import bias_formula
 from derivations.families.equations import Equations, estimating_equations
 from derivations.families.fast_jets import plain_name, summed_jet, with_order_derivatives
 from derivations.families.frame import LOCATION
@@ -233,6 +234,8 @@ def _information(standard: Standard) -> Iterator[Formula]:
         size, size, lambda i, j: mean(multiply(scores[min(i, j)], scores[max(i, j)]))
     )
     yield Formula("fisher_information", "Fisher information", parameters, information)
+    natural = frame.natural(standard.log_density)
+    yield from bias_formula(parameters, information, natural, partial(_in_parameter, standard), mean)
 
 
 def _sample_fit(equations: Equations) -> Iterator[Formula]:

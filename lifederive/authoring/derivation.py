@@ -33,7 +33,7 @@ _OF_A_PAIR = (*QUANTITIES, "equation")
 _OF_A_FAMILY = (
     *("logpdf", "logsf", "logcdf", "mellin", "score", "hessian"),
     *MOMENT_ORDERS,
-    *("fisher_information", "quantile_gradient"),
+    *("fisher_information", "estimator_bias", "quantile_gradient"),
 )
 
 
@@ -161,7 +161,8 @@ class Derivation(Steps):
         For a pair: "pseudo_true" (a tuple), "kl", "log_ratio_variance", "A", "B" or "C". On the implicit
         route these hold one fitted parameter, which is the root of the expression named "equation".
         For a family: "logpdf", "logsf", "logcdf", "score", "hessian", "mellin", "mean", "variance",
-        "skewness", "kurtosis", "fisher_information", "mean_gradient" or "quantile_gradient".
+        "skewness", "kurtosis", "fisher_information", "estimator_bias", "mean_gradient" or
+        "quantile_gradient".
         Any other step, label or number gives the right side of its `equations`, or a tuple of them.
         """
         derived = self.derived

@@ -7,8 +7,8 @@ import typer
 from lifederive.analyses.accelerated import comparison
 from lifederive.analyses.accelerated.fit import fit_alt as fit_accelerated
 from lifederive.cli.data_options import reads_data
-from lifederive.cli.fit import COVARIANCE, METHOD, FamilyName, Probabilities, Times
-from lifederive.cli.fit_report import Report, predictions
+from lifederive.cli.fit import COVARIANCE, METHOD, CorrectBias, FamilyName, Probabilities, Times
+from lifederive.cli.fit_report import Report, bias_check, predictions
 from lifederive.cli.options import command, offers
 from lifederive.core.errors import InputError
 from lifederive.core.results import attempt
@@ -56,6 +56,7 @@ def fit_alt(
     t: Times = None,
     hold_out: Annotated[bool, typer.Option("--hold-out", help="Predict each level from the others.")] = False,
     method: Annotated[str, METHOD] = "wald",
+    correct_bias: CorrectBias = False,
     **given: Any,
 ) -> Report:
     """Fit an accelerated life test, and predict life at the use stress."""
@@ -64,7 +65,7 @@ def fit_alt(
     fitted = fit_accelerated(data, steps=_parse_steps(step), **given)
     estimates = predictions(fitted, p, t, use_stress=use_stress) if use_stress else lambda method: {}
     checks = {"hold_out": attempt(fitted.hold_out)} if hold_out else {}
-    return Report(fitted, method, estimates, checks, use_stress)
+    return Report(fitted, method, estimates, {**bias_check(fitted, correct_bias), **checks}, use_stress)
 
 
 @reads_data

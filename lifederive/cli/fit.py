@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from lifederive.cli.data_options import print_note, reads_data
-from lifederive.cli.fit_report import Report, predictions
+from lifederive.cli.fit_report import Report, bias_check, predictions
 from lifederive.cli.options import Seed, Workers, command, offers
 from lifederive.core.results import attempt
 from lifederive.data.life_data import LifeData
@@ -24,6 +24,7 @@ Probabilities = Annotated[
 Times = Annotated[
     list[float] | None, typer.Option("--t", help="Estimate the reliability at this time. May be repeated.")
 ]
+CorrectBias = Annotated[bool, typer.Option("--correct-bias", help="Also give the estimates less their bias.")]
 _REPLICATIONS = "Simulated samples for the goodness of fit; 0 for none. By default, about a second's worth."
 
 
@@ -38,6 +39,7 @@ def fit(
     replications: Annotated[int | None, typer.Option(help=_REPLICATIONS)] = None,
     seed: Seed = 0,
     workers: Workers = 1,
+    correct_bias: CorrectBias = False,
     **given: Any,
 ) -> Report:
     """Fit a family: estimates, intervals and goodness of fit."""
@@ -48,4 +50,6 @@ def fit(
     goodness = attempt(
         lambda: goodness_of_fit(fitted, replications=replications, seed=seed, workers=workers, progress=True)
     )
-    return Report(fitted, method, estimates, {"goodness_of_fit": goodness})
+    return Report(
+        fitted, method, estimates, {**bias_check(fitted, correct_bias), "goodness_of_fit": goodness}
+    )

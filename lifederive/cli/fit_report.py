@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 from lifederive.analyses.accelerated.fit import AltFit
 from lifederive.core.results import Block, Missing, Result, Source, attempt, format_cell
 from lifederive.core.types import Figure
+from lifederive.inference import targets
 from lifederive.inference.estimate import Estimate, estimates_blocks
 from lifederive.inference.fit import Fit
 
@@ -57,18 +58,24 @@ class Report(Result):
         return blocks
 
 
+def bias_check(fit: Fit | AltFit, wanted: bool) -> dict[str, Result | Missing]:
+    return {"bias_correction": attempt(fit.bias_corrected)} if wanted else {}
+
+
 def predictions(
-    fit: Fit | AltFit, p: Sequence[float] | None, t: Sequence[float] | None, **options: Any
+    fit: Fit | AltFit,
+    p: Sequence[float] | None,
+    t: Sequence[float] | None,
+    use_stress: Sequence[float] | None = None,
 ) -> Callable[[str], dict[str, Estimate | Missing]]:
-    """Quantiles, the mean and reliabilities, by a method; `options` go to each."""
-    wanted = {f"quantile {value:.12g}": partial(fit.quantile, value) for value in p or _USUAL_PROBABILITIES}
-    wanted["mean"] = partial(fit.mean)
-    wanted |= {f"reliability {value:.12g}": partial(fit.reliability, value) for value in t or ()}
-
-    @cache
-    def predict(method: str) -> dict[str, Estimate | Missing]:
-        return {label: attempt(partial(one, method=method, **options)) for label, one in wanted.items()}
-
-    # Bad arguments are refused before any slow check of the fit.
-    predict("wald")
-    return predict
+    """Quantiles, the mean and reliabilities, by a method."""
+    model = fit.life_model
+    wanted = {f"quantile {value:.12g}": targets.quantile(model, value) for value in p or _USUAL_PROBABILITIES}
+    wanted["mean"] = targets.mean(model)
+    wanted |= {f"reliability {value:.12g}": targets.reliability(model, value) for value in t or ()}
+    if use_stress is not None:
+        condition = model.condition(use_stress)
+        wanted = {label: target.through(*condition) for label, target in wanted.items()}
+    return cache(
+        lambda method: dict(zip(wanted, fit.estimates([*wanted.values()], method, None), strict=True))
+    )

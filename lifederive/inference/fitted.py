@@ -14,6 +14,7 @@ from lifederive.core.results import Block, Maybe, Missing, Result, attempt, give
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.inference import targets
+from lifederive.inference.bias import BiasCorrection, corrected
 from lifederive.inference.covariance import COVARIANCES, covariance_root
 from lifederive.inference.estimate import METHODS, Estimate, estimates, estimates_blocks, with_note
 from lifederive.inference.intervals import Basis
@@ -141,6 +142,10 @@ class Fitted(Result):
 
     def _level(self, confidence: float | None) -> float:
         return self.confidence if confidence is None else arguments.probability("confidence", confidence)
+
+    def bias_corrected(self) -> BiasCorrection:
+        """The estimates less their bias of order 1/n, for units that are observed as these were."""
+        return corrected(self.life_model, self.maximum.theta, self.params)
 
     def distribution_at(self, stress: Any = None) -> Distribution:
         if self.boundary and not self.named_limit:

@@ -184,6 +184,20 @@ class Distribution(Result):
         kinds = scheme.kinds_for(kernel.support.positive)
         return Model(kernel.forms).expectation("fisher_information", *self.params.values(), kinds=kinds)
 
+    def estimator_bias(
+        self, n: float, *, censor_time: float | None = None, censoring: Any = None
+    ) -> dict[str, Any]:
+        """Of each maximum likelihood estimate from `n` units, to order 1/n (Cox and Snell).
+
+        The test is run as for `fisher_information`.
+        """
+        n, kernel = arguments.positive("n", n), self.numeric_family.kernel
+        scheme = chosen_scheme(censor_time, censoring, kernel.support.positive).for_theory()
+        kinds = scheme.kinds_for(kernel.support.positive)
+        bias = Model(kernel.forms).estimator_bias(*self.params.values(), kinds=kinds) / n
+        columns = bias.tolist() if bias.ndim == 1 else np.moveaxis(bias, -1, 0)
+        return dict(zip(self.params, columns, strict=True))
+
     def rvs(
         self, size: int | tuple[int, ...] | None = None, seed: int | np.random.Generator | None = None
     ) -> Any:

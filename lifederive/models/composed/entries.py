@@ -125,7 +125,7 @@ def _module(entry: Composed) -> ModuleType:
         {name: partial(model.expectation, name) for name in expectations},
         **{
             name: getattr(model, name)
-            for name in ("hazard", "hazard_slope", "quantile_gradient", "score", "hessian")
+            for name in ("hazard", "hazard_slope", "quantile_gradient", "score", "hessian", "estimator_bias")
         },
         logpdf=partial(model.density, log=True),
         pdf=partial(model.density, log=False),

@@ -7,10 +7,12 @@ from types import ModuleType
 
 import numpy as np
 
+from lifederive._generated.runtime import Kinds
 from lifederive.verification.checks.kernel import check_kernel
 from lifederive.verification.checks.ledger import POINTWISE_TOLERANCE, Ledger
 from lifederive.verification.checks.members import ROUND_VALUES, Members, Parameters, describe
 from lifederive.verification.references import pointwise
+from lifederive.verification.references.bias import estimator_bias
 from lifederive.verification.references.expected import Expected, by_diagonal
 from lifederive.verification.references.expressions import OutOfReach
 from lifederive.verification.references.law import ReferenceFamily
@@ -29,7 +31,7 @@ def check_family(
     generator: np.random.Generator,
     thorough: bool,
 ) -> None:
-    ledger.require_references(module, (*pointwise.FUNCTIONS_OF_TIME, *_MOMENTS, *_OTHERS))
+    ledger.require_references(module, (*pointwise.FUNCTIONS_OF_TIME, *_MOMENTS, *_OTHERS, "estimator_bias"))
     members = Members(module.KERNEL, generator)
     ordinary = [members.ordinary(), members.ordinary(0.5, 1.2)]
     if thorough:
@@ -41,6 +43,8 @@ def check_family(
         check_kernel(ledger, module.KERNEL, definition, parameters, generator)
     for parameters in dict.fromkeys(ordinary + others):
         _FunctionChecks(ledger, module, definition, parameters).check(members, thorough)
+    for parameters in ordinary + others[:: len(others) // 3 + 1] if thorough else ordinary[:1]:
+        _FunctionChecks(ledger, module, definition, parameters).check_bias()
     for parameters in dict.fromkeys(edges):
         _FunctionChecks(ledger, module, definition, parameters).check_moments()
 
@@ -145,6 +149,21 @@ class _FunctionChecks:
             self._ledger.compare(label, where, emitted, expected)
             return expected
         return None
+
+    def check_bias(self) -> None:
+        """Of a complete sample, and of one that is censored just past the mode."""
+        law, model = self._law, self._module.MODEL
+        with self._ledger.guard("estimator_bias", self._where()):
+            # The modules of format 1 have no such function.
+            function = getattr(self._module, "estimator_bias", model.estimator_bias)
+            complete = partial(function, *self._parameters)
+            self._ledger.compare("estimator_bias", self._where(), complete, estimator_bias(law))
+            time = float(law.definition.at_y(law.bulk.mode + law.bulk.above / 4).x)
+            censored = partial(model.estimator_bias, *self._parameters, kinds=Kinds.stopped_at(time))
+            expected = estimator_bias(law, law.definition.at_x(time))
+            self._ledger.compare(
+                "estimator_bias, censored", self._where(censor_time=time), censored, expected
+            )
 
     def _check_derivatives(self, times: list[float]) -> None:
         sizes = self._check_information(None) or by_diagonal(mp.diag([unit**-2 for unit in self._law.units]))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lifederive._generated.runtime import POSITIVE, REAL, Jet, Kernel, Outcome, Sums, interval_jet
+from lifederive._generated.runtime import POSITIVE, REAL, Jet, Kernel, Model, Outcome, Sums, interval_jet
 from lifederive.core.types import Array
 from lifederive.inference.exposure import SteppedKernel
 from lifederive.verification.checks.ledger import Ledger
@@ -48,6 +48,7 @@ def check_kernel(
         member.check_intervals(places[1], places[2])
         if kernel.has_scale and kernel.support.positive:
             member.check_step_stress(places[2])
+        member.check_mean()
         member.check_information(None)
         member.check_information(float(generator.choice(places[1:3])))
         member.check_sampler(places, generator)
@@ -93,11 +94,12 @@ class _Member:
         # `from_working` defines the coordinates, so the stencil follows its Taylor series.
         self._slopes = _derivative(kernel.from_working, self._eta)
         self._bends = _derivative(kernel.jacobian, self._eta)
+        self._twists = _derivative(lambda *eta: _derivative(kernel.jacobian, np.array(eta)), self._eta)
         self._stencil = Stencil(len(parameters), self._moved)
 
     def _moved(self, offsets: list[Mpf]) -> Law:
         step = np.array(offsets, dtype=object)
-        change = (self._slopes + self._bends @ step / 2) @ step
+        change = (self._slopes + (self._bends + self._twists @ step / 3) @ step / 2) @ step
         return self._definition(*np.array(self._law.parameters, dtype=object) + change)
 
     def _compare(self, name: str, compute: Callable[[], Any], expected: Expected | None, **more: Any) -> None:
@@ -153,6 +155,9 @@ class _Member:
                 self._compare_jet(f"{outcome}_jet", among_others, expected, y=y)
                 if index == 1 and outcome in kernel.summed_jets:
                     self._compare_jet("summed_jet", self._summed(outcome, y, among_others), expected, y=y)
+                if index in (1, len(places) - 1):
+                    third = _element(kernel.jet(outcome, np.array(places), eta, 3), index, len(places))
+                    self._compare_jet(f"{outcome}_jet_3", third, expected, self._stencil.third(function), y=y)
                 if index == 1:
                     self._compare_jet("precise", kernel.precise.jet(outcome, y, eta), expected, y=y)
             slopes = Stencil(1, lambda offsets, y=point.y: self._definition.at_y(y + offsets[0]))  # type: ignore[misc]
@@ -175,10 +180,12 @@ class _Member:
             "cdf": lambda law: tails(law).log_cdf,
         }
 
-    def _compare_jet(self, name: str, jet: Jet, expected: Differences, **more: Any) -> None:
+    def _compare_jet(
+        self, name: str, jet: Jet, expected: Differences, third: Any = None, **more: Any
+    ) -> None:
         hessian = symmetric(expected.hessian).tolist()
         levels = Expected(expected.value, 1), _by_largest(expected.gradient), _by_largest(hessian)
-        for order, level in enumerate(levels):
+        for order, level in enumerate(levels if third is None else (*levels, _by_largest(third))):
             self._compare(name, partial(jet.tensor, order), level, **more)
 
     def check_intervals(self, lower: float, upper: float) -> None:
@@ -186,9 +193,10 @@ class _Member:
         start = self._log_likelihoods(self._definition.at_y(lower))["cdf"]
         for width in (upper - lower, _NARROW * (upper - lower)):
             end = self._log_likelihoods(self._definition.at_y(mp.mpf(lower) + width))["cdf"]
-            expected = self._stencil.terms(partial(_log_difference, end, start))
-            jet = interval_jet(self._kernel, np.array([lower]), np.array([width]), tuple(self._eta))
-            self._compare_jet("interval_jet", _element(jet, 0, 1), expected, y=lower, width=width)
+            function = partial(_log_difference, end, start)
+            expected, third = self._stencil.terms(function), self._stencil.third(function)
+            jet = interval_jet(self._kernel, np.array([lower]), np.array([width]), tuple(self._eta), 3)
+            self._compare_jet("interval_jet", _element(jet, 0, 1), expected, third, y=lower, width=width)
 
     def check_step_stress(self, y: float) -> None:
         """A unit that reaches `y` in the second of two steps, with half its exposure used in the first."""
@@ -214,6 +222,18 @@ class _Member:
             expected = stencil.terms(partial(_with_rate, function, outcome == "density"))
             jet = stepped.jet(outcome, np.array([time]), (location, rise, *shapes))
             self._compare_jet("step_stress", _element(jet, 0, 1), expected, y=time)
+
+    def check_mean(self) -> None:
+        """It may decline to give the mean, but what it gives is that of the public functions."""
+        kernel, model = self._kernel, Model(self._kernel.forms)
+        found = kernel.mean_jet(*self._eta[:, None])
+        if np.isfinite(found.value[0]):
+            mean, gradient = (
+                model.expectation(name, *self._parameters) for name in ("mean", "mean_gradient")
+            )
+            slopes = gradient @ self._slopes / (mean if kernel.support.positive else 1)
+            expected = _by_largest([float(kernel.support.y(mean)), *slopes])
+            self._compare("mean_jet", lambda: np.ravel(found.entries), expected)
 
     def check_information(self, upper: float | None) -> None:
         kernel, eta = self._kernel, self._eta

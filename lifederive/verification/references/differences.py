@@ -1,8 +1,12 @@
 """Gradients and Hessians by central differences, with a step so small that they keep some 45 digits."""
 
+import math
 from collections.abc import Callable, Sequence
-from itertools import combinations
-from typing import Generic, NamedTuple, TypeVar
+from functools import cached_property
+from itertools import combinations, combinations_with_replacement, product
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
 
 from lifederive.verification.references.number import Matrix, Mpf, mp
 
@@ -26,7 +30,7 @@ class Stencil(Generic[T]):
     """The neighbours `move(offsets)` of a point with `size` coordinates."""
 
     def __init__(self, size: int, move: Callable[[list[Mpf]], T]) -> None:
-        self._size = size
+        self._size, self._move = size, move
         self._pairs = list(combinations(range(size), 2))
         self._centre = move([mp.zero] * size)
         self._sides = [
@@ -49,6 +53,28 @@ class Stencil(Generic[T]):
             for (i, j), second in zip(self._pairs, seconds[self._size :], strict=True)
         ]
         return Differences(value, gradient, diagonal + mixed)
+
+    @cached_property
+    def _corners(self) -> tuple[dict[tuple[int, ...], T], dict[tuple[int, ...], list[tuple[int, Any]]]]:
+        """The neighbours by their steps, and for each third derivative the signs with which they count."""
+        sums: dict[tuple[int, ...], list[tuple[int, Any]]] = {}
+        for index in combinations_with_replacement(range(self._size), 3):
+            sums[index] = [
+                (math.prod(signs), tuple(np.bincount(index, signs, self._size).astype(int).tolist()))
+                for signs in product((1, -1), repeat=3)
+            ]
+        places = {steps for terms in sums.values() for _, steps in terms}
+        return {steps: self._move([count * STEP for count in steps]) for steps in places}, sums
+
+    def third(self, function: Callable[[T], Mpf]) -> Any:
+        """The full array of third derivatives, which keep some 20 digits."""
+        neighbours, sums = self._corners
+        values = {steps: function(neighbour) for steps, neighbour in neighbours.items()}
+        found = np.empty((self._size,) * 3, object)
+        for index in np.ndindex(found.shape):
+            terms = (sign * values[steps] for sign, steps in sums[tuple(sorted(index))])
+            found[index] = mp.fsum(terms) * _OVER_TWO_STEPS**3
+        return found
 
 
 def products(vector: Sequence[Mpf]) -> list[Mpf]:

@@ -12,6 +12,7 @@ import sympy as sp
 
 from derivations.family import FamilyDefinition, x
 from lifederive.verification.references import pointwise
+from lifederive.verification.references.bias import estimator_bias
 from lifederive.verification.references.expected import Expected, by_diagonal
 from lifederive.verification.references.expressions import Arguments, Compiler, Point
 from lifederive.verification.references.law import Law, ReferenceFamily
@@ -79,6 +80,11 @@ def _information(law: Law, variables: Mapping[str, float]) -> dict[str, Expected
     return {} if matrix is None else {"fisher_information": by_diagonal(per_unit * matrix * per_unit)}
 
 
+def _bias(law: Law, variables: Mapping[str, float]) -> dict[str, Expected]:
+    found = estimator_bias(law)
+    return {} if found is None else {"estimator_bias": found}
+
+
 def _quantile(law: Law, variables: Mapping[str, float]) -> dict[str, Expected]:
     time = pointwise.quantile(law, variables["p"], law.definition.at_y(law.bulk.mode).x)
     return {
@@ -93,6 +99,7 @@ _OF_A_LAW: dict[tuple[str, ...], Callable[[Law, Mapping[str, float]], dict[str, 
     ("score", "hessian"): _derivatives,
     ("mean", "variance", "skewness", "kurtosis", "mean_gradient"): lambda law, _: moments(law),
     ("fisher_information",): _information,
+    ("estimator_bias",): _bias,
     ("quantile", "quantile_gradient"): _quantile,
 }
 
