@@ -214,6 +214,14 @@ def fisher_information(scale: Real, shape: Real, censor_time: Real = None) -> Re
     return MODEL.expectation("fisher_information", scale, shape, censor_time=censor_time)
 
 
+def estimator_bias(scale: Real, shape: Real) -> Real:
+    """n times the bias of the estimates, to order 1/n.
+
+    Route: quadrature. Conditions: always exists.
+    """
+    return MODEL.estimator_bias(scale, shape)
+
+
 def _standardise(scale: Real, shape: Real) -> Real:
     """The unit and the shapes."""
     return (scale, shape)

@@ -205,6 +205,16 @@ def fisher_information(scale: Real, censor_time: Real = None) -> Real:
     return MODEL.expectation("fisher_information", scale, censor_time=censor_time)
 
 
+def estimator_bias(scale: Real) -> Real:
+    """n times the bias of the estimates, to order 1/n.
+
+        [0] = 0
+
+    Route: closed form. Conditions: always exists.
+    """
+    return MODEL.estimator_bias(scale)
+
+
 def _standardise(scale: Real) -> Real:
     """The unit and the shapes."""
     return (scale,)
@@ -374,6 +384,11 @@ def _fisher_information(scale: Real) -> Real:
     return [[1/scale**2]]
 
 
+def _estimator_bias(scale: Real) -> Real:
+    """n times the bias of the estimates."""
+    return (0,)
+
+
 def _sample_fit(moment: Real) -> Real:
     """Mean log-likelihood of log x, and the estimates."""
     E_u = moment(1, 0)
@@ -414,6 +429,7 @@ FORMS = Forms(
     log_hazard=_log_hazard,
     hazard_slope=_hazard_slope,
     quantile_gradient=_quantile_gradient,
+    estimator_bias=_estimator_bias,
     sample_fit=_sample_fit,
     expectations={
         "mean": _mean,

@@ -211,6 +211,17 @@ def fisher_information(location: Real, scale: Real, censor_time: Real = None) ->
     return MODEL.expectation("fisher_information", location, scale, censor_time=censor_time)
 
 
+def estimator_bias(location: Real, scale: Real) -> Real:
+    """n times the bias of the estimates, to order 1/n.
+
+        [0] = scale*(-pi**4 - 12*EulerGamma*pi**2 - 36*zeta(3) + 36*EulerGamma*zeta(3) + 15*pi**2)/pi**4
+        [1] = 12*scale*(-pi**2 + 3*zeta(3))/pi**4
+
+    Route: closed form. Conditions: always exists.
+    """
+    return MODEL.estimator_bias(location, scale)
+
+
 def _standardise(location: Real, scale: Real) -> Real:
     """The unit and the shapes."""
     return (location, scale)
@@ -524,6 +535,22 @@ def _fisher_information(location: Real, scale: Real) -> Real:
     ]
 
 
+def _estimator_bias(location: Real, scale: Real) -> Real:
+    """n times the bias of the estimates."""
+    pi = special.constant(special.PI, location)
+    one = special.constant(1, location)
+    euler_gamma = special.constant(special.EULER_GAMMA, location)
+    polygamma_2_one = special.polygamma(2, one)
+    scale_over_pi_pow_4 = scale/pi**4
+    return (
+        (
+            scale_over_pi_pow_4*(-12*euler_gamma*pi**2 - 18*euler_gamma*polygamma_2_one - pi**4 + 15*pi**2
+            + 18*polygamma_2_one)
+        ),
+        12*scale_over_pi_pow_4*(-pi**2 - 3*polygamma_2_one/2),
+    )
+
+
 def _sample_equation(moment: Real, scale: Real) -> Real:
     """Profile score of scale."""
     E_exp_1_over_scale_u = moment(1/scale, 0)
@@ -572,6 +599,7 @@ FORMS = Forms(
     log_hazard=_log_hazard,
     hazard_slope=_hazard_slope,
     quantile_gradient=_quantile_gradient,
+    estimator_bias=_estimator_bias,
     sample_equation=_sample_equation,
     sample_fit=_sample_fit,
     expectations={

@@ -203,6 +203,19 @@ def fisher_information(scale: Real, shape: Real, censor_time: Real = None) -> Re
     return MODEL.expectation("fisher_information", scale, shape, censor_time=censor_time)
 
 
+def estimator_bias(scale: Real, shape: Real) -> Real:
+    """n times the bias of the estimates, to order 1/n.
+
+        [0] = scale*(shape*polygamma(2, shape) + polygamma(1, shape))/(2*(shape*polygamma(1, shape) -
+            1)**2)
+        [1] = (-shape**2*polygamma(2, shape) + shape*polygamma(1, shape) - 2)/(2*(shape*polygamma(1, shape)
+            - 1)**2)
+
+    Route: closed form. Conditions: always exists.
+    """
+    return MODEL.estimator_bias(scale, shape)
+
+
 def _standardise(scale: Real, shape: Real) -> Real:
     """The unit and the shapes."""
     return (scale, shape)
@@ -389,6 +402,17 @@ def _fisher_information(scale: Real, shape: Real) -> Real:
     return [[shape/scale**2, shared_product], [shared_product, special.polygamma(1, shape)]]
 
 
+def _estimator_bias(scale: Real, shape: Real) -> Real:
+    """n times the bias of the estimates."""
+    polygamma_1_shape = special.polygamma(1, shape)
+    polygamma_2_shape = special.polygamma(2, shape)
+    shared_product = 1/(2*(polygamma_1_shape*shape - 1)**2)
+    return (
+        shared_product*scale*(polygamma_1_shape + polygamma_2_shape*shape),
+        shared_product*(polygamma_1_shape*shape - polygamma_2_shape*shape**2 - 2),
+    )
+
+
 def _sample_equation(moment: Real, shape: Real) -> Real:
     """Profile score of shape."""
     E_u = moment(1, 0)
@@ -432,6 +456,7 @@ FORMS = Forms(
     log_survival=_log_survival,
     log_cdf=_log_cdf,
     log_hazard=_log_hazard,
+    estimator_bias=_estimator_bias,
     sample_equation=_sample_equation,
     sample_fit=_sample_fit,
     expectations={

@@ -250,6 +250,14 @@ def fisher_information(scale: Real, shape: Real, power: Real, censor_time: Real 
     return MODEL.expectation("fisher_information", scale, shape, power, censor_time=censor_time)
 
 
+def estimator_bias(scale: Real, shape: Real, power: Real) -> Real:
+    """n times the bias of the estimates, to order 1/n.
+
+    Route: quadrature. Conditions: always exists.
+    """
+    return MODEL.estimator_bias(scale, shape, power)
+
+
 def _standardise(scale: Real, shape: Real, power: Real) -> Real:
     """The unit and the shapes."""
     return (scale, shape, power)

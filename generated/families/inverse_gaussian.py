@@ -219,6 +219,17 @@ def fisher_information(mean: Real, shape: Real, censor_time: Real = None) -> Rea
     return MODEL.expectation("fisher_information", mean, shape, censor_time=censor_time)
 
 
+def estimator_bias(mean: Real, shape: Real) -> Real:
+    """n times the bias of the estimates, to order 1/n.
+
+        [0] = 0
+        [1] = 3*shape
+
+    Route: closed form. Conditions: always exists.
+    """
+    return MODEL.estimator_bias(mean, shape)
+
+
 def _standardise(mean: Real, shape: Real) -> Real:
     """The unit and the shapes."""
     return (mean, shape/mean)
@@ -896,6 +907,11 @@ def _fisher_information(mean: Real, shape: Real) -> Real:
     return [[shape/mean**3, 0], [0, 1/(2*shape**2)]]
 
 
+def _estimator_bias(mean: Real, shape: Real) -> Real:
+    """n times the bias of the estimates."""
+    return (0, 3*shape)
+
+
 def _sample_fit(moment: Real) -> Real:
     """Mean log-likelihood of log x, and the estimates."""
     two = special.constant(2, moment)
@@ -936,6 +952,7 @@ FORMS = Forms(
     log_cdf=_log_cdf,
     log_hazard=_log_hazard,
     hazard_slope=_hazard_slope,
+    estimator_bias=_estimator_bias,
     sample_fit=_sample_fit,
     expectations={
         "mean": _mean,

@@ -222,6 +222,17 @@ def fisher_information(mu: Real, sigma: Real, censor_time: Real = None) -> Real:
     return MODEL.expectation("fisher_information", mu, sigma, censor_time=censor_time)
 
 
+def estimator_bias(mu: Real, sigma: Real) -> Real:
+    """n times the bias of the estimates, to order 1/n.
+
+        [0] = 0
+        [1] = -3*sigma/4
+
+    Route: closed form. Conditions: always exists.
+    """
+    return MODEL.estimator_bias(mu, sigma)
+
+
 def _standardise(mu: Real, sigma: Real) -> Real:
     """The unit and the shapes."""
     return (np.exp(mu), sigma)
@@ -507,6 +518,11 @@ def _fisher_information(mu: Real, sigma: Real) -> Real:
     return [[inverse_sigma_squared, 0], [0, 2*inverse_sigma_squared]]
 
 
+def _estimator_bias(mu: Real, sigma: Real) -> Real:
+    """n times the bias of the estimates."""
+    return (0, -3*sigma/4)
+
+
 def _sample_fit(moment: Real) -> Real:
     """Mean log-likelihood of log x, and the estimates."""
     two = special.constant(2, moment)
@@ -549,6 +565,7 @@ FORMS = Forms(
     log_hazard=_log_hazard,
     hazard_slope=_hazard_slope,
     quantile_gradient=_quantile_gradient,
+    estimator_bias=_estimator_bias,
     sample_fit=_sample_fit,
     expectations={
         "mean": _mean,

@@ -221,6 +221,19 @@ def fisher_information(scale: Real, shape: Real, censor_time: Real = None) -> Re
     return MODEL.expectation("fisher_information", scale, shape, censor_time=censor_time)
 
 
+def estimator_bias(scale: Real, shape: Real) -> Real:
+    """n times the bias of the estimates, to order 1/n.
+
+        [0] = scale*(-2*pi**4*shape - 24*EulerGamma*pi**2*shape - 72*shape*zeta(3) +
+            72*EulerGamma*shape*zeta(3) + 30*pi**2*shape - 12*EulerGamma*pi**2 + 6*EulerGamma**2*pi**2 +
+            6*pi**2 + pi**4)/(2*pi**4*shape**2)
+        [1] = -18*shape*(-pi**2 + 2*zeta(3))/pi**4
+
+    Route: closed form. Conditions: always exists.
+    """
+    return MODEL.estimator_bias(scale, shape)
+
+
 def _standardise(scale: Real, shape: Real) -> Real:
     """The unit and the shapes."""
     return (scale, shape)
@@ -538,6 +551,26 @@ def _fisher_information(scale: Real, shape: Real) -> Real:
     ]
 
 
+def _estimator_bias(scale: Real, shape: Real) -> Real:
+    """n times the bias of the estimates."""
+    pi = special.constant(special.PI, scale)
+    one = special.constant(1, scale)
+    euler_gamma = special.constant(special.EULER_GAMMA, scale)
+    inverse_pi_pow_4 = 1/pi**4
+    shared_product = 6*pi**2
+    euler_gamma_pi_squared = euler_gamma*pi**2
+    polygamma_2_one = special.polygamma(2, one)
+    shared_product_2 = 36*polygamma_2_one*shape
+    return (
+        (
+            inverse_pi_pow_4*scale*(euler_gamma**2*shared_product - euler_gamma*shared_product_2
+            - 2*pi**4*shape + pi**4 + 30*pi**2*shape + shared_product - 24*euler_gamma_pi_squared*shape
+            - 12*euler_gamma_pi_squared + shared_product_2)/(2*shape**2)
+        ),
+        -18*inverse_pi_pow_4*shape*(-pi**2 - polygamma_2_one),
+    )
+
+
 def _sample_equation(moment: Real, shape: Real) -> Real:
     """Profile score of shape."""
     E_u_pow_shape = moment(shape, 0)
@@ -586,6 +619,7 @@ FORMS = Forms(
     log_hazard=_log_hazard,
     hazard_slope=_hazard_slope,
     quantile_gradient=_quantile_gradient,
+    estimator_bias=_estimator_bias,
     sample_equation=_sample_equation,
     sample_fit=_sample_fit,
     expectations={

@@ -34,6 +34,14 @@ def absence(forms: Forms, name: str, point: Sequence[float], upper: float | None
     return next(_irregularities(forms, point, np.inf if upper is None else upper), None)
 
 
+@np.errstate(all="ignore")
+def bias_absence(forms: Forms, point: Sequence[float], upper: float) -> str | None:
+    """The same for the bias of the estimates, which needs one derivative more than the information."""
+    if (reason := absence(forms, "fisher_information", point, upper)) or forms.support.is_whole:
+        return reason
+    return next(_irregularities(forms, point, upper, order=3), None)
+
+
 def moving(forms: Forms, shapes: Sequence[Real]) -> list[Real]:
     """For the two ends and then each break, whether it is finite and some parameter moves it."""
     doubles = [plain(shape) for shape in shapes]
@@ -50,7 +58,7 @@ def moving(forms: Forms, shapes: Sequence[Real]) -> list[Real]:
     return moves
 
 
-def _irregularities(forms: Forms, point: Sequence[float], upper: float) -> Iterator[str]:
+def _irregularities(forms: Forms, point: Sequence[float], upper: float, order: int = 2) -> Iterator[str]:
     """Where a parameter moves an end or a jump, the density must vanish fast enough (Smith 1985)."""
     shapes = [Wide.of(shape) for shape in forms.standardise(*map(Wide.of, point))[1:]]
     distances = np.exp(Wide.of([-_DEPTH, -2 * _DEPTH]))
@@ -60,11 +68,13 @@ def _irregularities(forms: Forms, point: Sequence[float], upper: float) -> Itera
             continue
         if index < 2:
             near, nearer = plain(forms.log_density(beside(place, (1 - 2 * index) * distances), *shapes))
-            if (power := (near - nearer) / _DEPTH) < 1 + 1e-12:
+            if (power := (near - nearer) / _DEPTH) < order - 1 + 1e-12:
                 yield (
                     f"the {('lower', 'upper')[index]} end of the support moves with the parameters, so the "
-                    f"density must vanish there with a power above 1, not {round(power, 9) + 0:.4g}"
+                    f"density must vanish there with a power above {order - 1}, not {round(power, 9) + 0:.4g}"
                 )
+        elif order > 2:
+            yield "the density changes its formula at a time that moves with the parameters"
         else:
             sides = Wide.of([-1e-25, 1e-25]) * (1 + abs(place))
             before, after = plain(forms.height(place + sides, shapes))

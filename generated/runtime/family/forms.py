@@ -89,6 +89,8 @@ class Forms:
     """(p, *parameters) -> the gradient of x."""
     expectations: Mapping[str, Function] = field(default_factory=dict)
     """Moments and the Fisher information, of the parameters."""
+    estimator_bias: Function | None = None
+    """Parameters -> n times the bias of their estimates from a complete sample."""
     conditions: Mapping[str, tuple[Condition, ...]] = field(default_factory=dict)
     """When each expectation exists, of the parameters. A name that is absent is judged numerically.
 

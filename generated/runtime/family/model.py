@@ -15,6 +15,7 @@ from ..numbers.linear import dot, inverse, transposed
 from ..numbers.near import beside
 from ..numbers.number import Array, Real, lift, plain, where
 from ..numbers.wide import Wide
+from .bias import estimator_bias
 from .derivatives import emitted_jet, integrated_jet
 from .expectations import expectation
 from .forms import Forms, Function
@@ -92,6 +93,11 @@ class Model:
     ) -> Any:
         values = self.checked(*parameters)
         return expectation(self.forms, name, values, self.checked_time(censor_time), kinds, slopes)
+
+    def estimator_bias(
+        self, *parameters: Any, kinds: Kinds | None = None, slopes: Sequence[float] = ()
+    ) -> Any:
+        return estimator_bias(self.forms, self.checked(*parameters), kinds, slopes)
 
     def density(self, x: Any, *parameters: Any, log: bool) -> Any:
         log_pdf = self.forms.log_pdf

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numbers import special as sf
-from ..numbers.jet import Jet, compose, log_of_sum
+from ..numbers.jet import Jet, compose, indices, log_of_sum
 from ..numbers.linear import dot
 from ..numbers.number import Array, Real, joined, lift, plain, replaced, spread_to, stack, total, where
 from ..numbers.wide import Wide
@@ -200,6 +200,20 @@ class Outcomes:
         own, other = (self._log_hazard(each, self.kind(stops[strata]), strata) for each in (self.own, placed))
         ratio = np.exp(other.value - own.value)
         taken = stack([other.value - ratio, *((1 - ratio) * slope for slope in other.gradient)])
+        return self._less_at_failures(functions, taken, strata)
+
+    def influence_on_hessian(self, own: Jet) -> Sequence[Real]:
+        """The same for the second derivatives of the population's `own` log-likelihood."""
+        stops = self.population.stops
+        if not len(strata := np.flatnonzero(stops < np.inf)):
+            return own.levels[2]
+        slopes = self._log_hazard(self.own, self.kind(stops[strata]), strata).gradient
+        taken = stack([-slopes[i] * slopes[j] for i, j in indices(own.size, 2)])
+        return self._less_at_failures(own.levels[2], taken, strata)
+
+    def _less_at_failures(self, functions: Sequence[Real], taken: Real, strata: Index) -> list[Real]:
+        """`taken` has a row for each function, and a column for each of the `strata` that stop."""
+        stops = self.population.stops
         failed = (stops[self._stratum] < np.inf) & (np.arange(len(self._stratum)) < self._nodes)
         position = np.minimum(np.searchsorted(strata, self._stratum), len(strata) - 1)
         return _rows(self._stacked(functions) - where(failed, picked(taken, position), 0.0))
