@@ -36,7 +36,9 @@ def bias_formula(
         return differentiate(derivative(*index[1:]), parameters[index[0]]) if index else log_density
 
     third = cache(lambda *index: mean(terms_of(derivative(*index))))
-    entries = {("K", i, j): information[i, j] for i in variables for j in variables[i:]}
+    entries: dict[tuple[str, *tuple[int, ...]], sp.Expr] = {
+        ("K", i, j): information[i, j] for i in variables for j in variables[i:]
+    }
     entries |= {
         ("A", r, i, j): -information[r, i].diff(parameters[j]) - third(*sorted((r, i, j))) / 2
         for r, i, j in product(variables, repeat=3)
