@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from lifederive.analyses.accelerated.fit import AltFit
@@ -11,6 +11,7 @@ from lifederive.core.types import Figure
 from lifederive.inference import targets
 from lifederive.inference.estimate import Estimate, estimates_blocks
 from lifederive.inference.fit import Fit
+from lifederive.inference.fitted import Quantity, at_stress
 
 _USUAL_PROBABILITIES = (0.01, 0.1, 0.5, 0.9)
 
@@ -69,13 +70,17 @@ def predictions(
     use_stress: Sequence[float] | None = None,
 ) -> Callable[[str], dict[str, Estimate | Missing]]:
     """Quantiles, the mean and reliabilities, by a method."""
-    model = fit.life_model
-    wanted = {f"quantile {value:.12g}": targets.quantile(model, value) for value in p or _USUAL_PROBABILITIES}
-    wanted["mean"] = targets.mean(model)
-    wanted |= {f"reliability {value:.12g}": targets.reliability(model, value) for value in t or ()}
-    if use_stress is not None:
-        condition = model.condition(use_stress)
-        wanted = {label: target.through(*condition) for label, target in wanted.items()}
-    return cache(
-        lambda method: dict(zip(wanted, fit.estimates([*wanted.values()], method, None), strict=True))
-    )
+    wanted: dict[str, Quantity] = {
+        f"quantile {value:.12g}": partial(targets.quantile, p=value) for value in p or _USUAL_PROBABILITIES
+    }
+    wanted["mean"] = targets.mean
+    wanted |= {f"reliability {value:.12g}": partial(targets.reliability, t=value) for value in t or ()}
+    quantities = [one if use_stress is None else at_stress(one, use_stress) for one in wanted.values()]
+
+    @cache
+    def predict(method: str) -> dict[str, Estimate | Missing]:
+        return dict(zip(wanted, fit.estimates(quantities, method, None), strict=True))
+
+    # Bad arguments are refused before any slow check of the fit.
+    predict("wald")
+    return predict

@@ -4,7 +4,7 @@ A family's tail probability is divided by its likelihood ratio to the selected o
 ratio's inverse has a mean of about 1 if the family is true, which limits what the division can cost.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,11 +14,7 @@ from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist
 from lifederive.core.results import Block, Missing, Table, attempt, result_class
 from lifederive.inference.estimate import Estimate, TendsDown
-from lifederive.inference.fitted import Fitted
-from lifederive.inference.model import LifeModel
-from lifederive.inference.targets import Target
-
-Quantity = Callable[[LifeModel], Target]
+from lifederive.inference.fitted import Fitted, Quantity
 
 _MARGIN = 2.0  # Of AIC. Within it a family counts in full, which keeps its miss rate of 2.5% near 3%.
 _SIDES = ("lower", "upper")

@@ -33,6 +33,10 @@ _SMALLEST, _LARGEST = 1e-308, 1e308  # Outside these, a double has lost digits o
 _BEYOND = Missing("in this unit a variance is beyond the range of floating-point numbers", NumericalError)
 
 
+def at_stress(quantity: Quantity, stress: Any) -> Quantity:
+    return lambda model: quantity(model).through(*model.condition(stress))
+
+
 @result_class
 class Fitted(Result):
     family: str

@@ -152,7 +152,11 @@ def mean(model: LifeModel) -> Target:
 
     def linked(eta: Array) -> tuple[Array, Array]:
         values, gradients = _by_row(kernel.mean_jet(*eta.T), len(eta))
-        if (unsettled := ~np.isfinite(values + gradients.sum(axis=1))).any():
+        unsettled = ~np.isfinite(values + gradients.sum(axis=1))
+        if len(eta) > 1:
+            # Among many points, as on a profile, one at which the mean all but diverges is not worth seconds.
+            unsettled &= values != np.inf
+        if unsettled.any():
             values[unsettled], gradients[unsettled] = checked(eta[unsettled])
         return values, gradients
 

@@ -63,6 +63,16 @@ def test_a_fault_in_the_kernel_is_caught(copy_of):
     assert 1e-9 < faults_in("exponential")["kernel.density_jet"].error < 1e-5
 
 
+def test_faults_of_the_third_order_are_caught(copy_of):
+    def spoil_the_last_derivative(function):
+        third = function.body[-1].value.elts[-1]
+        third.elts[-1] = ast.parse(f"1.000001 * ({ast.unparse(third.elts[-1])})", mode="eval").body
+
+    copy_of("families.weibull", _log_survival_jet_3=spoil_the_last_derivative, _estimator_bias=flip_a_sign)
+    faults = set(faults_in("weibull")) - {"kernel.interval_jet"}
+    assert faults == {"kernel.survival_jet_3", "estimator_bias", "estimator_bias, censored"}
+
+
 def test_faults_in_a_pair_are_caught_on_the_route_that_has_them(copy_of):
     copy_of("pairs.weibull__inverse_gaussian", _kl=change_the_eighth_digit, _A=flip_a_sign)
     faults = faults_in("weibull -> inverse_gaussian")

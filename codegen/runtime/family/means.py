@@ -16,22 +16,29 @@ from .existence import absence
 from .forms import Forms
 from .peak import find_peak
 
-_NODES = np.arange(-7, 7.01, 1 / 32)
-"""In t, where w = mode + width * sinh(t)."""
+_STEP, _NEAR, _FAR = 1 / 32, 6, 20
+"""Of the rule in t, where w = mode + width * sinh(t), and its two reaches."""
 _ROUNDING = 1e-12
 _COARSE_TOLERANCE = 1e-7
 """Between the rule and that of twice its step, which leaves about the square of this."""
 
 
 def mean_jet(forms: Forms, eta: Sequence[Array]) -> Jet:
-    """The `y` of the mean, with its gradient, at flat arrays `eta`; nan where it is not settled cheaply."""
+    """The `y` of the mean, with its gradient, at flat arrays `eta`.
+
+    It is inf where the mean diverges or all but does, and nan where it is not settled for another reason.
+    """
     found = np.full((1 + len(eta), len(eta[0])), np.nan)
-    if "mean" in forms.conditions and forms.support.is_whole:
-        parameters = np.broadcast_arrays(*forms.from_working(*eta))
-        closed = {"mean", "mean_gradient"} <= forms.expectations.keys()
-        found = _closed(forms, eta, parameters) if closed else _integrated(forms, eta)
-        if forms.conditions["mean"]:
-            found[:, [bool(absence(forms, "mean", point)) for point in np.transpose(parameters)]] = np.nan
+    if forms.support.is_whole:
+        parameters, known = np.broadcast_arrays(*forms.from_working(*eta)), "mean" in forms.conditions
+        if known and {"mean", "mean_gradient"} <= forms.expectations.keys():
+            found = _closed(forms, eta, parameters)
+        if forms.conditions.get("mean"):
+            found[:, [bool(absence(forms, "mean", point)) for point in np.transpose(parameters)]] = np.inf
+        # Only a far reach can show that an integral converges.
+        for reach in (_NEAR, _FAR) if known else (_FAR,):
+            if (rows := np.isnan(found[0])).any():
+                found[:, rows] = _integrated(forms, [each[rows] for each in eta], reach)
     return Jet([(found[0],), tuple(found[1:])])
 
 
@@ -51,19 +58,24 @@ def _closed(forms: Forms, eta: Sequence[Array], parameters: Sequence[Array]) -> 
     return np.where((mean.error <= allowed) & smooth, found, np.nan)
 
 
-def _integrated(forms: Forms, eta: Sequence[Array]) -> Array:
+def _integrated(forms: Forms, eta: Sequence[Array], reach: int) -> Array:
     location, shapes = forms.split(eta)
     mode, width = (np.broadcast_to(each, len(eta[0]))[:, None] for each in find_peak(forms, shapes))
-    offset = width * np.sinh(_NODES)
+    nodes = np.arange(-reach, reach + _STEP / 2, _STEP)
+    offset = width * np.sinh(nodes)
     density = jet(forms, "density", 1, mode + offset, *(shape[:, None] for shape in shapes))
-    weights = np.exp(density.value) * width * np.cosh(_NODES) * (_NODES[1] - _NODES[0])
-    deviations = np.expm1(offset) if forms.support.positive else offset
-    functions = np.array(
-        [np.ones(offset.shape), deviations, *(deviations * slope for slope in density.gradient)]
-    )
-    terms = np.where(weights == 0, 0, weights * functions)
+    logs = density.value + np.log(width * np.cosh(nodes) * _STEP)
+    weights = np.exp(logs)
+    deviations = weights * offset
+    if forms.support.positive:
+        # In a heavy tail the density underflows before its product with x does.
+        deviations = np.where(offset > 1, np.exp(logs + offset) - weights, weights * np.expm1(offset))
+    slopes = (np.where(deviations == 0, 0, deviations * slope) for slope in density.gradient)
+    terms = np.array([weights, deviations, *slopes])
     mass, first, *gradient = fine = terms.sum(axis=-1)
     doubt = abs(fine - 2 * terms[..., ::2].sum(axis=-1)) + 1e8 * abs(terms[..., [0, -1]]).sum(axis=-1)
     settled = (doubt <= _COARSE_TOLERANCE * abs(terms).sum(axis=-1)).all(axis=0) & (abs(mass - 1) < _ROUNDING)
     shift, size = (np.log1p(first), 1 + first) if forms.support.positive else (first, 1)
-    return np.where(settled, np.vstack([location + mode[:, 0] + shift, np.divide(gradient, size)]), np.nan)
+    far_out = abs(deviations[:, abs(nodes) > _FAR / 2]).sum(axis=-1) > _COARSE_TOLERANCE
+    found = np.vstack([location + mode[:, 0] + shift, np.divide(gradient, size)])
+    return np.where(settled & np.isfinite(first), found, np.where(far_out, np.inf, np.nan))

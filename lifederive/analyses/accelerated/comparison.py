@@ -25,9 +25,9 @@ from lifederive.core.results import (
 )
 from lifederive.data.reading import as_life_data
 from lifederive.inference import targets
-from lifederive.inference.choice import ChoiceEstimate, Quantity, allowing_for_choice, in_a_sentence
+from lifederive.inference.choice import ChoiceEstimate, allowing_for_choice, in_a_sentence
 from lifederive.inference.estimate import Estimate, estimates_blocks
-from lifederive.inference.model import LifeModel
+from lifederive.inference.fitted import Quantity, at_stress
 from lifederive.inference.ranking import TIE, rank, trailing_p_value
 from lifederive.models import catalogue
 from lifederive.models.distribution import NumericFamily, family
@@ -80,10 +80,7 @@ class AltComparison(Result):
     ) -> ChoiceEstimate:
         if stress is None and (stress := self.use_stress) is None:
             raise InputError("give a use_stress, here or to compare_alt: life depends on the stress")
-
-        def there(model: LifeModel) -> targets.Target:
-            return quantity(model).through(*model.condition(stress))
-
+        there = at_stress(quantity, stress)
         return given(
             *allowing_for_choice(self.fits, attempt(lambda: self.selected), [there], confidence, shown)
         )

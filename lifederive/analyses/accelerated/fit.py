@@ -19,7 +19,7 @@ from lifederive.data.reading import as_life_data
 from lifederive.inference import targets
 from lifederive.inference.covariance import COVARIANCES
 from lifederive.inference.estimate import Estimate
-from lifederive.inference.fitted import Fitted, fitted_fields
+from lifederive.inference.fitted import Fitted, at_stress, fitted_fields
 from lifederive.inference.model import LifeModel
 from lifederive.models.distribution import Distribution, NumericFamily
 from lifederive.models.distribution import family as find_family
@@ -45,9 +45,7 @@ class AltFit(Fitted):
         method: str,
         confidence: float | None,
     ) -> Estimate:
-        return self.estimate(
-            lambda model: target_of(model).through(*model.condition(stress)), method, confidence
-        )
+        return self.estimate(at_stress(target_of, stress), method, confidence)
 
     def quantile(
         self, p: float, use_stress: Stress, *, method: str = "wald", confidence: float | None = None

@@ -12,9 +12,10 @@ from lifederive.core.errors import InputError
 from lifederive.core.results import Maybe, Missing, Result, attempt, both, given, internal, result_class
 from lifederive.data.life_data import LifeData
 from lifederive.inference import targets
-from lifederive.inference.choice import ChoiceEstimate, Quantity, allowing_for_choice
+from lifederive.inference.choice import ChoiceEstimate, allowing_for_choice
 from lifederive.inference.estimate import Estimate
 from lifederive.inference.fit import Fit
+from lifederive.inference.fitted import Quantity
 from lifederive.inference.ranking import score
 from lifederive.models.distribution import family
 from lifederive.simulation.goodness import GoodnessOfFit

@@ -45,6 +45,7 @@ def check_kernel(
             member.check_quantile(p) for p in (tail, *generator.uniform([0.1, 0.5], [0.5, 0.9]), 1 - tail)
         ]
         member.check_jets(places)
+        member.check_third_derivatives(places[1::2])
         member.check_intervals(places[1], places[2])
         if kernel.has_scale and kernel.support.positive:
             member.check_step_stress(places[2])
@@ -155,15 +156,19 @@ class _Member:
                 self._compare_jet(f"{outcome}_jet", among_others, expected, y=y)
                 if index == 1 and outcome in kernel.summed_jets:
                     self._compare_jet("summed_jet", self._summed(outcome, y, among_others), expected, y=y)
-                if index in (1, len(places) - 1):
-                    third = _element(kernel.jet(outcome, np.array(places), eta, 3), index, len(places))
-                    self._compare_jet(f"{outcome}_jet_3", third, expected, self._stencil.third(function), y=y)
                 if index == 1:
                     self._compare_jet("precise", kernel.precise.jet(outcome, y, eta), expected, y=y)
             slopes = Stencil(1, lambda offsets, y=point.y: self._definition.at_y(y + offsets[0]))  # type: ignore[misc]
             _, first, second = slopes.terms(self._law.log_density)
             emitted = partial(self._kernel.log_density_slopes, y, *self._eta)
             self._compare("log_density_slopes", emitted, _by_largest(first + second), y=y)
+
+    def check_third_derivatives(self, places: list[float]) -> None:
+        for y in places:
+            for outcome, function in self._log_likelihoods(self._definition.at_y(y)).items():
+                jet = _element(self._kernel.jet(outcome, np.array([y]), tuple(self._eta), 3), 0, 1)
+                expected, third = self._stencil.terms(function), self._stencil.third(function)
+                self._compare_jet(f"{outcome}_jet_3", jet, expected, third, y=y)
 
     def _summed(self, outcome: Outcome, y: float, layout: Jet) -> Jet:
         """For two halves of a unit at `y`, with the origin a little way from there."""
