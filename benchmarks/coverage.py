@@ -236,7 +236,7 @@ def show(name: str, true: ld.Distribution, found: Cell) -> None:
 def main(count: int) -> None:
     start = time.process_time()
     print(
-        f"Percent of {count} samples. Of the 0.01 quantile, lower too high and upper too low: Wald | profile |"
+        f"Percent of {count} samples. The 0.01 quantile, lower too high and upper too low: Wald | profile |"
     )
     print(
         "calibrated. Then the calibrated range over all quantities | fell back | public calls that disagree"
