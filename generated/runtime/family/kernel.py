@@ -119,7 +119,7 @@ class Kernel:
 
     @np.errstate(all="ignore")
     def mean_jet(self, *eta: Array) -> Jet:
-        """The `y` of the mean with its gradient, at flat arrays; not finite where only the public one can tell."""
+        """The `y` of the mean with its gradient, at flat arrays; not finite if it is not settled."""
         return mean_jet(self.forms, eta)
 
     def sampler(self, *eta: float) -> Sampler:
