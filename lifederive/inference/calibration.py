@@ -28,7 +28,10 @@ class Calibration:
         timed = ((samples.lower == samples.upper) | (samples.upper == np.inf)).all()
         # A density that jumps, as at a change of stress, has terms that no derivative in time would find.
         smooth = problem.steps is None and problem.base.support.breaks is None
-        if timed and smooth and samples.cutoff is None:
+        # Where a density has two humps or ends early, a failure cannot follow its quantile far.
+        forms = problem.base.forms
+        one_hump = not (forms.components or forms.support.log_never or len(forms.parameters) > 3)
+        if timed and smooth and one_hump and samples.cutoff is None:
             self._terms, directions = _along_quantiles(problem, theta)
         else:
             # Severini's form: the sample's covariance of each unit's score with its log-likelihood.

@@ -36,8 +36,8 @@ class Estimate(Result):
     upper: Maybe[float]
     confidence: float
     method: str
-    """The one that was used: "profile" if neither bound could be calibrated, "simulated" if the parameters
-    move an end or a kink of the density, and "exact" with no failures."""
+    """The one that was used: "profile" if neither bound could be calibrated, "simulated" for a maximum at
+    an end or a kink of the density, and "exact" with no failures."""
     note: str | None = field(default=None, kw_only=True)
     """A caution about the bounds, such as why one is not by the method asked for."""
 
@@ -76,7 +76,9 @@ def estimates_blocks(
     ]
     columns = ("", "estimate", "standard error", "lower", "upper", *("Wald lower", "Wald upper") * bool(wald))
     used = {item.method for item in estimates.values() if isinstance(item, Estimate)}
-    name = _TITLES[used.pop() if len(used) == 1 else method]
+    name = (
+        _TITLES[method] if method in used or not used else " and ".join(_TITLES[own] for own in sorted(used))
+    )
     title = f"Estimates with {100 * confidence:.10g}% {name} intervals"
     return [Table(title, columns, rows), *notes_of(estimates)]
 

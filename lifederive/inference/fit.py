@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lifederive.core import arguments
+from lifederive.core.errors import DoesNotExist
 from lifederive.core.results import Block, Missing, attempt, result_class
 from lifederive.core.types import Array, Figure
 from lifederive.data.reading import as_life_data
@@ -81,6 +82,12 @@ class BoundOnLife(Fit):
 
     def blocks(self) -> list[Block]:
         return [*self.summary_blocks(), *self.leading_blocks(self.intervals)]
+
+
+def comparable(found: Fit) -> Fit:
+    if isinstance(found, BoundOnLife):
+        raise DoesNotExist("there are no failures, so the data favour no family; `fit` gives a bound on life")
+    return found
 
 
 def fit(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lifederive.core.caching import cached
+from lifederive.core.errors import NumericalError
 from lifederive.core.results import Missing
 from lifederive.core.types import Array
 from lifederive.inference.bounds import Bound, Shift, bounds
@@ -21,8 +22,8 @@ from lifederive.inference.targets import Target, critical_z, linked_or_nan
 
 _SPARE_FAILURES = 4  # Beyond the number of parameters. With fewer, the miss rates are not assured.
 _WIDENED = (
-    "The fit is not regular, so these are profile-likelihood bounds at the chi-squared level of two degrees "
-    "of freedom. That is exact for an end which the data attain, and cautious for other quantities."
+    "The parameters move an end of the support, so these are profile-likelihood bounds at the chi-squared "
+    "level of two degrees of freedom. That is right for an end which the data attain, and otherwise cautious."
 )
 
 
@@ -62,24 +63,45 @@ def intervals_of(
     moves, fault = basis.regularity
     if method == "wald" and not fault:
         return [Interval(*target.scale.wald_bounds(*centre, confidence), method) for target, centre in wanted]
-    simulating = method != "profile" and moves is not Moves.NOTHING
-    simulated = [_simulated(basis, *each, confidence) if simulating else None for each in wanted]
-    rest = iter(
-        _profiled(
-            basis, [each for each, own in zip(wanted, simulated, strict=True) if not own], confidence, method
-        )
-    )
-    found = [own or next(rest) for own in simulated]
     if moves is Moves.NOTHING:
-        return found
-    return [_up_to_the_data(basis, target, own) for (target, _), own in zip(wanted, found, strict=True)]
+        return _profiled(basis, wanted, confidence, method)
+    ends = [_end_among(basis, target) for target, _ in wanted]
+    # At a corner, simulation is exact or nearly so. Beside a smooth end the profile misses less often.
+    simulating = method != "profile" and moves is not Moves.AN_END
+    simulated = [
+        _simulated(basis, *each, confidence) if simulating and end is None else None
+        for each, end in zip(wanted, ends, strict=True)
+    ]
+    left = [each for each, own in zip(wanted, simulated, strict=True) if own is None]
+    profiled, found = iter(_profiled(basis, left, confidence, method)), []
+    for each, own, end in zip(wanted, simulated, ends, strict=True):
+        interval = own or _up_to_the_data(basis, end, next(profiled))
+        lost = _is_lost(interval.lower) or _is_lost(interval.upper)
+        fallback = _simulated(basis, *each, confidence) if lost and method != "profile" else None
+        found.append(
+            interval if fallback is None else _up_to_the_data(basis, end, _completed(interval, fallback))
+        )
+    return found
+
+
+def _is_lost(bound: float | Missing) -> bool:
+    return isinstance(bound, Missing) and bound.error is NumericalError
+
+
+def _completed(interval: Interval, simulated: Interval) -> Interval:
+    """With a simulated bound on each side on which the profile could not be followed."""
+    lost = {
+        side: getattr(simulated, side) for side in ("lower", "upper") if _is_lost(getattr(interval, side))
+    }
+    note = f"The profile could not be followed to the {' or '.join(lost)} bound, so that is simulated."
+    return interval._replace(**lost, note=f"{interval.note} {note}")
 
 
 def _simulated(basis: Basis, target: Target, centre: Centre, confidence: float) -> Interval | None:
     replicates = basis.replicates
     if replicates is None or (ends := replicates.bounds(target, centre.linked, confidence)) is None:
         return None
-    reason = basis.regularity.fault or "the parameters move an end or a kink of the density"
+    reason = basis.regularity.fault or "the parameters move a kink of the density"
     lost = replicates.drawn + 1 - len(replicates.theta)
     note = f"These bounds come from {replicates.drawn} samples simulated from the fit, since {reason}."
     note += f" Those with no maximum ({lost}) are left out." * bool(lost)
@@ -94,7 +116,8 @@ def _profiled(
         return []
     maximum, (targets, centres) = basis.maximum, zip(*wanted, strict=True)
     profiles = Profiles(basis.model.problem, maximum.as_optimum(), targets, *np.array(centres).T)
-    if not basis.regularity.fault:
+    moves, fault = basis.regularity
+    if not (fault or (method == "calibrated" and moves is Moves.AN_END)):
         return likelihood_intervals(profiles, maximum.hessian, confidence, method)
     # The confidence at which one degree of freedom has the quantile of two.
     widened = math.erf(math.sqrt(-math.log1p(-confidence)))
@@ -104,23 +127,26 @@ def _profiled(
     ]
 
 
-def _up_to_the_data(basis: Basis, target: Target, found: Interval) -> Interval:
-    """A quantity that is an end of the support cannot pass the nearest age in the data."""
+def _end_among(basis: Basis, target: Target) -> int | None:
+    """0 or 1, if the target is the lower or the upper end of the support."""
     model, theta = basis.model, basis.maximum.theta
     if (places := model.problem.places) is None or places.has_slopes:
-        return found
+        return None
     nearby = theta + 0.01 * np.eye(len(theta) + 1, len(theta), -1) * places.units
     own = [target.scale.natural(value) for value in linked_or_nan(target, nearby)[0]]
-    is_lower, is_upper = (
-        np.allclose(own, list(map(model.centring.x, end)), rtol=1e-10, atol=0)
-        for end in places.at(nearby).T[:2]
-    )
-    first, last = map(model.centring.x, places.extremes(np.zeros(1, np.intp), theta[None]).y[0])
-    if is_lower:
-        return found._replace(upper=first if isinstance(found.upper, Missing) else min(found.upper, first))
-    if is_upper:
-        return found._replace(lower=last if isinstance(found.lower, Missing) else max(found.lower, last))
-    return found
+    ends = ([model.centring.x(y) for y in end] for end in places.at(nearby).T[:2])
+    return next((side for side, end in enumerate(ends) if np.allclose(own, end, rtol=1e-10, atol=0)), None)
+
+
+def _up_to_the_data(basis: Basis, end: int | None, found: Interval) -> Interval:
+    """An end of the support cannot pass the nearest age in the data."""
+    model = basis.model
+    if end is None or (places := model.problem.places) is None:
+        return found
+    age = model.centring.x(places.extremes(np.zeros(1, np.intp), basis.maximum.theta[None]).y[0, end])
+    if end:
+        return found._replace(lower=age if isinstance(found.lower, Missing) else max(found.lower, age))
+    return found._replace(upper=age if isinstance(found.upper, Missing) else min(found.upper, age))
 
 
 def likelihood_intervals(

@@ -14,6 +14,7 @@ from lifederive.inference.spikes import can_spike, on_a_spike
 
 _TILT = 20  # Times all the weight. So much on one failure draws a spike to it, if the family has one.
 _PROBE_STEPS = 100
+_ATTAINED = TOUCHING / 1000
 _ONE = np.zeros(1, np.intp)
 
 
@@ -22,6 +23,8 @@ class Moves(Enum):
 
     NOTHING = auto()
     AN_END = auto()
+    AN_ATTAINED_END = auto()
+    """It lies at an age in the data."""
     A_BREAK = auto()
 
 
@@ -39,6 +42,8 @@ def regularity(model: LifeModel, maximum: Maximum) -> Regularity:
     eta = np.delete(maximum.theta, slice(1, 1 + problem.size - len(kernel.parameters)))
     moving = np.ones(2, bool) if places is None else places.moving(_ONE, theta)[0]
     moves = Moves.A_BREAK if moving[2:].any() else Moves.AN_END if moving.any() else Moves.NOTHING
+    if places is not None and moves is Moves.AN_END and places.nearest(_ONE, theta)[1][0] < _ATTAINED:
+        moves = Moves.AN_ATTAINED_END
     if model.data.exact.any():
         samples = problem.samples
         last = (
@@ -47,8 +52,12 @@ def regularity(model: LifeModel, maximum: Maximum) -> Regularity:
             else samples.lower.max()
         )
         if reason := kernel.irregularity(*eta, upper=last):
+            if moves is Moves.AN_ATTAINED_END:
+                return Regularity(
+                    moves, "an end of the support is estimated by the extreme observation, at rate 1/n"
+                )
             return Regularity(moves, f"the Fisher information does not exist at the estimate ({reason})")
-    if places is not None and moves is Moves.AN_END and places.nearest(_ONE, theta)[1][0] < TOUCHING / 100:
+    if moves is Moves.AN_ATTAINED_END:
         return Regularity(moves, "an end of the fitted support lies at an age in the data")
     return Regularity(moves)
 
@@ -73,10 +82,11 @@ def spike_time(model: LifeModel, theta: Array) -> float | None:
         )
         spiked = found.theta[found.status == Status.SPIKE]
         # Beside an end, the likelihood itself may rise only nearer than a double can resolve.
-        if len(spiked) and (
-            problem.base.support.ends or (problem.maximise(spiked[None]).status == Status.SPIKE).any()
-        ):
-            return model.centring.x(samples.lower[0, unit])
+        if len(spiked) and not problem.base.support.ends:
+            found = problem.maximise(spiked[None])
+            spiked = found.theta[found.status == Status.SPIKE]
+        if len(spiked):
+            return model.densest_failure(spiked[0])
     return None
 
 

@@ -1,6 +1,6 @@
 """A family set against observed data: its likelihood, its parameters, and its maximum or why it has none."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -82,11 +82,18 @@ class LifeModel:
             or self._divergence(theta, status)
         )
 
+    def densest_failure(self, theta: Array) -> float:
+        exact, sample = (
+            np.flatnonzero(self.data.exact),
+            replace(self.problem.samples, entry=None, cutoff=None),
+        )
+        (heights,), _ = contributions(self.problem.kernel, sample, theta[None])
+        return float(self.data.lower[exact[np.fmax(heights[exact], -np.inf).argmax()]])
+
     def _only_spikes(self, theta: Array) -> DoesNotExist:
         known = [each.family.name for each in simpler_families(self.family) if each.is_known]
         simpler = f"fit {known[-1]}" if known else "fit a family with fewer parameters"
-        exact = np.flatnonzero(self.data.exact)
-        time = self.data.lower[exact[self.unit_logliks(theta)[exact].argmax()]]
+        time = self.densest_failure(theta)
         return DoesNotExist(
             f"{self.family.name} has no maximum likelihood estimate on these data: the likelihood is "
             f"unbounded, through a spike of the density on the failure at {time:.6g}, and the search found "

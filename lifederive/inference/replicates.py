@@ -1,13 +1,14 @@
 """Bounds by the parametric bootstrap-t, for a fit to which the usual large-sample theory does not apply.
 
-Each replication is studentised by the outer product of its scores. That follows the data's location and
-scale, so the bounds are exact for a location-scale family such as the Pareto, whatever its rate.
+Each replication is studentised by a spread that depends only on its estimates. That follows the data's
+location and scale, so the bounds are exact for a location-scale family such as the Pareto.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from lifederive._generated.runtime import Kernel
 from lifederive.core.linalg import eigh
 from lifederive.core.types import Array
 from lifederive.data.observing.from_data import own_scheme
@@ -15,12 +16,14 @@ from lifederive.inference.drawing.by_kinds import ByKinds
 from lifederive.inference.likelihood import score_products
 from lifederive.inference.model import LifeModel
 from lifederive.inference.problem import Problem
+from lifederive.inference.samples import Samples
 from lifederive.inference.search import fit_samples
 from lifederive.inference.targets import Target, linked_or_nan
 
 _MOST, _FEWEST = 999, 299
 _BUDGET = 400_000  # Replications x units x starts: a few seconds.
 _LEAST_IN_A_TAIL = 4
+_STRETCHES = 25  # Of ranks, which are shortest at the two extremes.
 _RIDGE = 1e-8  # The scores of an end may all be equal, which leaves their product singular.
 
 
@@ -76,10 +79,18 @@ def replicates_of(model: LifeModel, theta: Array) -> Replicates | None:
     rows = np.flatnonzero(fits.usable)
     if len(rows) < count / 4:
         return None
-    stretch, problem = centring.stretch, model.problem
-    products = [
-        score_products(problem.kernel, problem.samples, theta[None]),
-        score_products(kernel, samples.select(rows), fits.theta[rows]) * stretch * stretch[:, None],
-    ]
-    points = np.vstack([theta, (fits.theta[rows] - centring.shift) / stretch])
-    return Replicates(points, score_roots(np.concatenate(products)), count)
+    points = np.vstack([eta, fits.theta[rows]])
+    products = (
+        _typical_products(kernel, points, units, data.failures) * centring.stretch * centring.stretch[:, None]
+    )
+    return Replicates((points - centring.shift) / centring.stretch, score_roots(products), count)
+
+
+def _typical_products(kernel: Kernel, eta: Array, units: int, failures: float) -> Array:
+    """Of the scores in a sample of evenly spread quantiles, which unlike the information are finite."""
+    edges = np.unique(np.round(failures * np.sin(np.linspace(0, np.pi / 2, _STRETCHES)) ** 2))
+    ranks = np.append((edges[1:] + edges[:-1]) / 2, failures - 0.25)
+    columns = list(eta.T[..., None])
+    lower = kernel.quantile(-np.expm1(kernel.log_never(*columns)) * ranks / units, *columns)
+    upper = np.where(np.arange(len(ranks)) < len(edges) - 1, lower, np.inf)
+    return score_products(kernel, Samples(lower, upper, np.diff(edges, append=units)[None]), eta)

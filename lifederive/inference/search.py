@@ -19,7 +19,7 @@ from lifederive.inference.precise import by_precision, least_spread, narrower_th
 from lifederive.inference.problem import Problem
 from lifederive.inference.regular import is_regular, regular_maxima, regular_maximum
 from lifederive.inference.ridge import follow_ridge
-from lifederive.inference.spikes import can_spike
+from lifederive.inference.spikes import can_spike, on_a_spike
 from lifederive.models.distribution import family_of
 from lifederive.models.simpler import simpler_families
 
@@ -31,6 +31,7 @@ _FEW = 0.25  # So small a share of the replications is worth packing anew.
 _LAST_STEP = 1e-4  # In step units. A longer one from a maximum is rounding, magnified by the Hessian.
 _WIDENINGS = (0.3, 3, 30)  # Of the spread, for restarts.
 _MOST_RIDGES = 4  # That are followed, as long as each ends in a spike.
+_PROBES, _CHANGE = 5.0 * np.arange(1, 41), 1e-5  # Distances from a limit, and a gain beyond rounding.
 _SCANNED = 200_000  # Units x positions of a break.
 _SHIFTS = (-6, -2, 2, 6)  # Of the median, in spreads, when no start has converged.
 
@@ -171,8 +172,8 @@ def _search(problem: Problem, effort: Effort, start: Array | None) -> Optimum:
     if start is not None:
         points = np.insert(points if points.shape[1] > 1 else points[:, :0], 0, start, axis=1)
     if effort is Effort.SIMULATED:
-        return best_of(problem.maximise(points), points.shape[1])
-    found = _with_restarts(problem, _tried(problem, [points]))
+        return best_of(_without_near_spikes(problem, problem.maximise(points)), points.shape[1])
+    found = _without_near_spikes(problem, _with_restarts(problem, _tried(problem, [points])))
     for _ in range(_MOST_RIDGES):
         row = np.argmax(merit(found), keepdims=True)
         if found.status[row] in (Status.INTERIOR, Status.SPIKE):
@@ -187,6 +188,21 @@ def _search(problem: Problem, effort: Effort, start: Array | None) -> Optimum:
 
 def _best(found: Optimum) -> Optimum:
     return best_of(found, len(found.loglik))
+
+
+def _without_near_spikes(problem: Problem, found: Optimum) -> Optimum:
+    """A peak on two close failures is bounded only because they differ. It yields to any other maximum."""
+    kernel, count = problem.base, len(problem.samples.lower)
+    # Beside an end, a peak on the first failures can be the true shape of the density.
+    if problem.steps is None and can_spike(kernel) and not kernel.support.ends and len(found.loglik) > count:
+        rows, narrow = np.flatnonzero(found.status == Status.INTERIOR), np.zeros(len(found.loglik), bool)
+        if len(own := rows // (len(narrow) // count)):
+            narrow[rows] = on_a_spike(
+                kernel, problem.samples, own, found.theta[rows], problem.starts.spread[own]
+            )
+        others = (found.usable & ~narrow).reshape(count, -1).any(axis=1, keepdims=True)
+        found.status[(narrow.reshape(count, -1) & others).ravel()] = Status.SPIKE
+    return found
 
 
 def _with_restarts(problem: Problem, found: Optimum) -> Optimum:
@@ -220,7 +236,22 @@ def _tried(problem: Problem, candidates: list[Array], so_far: Optimum | None = N
         _, distinct = np.unique(trial.loglik.round(3), return_index=True)
         points = np.where(trial.status[:, None] == Status.INTERIOR, trial.theta, points)[:, distinct]
     found = problem.maximise(points)
+    if can_spike(problem.base):
+        _leave_false_limits(problem, found)
     return found if so_far is None else Optimum._make(map(partial(np.append, axis=0), so_far, found))
+
+
+def _leave_false_limits(problem: Problem, found: Optimum) -> None:
+    """A far start may be level with a limit from which the likelihood rises, if only to a spike."""
+    for row in np.flatnonzero((found.status == Status.LIMIT) & found.direction.any(axis=1)):
+        ray = found.direction[row] / np.abs(found.direction[row] / problem.starts.units[0]).max()
+        for way in (-1, 1):
+            probes = found.theta[row] + way * _PROBES[:, None] * ray
+            gains = (problem.pilot or problem).terms(np.vstack([found.theta[row], probes]))[0]
+            changed = np.flatnonzero(~(np.abs(gains[1:] - gains[0]) < _CHANGE))
+            if len(changed) and gains[1 + changed[0]] > gains[0]:
+                _store(found, np.array([row]), problem.maximise(probes[None, changed[:1]]))
+                break
 
 
 def _reach_limits(problem: Problem, fits: Optimum, unsettled: Mask) -> None:

@@ -7,16 +7,23 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtrc, chdtri, ndtr
 
+from lifederive.core.errors import DoesNotExist
 from lifederive.core.types import Array
 from lifederive.inference.ranking import TIE, penalty
 from lifederive.models.distribution import NumericFamily
 from lifederive.models.misspecification import Misspecification
+from lifederive.models.simpler import SINGULAR
 
 _NODES = 1000
 
 
 def chi_squared_tail(statistic: float, extra_parameters: int, nesting: str | None) -> float:
     """At an edge, the extra parameter is held there half of the time (Self and Liang 1987)."""
+    if nesting == SINGULAR:
+        raise DoesNotExist(
+            "the smaller family lies where the larger is not regular (a weight of 0, equal parts, a fraction "
+            "of 1 or a threshold), so the likelihood ratio is not chi-squared and must be simulated"
+        )
     if statistic <= TIE:
         return 1.0
     freedoms = (extra_parameters - 1, extra_parameters) if nesting == "edge" else (extra_parameters,)

@@ -12,9 +12,7 @@ _WIDTHS = (1e-1, 1e-2, 1e-4)  # In spreads. Beside a narrow mode, only a small o
 
 def can_spike(kernel: Kernel) -> bool:
     """With no ends and one shape, a density that narrows to a point leaves none for the other units."""
-    return (
-        len(kernel.parameters) > 2 or not kernel.support.is_whole or kernel.forms.outlined_starts is not None
-    )
+    return len(kernel.parameters) > 2 or not kernel.support.is_whole or bool(kernel.forms.components)
 
 
 def under_peaks(kernel: Kernel, samples: Samples, replications: Rows, theta: Array, width: Array) -> Mask:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -20,6 +21,7 @@ from lifederive.data.observing.scheme import Scheme
 from lifederive.data.reading import as_life_data
 from lifederive.models import catalogue
 from lifederive.models.distribution import Distribution, NumericFamily, family, require_single
+from lifederive.models.simpler import edge_in_words, nesting
 
 ROUGH = 1e-6
 """A tolerance that is ample for a fitted truth, and at which doubles nearly always suffice."""
@@ -32,7 +34,8 @@ def pair_of(true: NumericFamily, fitted: NumericFamily) -> Pair:
         raise catalogue.unpaired(true.name, fitted.name)
     if catalogue.has_pair(true.entry, fitted.entry):
         return catalogue.pair_module(true.entry, fitted.entry).PAIR
-    return Pair.of_kernels(true.kernel, fitted.kernel)
+    pair = Pair.of_kernels(true.kernel, fitted.kernel)
+    return replace(pair, nesting=nesting(true, fitted), edge=edge_in_words(true, fitted))
 
 
 @result_class
@@ -156,7 +159,7 @@ class Misspecification(Result):
         return bool(self._solution.nested)
 
     def nesting(self) -> str | None:
-        """None, "interior" or "edge", for how the whole true family is known to lie in the fitted one."""
+        """How the whole true family is known to lie in the fitted one; see `simpler.nesting`."""
         return pair_of(self.true.numeric_family, self.fitted_family).nesting
 
     @property

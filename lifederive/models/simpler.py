@@ -11,6 +11,9 @@ from lifederive.models import catalogue
 from lifederive.models.composed.entries import FIXED, AnyEntry, Composed, composed, with_values
 from lifederive.models.distribution import NumericFamily
 
+SINGULAR = "singular"
+"""Nested where parameters are not identified or an end moves, so that no chi-squared law holds."""
+
 _MOST = 24
 _WORDS = {
     "shifted": "threshold -> 0",
@@ -39,14 +42,42 @@ def simpler_families(family: NumericFamily) -> list[Simpler]:
     return [each for each in found if each.family.kernel.support.positive == positive]
 
 
-def is_known_limit(inner: NumericFamily, outer: NumericFamily) -> bool:
-    return inner.entry in dict(_reductions(outer.entry))
+def nesting(inner: NumericFamily, outer: NumericFamily) -> str | None:
+    """None, "interior", "edge" or `SINGULAR`, for how the first family is known to lie in the second."""
+    return _nesting(inner.entry, outer.entry)
 
 
-def is_special_case(inner: NumericFamily, outer: NumericFamily) -> bool:
-    """Whether `inner` is `outer` with more of its parameters fixed."""
-    (first, fixed), (second, fewer) = _unfixed(inner.entry), _unfixed(outer.entry)
-    return first == second and fixed.items() > fewer.items()
+def edge_in_words(inner: NumericFamily, outer: NumericFamily) -> str | None:
+    """The limit of a composed family that holds `inner`, if one does."""
+    for simpler, words in _reductions(outer.entry) if isinstance(outer.entry, Composed) else ():
+        if _nesting(inner.entry, simpler):
+            return f"{simpler.name} limit" + f": {words}" * bool(words)
+    return None
+
+
+@lru_cache(maxsize=1024)
+def _nesting(inner: AnyEntry, outer: AnyEntry) -> str | None:
+    if inner == outer:
+        return "interior"
+    if catalogue.has_pair(inner, outer):
+        return catalogue.pair_module(inner, outer).NESTING
+    if any(_nesting(inner, simpler) for simpler, _ in _reductions(outer) if isinstance(outer, Composed)):
+        return SINGULAR
+    if not isinstance(inner, Composed):
+        return None
+    (first, fixed), (second, fewer) = _unfixed(inner), _unfixed(outer)
+    if first == second and fixed.items() >= fewer.items():
+        kinds: set[str | None] = {"interior"}
+    elif inner.rule == FIXED:
+        kinds = {_nesting(inner.parts[0], outer)}
+    elif isinstance(outer, Composed) and outer.rule == inner.rule:
+        orders = (set(map(_nesting, inner.parts, parts)) for parts in (outer.parts, outer.parts[::-1]))
+        kinds = next((own for own in orders if None not in own), {None})
+    else:
+        return None
+    if None in kinds:
+        return None
+    return "interior" if kinds == {"interior"} and not outer.module().KERNEL.support.ends else SINGULAR
 
 
 def _unfixed(entry: AnyEntry) -> tuple[object, dict[str, float]]:

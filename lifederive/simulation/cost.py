@@ -22,6 +22,7 @@ _TERM = {"summed": 20, "closed": 110, "series": 330, "quadrature": 40_000}  # Ov
 _CONDENSING = 50  # For each age, whatever the families.
 _INTERVAL = 25  # In tails.
 _SEVERAL_STARTS = 100  # A factor: each start has a long iteration.
+_START, _SLOW_START = 12, 60  # Factors for each start. A slow one ends at a corner, or has two parts.
 _TOWARDS_LIMIT = 10  # A factor: a family that cannot spread to fit a few early failures runs to a limit.
 _FEW_FAILED = 0.25
 
@@ -47,11 +48,21 @@ def _fit_cost(terms: Terms, kernel: Kernel) -> float:
     survival = _TERM["summed" if "survival" in kernel.summed_jets else route]
     cost = _OVERHEAD + density * terms.failures + survival * terms.tails
     cost += _INTERVAL * _TERM[route] * terms.intervals
+    if kernel.forms.outlined_starts or not kernel.support.is_whole:
+        return cost * _irregular_factor(kernel)
     if len(kernel.parameters) > 2:
         return cost * _SEVERAL_STARTS
     with np.errstate(all="ignore"):
         runs_off = terms.failed_share < _FEW_FAILED and kernel.shapes and not can_spread(kernel)
     return cost * (_TOWARDS_LIMIT if runs_off else 1)
+
+
+@cache
+def _irregular_factor(kernel: Kernel) -> int:
+    support = kernel.support
+    at_corners = support.breaks or (support.ends and len(kernel.parameters) <= 2)
+    slow = at_corners or kernel.forms.components
+    return len(kernel.starts(np.float64(0), np.float64(1))) * (_SLOW_START if slow else _START)
 
 
 def needs_no_search(terms: Terms, families: Sequence[NumericFamily]) -> bool:

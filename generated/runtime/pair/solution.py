@@ -60,6 +60,8 @@ class Pair:
     unknown: int | None = None
     direction: tuple[float, ...] = ()
     """For a pair nested at an edge, the way to it."""
+    edge: str | None = None
+    """In words, an edge to which there is no one way."""
 
     @classmethod
     def of_kernels(cls, true: Kernel, fitted: Kernel) -> "Pair":
@@ -145,6 +147,8 @@ class Solution:
     def boundary(self) -> str | None:
         """In words, the limit at which the best fit lies; None if it is attained or nothing exists."""
         forms = self._pair.fitted.forms
+        if self._pair.edge:
+            return self._pair.edge
         if self._pair.direction:
             return limit_in_words(forms, self._pair.direction)
         if self._too_many or self._unmet(self._pair.first_order, self._parameters):
@@ -312,7 +316,7 @@ class Solution:
             raise NumericalError(
                 f"{self._describe(name)} could not be computed: its density has a kink or a jump"
             )
-        if pair.direction:
+        if pair.direction or pair.edge:
             raise self._absent(name, f"the best fit is not attained, but is the {self.boundary}")
         if condition := self._unmet(pair.first_order, self._parameters):
             raise self._absent(name, f"needs {condition.text}")

@@ -31,7 +31,7 @@ from lifederive.data.life_data import LifeData
 from lifederive.data.observing.from_data import own_scheme
 from lifederive.data.observing.scheme import Scheme
 from lifederive.data.reading import as_life_data
-from lifederive.inference.fit import Fit, fit
+from lifederive.inference.fit import Fit, comparable, fit
 from lifederive.inference.ranking import rank
 from lifederive.models.distribution import NumericFamily
 from lifederive.simulation.replication import SimulationOptions, optional_replications
@@ -129,7 +129,7 @@ def _fit_each(
     fits, errors = {}, {}
     for family in families:
         try:
-            fits[family.name] = fit(data, family, confidence=confidence)
+            fits[family.name] = comparable(fit(data, family, confidence=confidence))
         except (DoesNotExist, InputError, NumericalError) as error:
             errors[family.name] = error
     if not fits:
@@ -213,3 +213,4 @@ def _cautions(
         )
     if any(pair.theory.extra_parameters and not pair.nested for pair in pairs):
         yield _OVERFITTING
+    yield from (f"Of {name}: {' '.join(own.notes)}" for name, own in fits.items() if own.notes)

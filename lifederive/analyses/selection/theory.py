@@ -6,7 +6,6 @@ from functools import cached_property, partial
 
 from scipy.special import ndtr, ndtri
 
-from lifederive.analyses.selection.nesting import IRREGULAR, nesting
 from lifederive.analyses.selection.settings import quantile_label
 from lifederive.core.errors import DoesNotExist, InputError
 from lifederive.core.results import Missing, attempt, given
@@ -16,6 +15,7 @@ from lifederive.inference.ranking import TIE, penalty
 from lifederive.inference.selection_law import SelectionLaw, chi_squared_tail
 from lifederive.models.distribution import Distribution
 from lifederive.models.misspecification import ROUGH, EstimateError, Misspecification
+from lifederive.models.simpler import SINGULAR, nesting
 
 # Below these, a test's variance is rounding error.
 _LEAST_COX_SHARE, _LEAST_VUONG_SPREAD = 1e-12, 1e3 * TIE
@@ -46,10 +46,8 @@ class PairTheory:
         self._n = true.n
         self.log_ratio = true.loglik - fitted.loglik
         self.extra_parameters = len(fitted.numeric_family.parameters) - len(true.numeric_family.parameters)
-        self.nesting = nesting(true.numeric_family.entry, fitted.numeric_family.entry)
-        self.nested_either_way = bool(
-            self.nesting or nesting(fitted.numeric_family.entry, true.numeric_family.entry)
-        )
+        self.nesting = nesting(true.numeric_family, fitted.numeric_family)
+        self.nested_either_way = bool(self.nesting or nesting(fitted.numeric_family, true.numeric_family))
 
     def under(self, scheme: Scheme) -> "PairTheory":
         return PairTheory(self._true, self._fitted, scheme, self._criterion)
@@ -195,7 +193,7 @@ class PairTheory:
         return chi_squared_tail(-2 * self.log_ratio, self.extra_parameters, self.nesting)
 
     def _refuse_irregular_nesting(self) -> None:
-        if self.nesting == IRREGULAR:
+        if self.nesting == SINGULAR:
             raise DoesNotExist(
                 f"{self._true.family} is nested in {self._fitted.family} at a point that is not regular, so "
                 "the likelihood ratio is not chi-squared and must be simulated"
