@@ -36,9 +36,7 @@ def errors(context: PairContext) -> None:
     if context.at_limit:
         return
     sheet, pair, true, fitted = context.sheet, context.pair, context.true, context.fitted
-    with sheet.step(
-        "errors", "Errors of the estimated quantile and mean", "" if context.has_minimiser else ABSENT
-    ):
+    with sheet.step("errors", "Errors of the estimated quantile and mean"):
         if not context.has_minimiser:
             sheet.say("With no minimiser, the estimates have no limit about which to measure their errors.")
             return

@@ -20,7 +20,7 @@ from derivations.display.prose import Citation, Paragraph, Piece
 from derivations.display.simplify import Simplifier, conventional
 from derivations.formulas import CLOSED, IMPLICIT, QUADRATURE
 
-_RESERVED = "x X u U w z t s p n e f g i j r v A B C D E F G H I K L M P R S V pi psi zeta Gamma Phi"
+_RESERVED = "x X u U w z t s p n e f g h i j r v A B C D E F G H I K L M P R S V pi psi zeta Gamma Phi"
 """Letters with a meaning of their own, which no parameter may have."""
 
 _NESTED_SOLIDUS = re.compile(r"/(?=[^()\[\]]*[)\]])")
@@ -66,7 +66,9 @@ class Sheet:
 
     def _printer(self, stacks: bool = True) -> Printer:
         fitted = self.document.fitted_parameters if self.at_minimiser else ()
-        return Printer(self.letters | {each: marks.starred(self.letters[each]) for each in fitted}, stacks)
+        return Printer(
+            {**self.letters, **{each: marks.starred(self.letters[each]) for each in fitted}}, stacks
+        )
 
     def width(self, expression: sp.Expr) -> float:
         """In lines."""

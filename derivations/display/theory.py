@@ -122,7 +122,7 @@ def pseudo_true(context: PairContext) -> None:
     sheet, pair = context.sheet, context.pair
     title = "The minimiser of the Kullback\N{EN DASH}Leibler divergence"
     if context.at_limit:
-        with sheet.step("pseudo_true", title, ABSENT):
+        with sheet.step("pseudo_true", title):
             sheet.say(
                 "The divergence tends to 0 without reaching it, so there is no minimiser and no sandwich."
             )

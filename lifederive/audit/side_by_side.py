@@ -5,6 +5,11 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from derivations.algebra.stable import with_normal_cdf
+from derivations.algebra.typeset import latex
+from derivations.algebra.typeset.printer import Printer
+from derivations.display.simplify import Simplifier
+
 
 @dataclass(frozen=True, repr=False)
 class SideBySide:
@@ -28,16 +33,16 @@ class SideBySide:
     def __repr__(self) -> str:
         return "\n".join(f"{label}: {expression}" for label, expression in self._rows())
 
-    def _latex(self, expression: sp.Expr) -> str:
-        names = {
-            symbol: self.notation[symbol.name]
-            for symbol in expression.free_symbols
-            if symbol.name in self.notation
-        }
-        return str(sp.latex(expression, symbol_names=names))
+    def _latex(self, label: str, expression: sp.Expr) -> str:
+        """A printed formula keeps its own arrangement, as far as SymPy does."""
+        shown = with_normal_cdf(expression) if expression.has(sp.erf, sp.erfc) else expression
+        if label.startswith("derived"):
+            shown = Simplifier(lambda form: len(Printer()(form).text))(shown)
+        return latex(shown, self.notation)
 
     def _repr_latex_(self) -> str:
         lines = (
-            rf"\text{{{label}:}} \quad & {self._latex(expression)}" for label, expression in self._rows()
+            rf"\text{{{label}:}} \quad & {self._latex(label, expression)}"
+            for label, expression in self._rows()
         )
         return "$$\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}$$"

@@ -15,13 +15,14 @@ from derivations.display.document import ABSENT, Equation, Quantity, statistic_o
 from derivations.family import FamilyDefinition, x
 from derivations.pairs.derive import QUANTITIES, PairDerivation
 from lifederive.audit.checks import DIFFERS, HOLDS, UNCHECKED
+from lifederive.audit.step_results import CheckedValue, StepCheck
 from lifederive.audit.step_values import StepValues
 from lifederive.authoring.definitions import definition
 from lifederive.authoring.derivation import Derivation, document_of, find_equations, variables
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.parallel import one_thread_at_a_time
-from lifederive.core.results import Block, Maybe, Missing, Result, Table, result_class
+from lifederive.core.results import Missing
 from lifederive.models import catalogue
 from lifederive.verification.checks.ledger import TOLERANCE
 from lifederive.verification.references.expected import Expected, Unproved
@@ -35,58 +36,6 @@ FORMULA_TOLERANCE = 1e-12
 
 _DIVERGES = Missing("it does not exist at this point")
 _Value = Callable[[], Expected]
-
-
-@result_class
-class CheckedValue(Result):
-    """One entry of an equation, or of what the emitted code gives, beside its reference."""
-
-    number: int
-    """Of the equation."""
-    label: str
-    value: Maybe[float]
-    reference: Maybe[float]
-    error: float | None
-    """Relative to the reference or, where that may be 0, to the size of its terms."""
-    verdict: str
-
-
-@result_class
-class StepCheck(Result):
-    """Whether some equations hold at a point, differ, or cannot be checked."""
-
-    verdict: str
-    at: dict[str, float]
-    entries: tuple[CheckedValue, ...]
-
-    @property
-    def holds(self) -> bool:
-        return self.verdict == HOLDS
-
-    def __bool__(self) -> bool:
-        """So that `assert check_step(...)` can fail."""
-        return self.holds
-
-    def blocks(self) -> list[Block]:
-        at = ", ".join(f"{name} = {value:.10g}" for name, value in self.at.items())
-        if not self.entries:
-            return [
-                f"Cannot be checked at {at}: these equations only define names, or are not claimed there."
-            ]
-        faulty = dict.fromkeys(f"({each.number})" for each in self.entries if each.verdict == self.verdict)
-        which = "" if self.holds else f": {', '.join(faulty)}".replace(": (0)", "")
-        rows = [
-            (
-                f"({each.number})" if each.number else "",
-                each.label,
-                *(f"{v:.15g}" if isinstance(v, float) else v for v in map(each.peek, ("value", "reference"))),
-                "" if each.error is None else f"{each.error:.0e}",
-                "" if each.verdict == HOLDS else each.verdict,
-            )
-            for each in self.entries
-        ]
-        columns = ("equation", "quantity", "value", "reference", "error", "")
-        return [Table("", columns, rows), f"{self.verdict.capitalize()} at {at}{which}."]
 
 
 def _attempted(compute: _Value) -> Expected | Missing:

@@ -31,7 +31,7 @@ _GREEK_FUNCTIONS = {
     "beta": "B",
 }
 _VARIABLES = {"x", "X", "u", "U", "t", "w", "w_g"}
-_RENAMED = {"atan": "arctan", "asinh": "arsinh", "Min": "min", "Max": "max", "sign": "sgn"}
+_RENAMED = {"acos": "arccos", "atan": "arctan", "asinh": "arsinh", "Min": "min", "Max": "max", "sign": "sgn"}
 _RELATIONS = {"==": ("=", "="), "!=": (r"\ne", "≠"), "<=": (r"\le", "≤"), ">=": (r"\ge", "≥")}
 _MEANS = {"E", "Cov", "averaged"}
 
@@ -95,7 +95,7 @@ def _with_one_root(factors: list[sp.Expr]) -> tuple[list[sp.Expr], sp.Expr]:
 
 @dataclass(frozen=True)
 class Printer:
-    names: Mapping[sp.Basic, sp.Expr] = field(default_factory=dict)
+    names: Mapping[sp.Basic, sp.Expr | Box] = field(default_factory=dict)
     """What to show for a symbol. Any other shows its `meaning`, if it has one, or else its name."""
     stacks: bool = True
     """False in exponents and in running text, where every fraction takes a solidus."""
@@ -108,6 +108,8 @@ class Printer:
             shown = self.names.get(node, getattr(node, "meaning", None))
             if shown is None:
                 return boxes.named(node.name)
+            if isinstance(shown, Box):
+                return shown
             return replace(self, names={k: v for k, v in self.names.items() if k != node})(shown)
         if node in _CONSTANTS:
             return _CONSTANTS[node]
@@ -363,9 +365,8 @@ class Printer:
         return Box(rf"\begin{{pmatrix}} {tex} \end{{pmatrix}}", f"[{text}]", width, ATOM, True)
 
 
-def typeset(expression: Any, names: Mapping[sp.Basic, sp.Expr] | None = None, inline: bool = False) -> Box:
-    return Printer(names or {}, stacks=not inline)(sp.sympify(expression, strict=True))
-
-
-def latex(expression: Any, inline: bool = False) -> str:
-    return typeset(expression, inline=inline).tex
+def latex(expression: Any, letters: Mapping[str, str] | None = None) -> str:
+    """`letters` has the LaTeX for any symbols, by name, that are not to be shown as they are called."""
+    whole, own = sp.sympify(expression, strict=True), letters or {}
+    names = {each: Box(own[each.name], each.name, 1) for each in whole.atoms(sp.Symbol) if each.name in own}
+    return Printer(names)(whole).tex

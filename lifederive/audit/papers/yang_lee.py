@@ -27,7 +27,7 @@ from lifederive.inference.fit import fit as fit_family
 from lifederive.models.distribution import family as family_named
 
 SOURCE = "Yang and Lee, On the failure rate estimation of the inverse Gaussian distribution."
-NOTATION = {"mean": r"\mu", "shape": r"\lambda", "a": r"\bar y", "h": r"\tilde y"}
+NOTATION = {"mean": r"\mu", "shape": r"\lambda", "scale": r"\eta", "a": r"\bar y", "h": r"\tilde y"}
 
 _OUR_REPLICATIONS, _THEIR_REPLICATIONS = 5000, 10_000
 _EXACT, _SIMULATED = ("R", "r"), ("MLE_bias", "MLPD_bias", "REF", "MSE")
