@@ -1,9 +1,13 @@
 import re
+from importlib import import_module
 from pathlib import Path
 
 import nbformat
 import pytest
 from nbclient import NotebookClient
+
+from lifederive.audit.claims import Identity
+from lifederive.audit.run import PAPERS
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -25,8 +29,20 @@ def assert_sound(notebook):
     assert any("passed: True" in output.get("text", "") for output in outputs)
 
 
-def test_there_is_one_for_each_paper_and_one_for_a_new_density():
-    assert len(NOTEBOOKS) == 6
+def test_there_is_one_for_each_paper_one_for_a_new_density_and_one_for_field_data():
+    assert len(NOTEBOOKS) == len(PAPERS) + 2
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_each_disputed_formula_is_shown_beside_ours(paper):
+    (path,) = (path for path in NOTEBOOKS if f'audit_papers(\\"{paper}\\"' in path.read_text("utf-8"))
+    outputs = [output for cell in code_cells(nbformat.read(path, as_version=4)) for output in cell.outputs]
+    said = " ".join(" ".join(output.get("text", "") for output in outputs).split())
+    claims = import_module(f"lifederive.audit.papers.{paper}").CLAIMS
+    disputed = [claim for claim in claims if isinstance(claim, Identity) and claim.cause]
+    assert all(f"{claim.where}, {claim.what}. Differs" in said for claim in disputed)
+    shown = [output.get("data", {}).get("text/latex", "") for output in outputs]
+    assert sum("printed" in text and "derived" in text for text in shown) == len(disputed) > 0
 
 
 @each_notebook
