@@ -51,8 +51,13 @@ def errors(context: PairContext) -> None:
 def _state_errors(context: PairContext) -> None:
     sheet, fitted, second_order = context.sheet, context.fitted, context.pair.second_order
     bias, variance = named("quantile_bias", "bias"), named("quantile_variance", "variance")
-    sheet.say("The estimate has a bias that no sample size removes,")
-    sheet.state(bias, fitted.quantile - context.true.quantile, quantity=Quantity("quantile_bias"))
+    sides = [fitted.quantile - context.true.quantile]
+    if context.pair.nesting:
+        sheet.say("Since $g = f$, the estimate has no bias in the limit:")
+        sides.append(sp.S.Zero)
+    else:
+        sheet.say("The estimate has a bias that no sample size removes,")
+    sheet.state(bias, *sides, quantity=Quantity("quantile_bias"))
     if second_order.never:
         sheet.say("Without $C$, the delta method gives it no variance.")
         return

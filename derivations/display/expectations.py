@@ -214,7 +214,7 @@ class Expectations:
         sheet, standard = self._sheet, self._standard
         found = mellin.integrals(standard.log_density)
         if not found or mellin.transform_of(found) != standard.transform:
-            sheet.say("The definition gives it as a hint, which has been checked against quadrature:")
+            sheet.say("Its value, given with the definition and checked against quadrature, is")
             return []
         changes = [each.substitution for each in found]
         variables = dict.fromkeys(sheet.simplified(self.shown(each.variable, u)) for each in changes)

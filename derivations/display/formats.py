@@ -35,7 +35,7 @@ _ASCII_SIGNS = {MINUS: "-", "\N{EN DASH}": "-", "\N{PRIME}": "'", "\N{DOUBLE PRI
 _ASCII_SIGNS |= dict(
     zip(
         "√∫∂∇∞≈≤≥≠→⟨⟩",
-        ["sqrt ", "integral", "d ", "grad ", "oo", "~", "<=", ">=", "!=", "->", "<", ">"],
+        ["sqrt", "integral", "d ", "grad ", "oo", "~", "<=", ">=", "!=", "->", "<", ">"],
         strict=True,
     )
 )
@@ -146,6 +146,7 @@ def _breakable(text: str, deepest: int) -> str:
 
 def without_unicode(text: str) -> str:
     """`as_text` for a terminal that has no Greek letters."""
+    text = re.sub(r"√(\w+\*?)", r"√(\1)", text)
     for mark, small in (("^", SUPERSCRIPTS), ("_", SUBSCRIPTS)):
         text = re.sub(f"[{''.join(small.values())}]+", rf"{mark}\g<0>", text)
         text = text.translate({ord(raised): normal for normal, raised in small.items()})

@@ -122,7 +122,8 @@ class Sheet:
 
     def _reason(self, requirement: Requirement) -> Paragraph:
         order = requirement.smaller if requirement.upper else -requirement.smaller
-        before, found, after = requirement.reason.partition(f" order {order},")
+        whose = "the true family" if self.document.fitted else "this family"
+        before, found, after = requirement.reason.replace("this family", whose).partition(f" order {order},")
         return (before, " order ", *self.inline(order), ",", after) if found else (before,)
 
     def box(self, expression: sp.Basic) -> Box:

@@ -79,10 +79,8 @@ def equations(context: PairContext) -> None:
     route = pair.route("pseudo_true") if context.has_minimiser else ABSENT
     with sheet.step("equations", "Estimating equations", route), sheet.requiring(relations(pair.first_order)):
         if not context.has_minimiser:
-            sheet.say(
-                r"The fit to a large sample follows $\operatorname{E}[\log g(X)]$, and no member of the "
-                "fitted family gives that a finite maximum."
-            )
+            why = "whose supremum no member attains" if context.at_limit else "which is not finite"
+            sheet.say(rf"The fit to a large sample follows $\operatorname{{E}}[\log g(X)]$, {why}.")
             return
         sheet.say("As the sample grows, the estimates tend to the values that maximise")
         sides = [sheet.simplified(_objective(context))] if in_means else []

@@ -45,7 +45,7 @@ def _attempted(compute: _Value) -> Expected | Missing:
         return _DIVERGES
     except DoesNotExist as error:
         return Missing(str(error))
-    except (Unproved, OutOfReach, NumericalError) as error:
+    except (Unproved, OutOfReach, NumericalError, ZeroDivisionError) as error:
         return Missing(str(error) or "it is out of the reference's reach", NumericalError)
 
 

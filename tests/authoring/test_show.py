@@ -130,6 +130,7 @@ def test_each_route_says_what_it_is():
     assert f"implicit, through the root of ({equation.number})" in text("implicit", "kl")
     assert "by quadrature, and exists for k > 2" in text("quadrature", "B")
     assert "nested" in text("nested", "definition") and "β* = 1" in text("nested", "pseudo_true")
+    assert "no bias in the limit" in text("nested", "errors")
     assert "no minimiser" in text("a limit", "pseudo_true")
     assert "does not exist: it would need a finite moment of order" in text("none", "kl")
 

@@ -96,7 +96,8 @@ def _needs_space(before: Box, after: Box) -> bool:
     """Letters stand close, and LaTeX spaces an operator itself."""
     if re.match(r"\\(log|exp|sinh|cosh|tanh|operatorname|int|left)", after.tex):
         return False
-    return before.open or before.tex.endswith((")", "]")) or "mathrm" in before.tex + after.tex
+    ends_high = before.tex.endswith((")", "]")) or before.tex.startswith(r"\sqrt")
+    return before.open or ends_high or "mathrm" in before.tex + after.tex
 
 
 def negated(box: Box) -> Box:
