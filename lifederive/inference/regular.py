@@ -23,6 +23,7 @@ _MOST_STEPS = 14  # From the usual start, a regular fit takes about five.
 _LEAST_CURVATURE = 1e-8  # Of the shape given the location, against its own. Less may be a ridge.
 _FLAT = 0.01  # A long step with a smaller decrement is heading for a limit.
 _PILOT = 150  # Replications from whose estimates those of the others are predicted.
+_MOSTLY_LIMITS = 0.5  # With a smaller share of maxima in the pilot, this stage wastes more than it saves.
 _TINY = 1e-300
 
 
@@ -94,6 +95,8 @@ def regular_maxima(
     if start is None and len(rows) > 6 * _PILOT and not whole.is_cheap:
         pilot, rows = rows[:_PILOT], rows[_PILOT:]
         _climb(whole, pilot, points, bounds, fits)
+        if fits.usable[pilot].mean() < _MOSTLY_LIMITS:
+            return
         features = [median, np.log(spread), np.log(failures), *samples.shared.get("first fits", ())]
         start = _predicted(np.array(features), pilot[fits.usable[pilot]], fits.theta)
     if start is not None:

@@ -18,6 +18,7 @@ from .kinds import Kinds
 from .outcomes import Outcomes
 from .population import Population
 from .quadrature import DOUBLE_LEVELS, WIDE_LEVELS, Approximation, Measure, Rule, diagonal_scale
+from .quantiles import standard_quantile
 
 _ORDERS = {"mean": 1, "mean_gradient": 1, "variance": 2, "skewness": 3, "kurtosis": 4}
 
@@ -102,6 +103,14 @@ def _by_quadrature(name: str, population: Population, point: Sequence[float]) ->
     )
 
 
+def _mean_overflows(forms: Forms, point: Sequence[float]) -> bool:
+    """By Markov's inequality, which spares a quadrature that must fail."""
+    location, shapes = forms.split(forms.to_working(*point))
+    log_p = np.array([-1.0, -30.0, -700.0])
+    least = location + standard_quantile(forms, log_p, True, shapes) + log_p
+    return forms.support.positive and bool((least > np.log(np.finfo(float).max)).any())
+
+
 @np.errstate(all="ignore")
 def expectation(
     forms: Forms,
@@ -133,6 +142,14 @@ def expectation(
             if np.all(own.error <= _allowed(name, own.value) + 1e-318) and np.isfinite(own.value).all():
                 result[index] = own.value
                 continue
+            if (
+                name in ("mean", "mean_gradient")
+                and np.isinf(own.value).any()
+                and _mean_overflows(forms, point)
+            ):
+                raise NumericalError(
+                    f"the {name.replace('_', ' ')} of {forms.describe(point)} overflows a double"
+                )
         value = _by_quadrature(name, population, point)
         if value is None:
             raise DoesNotExist(f"{what}: its integral diverges")

@@ -7,7 +7,7 @@ MOST, ENOUGH = 10_000, 1_000
 MOST_BY_SEARCH = 2_500
 """Where fits are iterated, since the work of those that are hard to fit cannot be foreseen."""
 
-SELECTION, CHECK, GOODNESS, SAMPLE_SIZES, RUNNING_ON, COSTS = 1e8, 1.5e8, 8e7, 1e8, 3e7, 2e7
+SELECTION, CHECK, GOODNESS, SAMPLE_SIZES, RUNNING_ON, COSTS = 1e8, 2.5e8, 8e7, 1e8, 3e7, 2e7
 _RESERVE = 3e9
 
 

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from lifederive.analyses.selection.budget import ENOUGH
 from lifederive.analyses.selection.cost import Cost
+from lifederive.analyses.selection.longer_test import LongerTest
 from lifederive.analyses.selection.pairs import PairEvidence, p_value_against
 from lifederive.analyses.selection.record import (
     CONFIRMED,
@@ -19,21 +20,17 @@ from lifederive.analyses.selection.record import (
     Rival,
 )
 from lifederive.analyses.selection.resampling import Resampling
-from lifederive.analyses.selection.running_on import Extension, RunningOn, run_on
+from lifederive.analyses.selection.running_on import Extension
 from lifederive.analyses.selection.settings import Settings
 from lifederive.analyses.selection.wording import percent
 from lifederive.core.errors import DoesNotExist, NumericalError
 from lifederive.core.results import Missing, attempt, both, given
-from lifederive.data.observing.from_data import own_scheme
-from lifederive.data.observing.scheme import Scheme
 from lifederive.inference.fit import Fit
 
 _NESTED = "no sample size settles a nested pair; use the likelihood-ratio test"
 _HEAVY_CENSORING = 0.2  # The share of units that are still running.
 _CLEARLY_SMALLER = 0.75  # The theory of a well-behaved pair does not understate a size by as much.
 _TELLING = (0.6, 0.999)  # A simulated PCS outside these says little of the size that a target needs.
-_THEORY_TOLERANCE, _LEAST_TOLERANCE = 0.004, 0.01  # Of the PCS at the end of a longer test.
-_RESOLUTION = 64  # Distinct ages in the theory of a longer test, whose time has only two digits.
 
 
 class _Size(NamedTuple):
@@ -168,7 +165,6 @@ class Contest:
         return max(0, size.n - round(self._data.n)), size.source
 
     def _longer(self, leading: bool) -> tuple[Extension, str]:
-        """By theory, then by simulation from there. If that ends where it began, it confirms the theory."""
         data, (now, source), pairs = self._data, given(self._pcs), self._not_nested()
         more = attempt(lambda: self._more_units()[0])
         if data.count[data.right_censored].sum() < _HEAVY_CENSORING * data.n:
@@ -177,33 +173,10 @@ class Contest:
             return Extension(0.0, data.failures, now, True), source
         if self.ruled_out and not leading:
             raise DoesNotExist(f"the data have ruled {self._rival.family} out, so no longer test was sought")
-        growth = RunningOn(data, [self._selected.curve, self._rival.curve])
-        kinds = own_scheme(data, resolution=_RESOLUTION, as_planned=False).kinds
-
-        def by_theory(time: float, failures: float) -> tuple[float, float]:
-            scheme = Scheme.of_kinds(run_on(kinds, time), "with the survivors run on")
-            return min(pair.theory.under(scheme).selection_pcs(data.n) for pair in pairs), _THEORY_TOLERANCE
-
-        def by_simulation(time: float, failures: float) -> tuple[float, float]:
-            needed = leading or isinstance(theory, Missing)
-            names = [pair.true for pair in pairs]
-            pcs, stderr = self._resampling.run_on(names, run_on(kinds, time), failures, needed)
-            return pcs, max(2 * stderr, _LEAST_TOLERANCE)
-
         # Later failures tell more than earlier ones, so fewer are needed than more units would bring.
         first = data.failures * (4 if isinstance(more, Missing) else (1 + more / data.n) ** 0.6)
-        theory: Extension | Missing = Missing("only a simulation can tell how long the survivors must run")
-        if not any(pair.theory.is_no_guide for pair in pairs):
-            theory = attempt(lambda: growth.search(by_theory, now, self._target, first))
-        first = first if isinstance(theory, Missing) else theory.failures
-        simulated = attempt(lambda: growth.search(by_simulation, now, self._target, first))
-        if isinstance(simulated, Missing):
-            return given(theory), THEORY
-        same = not isinstance(theory, Missing) and (theory.time, theory.reached) == (
-            simulated.time,
-            simulated.reached,
-        )
-        return simulated, CONFIRMED if same and simulated.reached else SIMULATION
+        test = LongerTest(pairs, (self._selected, self._rival), self._target, self._resampling)
+        return test.find(now, first, leading)
 
     def _time_of(self, longer: Extension) -> float:
         if not longer.reached:

@@ -3,10 +3,9 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import permutations
 
 from lifederive._generated.runtime import Kinds
-from lifederive.analyses.selection import budget
+from lifederive.analyses.selection import budget, running_on
 from lifederive.analyses.selection.cost import Cost, simulate_cost
 from lifederive.analyses.selection.experiment import SelectionExperiment
 from lifederive.analyses.selection.sample_size import SimulatedSampleSize, fewest_replications, search
@@ -155,12 +154,13 @@ class Resampling:
         return n * self._data.failures >= _FEWEST_FAILURES * self._data.n
 
     def run_on(
-        self, names: Sequence[str], kinds: Kinds, failures: float, needed: bool
+        self, pairs: Sequence[tuple[str, str]], kinds: Kinds, failures: float, needed: bool
     ) -> tuple[float, float]:
-        """The PCS of two families, whichever is true, under a longer test; and its standard error."""
-        test = self._by_kinds(kinds, failures, "with the survivors run on")
-        count = self._granted(2 * self.work(names, test), budget.RUNNING_ON / self._contests, needed)
-        runs = (self._contest(*pair, test, count, _RUNNING_ON_STREAM) for pair in permutations(names, 2))
+        """The lowest PCS of these pairs under a longer test, and its standard error."""
+        test = self._by_kinds(kinds, failures, running_on.DESCRIPTION)
+        cost = sum(self.work(pair, test) for pair in pairs)
+        count = self._granted(cost, budget.RUNNING_ON / self._contests, needed)
+        runs = (self._contest(*pair, test, count, _RUNNING_ON_STREAM) for pair in pairs)
         return min((run.pcs, run.pcs_stderr) for run in runs)
 
     def cost(self, true: str, used: str, needed: bool) -> Cost:

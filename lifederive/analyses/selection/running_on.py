@@ -1,6 +1,6 @@
 """The test in which the survivors run longer, and the search for the time that reaches a target PCS.
 
-The normal score of the PCS is nearly linear in the root of the number of failures, so the search is in that.
+The normal score of the PCS grows about as a power of the number of failures, so the search is in that.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,9 +16,11 @@ from lifederive.data.life_data import LifeData
 from lifederive.data.observing.grouping import distinct_rows
 from lifederive.models.distribution import Distribution
 
+DESCRIPTION = "with the survivors run on"
 _AGES = 32  # Of survivors: enough to stand for them all in a count of expected failures.
 _LAST_FAILURE = 0.01  # With fewer still to come, every unit has run to failure.
-_MOST_STEPS = 8
+_LEAST_SCORE = 0.005  # A lower one has no use for its log.
+_MOST_STEPS = 10
 
 
 def run_on(kinds: Kinds, time: float) -> Kinds:
@@ -81,7 +83,10 @@ class RunningOn:
             root = min(root, top)
             time = float(f"{np.exp(np.interp(root, self._roots, self._log_times)):.2g}")
             if root < top and any(one.time == time for one in tried):
-                break
+                if any(one.reached for one in tried):
+                    break
+                root *= 1.02
+                continue
             pcs, tolerance = pcs_after(time, root**2)
             tried.append(Extension(time, root**2, pcs, pcs >= target - tolerance * (root < top)))
             if abs(pcs - target) <= tolerance or (root == top and pcs < target):
@@ -96,10 +101,9 @@ class RunningOn:
         high = min((one for one in tried if one.reached), default=None)
         short = sorted(one for one in tried if not one.reached and (high is None or one.time < high.time))
         ends = short[-2:] if high is None else [short[-1], high]
-        first, second = np.sqrt([one.failures for one in ends])
-        scores = ndtri(np.clip([one.pcs for one in ends], 1e-4, 1 - 1e-4))
-        rise = scores[1] - scores[0]
-        share = (ndtri(target) - scores[0]) / rise if rise > 0 else np.inf
-        return float(
-            first + (second - first) * (max(share, 1.2) if high is None else np.clip(share, 0.1, 0.9))
-        )
+        roots = np.sqrt([one.failures for one in ends])
+        scores = ndtri(np.clip([*(one.pcs for one in ends), target], 1e-4, 1 - 1e-4))
+        first, second, goal = np.log(scores) if scores.min() > _LEAST_SCORE else scores
+        share = (goal - first) / (second - first) if second > first else np.inf
+        share = max(share, 1.05) if high is None else np.clip(share, 0.05, 0.95)
+        return float(roots[0] * np.exp(min(share * np.log(roots[1] / roots[0]), 50)))
