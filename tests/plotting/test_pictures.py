@@ -1,11 +1,13 @@
 import base64
 import sys
 from html.parser import HTMLParser
+from itertools import combinations
 from subprocess import run as run_process
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from scipy import stats
 
 import lifederive as ld
@@ -151,6 +153,19 @@ def test_the_report_shows_limits_and_nested_pairs(tmp_path):
     times, survival = line(panel(result.plot(), "Survival"), "inverse_gaussian (a limit)")
     limit = stats.levy(scale=result.fits["inverse_gaussian"].limit["shape"])
     assert survival == pytest.approx(limit.sf(times), abs=1e-5)
+
+
+@pytest.mark.parametrize("unit", [1, 4321, 3.3e-7])
+def test_no_labels_of_an_axis_touch(unit):
+    times = unit * np.array([6700, 9120, 12200, 13150, 14300, 17520, 20100, 22700, 26510, 27490, 28100])
+    figure = ld.compare(ld.LifeData(times, [1] * 10 + [0], [1] * 10 + [9]), replications=0).plot()
+    FigureCanvasAgg(figure).draw()
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        low, high = axis.get_view_interval()
+        ticks = zip(axis.get_ticklocs(), axis.get_ticklabels(), strict=True)
+        boxes = [label.get_window_extent().padded(1) for place, label in ticks if low <= place <= high]
+        assert len(boxes) > 1
+        assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))
 
 
 def test_saving_writes_whole_or_not_at_all(tmp_path):

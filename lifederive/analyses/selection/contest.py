@@ -30,6 +30,7 @@ from lifederive.inference.fit import Fit
 _NESTED = "no sample size settles a nested pair; use the likelihood-ratio test"
 _HEAVY_CENSORING = 0.2  # The share of units that are still running.
 _CLEARLY_SMALLER = 0.75  # The theory of a well-behaved pair does not understate a size by as much.
+_FAR_LARGER = 4  # Theory that fails at one size may hold at so many times that.
 _TELLING = (0.6, 0.999)  # A simulated PCS outside these says little of the size that a target needs.
 
 
@@ -52,12 +53,13 @@ class Contest:
 
     def result(self, leading: bool) -> Rival:
         """The summary speaks of the `leading` rival, so its answers may draw on the reserve."""
-        pairs, size = self._pairs, self._size
+        pairs, size = self._pairs, attempt(lambda: self._largest_size(leading))
         simulated = attempt(lambda: min((pair.simulated.pcs, pair.simulated.pcs_stderr) for pair in pairs))
         searched = both(attempt(lambda: (given(size).n, given(given(size).stderr))))
-        more_units, units_source = both(attempt(self._more_units))
-        longer, time_source = both(attempt(lambda: self._longer(leading)))
-        cost, cost_source = both(attempt(lambda: self._cost(leading)))
+        more = size if isinstance(size, Missing) else (max(0, size.n - round(self._data.n)), size.source)
+        more_units, units_source = both(more)
+        longer, time_source = both(attempt(lambda: self._longer(more_units, leading)))
+        cost, cost_source = both(attempt(self._cost))
         trusted, pcs_source = both(self._pcs)
         sources = {
             "trusted_pcs": pcs_source,
@@ -100,8 +102,10 @@ class Contest:
         simulated, theory = attempt(lambda: pair.simulated), pair.theory.pcs_here
         if not isinstance(simulated, Missing):
             if simulated.replications < ENOUGH and pair.peek("theory_agrees") is True:
-                return pair.selection_pcs, CONFIRMED
+                return pair.selection_pcs, CONFIRMED if pair.is_checked() else THEORY
             return simulated.pcs, SIMULATION
+        if pair.theory.indistinguishable and not pair.theory.extra_parameters:
+            return 0.5, THEORY
         if not isinstance(theory, Missing) or self._resampling.asked is not None:
             return given(theory), THEORY
         # More units can only raise it, so a target that fewer reach is met.
@@ -114,24 +118,23 @@ class Contest:
         found = self._each_pcs[pair.true]
         return not isinstance(found, Missing) and found[0] >= self._target
 
-    @cached_property
-    def _size(self) -> _Size | Missing:
-        return attempt(self._largest_size)
-
-    def _largest_size(self) -> _Size:
+    def _largest_size(self, leading: bool) -> _Size:
         """It has a standard error only if no way round rests on theory that could put it higher."""
         if any(pair.theory.indistinguishable for pair in self._not_nested()):
             raise DoesNotExist(INDISTINGUISHABLE)
         guesses = {pair.true: self._guess(pair) for pair in self._pairs}
         first, second = sorted(self._pairs, key=lambda pair: -(guesses[pair.true] or math.inf))
-        size, other = self._size_if_true(first, guesses[first.true]), attempt(lambda: second.sample_size)
+        size, other = (
+            self._size_if_true(first, guesses[first.true], leading),
+            attempt(lambda: second.sample_size),
+        )
         if not isinstance(other, Missing) and second.theory.is_well_behaved:
             # The larger size decides alone if it is far ahead. If it rests on theory, so may the other.
             if other < _CLEARLY_SMALLER * size.n:
                 return size
             if size.source == THEORY and second.theory.is_enough(other):
                 return size._replace(n=max(size.n, other))
-        sizes = size, self._size_if_true(second, guesses[second.true])
+        sizes = size, self._size_if_true(second, guesses[second.true], leading)
         largest = max(sizes, key=lambda one: one.n)
         unsimulated = [one.stderr for one in sizes if isinstance(one.stderr, Missing)]
         return largest._replace(stderr=unsimulated[0]) if unsimulated else largest
@@ -147,10 +150,13 @@ class Contest:
             return math.ceil(self._data.n * (ndtri(self._target) / ndtri(simulated.pcs)) ** 2)
         return None if isinstance(size, Missing) or self._meets_target(pair) else size
 
-    def _size_if_true(self, pair: PairEvidence, guess: int | None) -> _Size:
+    def _size_if_true(self, pair: PairEvidence, guess: int | None, leading: bool) -> _Size:
         theory = attempt(lambda: pair.sample_size)
         enough = not isinstance(theory, Missing) and pair.theory.is_enough(theory)
-        needed = not (enough or self._meets_target(pair)) and (not self.ruled_out or pair.theory.is_no_guide)
+        if enough and pair.peek("theory_agrees") is False:
+            enough = given(theory) > _FAR_LARGER * self._data.n
+        matters = leading or not self.ruled_out or pair.theory.is_no_guide
+        needed = matters and not (enough or self._meets_target(pair))
         found = attempt(lambda: self._resampling.sample_size(pair.true, pair.fitted, guess, needed))
         if not isinstance(found, Missing):
             return _Size(found.n, SIMULATION, found.n_stderr)
@@ -160,13 +166,8 @@ class Contest:
             raise found.error(theory.reason if self._resampling.asked == 0 else found.reason)
         return _Size(theory, THEORY, found)
 
-    def _more_units(self) -> tuple[int, str]:
-        size = given(self._size)
-        return max(0, size.n - round(self._data.n)), size.source
-
-    def _longer(self, leading: bool) -> tuple[Extension, str]:
+    def _longer(self, more: int | Missing, leading: bool) -> tuple[Extension, str]:
         data, (now, source), pairs = self._data, given(self._pcs), self._not_nested()
-        more = attempt(lambda: self._more_units()[0])
         if data.count[data.right_censored].sum() < _HEAVY_CENSORING * data.n:
             raise DoesNotExist(f"fewer than {_HEAVY_CENSORING:.0%} of the units are still running")
         if now >= self._target or more == 0:
@@ -186,13 +187,13 @@ class Contest:
             )
         return longer.time
 
-    def _cost(self, leading: bool) -> tuple[Cost, str]:
+    def _cost(self) -> tuple[Cost, str]:
         pair, p = self._pairs[1], self._settings.p[0]
         pair.theory.require_estimate(p)
         error = attempt(lambda: given(next(iter(pair.errors.values()))))
         whole = not isinstance(error, Missing) and not isinstance(error.peek("coverage"), Missing)
-        if not whole or not (self.ruled_out or pair.theory.is_enough()):
-            found = attempt(lambda: self._resampling.cost(pair.true, pair.fitted, leading or not whole))
+        if not (whole and (self.ruled_out or (pair.theory.is_enough() and pair.peek("theory_agrees")))):
+            found = attempt(lambda: self._resampling.cost(pair.true, pair.fitted))
             if not isinstance(found, Missing):
                 return found, SIMULATION
         known = given(error)

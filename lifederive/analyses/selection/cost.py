@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from lifederive._generated.runtime import Support
-from lifederive.core.errors import NumericalError
+from lifederive.core.errors import DoesNotExist, NumericalError
 from lifederive.core.results import Maybe, Result, result_class
 from lifederive.core.types import Array
 from lifederive.inference.optimiser import Status
@@ -47,6 +47,8 @@ def simulate_cost(
     y, stderr = np.hstack(list(simulate(analysis, test, true, replications, options)))
     if not len(y):
         raise NumericalError(f"no simulated sample from {true!r} could be fitted by {used.name}")
+    if not np.isfinite(np.median(y)):
+        raise DoesNotExist(f"most {used.name} fits to samples from {true!r} have no {p:g} quantile")
     true_value, support = float(true.ppf(p)), used.kernel.support
     with np.errstate(all="ignore"):
         covered = abs(y - support.y(np.float64(true_value))) <= critical_z(confidence) * stderr

@@ -47,8 +47,9 @@ def _check(comparison: ComparisonRecord, rival: Rival) -> str:
     names, source = (comparison.selected, rival.family), rival.sources["trusted_pcs"]
     pairs = [comparison.pair(*ends) for ends in (names, names[::-1])]
     if source != SIMULATION:
-        unchecked = [pair for pair in pairs if isinstance(pair.peek("simulated"), Missing)]
-        doubtful = source == THEORY and not all(pair.theory.is_enough() for pair in unchecked)
+        doubtful = source == THEORY and not all(
+            pair.is_checked() or pair.theory.is_enough() for pair in pairs
+        )
         return ", which may be far off here and was not checked by simulation" * doubtful
     if isinstance(theory := attempt(lambda: rival.guaranteed_pcs), Missing):
         return "; large-sample theory gives no figure"
@@ -64,11 +65,14 @@ def _units(comparison: ComparisonRecord, rival: Rival) -> Iterator[str]:
             yield f"As for the units that would settle it, {more.reason}."
     elif more == 0:
         open_still = "" if rival.ruled_out else ", though these data leave it open"
-        yield f"That meets the target of {target} with no more units{open_still}."
+        yield f"No more units are needed for the target of {target}{open_still}."
     else:
         units, source = f"{round(comparison.n) + more:,} units ({more:,} more)", rival.sources["more_units"]
-        opening = f"Though these data rule {rival.family} out, only about" if rival.ruled_out else "About"
-        yield f"{opening} {units} would tell them apart {target} of the time (by {source})."
+        goal = f"tell them apart {target} of the time (by {source})"
+        if rival.ruled_out:
+            yield f"These data rule {rival.family} out, though in general it takes about {units} to {goal}."
+        else:
+            yield f"About {units} would {goal}."
 
 
 def _time(comparison: ComparisonRecord, rival: Rival) -> Iterator[str]:

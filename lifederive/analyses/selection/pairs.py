@@ -1,5 +1,8 @@
 """One fit taken as true, against another family."""
 
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
+
 from scipy.special import ndtr
 
 from lifederive.analyses.selection.settings import Settings
@@ -9,11 +12,23 @@ from lifederive.core.results import Maybe, Missing, Result, attempt, given, inte
 from lifederive.inference.fit import Fit
 from lifederive.inference.ranking import trailing_p_value
 from lifederive.models.misspecification import EstimateError
+from lifederive.simulation.cost import FEWEST_REPLICATIONS
 from lifederive.simulation.tallies import tail_probability
+
+T = TypeVar("T")
 
 _PROTECTION_LEVELS = (0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 ERROR_FIELDS = ("true_value", "bias", "variance", "mse", "coverage")
 ERROR_COLUMNS = ("true value", "bias", "variance", "MSE", "coverage")
+
+
+class _Deferred(NamedTuple):
+    compute: Callable[[], object]
+
+
+def _later(compute: Callable[[], T]) -> T | Missing:
+    """For a field of `PairEvidence`, which attempts it when it is first read. A summary reads few of them."""
+    return cast(T, _Deferred(compute))
 
 
 @result_class
@@ -54,6 +69,19 @@ class PairEvidence(Result):
     """Whether `selection_pcs` is within 0.02 and two standard errors of the simulated PCS."""
     theory: PairTheory = internal()
 
+    def __getattribute__(self, name: str) -> Any:
+        if type(value := object.__getattribute__(self, name)) is _Deferred:
+            vars(self)[name] = attempt(value.compute)
+        return super().__getattribute__(name)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: self.peek(name) for name in vars(self)}
+
+    def is_checked(self) -> bool:
+        """Whether it was simulated often enough to show a fault of the theory."""
+        simulated = attempt(lambda: self.simulated)
+        return not isinstance(simulated, Missing) and simulated.replications >= FEWEST_REPLICATIONS
+
     def best_p_value(self) -> float | None:
         """The most trustworthy p-value at hand."""
         ranked = [lambda: self.simulated.p_value, lambda: self.likelihood_ratio_p_value]
@@ -84,24 +112,24 @@ def make_pair(
         fitted=fitted.family,
         log_ratio=theory.log_ratio,
         nested=theory.nested_either_way,
-        pseudo_true=attempt(lambda: theory.wrong.pseudo_true),
-        kl=attempt(lambda: theory.wrong.kl),
-        log_ratio_variance=attempt(lambda: theory.wrong.log_ratio_variance),
-        pcs=attempt(lambda: theory.wrong.pcs(true.n)),
-        selection_pcs=theory.pcs_here,
-        sample_size_factor=attempt(theory.sample_size_factor),
-        sample_size=attempt(lambda: theory.sample_size(settings.target_pcs)),
-        sample_sizes=attempt(lambda: {level: theory.sample_size(level) for level in _PROTECTION_LEVELS}),
-        p_value=attempt(theory.p_value),
-        critical_value=attempt(lambda: theory.critical_value(settings.significance)),
-        cox_statistic=attempt(theory.cox_statistic),
-        cox_p_value=attempt(lambda: float(ndtr(theory.cox_statistic()))),
-        vuong_statistic=attempt(theory.vuong_statistic),
-        vuong_p_value=attempt(lambda: 2 * float(ndtr(-abs(theory.vuong_statistic())))),
-        likelihood_ratio_p_value=attempt(theory.likelihood_ratio_p_value),
-        errors=attempt(lambda: theory.errors(settings.p, settings.confidence)),
+        pseudo_true=_later(lambda: theory.wrong.pseudo_true),
+        kl=_later(lambda: theory.wrong.kl),
+        log_ratio_variance=_later(lambda: theory.wrong.log_ratio_variance),
+        pcs=_later(lambda: theory.wrong.pcs(true.n)),
+        selection_pcs=_later(lambda: given(theory.pcs_here)),
+        sample_size_factor=_later(theory.sample_size_factor),
+        sample_size=_later(lambda: theory.sample_size(settings.target_pcs)),
+        sample_sizes=_later(lambda: {level: theory.sample_size(level) for level in _PROTECTION_LEVELS}),
+        p_value=_later(theory.p_value),
+        critical_value=_later(lambda: theory.critical_value(settings.significance)),
+        cox_statistic=_later(theory.cox_statistic),
+        cox_p_value=_later(lambda: float(ndtr(theory.cox_statistic()))),
+        vuong_statistic=_later(theory.vuong_statistic),
+        vuong_p_value=_later(lambda: 2 * float(ndtr(-abs(theory.vuong_statistic())))),
+        likelihood_ratio_p_value=_later(theory.likelihood_ratio_p_value),
+        errors=_later(lambda: theory.errors(settings.p, settings.confidence)),
         simulated=simulated,
-        theory_agrees=attempt(lambda: theory.agrees_with(given(simulated).pcs, given(simulated).pcs_stderr)),
+        theory_agrees=_later(lambda: theory.agrees_with(given(simulated).pcs, given(simulated).pcs_stderr)),
         theory=theory,
     )
 

@@ -163,9 +163,9 @@ class Resampling:
         runs = (self._contest(*pair, test, count, _RUNNING_ON_STREAM) for pair in pairs)
         return min((run.pcs, run.pcs_stderr) for run in runs)
 
-    def cost(self, true: str, used: str, needed: bool) -> Cost:
+    def cost(self, true: str, used: str) -> Cost:
         settings, family = self._settings, self._fits[used].numeric_family
-        count = self._granted(self.work([true, used]), budget.COSTS / self._contests, needed)
+        count = self._granted(self.work([true, used]), budget.COSTS / self._contests, needed=True)
         options = self._stream(_COST_STREAM, true)
         return simulate_cost(
             self._fits[true].curve, family, self._test, settings.p[0], settings.confidence, count, options

@@ -104,7 +104,7 @@ class PairTheory:
         return self.wrong.log_ratio_variance <= _MOST_VARIANCE * self.wrong.kl
 
     def is_enough(self, n: float | None = None, failures: float | None = None) -> bool:
-        """Whether the PCS of so many units and failures, by default the data's, may go without a simulation."""
+        """Whether the PCS of so many units and failures, by default the data's, needs no simulation."""
         n = n or self._n
         failures = failures or n * self._true.data.failures / self._n
         if isinstance(self.pcs_here, Missing) or failures < _FEWEST_FAILURES:

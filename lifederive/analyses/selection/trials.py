@@ -52,18 +52,34 @@ class Trials:
             pairs = [pair for name in group for pair in contests[name]]
             # Samples that are drawn anyway serve other pairs too.
             drawn = {true for true, rival in pairs if not self._theories[true, rival].is_enough()}
-            needed = [pair for pair in (*pairs, *self._without_theory(group)) if pair[0] in drawn]
-            if needed:
-                self._run(needed, self._grant(needed, budget.SELECTION, budget.ENOUGH), ())
-        nearest = [pair for pair in next(iter(contests.values()), []) if pair not in self._counts]
-        if nearest and (count := self._grant(nearest, budget.CHECK)) >= budget.ENOUGH:
+            others = [
+                pair for pair in permutations(group, 2) if pair[0] in drawn and self._lacks_theory(pair)
+            ]
+            self._need([*(pair for pair in pairs if pair[0] in drawn), *others])
+        nearest = next(iter(contests.values()), [])
+        unchecked = nearest and self._counts.keys().isdisjoint(nearest)
+        if unchecked and (count := self._grant(nearest, budget.CHECK)) >= budget.ENOUGH:
             self._run(nearest, count, ())
+        pairs = [pair for name in contests if name in quick for pair in contests[name]]
+        if any(map(self._refutes_theory, pairs)):
+            self._need([pair for pair in pairs if pair not in self._counts])
 
-    def _without_theory(self, names: Sequence[str]) -> Iterator[Pair]:
-        for pair in permutations(names, 2):
-            theory = self._theories[pair]
-            if not theory.nested_either_way and isinstance(theory.pcs_here, Missing):
-                yield pair
+    def _lacks_theory(self, pair: Pair) -> bool:
+        theory = self._theories[pair]
+        return not theory.nested_either_way and isinstance(theory.pcs_here, Missing)
+
+    def _refutes_theory(self, pair: Pair) -> bool:
+        """Where it was thought to be enough."""
+        theory, run = self._theories[pair], self.against_each[pair]
+        return (
+            not isinstance(run, Missing)
+            and theory.is_enough()
+            and not theory.agrees_with(run.pcs, run.pcs_stderr)
+        )
+
+    def _need(self, pairs: Sequence[Pair]) -> None:
+        if pairs:
+            self._run(pairs, self._grant(pairs, budget.SELECTION, budget.ENOUGH), ())
 
     def _grant(self, pairs: Collection[Pair], share: float, needed: int = 0) -> int:
         cost = sum(self._resampling.work([true, *rivals]) for true, rivals in _by_truth(pairs).items())

@@ -240,6 +240,9 @@ def test_it_says_when_the_choice_hardly_matters():
     x = sample(20, family="lognormal", mu=1, sigma=0.1)
     result = ld.compare(x, ["lognormal", "inverse_gaussian"], replications=0)
     assert "hardly matters" in result.summary
+    # Here the estimates are within half a standard error of each other, and yet far apart.
+    field = ld.LifeData([30, 80, 150, 200, 260, 310, 340, 365], [1] * 7 + [0], [1] * 7 + [10**6])
+    assert "matters most" in ld.compare(field, ["lognormal", "weibull"], replications=0).summary
 
 
 def test_a_large_sample_says_what_was_skipped():
