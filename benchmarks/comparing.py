@@ -129,9 +129,7 @@ def checks(result: Comparison) -> Iterator[str]:
 
 def main(names: list[str]) -> None:
     peer = scipy_seconds()
-    print(
-        f"{'':20}{'units':>8}{'failed':>8}{'replications':>14}{'seconds':>9}{'target':>8}{'in SciPy fits':>15}"
-    )
+    print(f"{'':20}   units  failed  replications  seconds  target  in SciPy fits")
     for name in names or KINDS:
         data = KINDS[name](np.random.default_rng(1))
         ran = subprocess.run([sys.executable, "-c", FRESH], input=pickle.dumps(data), stdout=subprocess.PIPE)
