@@ -14,7 +14,6 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -126,24 +125,6 @@ def against_release(path: Path, folder: Path) -> None:
             race(f"A replication of Weibull against {rival}; {RELEASE}", ours, theirs, target, turns=3)
 
 
-def comparisons(data: ld.LifeData) -> None:
-    generator = np.random.default_rng(0)
-    life, gap = 10 * generator.weibull(2, 200_000), generator.uniform(0.5, 3, 200_000)
-    found = life + gap * generator.random(len(life))
-    ages, survivors = np.arange(100.0, 2100, 100), np.full(20, 10**6)
-    jobs = {
-        "these data": (data, 3),
-        "8 failures among 20 million units": (
-            ld.LifeData([*(ages[4::2] - 30), *ages], [1] * 8 + [0] * 20, [*[1] * 8, *survivors]),
-            3,
-        ),
-        "200,000 distinct intervals": (ld.LifeData(lower=np.maximum(found - gap, 0), upper=found), 10),
-    }
-    for title, (own, target) in jobs.items():
-        seconds = timer(partial(ld.compare, own))()
-        print(f"Default compare of {title}: {seconds:.1f} s (target {target})", flush=True)
-
-
 def main(file: str | None = None) -> None:
     data = scattered_withdrawals() if file is None else ld.read_data(file)
     print(data.reading)
@@ -155,7 +136,6 @@ def main(file: str | None = None) -> None:
         against_release(
             write_units(data, folder / "units.csv") if file is None else Path(file).resolve(), folder
         )
-    comparisons(data)
 
 
 if __name__ == "__main__":

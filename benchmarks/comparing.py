@@ -1,4 +1,4 @@
-"""Default `compare` on ten kinds of life data: its time, and whether its answers hold.
+"""Default `compare` on twelve kinds of life data: its time, and whether its answers hold.
 
 Run as `python benchmarks/comparing.py [NAME...]`. Each comparison, with its printed screen, runs in a fresh
 process, beside SciPy's fits of the same four families to 100 complete times. Then the units and the further
@@ -74,6 +74,11 @@ def fleet(generator: Generator) -> ld.LifeData:
     return entering_late(81, 3.5, entry, generator.uniform(5, 48, 1650).round(1), generator)
 
 
+def field_returns(generator: Generator) -> ld.LifeData:
+    ages = np.arange(100.0, 2100, 100)
+    return ld.LifeData([*generator.uniform(300, 2000, 8), *ages], [1] * 8 + [0] * 20, [1] * 8 + [10**6] * 20)
+
+
 def distinct_intervals(generator: Generator) -> ld.LifeData:
     life, gap = 10 * generator.weibull(2, 200_000), generator.uniform(0.5, 3, 200_000)
     found = life + gap * generator.random(len(life))
@@ -91,6 +96,7 @@ KINDS: dict[str, Callable[[Generator], ld.LifeData]] = {
     "inspected-once": inspected_once,
     "late-entry": residents,
     "fleet": fleet,
+    "field-returns": field_returns,
     "distinct-intervals": distinct_intervals,
 }
 
@@ -129,13 +135,13 @@ def checks(result: Comparison) -> Iterator[str]:
 
 def main(names: list[str]) -> None:
     peer = scipy_seconds()
-    print(f"{'':20}   units  failed  replications  seconds  target  in SciPy fits")
+    print(f"{'':20}    units  failed  replications  seconds  target  in SciPy fits")
     for name in names or KINDS:
         data = KINDS[name](np.random.default_rng(1))
         ran = subprocess.run([sys.executable, "-c", FRESH], input=pickle.dumps(data), stdout=subprocess.PIPE)
         seconds, result = pickle.loads(ran.stdout)
         target = 10 if len(data) > 100_000 else 3
-        sizes = f"{data.n:8.0f}{data.failures:8.0f}{result.replications:14}"
+        sizes = f"{data.n:9.0f}{data.failures:8.0f}{result.replications:14}"
         print(
             f"{name:20}{sizes}{seconds:9.2f}{target:8}{seconds / peer:15.0f}{'  missed' * (seconds > target)}"
         )

@@ -105,7 +105,7 @@ def compare(
     """Fits each family to life data, selects one by `criterion` ("aic", "bic" or "likelihood") and tests it.
 
     Sample sizes are for a probability of correct selection of `pcs`, and `p` names the quantiles of
-    interest. By default the simulations are kept to a few seconds; `replications=0` turns them off.
+    interest. By default the simulations are kept to a second or so; `replications=0` turns them off.
     """
     chosen = distinct_families("families", DEFAULT_FAMILIES if families is None else families)
     if len(chosen) < 2:

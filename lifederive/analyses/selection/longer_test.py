@@ -69,4 +69,4 @@ class LongerTest:
         self, pairs: Sequence[tuple[str, str]], needed: bool, time: float, failures: float
     ) -> tuple[float, float]:
         pcs, stderr = self._resampling.run_on(pairs, run_on(self._kinds, time), failures, needed)
-        return pcs, max(2 * stderr, _LEAST_TOLERANCE)
+        return pcs, max(2.5 * stderr, _LEAST_TOLERANCE)
