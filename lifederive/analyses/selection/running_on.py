@@ -19,7 +19,8 @@ from lifederive.models.distribution import Distribution
 DESCRIPTION = "with the survivors run on"
 _AGES = 32  # Of survivors: enough to stand for them all in a count of expected failures.
 _LAST_FAILURE = 0.01  # With fewer still to come, every unit has run to failure.
-_LEAST_SCORE = 0.005  # A lower one has no use for its log.
+_LEAST_SCORE = 1e-4  # A lower one has no use for its log.
+_LONGEST = 100.0  # Of an extrapolation, in the last step.
 _MOST_STEPS = 10
 
 
@@ -81,12 +82,14 @@ class RunningOn:
         root, top = float(np.sqrt(first)), float(self._roots[-1])
         for _ in range(_MOST_STEPS):
             root = min(root, top)
-            time = float(f"{np.exp(np.interp(root, self._roots, self._log_times)):.2g}")
-            if root < top and any(one.time == time for one in tried):
-                if any(one.reached for one in tried):
+            time = _rounded(np.exp(np.interp(root, self._roots, self._log_times)))
+            known = {one.time: one.reached for one in tried}
+            if root < top and time in known:
+                # The next time of two digits, towards the target.
+                time = _rounded(time + (-1 if known[time] else 1) * 10 ** np.floor(np.log10(time) - 1))
+                if time in known:
                     break
-                root *= 1.02
-                continue
+                root = float(np.interp(np.log(time), self._log_times, self._roots))
             pcs, tolerance = pcs_after(time, root**2)
             tried.append(Extension(time, root**2, pcs, pcs >= target - tolerance * (root < top)))
             if abs(pcs - target) <= tolerance or (root == top and pcs < target):
@@ -103,7 +106,12 @@ class RunningOn:
         ends = short[-2:] if high is None else [short[-1], high]
         roots = np.sqrt([one.failures for one in ends])
         scores = ndtri(np.clip([*(one.pcs for one in ends), target], 1e-4, 1 - 1e-4))
-        first, second, goal = np.log(scores) if scores.min() > _LEAST_SCORE else scores
-        share = (goal - first) / (second - first) if second > first else np.inf
-        share = max(share, 1.05) if high is None else np.clip(share, 0.05, 0.95)
-        return float(roots[0] * np.exp(min(share * np.log(roots[1] / roots[0]), 50)))
+        in_logs = scores.min() > _LEAST_SCORE
+        (first, second, goal), (start, end) = (np.log(part) if in_logs else part for part in (scores, roots))
+        share = (goal - first) / (second - first) if second > first else _LONGEST
+        root = start + (end - start) * np.clip(share, *((1.05, _LONGEST) if high is None else (0.05, 0.95)))
+        return float(np.exp(min(root, _LONGEST)) if in_logs else root)
+
+
+def _rounded(time: float) -> float:
+    return float(f"{time:.2g}")

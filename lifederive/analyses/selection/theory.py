@@ -20,6 +20,7 @@ from lifederive.models.simpler import SINGULAR, nesting
 # Below these, a test's variance is rounding error.
 _LEAST_COX_SHARE, _LEAST_VUONG_SPREAD = 1e-12, 1e3 * TIE
 _SETTLED = 1e-3
+_FAILURES_FOR_PARTS = 400  # Of a mixture or of competing causes.
 _WILD_VARIANCE = 20  # In kl.
 # When theory is enough and when it agrees; benchmarks/comparing.py measures what these let through.
 _FEWEST_FAILURES, _MOST_VARIANCE, _CERTAIN, _AGREEMENT = 100, 3.0, 0.995, 0.02
@@ -70,6 +71,11 @@ class PairTheory:
         for fit in (true, fitted):
             if fault := fit.basis.regularity.fault:
                 raise DoesNotExist(f"large-sample theory fails for {fit.family}: {fault}")
+        if fitted.numeric_family.kernel.forms.components and true.data.failures < _FAILURES_FOR_PARTS:
+            raise DoesNotExist(
+                f"with under {_FAILURES_FOR_PARTS} failures, the fit of {fitted.family} is one of many local "
+                "maxima, which large-sample theory does not describe"
+            )
         wrong = self._on(true.curve)
         if true.maximum.earlier is not None and not true.named_limit:
             # The curve only stands in for the limit, so a point further back must give the same.

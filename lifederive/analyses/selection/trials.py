@@ -56,6 +56,12 @@ class Trials:
                 pair for pair in permutations(group, 2) if pair[0] in drawn and self._lacks_theory(pair)
             ]
             self._need([*(pair for pair in pairs if pair[0] in drawn), *others])
+            if (
+                group in slow
+                and self._counts.keys().isdisjoint(pairs)
+                and any(map(self._lacks_theory, pairs))
+            ):
+                self._run(pairs, self._resampling.budget.last_resort(self._work(pairs)), ())
         nearest = next(iter(contests.values()), [])
         unchecked = nearest and self._counts.keys().isdisjoint(nearest)
         if unchecked and (count := self._grant(nearest, budget.CHECK)) >= budget.ENOUGH:
@@ -63,10 +69,6 @@ class Trials:
         pairs = [pair for name in contests if name in quick for pair in contests[name]]
         if any(map(self._refutes_theory, pairs)):
             self._need([pair for pair in pairs if pair not in self._counts])
-
-    def _lacks_theory(self, pair: Pair) -> bool:
-        theory = self._theories[pair]
-        return not theory.nested_either_way and isinstance(theory.pcs_here, Missing)
 
     def _refutes_theory(self, pair: Pair) -> bool:
         """Where it was thought to be enough."""
@@ -81,11 +83,15 @@ class Trials:
         if pairs:
             self._run(pairs, self._grant(pairs, budget.SELECTION, budget.ENOUGH), ())
 
+    def _lacks_theory(self, pair: Pair) -> bool:
+        return isinstance(self._theories[pair].pcs_here, Missing)
+
+    def _work(self, pairs: Collection[Pair]) -> float:
+        return sum(self._resampling.work([true, *rivals]) for true, rivals in _by_truth(pairs).items())
+
     def _grant(self, pairs: Collection[Pair], share: float, needed: int = 0) -> int:
-        cost = sum(self._resampling.work([true, *rivals]) for true, rivals in _by_truth(pairs).items())
-        return self._resampling.budget.grant(
-            cost, share, self._resampling.most({name for pair in pairs for name in pair}), needed
-        )
+        most = self._resampling.most({name for pair in pairs for name in pair})
+        return self._resampling.budget.grant(self._work(pairs), share, most, needed)
 
     def _run(self, pairs: Collection[Pair], count: int, field: Collection[str]) -> None:
         """A truth that meets every other family, or all of `field`, also gets its result against them all."""

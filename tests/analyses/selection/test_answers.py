@@ -8,7 +8,7 @@ from scipy import integrate, optimize, stats
 
 import lifederive as ld
 from lifederive.analyses.selection.cost import simulate_cost
-from lifederive.analyses.selection.running_on import run_on
+from lifederive.analyses.selection.running_on import RunningOn, run_on
 from lifederive.simulation.replication import SimulationOptions
 from lifederive.simulation.schemes import TypeI
 
@@ -150,6 +150,17 @@ def test_it_says_when_no_time_is_enough():
     assert rival.more_time_pcs == pytest.approx(lowest_pcs(result, name, 20, None), abs=0.04)
     assert "longer cannot do it" in result.summary
     assert "still running" in ld.compare(LIVES[:20], PAIR, replications=0).peek("more_time").reason
+
+
+def test_the_further_time_is_the_least_of_two_digits_that_is_enough():
+    data, tried = ld.LifeData([500, 900, 1400, 2000], [1, 1, 1, 0], [1, 1, 1, 10**7]), []
+
+    def steep(time, failures):
+        tried.append(time)
+        return float(stats.norm.cdf(1.2816 * (time / 20_400) ** 4)), 1e-4
+
+    found = RunningOn(data, [ld.fit(data, "weibull").curve]).search(steep, 0.45, 0.9, 100)
+    assert (found.time, found.reached) == (21_000, True) and len(tried) < 10
 
 
 def test_inspected_survivors_keep_their_past_and_are_then_watched():
