@@ -10,7 +10,7 @@ from lifederive.analyses.selection.simulation import SimulatedSelection
 from lifederive.analyses.selection.theory import PairTheory
 from lifederive.core.results import Maybe, Missing, Result, attempt, given, internal, result_class
 from lifederive.inference.fit import Fit
-from lifederive.inference.ranking import trailing_p_value
+from lifederive.inference.ranking import TIE, trailing_p_value
 from lifederive.models.misspecification import EstimateError
 from lifederive.simulation.cost import FEWEST_REPLICATIONS
 from lifederive.simulation.tallies import tail_probability
@@ -94,6 +94,9 @@ class PairEvidence(Result):
 
 def p_value_against(pair: PairEvidence, rival: Fit, selected: Fit) -> float:
     """`pair` takes the rival as true. Tests that divide by a variance can miss any lead, so it is bounded."""
+    # Each test takes the rival's own fit as true, and that of a larger family is overfitted.
+    if pair.theory.extra_parameters < 0 and pair.log_ratio >= -TIE:
+        return 1.0
     simulated = attempt(lambda: pair.simulated)
     if not isinstance(simulated, Missing) and not isinstance(simulated.peek("p_value"), Missing):
         fitted = simulated.replications - simulated.failed_replications

@@ -12,6 +12,7 @@ from scipy.special import ndtri
 
 from lifederive._generated.runtime import Inspections, Kinds
 from lifederive.core.errors import NumericalError
+from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.data.observing.grouping import distinct_rows
 from lifederive.models.distribution import Distribution
@@ -61,7 +62,9 @@ class RunningOn:
         ages = np.quantile(data.lower[running], levels, method="inverted_cdf", weights=weights)[:, None]
         seen = np.concatenate([data.lower, data.upper])
         times = np.ptp(seen[np.isfinite(seen)]) * np.geomspace(1e-4, 1e10, 85)
-        shares = [-np.expm1(curve.logsf(ages + times) - curve.logsf(ages)) for curve in curves]
+        shares = [
+            -np.expm1(_log_survival(curve, ages + times) - _log_survival(curve, ages)) for curve in curves
+        ]
         failures = data.failures + weights.sum() * np.nan_to_num(shares, nan=1.0).mean(axis=(0, 1))
         count = 1 + int(np.argmax(failures >= failures[-1] - _LAST_FAILURE))
         self._log_times, self._roots = np.log(times[:count]), np.sqrt(failures[:count])
@@ -111,6 +114,12 @@ class RunningOn:
         share = (goal - first) / (second - first) if second > first else _LONGEST
         root = start + (end - start) * np.clip(share, *((1.05, _LONGEST) if high is None else (0.05, 0.95)))
         return float(np.exp(min(root, _LONGEST)) if in_logs else root)
+
+
+def _log_survival(curve: Distribution, ages: Array) -> Array:
+    """In plain doubles, which is ample for placing a search."""
+    kernel = curve.numeric_family.kernel
+    return kernel.log_survival(kernel.support.y(ages), *curve.working())
 
 
 def _rounded(time: float) -> float:

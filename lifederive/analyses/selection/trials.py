@@ -56,11 +56,8 @@ class Trials:
                 pair for pair in permutations(group, 2) if pair[0] in drawn and self._lacks_theory(pair)
             ]
             self._need([*(pair for pair in pairs if pair[0] in drawn), *others])
-            if (
-                group in slow
-                and self._counts.keys().isdisjoint(pairs)
-                and any(map(self._lacks_theory, pairs))
-            ):
+            skipped = self._counts.keys().isdisjoint(pairs)
+            if skipped and group in slow and any(map(self._lacks_theory, pairs)):
                 self._run(pairs, self._resampling.budget.last_resort(self._work(pairs)), ())
         nearest = next(iter(contests.values()), [])
         unchecked = nearest and self._counts.keys().isdisjoint(nearest)

@@ -293,3 +293,9 @@ def test_a_rival_far_behind_is_ruled_out_whatever_the_variance_or_the_replicatio
     summary = ld.compare(data, ["weibull", "inverse_gaussian"], replications=replications).summary
     assert "the data rule out inverse_gaussian (p < 0.001)" in summary
     assert "under inverse_gaussian" not in summary and "though not inverse_gaussian" not in summary
+
+
+def test_a_larger_rival_that_fits_better_is_not_ruled_out():
+    result = ld.compare(sample(200, scale=1, shape=1.02), ["weibull", "exponential"], replications=200)
+    assert result.pair("weibull", "exponential").log_ratio > 0
+    assert (result.rivals["weibull"].p_value, result.rivals["weibull"].ruled_out) == (1, False)
