@@ -33,6 +33,11 @@ FUNCTIONS: dict[str, Spellings] = {
     "polygamma": Spellings("special.polygamma"),
     # In C, normal_hazard is a function of the normal family.
     "normal_hazard": Spellings("special.normal_hazard", "inverse_mills"),
+    **{
+        name: Spellings(f"remainders.{name}")
+        for name in ("exp_remainder", "log_remainder", "stirling_remainder")
+    },
+    **{name: Spellings(f"bessel.{name}") for name in ("log_besseli", "log_besselk")},
     "moment": Spellings("moment"),
 }
 """By SymPy's name. A `Stable` function needs no line: NumPy has it as `special.NAME`."""

@@ -31,7 +31,8 @@ def lower(parts: Sequence[Step], result: sp.Basic, names: Names) -> Program:
     steps, shared, result = _steps(parts, result)
     named = [symbol for symbol, _ in parts]
     names.declare(named)
-    order = list(_in_order([*named, *(each for each in steps if result.has(each))], steps, set()))
+    used = result.free_symbols
+    order = list(_in_order([*named, *(each for each in steps if each in used)], steps, set()))
     for symbol in order:
         if symbol in shared:
             names.assign(symbol, names.describe(steps[symbol]))
@@ -67,5 +68,6 @@ def _in_order(
     for symbol in wanted:
         if symbol not in done:
             done.add(symbol)
-            yield from _in_order([other for other in steps if steps[symbol].has(other)], steps, done)
+            used = steps[symbol].free_symbols
+            yield from _in_order([other for other in steps if other in used], steps, done)
             yield symbol

@@ -13,6 +13,8 @@ from derivations.algebra.special import item
 _RESERVED = {
     "np",
     "special",
+    "remainders",
+    "bessel",
     "moment",
     "matrix",
     "require",

@@ -3,15 +3,16 @@
 import keyword
 import numbers
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 import sympy as sp
 
 from derivations.algebra.typeset import as_letter, latex, letters
 
 x = sp.Symbol("x", positive=True)
-"""The time, in a density, survival function or cdf."""
+"""The time, in a density, survival function, cdf or hazard."""
 
 s = sp.Symbol("s", real=True)
 """The order, in a hint for the Mellin transform E[X^s]."""
@@ -20,15 +21,50 @@ p = sp.Symbol("p", positive=True)
 """The probability, in a hint for the quantile."""
 
 ELEMENTARY = (sp.exp, sp.log, sp.sinh, sp.cosh, sp.tanh, sp.asinh, sp.atan)
-SPECIAL = (sp.erf, sp.erfc, sp.gamma, sp.loggamma, sp.beta, sp.uppergamma, sp.lowergamma)
+SPECIAL = (
+    sp.erf,
+    sp.erfc,
+    sp.gamma,
+    sp.loggamma,
+    sp.beta,
+    sp.uppergamma,
+    sp.lowergamma,
+    sp.besseli,
+    sp.besselk,
+)
 HINTS_ONLY = (sp.erfinv, sp.sin, sp.cos, sp.tan, sp.LambertW)
-SUPPORT_NOTE = "a bounded or parameter-dependent support is not supported"
-_PIECEWISE = (sp.Piecewise, sp.Heaviside, sp.Min, sp.Max, sp.Abs, sp.sign)
-_MOST_PARAMETERS = 4
+PIECES = (sp.Piecewise, sp.Heaviside, sp.Min, sp.Max, sp.Abs, sp.sign)
+CONDITIONS = (
+    sp.functions.elementary.piecewise.ExprCondPair,
+    sp.And,
+    sp.Or,
+    sp.Lt,
+    sp.Le,
+    sp.Gt,
+    sp.Ge,
+    sp.Eq,
+    sp.Ne,
+)
+FORMS = ("density", "survival", "cdf", "cumulative_hazard", "hazard")
+"""The first of these that is given defines a family."""
+_MOST_PARAMETERS = 8
+
+Interval = tuple[sp.Expr | float, sp.Expr | float]
 
 
 class ModelError(ValueError):
     """A family's definition is not usable; the message names the cause."""
+
+
+class Completion(NamedTuple):
+    """What a definition may leave implicit, in x and the parameters. Whoever relies on it can check it."""
+
+    positive: bool
+    """Whether no member has negative times."""
+    low: sp.Expr
+    high: sp.Expr
+    breaks: tuple[sp.Expr, ...] = ()
+    cumulative_hazard: sp.Expr | None = None
 
 
 def normal_cdf(z: sp.Expr) -> sp.Expr:
@@ -47,12 +83,13 @@ def as_expression(value: object) -> sp.Expr | None:
 
 
 class FamilyDefinition:
-    """A lifetime family, from any one of its `density`, `survival` function and `cdf` in `x`.
+    """A lifetime family, from its `density`, `survival`, `cdf`, `cumulative_hazard` or `hazard` in `x`.
 
     Further forms are hints, as are `mellin` (E[X^s], in `s`), `quantile` (in `p`) and `start` (parameter
     values at which the definition is checked). Every hint is checked against the first form given.
-    `support` is "positive" or "real". `symbols` gives the letter that stands for a parameter in a
-    derivation, such as "k", "beta" or "sigma_0".
+    `support` is "positive", "real" or (low, high); it is narrowed to where the formula holds. `ranges` gives
+    an open interval for any parameter. Ends of both may depend on the parameters. `symbols` gives the letter
+    that stands for a parameter in a derivation, such as "k", "beta" or "sigma_0".
     """
 
     def __init__(
@@ -63,43 +100,74 @@ class FamilyDefinition:
         density: sp.Expr | None = None,
         survival: sp.Expr | None = None,
         cdf: sp.Expr | None = None,
-        support: str = "positive",
+        hazard: sp.Expr | None = None,
+        cumulative_hazard: sp.Expr | None = None,
+        support: str | Interval = "positive",
+        ranges: Mapping[sp.Symbol | str, Interval] | None = None,
         mellin: sp.Expr | None = None,
         quantile: sp.Expr | None = None,
         start: Mapping[sp.Symbol, float] | None = None,
         symbols: Mapping[sp.Symbol | str, str] | None = None,
     ) -> None:
         self.name = _checked_name(name)
-        self.parameters = _checked_parameters(self.name, parameters)
-        if support not in ("positive", "real"):
-            raise ModelError(
-                f'{self.name}: support must be "positive" or "real", not {support!r}; {SUPPORT_NOTE}'
-            )
-        self.support = support
+        if not isinstance(ranges := {} if ranges is None else ranges, Mapping):
+            raise ModelError(f"{self.name}: ranges must map parameters to intervals, not be {ranges!r}")
+        self.parameters = _checked_parameters(self.name, parameters, set(map(str, ranges)))
+        named = isinstance(support, str) and support in ("positive", "real")
+        self.ends = (
+            None
+            if named
+            else self._checked_interval('the support must be "positive", "real" or', "support", support)
+        )
+        self.support = (
+            support if self.ends is None else "positive" if self.ends[0].is_extended_nonnegative else "real"
+        )
+        self.ranges = self._checked_ranges(ranges)
         self.density = self._checked("density", density, x)
         self.survival = self._checked("survival", survival, x)
         self.cdf = self._checked("cdf", cdf, x)
+        self.hazard = self._checked("hazard", hazard, x)
+        self.cumulative_hazard = self._checked("cumulative hazard", cumulative_hazard, x)
         self.mellin = self._checked("mellin", mellin, s)
         self.quantile = self._checked("quantile", quantile, p)
         self.start = self._checked_start(start or {})
         self.symbols = self._checked_symbols({} if symbols is None else symbols)
-        if self.density is None and self.survival is None and self.cdf is None:
-            raise ModelError(f"{self.name}: give one of density=, survival= and cdf=")
-        unused = [str(symbol) for symbol in self.parameters if not self.definition[1].has(symbol)]
+        if not self.forms:
+            raise ModelError(
+                f"{self.name}: give one of density=, survival=, cdf=, hazard= and cumulative_hazard="
+            )
+        kind, form = self.definition
+        unused = [
+            str(symbol) for symbol in self.parameters if not sp.Tuple(form, *self.ends or ()).has(symbol)
+        ]
         if unused:
-            raise ModelError(f"{self.name}: the {self.definition[0]} does not use {', '.join(unused)}")
+            raise ModelError(f"{self.name}: the {kind.replace('_', ' ')} does not use {', '.join(unused)}")
+
+    @property
+    def forms(self) -> dict[str, sp.Expr]:
+        """Those of `FORMS` that were given."""
+        return {kind: form for kind in FORMS if (form := getattr(self, kind)) is not None}
 
     @property
     def definition(self) -> tuple[str, sp.Expr]:
-        """The form that defines the family: "density", "survival" or "cdf", with its expression."""
-        forms = (("density", self.density), ("survival", self.survival), ("cdf", self.cdf))
-        return next((kind, form) for kind, form in forms if form is not None)
+        """The name of the form that defines the family, with its expression."""
+        return next(iter(self.forms.items()))
 
     @property
     def pdf(self) -> sp.Expr:
         """The density in `x`, whichever form was given."""
         kind, form = self.definition
-        return {"density": form, "survival": -form.diff(x), "cdf": form.diff(x)}[kind]
+        if kind == "hazard":
+            start = self.ends[0] if self.ends else 0 if self.support == "positive" else -sp.oo
+            return form * sp.exp(-sp.Integral(form, (x, start, x)))
+        tail = sp.exp(-form) if kind == "cumulative_hazard" else form
+        return form if kind == "density" else tail.diff(x) if kind == "cdf" else -tail.diff(x)
+
+    def interval(self, parameter: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
+        """The numbers between which it lies, whatever the other parameters are."""
+        least = sp.S.Zero if parameter.is_positive else -sp.oo
+        low, high = self.ranges.get(parameter, (least, sp.oo))
+        return low if low.is_number else least, high if high.is_number else sp.oo
 
     def reparametrised(
         self, name: str, parameters: Sequence[sp.Symbol], old: Mapping[sp.Symbol | str, sp.Expr]
@@ -114,7 +182,7 @@ class FamilyDefinition:
             raise ModelError(f"{name}: each old parameter must be given as a number or a SymPy expression")
         forms = {
             kind: form.subs(change, simultaneous=True)
-            for kind in ("density", "survival", "cdf", "mellin", "quantile")
+            for kind in (*FORMS, "mellin", "quantile")
             if (form := getattr(self, kind)) is not None
         }
         names = {str(symbol) for symbol in _checked_parameters(name, parameters)}
@@ -123,7 +191,50 @@ class FamilyDefinition:
             for symbol, letter in self.symbols.items()
             if symbol.name in names and symbol not in change and letter not in names
         }
-        return type(self)(name, parameters, support=self.support, symbols=kept, **forms)
+
+        def changed(ends: tuple[sp.Expr, sp.Expr]) -> Interval:
+            return ends[0].subs(change, simultaneous=True), ends[1].subs(change, simultaneous=True)
+
+        ranges = {
+            symbol.name: changed(ends)
+            for symbol, ends in self.ranges.items()
+            if symbol.name in names and symbol not in change
+        }
+        support = changed(self.ends) if self.ends else self.support
+        return type(self)(name, parameters, support=support, ranges=ranges, symbols=kept, **forms)
+
+    def _checked_interval(self, rule: str, what: str, interval: object) -> tuple[sp.Expr, sp.Expr]:
+        pair = interval.args[:2] if isinstance(interval, sp.Interval) else interval
+        ends = [as_expression(end) for end in pair] if isinstance(pair, tuple | list | sp.Tuple) else []
+        if len(ends) != 2 or None in ends:
+            raise ModelError(f"{self.name}: {rule} (low, high), not {interval!r}")
+        low, high = (self._in_known_terms(f"{self.name}: the {what}", end, None) for end in ends)
+        if high == low or (high - low).is_extended_negative:
+            raise ModelError(f"{self.name}: the {what} is empty: {low} is not below {high}")
+        return low, high
+
+    def _checked_ranges(
+        self, ranges: Mapping[sp.Symbol | str, Interval]
+    ) -> dict[sp.Symbol, tuple[sp.Expr, sp.Expr]]:
+        by_name, checked = {symbol.name: symbol for symbol in self.parameters}, {}
+        for key, interval in ranges.items():
+            if (symbol := by_name.get(str(key))) is None:
+                raise ModelError(f"{self.name} has no parameter {key}, for which a range is given")
+            checked[symbol] = low, high = self._checked_interval(
+                f"the range of {key} must be", f"range of {key}", interval
+            )
+            if symbol.is_positive and low.is_extended_negative:
+                raise ModelError(f"{self.name}: {key} is declared positive, but its range starts at {low}")
+            if sp.Tuple(low, high).has(symbol, *PIECES):
+                raise ModelError(
+                    f"{self.name}: the ends of the range of {key} must be smooth in the other parameters"
+                )
+        # A support from one parameter to another puts them in order.
+        if self.ends and set(self.ends) <= set(self.parameters) - set(checked):
+            low, high = self.ends
+            if low.is_positive or not high.is_positive:
+                checked[high] = low, sp.oo
+        return checked
 
     def _checked(self, kind: str, form: sp.Expr | None, variable: sp.Symbol) -> sp.Expr | None:
         if form is None:
@@ -133,25 +244,28 @@ class FamilyDefinition:
             raise ModelError(f"{where} must be a SymPy expression in {variable}, not a {type(form).__name__}")
         if variable.name in map(str, self.parameters):
             raise ModelError(f"{where} uses {variable} as its variable, so rename that parameter")
+        form = self._in_known_terms(where, form, variable)
+        if not form.has(variable) and kind != "hazard" and not (kind == "density" and self.ends):
+            raise ModelError(f"{where} does not depend on {variable}")
+        return form
+
+    def _in_known_terms(self, where: str, form: sp.Expr, variable: sp.Symbol | None) -> sp.Expr:
+        """`form` in this family's own symbols and in exact numbers. With no `variable` it is an end."""
         # A symbol is known by its name, whatever assumptions its twin in the formula has.
-        known = {symbol.name: symbol for symbol in (variable, *self.parameters)}
+        known = {symbol.name: symbol for symbol in (variable, *self.parameters) if symbol is not None}
         form = form.xreplace({each: known[str(each)] for each in form.free_symbols if str(each) in known})
         form = form.xreplace({number: _exact(number) for number in form.atoms(sp.Float)})
-        undeclared = sorted(map(str, form.free_symbols - {variable, *self.parameters}))
-        if undeclared:
+        if undeclared := sorted(map(str, form.free_symbols - set(known.values()))):
+            if variable is None and "x" in undeclared:
+                raise ModelError(f"{where} may not depend on x")
             raise ModelError(
                 f"{where} uses the undeclared symbol {', '.join(undeclared)}; add it to parameters"
             )
-        if not form.has(variable):
-            raise ModelError(f"{where} does not depend on {variable}")
-        allowed = (*ELEMENTARY, *SPECIAL, *((sp.besselk, *HINTS_ONLY) if variable != x else ()))
+        allowed = (*ELEMENTARY, *SPECIAL, *HINTS_ONLY * (variable in (s, p)), *PIECES * (variable != s))
+        constants = (sp.pi, sp.E, sp.EulerGamma, sp.true, *(sp.oo, -sp.oo) * (variable is None))
         for node in sp.preorder_traversal(form):
-            if isinstance(node, _PIECEWISE):
-                raise ModelError(
-                    f"{where} uses {type(node).__name__}; it must be smooth for all x, and {SUPPORT_NOTE}"
-                )
-            plain = node.is_Symbol or node.is_Rational or node in (sp.pi, sp.E, sp.EulerGamma)
-            if not (plain or isinstance(node, (sp.Add, sp.Mul, sp.Pow, *allowed))):
+            plain = node.is_Symbol or node.is_Rational or node in constants
+            if not (plain or isinstance(node, (sp.Add, sp.Mul, sp.Pow, *allowed, *CONDITIONS))):
                 names = ", ".join(function.__name__ for function in allowed)
                 used = node if node.is_Atom else type(node).__name__
                 raise ModelError(f"{where} uses {used}; the engine knows powers, {names}")
@@ -189,11 +303,12 @@ class FamilyDefinition:
 
     def __repr__(self) -> str:
         kind, form = self.definition
-        return f"Family({self.name!r}, parameters={self.parameters}, {kind}={form})"
+        more = f", support={self.ends}" * bool(self.ends) + f", ranges={self.ranges}" * bool(self.ranges)
+        return f"Family({self.name!r}, parameters={self.parameters}, {kind}={form}{more})"
 
     def _repr_latex_(self) -> str:
         kind, form = self.definition
-        letter = {"density": "f", "survival": "S", "cdf": "F"}[kind]
+        letter = {"density": "f", "survival": "S", "cdf": "F", "hazard": "h", "cumulative_hazard": "H"}[kind]
         names = {each: sp.Symbol(text) for each, text in letters(self.parameters, self.symbols).items()}
         return rf"$\displaystyle {letter}(x) = {latex(form.xreplace(names))}$"
 
@@ -216,7 +331,9 @@ def _checked_name(name: object) -> str:
     return spelled
 
 
-def _checked_parameters(name: str, parameters: Sequence[sp.Symbol]) -> tuple[sp.Symbol, ...]:
+def _checked_parameters(
+    name: str, parameters: Sequence[sp.Symbol], ranged: Collection[str] = ()
+) -> tuple[sp.Symbol, ...]:
     symbols = (parameters,) if isinstance(parameters, sp.Symbol) else parameters
     if not isinstance(symbols, tuple | list) or not all(type(symbol) is sp.Symbol for symbol in symbols):
         raise ModelError(f"{name}: parameters must be a tuple of SymPy symbols, not {parameters!r}")
@@ -233,7 +350,19 @@ def _checked_parameters(name: str, parameters: Sequence[sp.Symbol]) -> tuple[sp.
             raise ModelError(f"{name}: the parameter name x clashes with the time variable")
         if names.count(symbol.name) > 1:
             raise ModelError(f"{name}: the parameter {symbol} is listed twice")
-        unbounded = symbol.is_real and symbol.is_nonnegative is None and symbol.is_nonpositive is None
-        if symbol.is_integer or not (symbol.is_positive or unbounded):
-            raise ModelError(f"{name}: declare the parameter {symbol} with positive=True or real=True")
-    return tuple(symbols)
+        if symbol.is_integer:
+            raise ModelError(
+                f"{name}: the parameter {symbol} is a whole number, which cannot be fitted; declare it with positive=True or real=True"
+            )
+        if not (_is_declared(symbol) or symbol.name in ranged):
+            raise ModelError(
+                f"{name}: declare the parameter {symbol} with positive=True or real=True, or give it in ranges="
+            )
+    return tuple(symbol if _is_declared(symbol) else sp.Symbol(symbol.name, real=True) for symbol in symbols)
+
+
+def _is_declared(symbol: sp.Symbol) -> bool:
+    return bool(
+        symbol.is_positive
+        or (symbol.is_real and symbol.is_nonnegative is None and symbol.is_nonpositive is None)
+    )

@@ -7,15 +7,23 @@ import sympy as sp
 from derivations import family as authored
 from derivations.family import FamilyDefinition
 
-_FORMS = ("density", "survival", "cdf", "mellin", "quantile")
-_CONSTANTS = {"pi": sp.pi, "E": sp.E, "EulerGamma": sp.EulerGamma}
+_FORMS = (*authored.FORMS, "mellin", "quantile")
+_CONSTANTS = {
+    "pi": sp.pi,
+    "E": sp.E,
+    "EulerGamma": sp.EulerGamma,
+    "True": sp.true,
+    "oo": sp.oo,
+    "-oo": -sp.oo,
+}
 _OPERATIONS = {
     operation.__name__: operation
     for operation in (
         sp.Add,
         sp.Mul,
         sp.Pow,
-        sp.besselk,
+        *authored.PIECES,
+        *authored.CONDITIONS,
         *authored.HINTS_ONLY,
         *authored.ELEMENTARY,
         *authored.SPECIAL,
@@ -38,6 +46,12 @@ def to_plain(family: FamilyDefinition) -> dict[str, Any]:
             [symbol.name, "positive" if symbol.is_positive else "real"] for symbol in family.parameters
         ],
         "support": family.support,
+        **({"ends": list(map(tree, family.ends))} if family.ends else {}),
+        **(
+            {"ranges": {symbol.name: list(map(tree, ends)) for symbol, ends in family.ranges.items()}}
+            if family.ranges
+            else {}
+        ),
         "start": {symbol.name: float(value) for symbol, value in family.start.items()},
         "symbols": {symbol.name: letter for symbol, letter in family.symbols.items()},
         **{kind: tree(form) for kind in _FORMS if (form := getattr(family, kind)) is not None},
@@ -62,12 +76,16 @@ def from_plain(name: str, plain: dict[str, Any]) -> FamilyDefinition:
             return sp.Rational(*map(int, rest))
         return leaves[head][rest[0]] if head in leaves else _OPERATIONS[head](*map(node, rest))
 
+    def interval(ends: list[Any]) -> authored.Interval:
+        return node(ends[0]), node(ends[1])
+
     forms = {kind: node(plain[kind]) for kind in _FORMS if kind in plain}
     start = {parameters[text]: float(value) for text, value in plain["start"].items()}
     return FamilyDefinition(
         name,
         tuple(parameters.values()),
-        support=plain["support"],
+        support=interval(plain["ends"]) if "ends" in plain else plain["support"],
+        ranges={text: interval(ends) for text, ends in plain.get("ranges", {}).items()},
         start=start,
         symbols=plain.get("symbols"),
         **forms,

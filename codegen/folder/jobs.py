@@ -20,6 +20,7 @@ from codegen.modules.topic import topic_source
 from derivations.catalogue import FAMILIES
 from derivations.families.derive import derive_family
 from derivations.families.nesting import nesting
+from derivations.families.reading import read
 from derivations.families.standard import standardise
 from derivations.family import FamilyDefinition, ModelError
 from derivations.pairs.derive import derive_pair
@@ -125,15 +126,20 @@ def _stored(families: Sequence[FamilyDefinition]) -> tuple[tuple[str, str], ...]
     return tuple((family.name, json.dumps(to_plain(family))) for family in families)
 
 
+def _alike(first: FamilyDefinition, second: FamilyDefinition) -> bool:
+    """Whether both are for positive times, or neither is."""
+    return read(first).ends.positive == read(second).ends.positive
+
+
 def _family_job(family: FamilyDefinition, source: str, others: Sequence[FamilyDefinition]) -> Job:
     size = len(family.parameters)
-    smaller = [other for other in others if len(other.parameters) < size and other.support == family.support]
+    smaller = [other for other in others if len(other.parameters) < size and _alike(other, family)]
     return Job(f"families/{family.name}.py", source, _stored([family, *smaller]))
 
 
 def _pair_jobs(pairs: Sequence[tuple[FamilyDefinition, FamilyDefinition]], source: str) -> Iterator[Job]:
     for true, fitted in pairs:
-        if true.support == fitted.support:
+        if _alike(true, fitted):
             yield Job(f"pairs/{true.name}__{fitted.name}.py", source, _stored([true, fitted]))
 
 
@@ -171,11 +177,7 @@ def catalogue_plan() -> Plan:
 def model_plan(own: Sequence[FamilyDefinition], against: Sequence[str], source: Mapping[str, str]) -> Plan:
     """A user's families, paired among themselves and both ways with the built-in ones in `against`."""
     built_in = list(FAMILIES.values())
-    rivals = [
-        each
-        for each in built_in
-        if each.name in against and any(each.support == mine.support for mine in own)
-    ]
+    rivals = [each for each in built_in if each.name in against and any(_alike(each, mine) for mine in own)]
     name = re.sub(r"[^\w.-]", "_", Path(source["path"]).name, flags=re.ASCII)
     pairs = [(true, fitted) for true in own for fitted in (*own, *rivals)]
     jobs = (

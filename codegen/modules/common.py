@@ -17,11 +17,14 @@ _RUNTIME = (
     "Kernel",
     "Model",
     "Pair",
+    "Range",
     "Real",
     "Solution",
     "Support",
+    "bessel",
     "guarded",
     "matrix",
+    "remainders",
     "require",
     "special",
 )
@@ -65,6 +68,8 @@ def conditions_source(requirements: Sequence[Requirement], arguments: Sequence[s
     for requirement in requirements:
         sides = lambda_source(arguments, (requirement.larger, requirement.smaller))
         options = "" if requirement.strict else ", strict=False"
+        if requirement.when:
+            options += f", when={lambda_source(arguments, (sp.And(*requirement.when, evaluate=False),))}"
         sources.append(f'Condition("{requirement}", {sides}, upper={requirement.upper}{options})')
     return tuple_source(sources)
 

@@ -1,6 +1,6 @@
 """The emitted module of one family."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 
 import sympy as sp
 
@@ -15,13 +15,15 @@ from codegen.modules.common import (
     tuple_source,
 )
 from codegen.names import Names
-from codegen.targets.numpy import docstring, function_source, signature
-from derivations.algebra.symbols import Internal
-from derivations.families.derive import JET_ORDERS, MOMENT_ORDERS, FamilyDerivation, jet_name
+from codegen.targets.numpy import docstring, function_source, lambda_source, signature
+from derivations.algebra.symbols import Internal, interval_of
+from derivations.families.derive import JET_ORDERS, MOMENT_ORDERS, FamilyDerivation, jet_name, located_name
 from derivations.families.fast_jets import plain_name, summed_name
+from derivations.families.standard import Standard
 from derivations.formulas import CLOSED, QUADRATURE
 
 _OUTCOMES = ("density", "survival", "cdf")
+_SUPPORT = ("ends", "breaks", "log_never")
 _EXPECTATIONS = (*MOMENT_ORDERS, "fisher_information")
 
 # Public function -> its leading argument, summary, the formula behind it, and the call on the model.
@@ -66,7 +68,9 @@ def _about(derivation: FamilyDerivation) -> list[str]:
     standard = derivation.standard
     kind, form = standard.family.definition
     shapes = "".join(
-        f"\n    {shape} = {value}" for shape, value in standard.frame.shapes.items() if shape != value
+        f"\n    {shape} = {value}"
+        for shape, value in standard.frame.shapes.items()
+        if str(shape) != str(value)
     )
     return [
         f"The {standard.family.name} family.",
@@ -103,14 +107,40 @@ def _documented(derivation: FamilyDerivation, summary: str, behind: str, inverte
     route = CLOSED if formula else "implicit, from the cdf" if inverted else QUADRATURE
     if formula and behind == "fisher_information":
         route += f"; {QUADRATURE} with a censor_time"
-    existence = derivation.existence.get(behind, "always exists")
+    existence = str(derivation.existence.get(behind, "always exists"))
+    if derivation.standard.log_never is not None and (inverted or behind in _EXPECTATIONS):
+        needs = (
+            "enough units to fail"
+            if inverted
+            else "every unit to fail" + " or be censored" * (behind == "fisher_information")
+        )
+        existence = f"needs {needs}" if existence == "always exists" else f"{existence}, and {needs}"
     label = _LABELS.get(behind, behind.replace("_", " ")).format(derivation.standard.relative_time)
     shown = "" if formula is None else written(formula, () if isinstance(formula.result, tuple) else (label,))
     return docstring(f"{summary}.", shown, f"Route: {route}. Conditions: {existence}.")
 
 
-def _ranges(symbols: Sequence[sp.Symbol]) -> str:
-    return tuple_source(["POSITIVE" if symbol.is_positive else "REAL" for symbol in symbols])
+def _ranges(intervals: Iterable[tuple[sp.Expr, sp.Expr]]) -> str:
+    named = {(0, sp.oo): "POSITIVE", (-sp.oo, sp.oo): "REAL"}
+    return tuple_source(
+        [named.get(ends) or f"Range{tuple(map(float, ends))}".replace("inf", "np.inf") for ends in intervals]
+    )
+
+
+def _constraints(standard: Standard) -> list[str]:
+    """Ranges that depend on other parameters, and points at which the formula has no value."""
+    family, needed = standard.family, []
+    for symbol, (low, high) in family.ranges.items():
+        needed += [
+            (f"{a} > {b}", a, b) for a, b in ((symbol, low), (high, symbol)) if len((a - b).free_symbols) > 1
+        ]
+    for value in map(standard.frame.natural, standard.excluded):
+        value = sp.numer(sp.together(value))
+        needed.append((f"{value} other than 0, where its formula has no value", sp.Abs(value), sp.S.Zero))
+    return [
+        f'Condition("{text}", {lambda_source(family.parameters, sides)}, upper=False)'
+        for text, *sides in needed
+    ]
 
 
 def _forms(derivation: FamilyDerivation, limits: Mapping[str, tuple[float, ...]]) -> str:
@@ -123,18 +153,24 @@ def _forms(derivation: FamilyDerivation, limits: Mapping[str, tuple[float, ...]]
         for field, name in (("plain_jets", plain_name), ("summed_jets", summed_name))
     }
     grouped |= {name(outcome) for name in (plain_name, summed_name) for outcome in _OUTCOMES}
+    components = [name for name in formulas if name.startswith("component_")]
+    located = {each: f"{{2: _{located_name(each)}}}" for each in _OUTCOMES if located_name(each) in formulas}
+    grouped |= {*_SUPPORT, *components, *map(located_name, _OUTCOMES)}
+    support = "".join(f", {name}=_{name}" for name in _SUPPORT if name in formulas)
     keywords = {
         "name": literal(family.name),
         "parameters": literal(tuple(symbol.name for symbol in family.parameters)),
-        "ranges": _ranges(family.parameters),
-        "support": f"Support(positive={standard.positive})",
+        "ranges": _ranges(map(family.interval, family.parameters)),
+        "support": f"Support(positive={standard.positive}{support})",
         "shapes": literal(tuple(symbol.name for symbol in standard.shapes)),
-        "shape_ranges": _ranges(standard.shapes),
+        "shape_ranges": _ranges(map(interval_of, standard.shapes)),
         "jets": mapping_source(
             {
-                outcome: "{" + ", ".join(f"{order}: _{name}" for order, name in by_order.items()) + "}"
+                outcome: "{"
+                + ", ".join(f"{order}: _{name}" for order, name in by_order.items() if name in formulas)
+                + "}"
                 for outcome, by_order in jets.items()
-                if all(name in formulas for name in by_order.values())
+                if any(name in formulas for name in by_order.values())
             }
         ),
         **{field: mapping_source(functions) for field, functions in fast.items() if functions},
@@ -148,6 +184,14 @@ def _forms(derivation: FamilyDerivation, limits: Mapping[str, tuple[float, ...]]
             }
         ),
     }
+    if constraints := _constraints(standard):
+        keywords["constraints"] = tuple_source(constraints)
+    if standard.cancelling:
+        keywords["cancelling"] = literal(standard.cancelling)
+    if components:
+        keywords["components"] = tuple_source([f"_{name}" for name in components])
+    if located:
+        keywords["located_jets"] = mapping_source(located)
     if "sample_equation" in formulas:
         keywords["profiled"] = str(family.parameters.index(formulas["sample_equation"].arguments[0]))
     if limits:

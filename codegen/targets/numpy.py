@@ -37,6 +37,18 @@ class _Printer(StrPrinter):
     def _print_item(self, expression: sp.Expr) -> str:
         return f"{self._print(expression.args[0])}[{expression.args[1]}]"
 
+    def _print_Infinity(self, expression: sp.Expr) -> str:
+        return "np.inf"
+
+    def _print_NegativeInfinity(self, expression: sp.Expr) -> str:
+        return "-np.inf"
+
+    def _print_Pi(self, expression: sp.Expr) -> str:
+        return "np.pi"
+
+    def _print_And(self, expression: sp.And) -> str:
+        return " and ".join(sorted(map(self._print, expression.args)))
+
     def _print_LatticeOp(self, expression: sp.Expr) -> str:
         arguments = sorted(expression.args, key=sp.default_sort_key)
         return f"{type(expression).__name__.lower()}({self.stringify(arguments, ', ')})"

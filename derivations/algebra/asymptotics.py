@@ -6,7 +6,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from derivations.algebra import special as sf
-from derivations.algebra.stable import sign_of
+from derivations.algebra.stable import sign_of, stable, with_normal_cdf
 from derivations.algebra.symbols import w
 
 _UNKNOWN = sp.Dummy("unknown", real=True)
@@ -70,6 +70,10 @@ def lead(expression: sp.Expr) -> Lead:
         return _of_log(lead(expression.args[0]))
     if isinstance(expression, sf.logaddexp):
         return _of_larger(*expression.args)
+    if isinstance(expression, sf.choose):
+        return lead(expression.args[1 if _sign(lead(expression.args[0]).coefficient) > 0 else 2])
+    if isinstance(expression, sf.log_besseli | sf.log_besselk):
+        return _of_bessel(expression)
     if type(expression) not in _ASYMPTOTES:
         raise Undecided
     u = expression.args[0]
@@ -148,6 +152,56 @@ def _of_larger(a: sp.Expr, b: sp.Expr) -> Lead:
     if first[1:] == second[1:]:
         return first._replace(coefficient=sp.Max(first.coefficient, second.coefficient))
     return first if _sign(lead(a - b).coefficient) > 0 else second
+
+
+def _of_bessel(expression: sp.Expr) -> Lead:
+    nu, u = expression.args[:2]
+    inner = lead(u)
+    if inner.trend <= 0:
+        return Lead(_UNKNOWN)
+    if _sign(inner.coefficient) > 0:
+        return lead(-u / 2)
+    if isinstance(expression, sf.log_besseli):
+        return lead(nu * u if nu != 0 else -sp.exp(u))
+    return lead(-abs(nu) * u if nu != 0 else sp.log(-u))
+
+
+def limit(expression: sp.Expr) -> sp.Expr | None:
+    """As w goes to infinity; None where these rules cannot tell."""
+    try:
+        return _limit(sf.unfolded(expression, keep=(sf.choose,)))
+    except (Undecided, TypeError, ValueError):
+        return None
+
+
+def _limit(expression: sp.Expr) -> sp.Expr:
+    if not expression.has(w) or expression == w:
+        return sp.oo if expression == w else expression
+    if isinstance(expression, sf.choose):
+        return _limit(expression.args[1 if _sign(_limit(expression.args[0])) > 0 else 2])
+    if expression.is_Pow and not expression.exp.is_Integer:
+        return sp.exp(_limit(expression.exp * sp.log(expression.base)))
+    parts = [_limit(argument) for argument in expression.args]
+    if expression.is_Mul and any(part.is_infinite for part in parts):
+        value = sp.Mul(*map(_sign, parts)) * sp.oo
+    elif isinstance(expression, sp.log) and parts[0] == 0:
+        value = -sp.oo
+    elif isinstance(expression, sp.lowergamma | sp.uppergamma) and parts[1] == sp.oo:
+        value = sp.gamma(parts[0]) if isinstance(expression, sp.lowergamma) else sp.S.Zero
+    else:
+        value = expression.func(*parts)
+    if value in (sp.oo, -sp.oo) or not value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+        return value
+    leading = lead(stable(with_normal_cdf(expression)))
+    if leading.trend == 0 and leading.coefficient.has(_POSITIVE, _UNKNOWN):
+        raise Undecided
+    return (
+        leading.coefficient
+        if leading.trend == 0
+        else _sign(leading.coefficient) * sp.oo
+        if leading.trend > 0
+        else sp.S.Zero
+    )
 
 
 class TailRates(NamedTuple):

@@ -16,17 +16,24 @@ class Requirement:
     upper: bool
     strict: bool = True
     reason: str = ""
+    when: tuple[sp.Rel, ...] = ()
+    """It applies only where all these hold."""
+    solved: bool = False
+    """Whether it is a bound on one shape, which then reads best on the left."""
 
     @property
     def never(self) -> bool:
-        return not (self.larger - self.smaller).free_symbols
+        return not (self.when or (self.larger - self.smaller).free_symbols)
 
     @property
     def relation(self) -> sp.Rel:
+        if self.solved and self.larger.is_number:
+            return sp.Lt(self.smaller, self.larger, evaluate=False)
         return (sp.Gt if self.strict else sp.Ge)(self.larger, self.smaller, evaluate=False)
 
     def __str__(self) -> str:
-        return self.reason if self.never else str(self.relation)
+        text = str(self.relation) if (self.larger - self.smaller).free_symbols else self.reason
+        return f"{text} where {' and '.join(map(str, self.when))}" if self.when else text
 
 
 @dataclass(frozen=True)

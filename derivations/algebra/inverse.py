@@ -29,11 +29,42 @@ def solve_for_w(expression: sp.Expr, value: sp.Expr) -> sp.Expr | None:
         if expression.is_Add or expression.is_Mul:
             constant, inner = expression.as_independent(w, as_Add=expression.is_Add)
             expression, value = inner, value - constant if expression.is_Add else value / constant
+        elif isinstance(expression, sf.Remainder) and expression.args[2:] == (1, 0):
+            other = sf.log_remainder if isinstance(expression, sf.exp_remainder) else sf.exp_remainder
+            expression, value = expression.args[1], other(expression.args[0], value, 1, 0)
         elif type(expression) in _INVERSES:
             expression, value = expression.args[0], _INVERSES[type(expression)](value)
         else:
             return None
     return value
+
+
+def real_roots(expression: sp.Expr, unknown: sp.Symbol, value: sp.Expr = sp.S.Zero) -> list[sp.Expr]:
+    """Where `expression` may equal `value`, if it is linear or a product, or holds `unknown` only once."""
+    if value.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I) or not expression.has(unknown):
+        return []
+    if expression.is_polynomial(unknown) and not (slope := expression.diff(unknown)).has(unknown):
+        return (
+            [sp.expand_mul((value - expression.subs(unknown, 0)) / slope, deep=False)] if slope != 0 else []
+        )
+    if expression.is_Mul and value == 0:
+        return [root for factor in expression.args for root in real_roots(factor, unknown)]
+    if expression.is_Add or expression.is_Mul:
+        constant, inner = expression.as_independent(unknown, as_Add=expression.is_Add)
+        if inner == expression:
+            return []
+        return real_roots(inner, unknown, value - constant if expression.is_Add else value / constant)
+    if expression.is_Pow and not expression.exp.has(unknown):
+        base = value ** (1 / expression.exp)
+        sides = (
+            []
+            if base.is_Pow and base.base == 0
+            else [base, -base][: 1 + bool(expression.exp.is_even and base != 0)]
+        )
+        return [root for side in sides for root in real_roots(expression.base, unknown, side)]
+    if type(expression) in (sp.exp, sp.log, sp.sinh, sp.asinh):
+        return real_roots(expression.args[0], unknown, _INVERSES[type(expression)](value))
+    return []
 
 
 def expanded(expression: sp.Expr) -> sp.Expr:

@@ -41,7 +41,7 @@ class KnownIntegral:
     log_upper: sp.Expr | None = None
 
 
-def _components(log_density: sp.Expr) -> list[sp.Expr]:
+def components(log_density: sp.Expr) -> list[sp.Expr]:
     """The logs of the summands of a density that has a sum as a factor."""
     for function, coefficient in linear_terms(log_density).items():
         if coefficient.is_Integer and 0 < coefficient <= 3:
@@ -56,7 +56,7 @@ def _components(log_density: sp.Expr) -> list[sp.Expr]:
             return [
                 part
                 for summand in summands
-                for part in _components(collected(log_density - function + summand))
+                for part in components(collected(log_density - function + summand))
             ]
     return [log_density]
 
@@ -107,10 +107,10 @@ def _integral(component: sp.Expr) -> KnownIntegral | None:
 
 def integrals(log_density: sp.Expr) -> list[KnownIntegral] | None:
     """One for each component, or None if any has no known integral."""
-    components = _components(log_density)
-    found = [_integral(component) for component in components[:_MOST_COMPONENTS]]
+    parts = components(log_density)
+    found = [_integral(component) for component in parts[:_MOST_COMPONENTS]]
     matched = [integral for integral in found if integral is not None]
-    return matched if len(matched) == len(components) else None
+    return matched if len(matched) == len(parts) else None
 
 
 def transform_of(found: list[KnownIntegral]) -> sp.Expr:

@@ -210,6 +210,126 @@ class item(sp.Function):
     is_real = True
 
 
+class choose(Stable):
+    """(test, a, b): a where the test is positive, and else b."""
+
+    is_real = None
+
+    @classmethod
+    def eval(cls, test: sp.Expr, a: sp.Expr, b: sp.Expr) -> sp.Expr | None:
+        return a if a == b or test.is_extended_positive else b if test.is_extended_nonpositive else None
+
+    def definition(self) -> sp.Expr:
+        return sp.Piecewise((self.args[1], self.args[0] > 0), (self.args[2], True))
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return choose(self.args[0], self.args[1].diff(symbol), self.args[2].diff(symbol))
+
+    def _eval_is_commutative(self) -> bool:
+        return True
+
+
+class Remainder(Stable):
+    """(t, v, n, k): derivative k in t of what a function of t v leaves after n Taylor terms, over t**n."""
+
+    @staticmethod
+    def whole(u: sp.Expr) -> sp.Expr:
+        raise NotImplementedError
+
+    @staticmethod
+    def coefficient(power: int) -> sp.Expr:
+        raise NotImplementedError
+
+    @classmethod
+    def eval(cls, t: sp.Expr, v: sp.Expr, n: sp.Integer, k: sp.Integer) -> sp.Expr | None:
+        return cls.coefficient(n + k) * sp.factorial(k) * v ** (n + k) if 0 in (t, v) else None
+
+    def definition(self) -> sp.Expr:
+        t, v, n, k = self.args
+        own = sp.Dummy(real=True)
+        terms = sp.Add(*(self.coefficient(power) * (own * v) ** power for power in range(n)))
+        return ((self.whole(own * v) - terms) / own**n).diff(own, k).subs(own, t)
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        t, v, n, k = self.args
+        return self.func(t, v, n, k + 1) if argindex == 1 else self.slope()
+
+    def slope(self) -> sp.Expr:
+        """The derivative in v."""
+        raise NotImplementedError
+
+
+class exp_remainder(Remainder):
+    whole = staticmethod(sp.exp)
+
+    @staticmethod
+    def coefficient(power: int) -> sp.Expr:
+        return 1 / sp.factorial(power)
+
+    def slope(self) -> sp.Expr:
+        t, v, n, k = self.args
+        return v**k * sp.exp(t * v) if n == 1 else exp_remainder(t, v, n - 1, k)
+
+
+class log_remainder(Remainder):
+    @staticmethod
+    def whole(u: sp.Expr) -> sp.Expr:
+        return sp.log(1 + u)
+
+    @staticmethod
+    def coefficient(power: int) -> sp.Expr:
+        return sp.Rational((-1) ** (power + 1), power) if power else sp.S.Zero
+
+    def slope(self) -> sp.Expr:
+        t, v, n, k = self.args
+        return (-v) ** (n - 1 + k) * sp.factorial(k) / (1 + t * v) ** (k + 1)
+
+
+class stirling_remainder(Stable):
+    """(u, k): derivative k of loggamma(1 / u) less Stirling's approximation."""
+
+    @classmethod
+    def eval(cls, u: sp.Expr, k: sp.Integer) -> sp.Expr | None:
+        return None if u != 0 else sp.bernoulli(k + 1) * sp.factorial(k - 1) / (k + 1) if k else sp.S.Zero
+
+    def definition(self) -> sp.Expr:
+        u = sp.Dummy(positive=True)
+        whole = sp.loggamma(1 / u) + (1 / u - sp.S.Half) * sp.log(u) + 1 / u - sp.log(2 * sp.pi) / 2
+        return whole.diff(u, self.args[1]).subs(u, self.args[0])
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return stirling_remainder(self.args[0], self.args[1] + 1)
+
+
+class _LogBessel(Stable):
+    """(nu, u, j, k): derivative j in nu and k in u of the log of a scaled Bessel function of z = exp(u)."""
+
+    function: type[sp.Function]
+    scaling: int
+
+    def definition(self) -> sp.Expr:
+        nu, u, j, k = self.args
+        order, z = sp.Dummy("nu", real=True), sp.Dummy("u", real=True)
+        value = (sp.log(self.function(order, sp.exp(z))) + self.scaling * sp.exp(z)).diff(z, k).subs(z, u)
+        return sp.Subs(sp.Derivative(value, (order, j)), order, nu) if j else value.subs(order, nu)
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        nu, u, j, k = self.args
+        return self.func(nu, u, j + (argindex == 1), k + (argindex == 2))
+
+
+class log_besseli(_LogBessel):
+    """Of exp(-z) I(nu, z)."""
+
+    function, scaling = sp.besseli, -1
+
+
+class log_besselk(_LogBessel):
+    """Of exp(z) K(nu, z)."""
+
+    function, scaling = sp.besselk, 1
+
+
 class scaled_besselk(Stable):
     """(nu, z, k): exp(z) times derivative k in nu of the Bessel function K(nu, z)."""
 

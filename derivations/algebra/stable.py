@@ -5,9 +5,10 @@ from functools import reduce
 import sympy as sp
 
 from derivations.algebra import special as sf
-from derivations.algebra.symbols import w
+from derivations.algebra.symbols import Ranged, w
 
 _ODD = (sf.expm1, sp.sinh, sp.tanh, sp.asinh, sp.atan)
+_BESSEL = sp.besseli | sp.besselk
 
 
 def sign_of(expression: sp.Expr) -> int:
@@ -16,16 +17,34 @@ def sign_of(expression: sp.Expr) -> int:
         return reduce(lambda sign, factor: sign * sign_of(factor), expression.args, 1)
     if expression.is_Add:
         signs = {sign_of(term) for term in expression.args}
-        return signs.pop() if len(signs) == 1 else 0
+        return signs.pop() if len(signs) == 1 and 0 not in signs else _sign_by_ranges(expression)
     if isinstance(expression, _ODD):
         return sign_of(expression.args[0])
-    if isinstance(expression, sp.exp | sp.cosh | sp.gamma | sp.uppergamma | sp.lowergamma):
+    if isinstance(expression, sp.exp | sp.cosh | sp.gamma | sp.uppergamma | sp.lowergamma | _BESSEL | sp.Abs):
         return 1
     if expression.is_Pow and expression.exp.is_Integer:
         return sign_of(expression.base) ** abs(int(expression.exp))
     if expression.is_Pow and sign_of(expression.base) > 0:
         return 1
-    return 1 if expression.is_positive else -1 if expression.is_negative else 0
+    return 1 if expression.is_extended_positive else -1 if expression.is_negative else 0
+
+
+def _sign_by_ranges(expression: sp.Add) -> int:
+    """With each ranged symbol written through a positive one, a sum may become one of like signs."""
+    ranged = expression.atoms(Ranged)
+    if not ranged or expression.has(w):
+        return 0
+    written = {}
+    for symbol in ranged:
+        (low, high), size = symbol.ends, sp.Dummy(positive=True)
+        if low.is_finite and high.is_finite:
+            written[symbol] = (low + high * size) / (1 + size)
+        else:
+            written[symbol] = (
+                low + size if low.is_finite else high - size if high.is_finite else sp.Dummy(real=True)
+            )
+    top, bottom = sp.together(expression.xreplace(written)).as_numer_denom()
+    return sign_of(sp.expand_mul(top)) * sign_of(sp.expand_mul(bottom))
 
 
 def factored(expression: sp.Expr) -> sp.Expr:
@@ -41,8 +60,15 @@ def linear_terms(expression: sp.Expr) -> dict[sp.Expr, sp.Expr]:
         coefficient, function = term.as_independent(w, as_Add=False)
         for inner, factor in (linear_terms(function) if function.is_Add else {function: 1}).items():
             terms[inner] = terms.get(inner, 0) + coefficient * factor
-    tidied = {function: factored(sp.expand_mul(coefficient)) for function, coefficient in terms.items()}
+    tidied = {function: _tidied(coefficient) for function, coefficient in terms.items()}
     return {function: coefficient for function, coefficient in tidied.items() if coefficient != 0}
+
+
+def _tidied(coefficient: sp.Expr) -> sp.Expr:
+    # Multiplied out, (1 - a) (1 - b) would cancel near the ends of the ranges.
+    if coefficient.has(Ranged) and coefficient.is_rational_function():
+        return sp.factor(coefficient)
+    return factored(sp.expand_mul(coefficient))
 
 
 def collected(expression: sp.Expr) -> sp.Expr:
@@ -89,7 +115,9 @@ def stable(expression: sp.Expr) -> sp.Expr:
         return expression
     if isinstance(expression, sp.log):
         return log_of(expression.args[0])
-    special = isinstance(expression, sf.ndtr | sp.uppergamma | sp.lowergamma)
+    if isinstance(expression, sf.choose):
+        return sf.choose(expression.args[0], *map(stable, expression.args[1:]))
+    special = isinstance(expression, sf.ndtr | sp.uppergamma | sp.lowergamma | _BESSEL)
     if special or (expression.is_Pow and not expression.exp.is_Integer):
         return sp.exp(log_of(expression))
     rebuilt = expression.func(*map(stable, expression.args))
@@ -145,6 +173,12 @@ def log_of(expression: sp.Expr) -> sp.Expr:
         return _log_of_product(expression)
     if isinstance(expression, sp.gamma):
         return sp.loggamma(stable(expression.args[0]))
+    if isinstance(expression, _BESSEL):
+        nu, z = expression.args
+        scaled = sf.log_besseli if isinstance(expression, sp.besseli) else sf.log_besselk
+        return scaled(nu, collected(log_of(z)), 0, 0) - scaled.scaling * stable(z)
+    if isinstance(expression, sp.Abs):
+        return sp.log(expression.args[0] ** 2) / 2
     if not expression.has(w):
         return sp.log(expression)
     if expression.is_Add:
@@ -162,14 +196,26 @@ def log_of(expression: sp.Expr) -> sp.Expr:
     return sp.log(stable(expression) if not isinstance(expression, sp.log) else log_of(expression.args[0]))
 
 
+def _multiplied_out(expression: sp.Expr) -> sp.Expr:
+    return stable(sp.Add(*(sp.expand_mul(term, deep=False) for term in expression.args)))
+
+
+def _sign_multiplied_out(expression: sp.Expr) -> int:
+    """1 - (1 - a) exp(-u) shows its sign only as a exp(-u) - expm1(-u)."""
+    return sign_of(whole) if expression.is_Add and (whole := _multiplied_out(expression)).is_Add else 0
+
+
 def _log_of_product(expression: sp.Expr) -> sp.Expr:
     logs, unsigned = [], []
     for factor in sp.Mul.make_args(expression):
         base, power = factor.as_base_exp()
         if isinstance(factor, sp.exp) or not power.is_Integer:
             logs.append(log_of(factor))
-        elif sign := sign_of(base) or sign_of(stable(base)):
+        elif sign := sign_of(base) or sign_of(stable(base)) or _sign_multiplied_out(base):
             negated = complement(stable(base.args[0])) if isinstance(base, sf.expm1) and sign < 0 else None
+            # Minus anything but a sum is again a product, which must not come back here.
+            if sign < 0 and negated is None and not base.is_Add:
+                negated = sp.log(-stable(base))
             logs.append(power * (log_of(sign * base) if negated is None else negated))
             unsigned.append(sp.Integer(sign) ** power)
         else:
@@ -184,18 +230,21 @@ def _log_of_sum(expression: sp.Add) -> sp.Expr:
         # A derivative often arrives as a difference whose terms share most of their factors.
         factors = sp.Mul.make_args(factored(sp.together(expression)))
         product = sp.Mul(*(factored(sp.expand_mul(factor, deep=False)) for factor in factors))
-        expression = product if sign_of(product) > 0 else expression
+        growth = any(isinstance(factor, sp.exp) for factor in factors)
+        expression = product if sign_of(product) > 0 or (growth and product.is_Mul) else expression
     if not expression.is_Add:
         return log_of(expression)
-    signs = [sign_of(term) or sign_of(stable(term)) for term in expression.args]
+    terms = expression.args
+    if expression.has(Ranged):
+        # Such as 1 - weight, which is positive only as a whole.
+        terms = [coefficient * function for function, coefficient in linear_terms(expression).items()]
+    signs = [sign_of(term) or sign_of(stable(term)) for term in terms]
+    if not all(signs) and _sign_multiplied_out(expression) > 0:
+        return reduce(_log_add, (collected(log_of(term)) for term in _multiplied_out(expression).args))
     if not all(signs) or max(signs) < 0:
         return sp.log(stable(expression))
     gains, losses = (
-        [
-            collected(log_of(side * term))
-            for term, sign in zip(expression.args, signs, strict=True)
-            if sign == side
-        ]
+        [collected(log_of(side * term)) for term, sign in zip(terms, signs, strict=True) if sign == side]
         for side in (1, -1)
     )
     gain = reduce(_log_add, gains)
@@ -212,6 +261,8 @@ def _log_add(first: sp.Expr, second: sp.Expr) -> sp.Expr:
 def complement(log_probability: sp.Expr) -> sp.Expr:
     """log(1 - p) from log p."""
     arguments = log_probability.args
+    if isinstance(log_probability, sf.choose):
+        return sf.choose(arguments[0], *map(complement, arguments[1:]))
     if isinstance(log_probability, sf.log_ndtr):
         return sf.log_ndtr(-arguments[0])
     if isinstance(log_probability, sf.log1mexp):

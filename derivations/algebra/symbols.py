@@ -19,8 +19,34 @@ log_p = Internal("log_p", negative=True)
 probability = Internal("p", positive=True)
 
 
+class Ranged(Internal):
+    """A symbol that lies between two numbers, so that signs such as that of 1 - weight are known."""
+
+    __slots__ = ("ends",)
+
+    def __new__(cls, name: str, low: sp.Expr, high: sp.Expr) -> "Ranged":
+        sign = "positive" if low >= 0 else "negative" if high <= 0 else "real"
+        symbol = sp.Symbol.__xnew__(cls, name, **{sign: True})
+        symbol.ends = low, high
+        return symbol
+
+    def __getnewargs_ex__(self) -> tuple[tuple[str, sp.Expr, sp.Expr], dict[str, bool]]:
+        return (self.name, *self.ends), {}
+
+    def _hashable_content(self) -> tuple[object, ...]:
+        return (*super()._hashable_content(), *self.ends)
+
+
+def interval_of(symbol: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
+    if isinstance(symbol, Ranged):
+        return symbol.ends
+    return sp.S.Zero if symbol.is_positive else -sp.oo, sp.oo
+
+
 def named_like(name: str, model: sp.Symbol) -> Internal:
     """A symbol with the same domain as `model`."""
+    if isinstance(model, Ranged):
+        return Ranged(name, *model.ends)
     return Internal(name, positive=True) if model.is_positive else Internal(name, real=True)
 
 

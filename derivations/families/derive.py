@@ -1,24 +1,28 @@
 """Everything that is derived from one family."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import combinations_with_replacement
 
 import sympy as sp
 
+from derivations.algebra import mellin
 from derivations.algebra import special as sf
-from derivations.algebra.conditions import Existence, mean_exists
+from derivations.algebra.conditions import Existence
 from derivations.algebra.inverse import solve_for_w
 from derivations.algebra.means import Means
+from derivations.algebra.pieces import by_pieces
+from derivations.algebra.ranges import link, link_slope, unlink
 from derivations.algebra.stable import collected
-from derivations.algebra.symbols import Internal, log_p, probability, w
+from derivations.algebra.staged import Stages
+from derivations.algebra.symbols import Internal, Ranged, log_p, probability, w
 from derivations.algebra.terms import Expansion, Statistic, is_mellin, multiply, terms_of, tidy
 from derivations.families.bias import bias_formula
 from derivations.families.equations import Equations, estimating_equations
+from derivations.families.existence import moment_exists, regularity
 from derivations.families.fast_jets import plain_name, summed_jet, with_order_derivatives
 from derivations.families.frame import LOCATION
-from derivations.families.nesting import working_derivative
 from derivations.families.standard import Standard, standardise
 from derivations.family import FamilyDefinition
 from derivations.formulas import IMPLICIT, Formula
@@ -27,6 +31,12 @@ MOMENT_ORDERS = {"mean": 1, "mean_gradient": 1, "variance": 2, "skewness": 3, "k
 
 JET_ORDERS = (2, 3)
 """Fits need second derivatives, and the bias of estimates third ones."""
+
+_MOST_COMPONENTS = 4
+_MOST_PARAMETERS_IN_FULL, _LARGEST_IN_FULL = 4, 60
+"""Beyond this many parameters or operations, derivatives are written in named steps."""
+
+Parts = tuple[tuple[sp.Symbol, sp.Expr], ...]
 
 sample_mean = sp.Function("moment", real=True)
 """(rate, power): the mean of exp(rate w) w**power over a sample."""
@@ -40,7 +50,7 @@ class FamilyDerivation:
     equations: Equations
     formulas: Mapping[str, Formula]
     existence: Mapping[str, Existence]
-    """Of each moment, in the parameters."""
+    """Of each moment, in the parameters; and of the information, if the family may be irregular."""
 
 
 @cache
@@ -49,36 +59,35 @@ def derive_family(family: FamilyDefinition) -> FamilyDerivation:
     equations = estimating_equations(standard)
     formulas = (
         *_coordinates(standard),
+        *_support(standard),
         *_densities(standard),
         *_tails(standard),
         *_moments(standard),
         *_information(standard),
         *_sample_fit(equations),
     )
-    existence = {name: _moment_exists(standard, order) for name, order in MOMENT_ORDERS.items()}
+    existence = {name: moment_exists(standard, order) for name, order in MOMENT_ORDERS.items()}
+    if (regular := regularity(standard)) is not None:
+        existence["fisher_information"] = regular
     return FamilyDerivation(
         standard, equations, {formula.name: formula.pruned() for formula in formulas}, existence
     )
 
 
-def _moment_exists(standard: Standard, order: int) -> Existence:
-    lower, upper = (standard.tail(side, standard.frame.shapes) for side in (False, True))
-    if standard.positive:
-        return mean_exists(upper, sp.Integer(order), upper=True)
-    return mean_exists(lower, sp.S.Zero, upper=False) & mean_exists(upper, sp.S.Zero, upper=True)
-
-
 def _coordinates(standard: Standard) -> Iterator[Formula]:
     frame = standard.frame
-    logs = [Internal(f"log_{shape}", real=True) if shape.is_positive else shape for shape in frame.shapes]
-    working = (*[LOCATION] * frame.has_scale, *logs)
-    shapes = [
-        sp.exp(log) if shape.is_positive else log for shape, log in zip(frame.shapes, logs, strict=True)
+    logs = [
+        Internal(f"{'linked' if isinstance(shape, Ranged) else 'log'}_{shape}", real=True)
+        if link(shape, shape) != shape
+        else shape
+        for shape in frame.shapes
     ]
+    working = (*[LOCATION] * frame.has_scale, *logs)
+    shapes = [unlink(shape, log) for shape, log in zip(frame.shapes, logs, strict=True)]
     parameters = frame.at(LOCATION if frame.has_scale else sp.S.Zero, shapes)
     to_working = (
         *[frame.location] * frame.has_scale,
-        *(sp.log(value) if shape.is_positive else value for shape, value in frame.shapes.items()),
+        *(link(shape, value) for shape, value in frame.shapes.items()),
     )
     yield Formula(
         "standardise", "The unit and the shapes", frame.parameters, (standard.unit, *frame.shapes.values())
@@ -89,30 +98,78 @@ def _coordinates(standard: Standard) -> Iterator[Formula]:
     yield Formula("jacobian", "Derivatives of the parameters in the working parameters", working, jacobian)
 
 
+def _support(standard: Standard) -> Iterator[Formula]:
+    shapes, (low, high, breaks) = standard.shapes, standard.places
+    if (low, high) != (-sp.oo, sp.oo):
+        yield Formula("ends", "The least and the greatest w", shapes, (low, high))
+    if breaks:
+        yield Formula("breaks", "Where the density is not smooth", shapes, breaks)
+    if standard.log_never is not None:
+        yield Formula("log_never", "Log of the share that never fails", shapes, standard.log_never)
+    # Two parameters cannot place a second mode far from the first.
+    if len(standard.family.parameters) > 2 and not standard.log_density.has(sf.log_cosh):
+        parts = mellin.components(standard.log_density)
+        for index, part in enumerate(parts if 1 < len(parts) <= _MOST_COMPONENTS else (), 1):
+            yield Formula(f"component_{index}", "Log of one summand of the density", (w, *shapes), part)
+
+
+def located_name(outcome: str) -> str:
+    """Of the jet of a family with no unit, which has the location of w as a further variable."""
+    return f"log_{outcome}_located_jet"
+
+
 def jet_name(outcome: str, order: int) -> str:
     """Of the formula for the log "density", "survival" or "cdf" with its derivatives up to `order`."""
     return f"log_{outcome}_jet_{order}"
 
 
-def _levels(standard: Standard, expression: sp.Expr, highest: int) -> list[sp.Tuple]:
-    """Each distinct derivative in the working parameters once, by order and then by index."""
-    variables = range(len(standard.family.parameters))
-    derivatives: dict[tuple[int, ...], sp.Expr] = {(): expression}
-    levels = [sp.Tuple(expression)]
+def _levels(
+    standard: Standard, expression: sp.Expr, moves: list[dict[sp.Symbol, sp.Expr]], highest: int
+) -> tuple[list[sp.Tuple], Parts]:
+    """Each distinct derivative once, by order and then by index, with any steps that they share.
+
+    `moves` gives, for each variable, the derivatives in it of the symbols.
+    """
+
+    def in_full(of: sp.Expr, variable: int) -> sp.Expr:
+        return by_pieces(
+            collected, sp.Add(*(of.diff(symbol) * rate for symbol, rate in moves[variable].items()))
+        )
+
+    stages = Stages(lambda symbol, variable: moves[variable].get(symbol, sp.S.Zero))
+    large = (
+        len(standard.family.parameters) > _MOST_PARAMETERS_IN_FULL
+        or sp.count_ops(expression) > _LARGEST_IN_FULL
+    )
+    derivative: Callable[[sp.Expr, int], sp.Expr] = stages.derivative if large else in_full
+    derivatives = {(): stages.staged(expression) if large else expression}
+    levels = [sp.Tuple(derivatives[()])]
     for order in range(1, highest + 1):
-        level = list(combinations_with_replacement(variables, order))
+        level = list(combinations_with_replacement(range(len(moves)), order))
         for index in level:
-            derivatives[index] = collected(working_derivative(standard, derivatives[index[1:]], index[0]))
+            derivatives[index] = derivative(derivatives[index[1:]], index[0])
         levels.append(sp.Tuple(*map(derivatives.get, level)))
-    return levels
+    return levels, stages.parts
+
+
+def _working_moves(standard: Standard, located: bool) -> list[dict[sp.Symbol, sp.Expr]]:
+    return [*[{w: -sp.S.One}] * located, *({shape: link_slope(shape)} for shape in standard.shapes)]
 
 
 def _jets(standard: Standard, outcome: str, expression: sp.Expr) -> Iterator[Formula]:
-    levels = _levels(standard, expression, max(JET_ORDERS))
-    for order in JET_ORDERS:
+    arguments, has_scale = (w, *standard.shapes), standard.frame.has_scale
+    # Eight parameters have 120 third derivatives, which are rarely wanted; the runtime differences them.
+    orders = JET_ORDERS[: 1 if len(standard.family.parameters) > _MOST_PARAMETERS_IN_FULL else None]
+    levels, parts = _levels(standard, expression, _working_moves(standard, has_scale), max(orders))
+    for order in orders:
         summary = f"Log {outcome} with its working derivatives up to order {order}"
-        yield Formula(jet_name(outcome, order), summary, (w, *standard.shapes), tuple(levels[: order + 1]))
-    yield from summed_jet(standard, outcome, [entry for level in levels[:3] for entry in level])
+        yield Formula(jet_name(outcome, order), summary, arguments, tuple(levels[: order + 1]), parts)
+    if standard.is_whole and not parts:
+        yield from summed_jet(standard, outcome, [entry for level in levels[:3] for entry in level])
+    if not has_scale:
+        levels, parts = _levels(standard, expression, _working_moves(standard, True), 2)
+        summary = f"Log {outcome} with its derivatives up to order 2, first in the location of w"
+        yield Formula(located_name(outcome), summary, arguments, tuple(levels), parts)
 
 
 def _in_parameter(standard: Standard, expression: sp.Expr, parameter: sp.Symbol) -> sp.Expr:
@@ -127,17 +184,19 @@ def _densities(standard: Standard) -> Iterator[Formula]:
     yield Formula("log_density", "Log density of w", arguments, log_density)
     yield Formula("log_pdf", f"Log density of {standard.relative_time}", arguments, standard.log_pdf)
     yield from _jets(standard, "density", log_density)
-    slopes = tuple(collected(log_density.diff(w, count)) for count in (1, 2, 3))
-    yield Formula("slopes", "First three derivatives of the log density in w", arguments, slopes)
+    levels, parts = _levels(standard, log_density, [{w: sp.S.One}], 3)
+    slopes = tuple(level[0] for level in levels[1:])
+    yield Formula("slopes", "First three derivatives of the log density in w", arguments, slopes, parts)
 
-    parameters = standard.family.parameters
-    score = tuple(_in_parameter(standard, standard.frame.natural(log_density), each) for each in parameters)
-    size = len(parameters)
+    frame, parameters = standard.frame, standard.family.parameters
+    moves = [{each: sp.S.One, w: -frame.location.diff(each)} for each in parameters]
+    (_, score, second), parts = _levels(standard, frame.natural(log_density), moves, 2)
+    cells = list(combinations_with_replacement(range(len(parameters)), 2))
     hessian = sp.ImmutableMatrix(
-        size, size, lambda i, j: _in_parameter(standard, score[min(i, j)], parameters[max(i, j)])
+        len(score), len(score), lambda i, j: second[cells.index((min(i, j), max(i, j)))]
     )
-    yield Formula("score", "Score", (w, *parameters), score)
-    yield Formula("hessian", "Hessian of the log density", (w, *parameters), hessian)
+    yield Formula("score", "Score", (w, *parameters), tuple(score), parts)
+    yield Formula("hessian", "Hessian of the log density", (w, *parameters), hessian, parts)
 
 
 def _tails(standard: Standard) -> Iterator[Formula]:
@@ -149,9 +208,11 @@ def _tails(standard: Standard) -> Iterator[Formula]:
         yield Formula(f"log_{name}", f"Log {name}", arguments, tail)
         # The incomplete gamma function has no closed derivative in its order, so those have limited forms.
         if tail.has(sf.log_gamma_lower, sf.log_gamma_upper):
-            levels = tuple(_levels(standard, with_order_derivatives(tail), 2))
+            levels, parts = _levels(
+                standard, with_order_derivatives(tail), _working_moves(standard, frame.has_scale), 2
+            )
             summary = f"Log {name} with its working derivatives up to order 2, in doubles or else nan"
-            yield Formula(plain_name(name), summary, arguments, levels)
+            yield Formula(plain_name(name), summary, arguments, tuple(levels), parts)
         else:
             yield from _jets(standard, name, tail)
         if (inverse := solve_for_w(tail, log_p)) is not None:
@@ -162,11 +223,14 @@ def _tails(standard: Standard) -> Iterator[Formula]:
                 inverse,
             )
 
-    log_hazard = collected(standard.log_pdf - standard.log_survival)
+    log_hazard = by_pieces(collected, standard.log_pdf - standard.log_survival)
     yield Formula("log_hazard", f"Log hazard of {standard.relative_time}", arguments, log_hazard)
     if not log_hazard.has(sf.log_gamma_lower, sf.log_gamma_upper):
         yield Formula(
-            "hazard_slope", "Derivative of the log hazard in w", arguments, collected(log_hazard.diff(w))
+            "hazard_slope",
+            "Derivative of the log hazard in w",
+            arguments,
+            by_pieces(collected, log_hazard.diff(w)),
         )
 
     if (inverse := solve_for_w(standard.log_cdf, sp.log(probability))) is not None:
@@ -217,8 +281,11 @@ def _moments(standard: Standard) -> Iterator[Formula]:
 
 def _information(standard: Standard) -> Iterator[Formula]:
     parameters, frame = standard.family.parameters, standard.frame
-    log_density = terms_of(frame.natural(standard.log_density))
-    if standard.transform is None or not is_mellin(log_density):
+    if (
+        standard.transform is None
+        or not standard.is_whole
+        or not is_mellin(terms_of(frame.natural(standard.log_density)))
+    ):
         return
 
     def mean(terms: Expansion) -> sp.Expr:

@@ -12,8 +12,11 @@ import sympy as sp
 from derivations.algebra.inverse import expanded, solve_for
 from derivations.algebra.means import Means
 from derivations.algebra.symbols import named_like, w
-from derivations.algebra.terms import Expansion, differentiated, is_mellin, terms_of, tidy
+from derivations.algebra.terms import Expansion, Statistic, differentiated, is_mellin, terms_of, tidy
 from derivations.families.standard import Standard
+
+_MOST_UNKNOWNS = 4
+"""With more, elimination and the symbolic inverses of a pair's matrices grow beyond use."""
 
 
 @dataclass(frozen=True)
@@ -49,9 +52,17 @@ def estimating_equations(standard: Standard, prefix: str = "") -> Equations:
         named_like(prefix + symbol.name, symbol) if prefix else symbol for symbol in frame.parameters
     )
     natural = frame.natural(standard.log_density.xreplace({w: w - frame.location}))
-    log_density = terms_of(natural.xreplace(dict(zip(frame.parameters, unknowns, strict=True))))
-    scores = tuple(differentiated(log_density, unknown) for unknown in unknowns)
+    natural = natural.xreplace(dict(zip(frame.parameters, unknowns, strict=True)))
     means = Means(standard.positive)
+    # Where ends or ranges bind, a root of these equations need not be the maximum.
+    if not standard.is_whole or standard.family.ranges or len(unknowns) > _MOST_UNKNOWNS:
+        whole, *slopes = (
+            {Statistic(rest=each): sp.S.One} for each in (natural, *(natural.diff(own) for own in unknowns))
+        )
+        left = {unknown: means.of(slope) for unknown, slope in zip(unknowns, slopes, strict=True)}
+        return Equations(unknowns, whole, tuple(slopes), means, (), left, {})
+    log_density = terms_of(natural)
+    scores = tuple(differentiated(log_density, unknown) for unknown in unknowns)
     original = [means.of(score) for score in scores]
 
     remaining = dict(zip(unknowns, original, strict=True))

@@ -1,5 +1,6 @@
 """How a family's parameters follow a change of unit, found from its density alone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -7,8 +8,9 @@ from typing import Any
 import sympy as sp
 
 from derivations.algebra.stable import exponential
-from derivations.algebra.symbols import Internal, named_like, w
-from derivations.families.numeric import Density, mp
+from derivations.algebra.symbols import Internal, interval_of, named_like, w
+from derivations.families.domain import Domain
+from derivations.families.numeric import Density, Places, mp
 from derivations.family import ModelError
 
 # Relative sizes that count as zero at 40 digits: a singular value, a residual, the error of a fraction.
@@ -43,21 +45,36 @@ class ParameterFrame:
 
     def standard(self, expression: sp.Expr) -> sp.Expr:
         """`expression` at unit 1, in terms of the shapes."""
-        return expression.xreplace(dict(zip(self.parameters, self.at(0), strict=True)))
+        return expression.xreplace(dict(zip(self.parameters, self.at(sp.S.Zero), strict=True)))
 
     def natural(self, expression: sp.Expr) -> sp.Expr:
         """`expression` with the shapes written in the parameters."""
         return expression.xreplace(self.shapes)
+
+    def in_parameters(self, domain: Domain) -> "ParameterFrame":
+        """A frame of the domain's free symbols, as one of the parameters that they stand for."""
+        parameters, restored = domain.family.parameters, dict(zip(self.parameters, self.restore, strict=True))
+        return ParameterFrame(
+            parameters,
+            {shape: value.xreplace(domain.from_free) for shape, value in self.shapes.items()},
+            self.location.xreplace(domain.from_free),
+            tuple(domain.to_free[each].xreplace(restored) for each in parameters),
+        )
 
 
 LOCATION = Internal("location", real=True)
 UNIT = Internal("unit", positive=True)
 
 
-def find_frame(name: str, log_density: sp.Expr, densities: list[Density]) -> ParameterFrame:
+def find_frame(name: str, log_density: sp.Expr, places: Places, densities: list[Density]) -> ParameterFrame:
     """`log_density` is that of y = log x (or of x on the real line), written with w for y."""
     parameters = densities[0].symbols
-    derivatives = [_shift_derivatives(name, log_density, density) for density in densities]
+    systems = [(density, _shift_system(log_density, places, density)) for density in densities]
+    densities = [density for density, (scores, _) in systems if _has_full_rank(scores)]
+    if not densities:
+        raise ModelError(f"{name}: different values of the parameters give the same density; remove one")
+    derivatives = [_solution(*system) for density, system in systems if density in densities]
+    points = [density.values for density in densities]
     unscaled = ParameterFrame(parameters, {symbol: symbol for symbol in parameters}, sp.S.Zero, parameters)
     if any(derivative is None for derivative in derivatives):
         return unscaled
@@ -68,9 +85,10 @@ def find_frame(name: str, log_density: sp.Expr, densities: list[Density]) -> Par
     for index, symbol in enumerate(parameters):
         own = [derivative[index] for derivative in derivatives if derivative is not None]
         relative = [value / density.values[index] for value, density in zip(own, densities, strict=True)]
-        if (power := _identify(relative, densities)) is not None and not power.has(symbol):
+        power, (low, high) = identified(relative, parameters, points), interval_of(symbol)
+        if power is not None and not power.has(symbol) and (power == 0 or {low, high} <= {-sp.oo, 0, sp.oo}):
             powers[symbol] = power
-        elif not symbol.is_positive and (shift := _identify(own, densities)) is not None:
+        elif low == -high == -sp.oo and (shift := identified(own, parameters, points)) is not None:
             shifts[symbol] = shift
         else:
             return unscaled
@@ -80,7 +98,15 @@ def find_frame(name: str, log_density: sp.Expr, densities: list[Density]) -> Par
     ]
     if not candidates or any(rate.has(*rates) for rate in rates.values()):
         return unscaled
-    scale = min(candidates, key=lambda symbol: (abs(rates[symbol]) != 1, not rates[symbol].is_number))
+    # A threshold may be all but 0, which makes it a poor unit.
+    scale = min(
+        candidates,
+        key=lambda symbol: (
+            symbol in powers and places.low.has(symbol),
+            abs(rates[symbol]) != 1,
+            not rates[symbol].is_number,
+        ),
+    )
     location = (scale if scale in shifts else sp.log(scale)) / rates[scale]
 
     shapes, restore = {}, []
@@ -106,27 +132,55 @@ def _shape_name(symbol: sp.Symbol, scale: sp.Symbol, ratio: sp.Expr) -> str:
     return f"standard_{symbol}"
 
 
-def _shift_derivatives(name: str, log_density: sp.Expr, density: Density) -> Any:
-    """The rate of change of the parameters that shifts y, or None if there is none."""
+def _shift_system(log_density: sp.Expr, places: Places, density: Density) -> tuple[Any, Any]:
+    """Linear equations for the rate of change of the parameters that shifts y. There are more than unknowns."""
+    points = density.spread(2 * len(density.symbols) + 1)
     columns = [density.bind(log_density.diff(symbol)) for symbol in density.symbols]
     slope = density.bind(log_density.diff(w))
-    scores = mp.matrix([[column(point) for column in columns] for point in density.bulk])
+    rows, target = (
+        [[column(point) for column in columns] for point in points],
+        [-slope(point) for point in points],
+    )
+    for place in (*places[:2], *places.breaks):
+        if mp.isfinite(density.bind(place)(0)):
+            moves = place.replace(lambda node: node.is_infinite, lambda node: sp.S.Zero)
+            rows.append([density.bind(moves.diff(symbol))(0) for symbol in density.symbols])
+            target.append(mp.one)
+    # Far out, one row could outweigh all the others.
+    sizes = [1 + max(map(abs, row)) for row in rows]
+    scaled = [
+        [entry / size for entry in (*row, last)] for row, last, size in zip(rows, target, sizes, strict=True)
+    ]
+    system = mp.matrix([row for row in scaled if all(map(mp.isfinite, row))])
+    return system[:, : system.cols - 1], system[:, system.cols - 1]
+
+
+def _has_full_rank(scores: Any) -> bool:
     singular = mp.svd_r(scores, compute_uv=False)
-    if not min(singular) > _SINGULAR * max(singular):
-        raise ModelError(f"{name}: different values of the parameters give the same density; remove one")
-    target = mp.matrix([-slope(point) for point in density.bulk])
-    derivatives = mp.lu_solve(scores.T * scores, scores.T * target)
+    return bool(min(singular) > _SINGULAR * max(singular))
+
+
+def _solution(scores: Any, target: Any) -> Any:
+    """None if there is none."""
+    with mp.extradps(mp.dps):
+        derivatives = mp.lu_solve(scores.T * scores, scores.T * target)
     return derivatives if mp.norm(scores * derivatives - target) < _NO_RESIDUAL * mp.norm(target) else None
 
 
-def _identify(values: list[Any], densities: list[Density]) -> sp.Expr | None:
-    """A simple fraction, perhaps times a parameter or its inverse, that takes `values` at `densities`."""
-    symbols = densities[0].symbols
+def identified(
+    values: Sequence[Any], symbols: Sequence[sp.Symbol], points: Sequence[Sequence[Any]]
+) -> sp.Expr | None:
+    """A simple fraction, perhaps times a symbol or its inverse, that takes `values` at `points`."""
+    if not all(abs(value) < 1e9 for value in values):
+        return None
     for index, power in [(0, 0), *((index, power) for power in (1, -1) for index in range(len(symbols)))]:
         ratios = [
-            value / density.values[index] ** power for value, density in zip(values, densities, strict=True)
+            value / point[index] ** power if power else value
+            for value, point in zip(values, points, strict=True)
         ]
         fraction = Fraction(float(ratios[0])).limit_denominator(12)
         if all(abs(ratio - mp.mpf(fraction.numerator) / fraction.denominator) < _EXACT for ratio in ratios):
-            return sp.Rational(fraction.numerator, fraction.denominator) * symbols[index] ** power
+            return sp.Rational(fraction.numerator, fraction.denominator) * (
+                symbols[index] ** power if power else 1
+            )
     return None

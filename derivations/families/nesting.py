@@ -6,8 +6,10 @@ from typing import Any
 
 import sympy as sp
 
-from derivations.algebra.symbols import w
-from derivations.families.numeric import Density, evaluator, mp, sample_points
+from derivations.algebra.ranges import link_slope
+from derivations.algebra.symbols import Ranged, w
+from derivations.families.domain import sample_points
+from derivations.families.numeric import Density, evaluator, mp
 from derivations.families.standard import Standard
 
 INTERIOR = "interior"
@@ -27,11 +29,11 @@ class Nesting:
 
 
 def working_derivative(standard: Standard, expression: sp.Expr, index: int) -> sp.Expr:
-    """In the location, then in the log of each positive shape."""
+    """In the location, then in the link of each shape."""
     if standard.frame.has_scale and index == 0:
         return -expression.diff(w)
     shape = standard.shapes[index - standard.frame.has_scale]
-    return expression.diff(shape) * (shape if shape.is_positive else 1)
+    return expression.diff(shape) * link_slope(shape)
 
 
 @cache
@@ -47,16 +49,22 @@ def nesting(inner: Standard, outer: Standard) -> Nesting | None:
         return Nesting(INTERIOR)
     if len(inner.family.parameters) > len(outer.family.parameters) or inner.positive != outer.positive:
         return None
+    # A match at a few members says nothing of ends, of pieces, or of a range that stops short of the others.
+    if not (inner.is_whole and outer.is_whole) or any(isinstance(shape, Ranged) for shape in outer.shapes):
+        return None
     # Unit 1 alone would let an outer family with no unit pass.
     location = mp.mpf("0.21") if inner.frame.has_scale else mp.zero
     found = []
-    for shapes in sample_points(len(inner.shapes))[:2]:
-        density = Density(inner.log_density, inner.shapes, shapes)
-        target = [(point + location, density.log_density(point)) for point in density.bulk]
+    first, second, _, *other_signs = sample_points(inner.shapes, inner.splits)
+    for shapes in (first, second, *other_signs):
+        density = Density(inner.log_density, inner.shapes, shapes, inner.places)
+        # With as few points as parameters, any two families would match.
+        points = density.spread(2 * len(outer.family.parameters) + 1)
+        target = [(point + location, density.log_density(point)) for point in points]
         if (match := _match(outer, target)) is None:
             return None
         found.append(match)
-    return found[0] if found[0].kind == found[1].kind else None
+    return found[0] if len({each.kind for each in found}) == 1 else None
 
 
 def _misfit(outer: Standard, target: list[tuple[Any, Any]], eta: Any) -> tuple[Any, Any]:

@@ -80,12 +80,14 @@ def derive_pair(true_family: FamilyDefinition, fitted_family: FamilyDefinition) 
     parameters = tuple(named_like(f"fitted_{symbol}", symbol) for symbol in fitted_family.parameters)
     inside = nesting(true, fitted)
     first, second = (
-        Existence() if inside else _existence(true, fitted, parameters, order) for order in (1, 2)
+        Existence() if inside and true.is_whole else _existence(true, fitted, parameters, order)
+        for order in (1, 2)
     )
     equations = estimating_equations(fitted, "relative_")
 
     known = (true, fitted, parameters, inside, first, second)
-    if true.transform is None or not equations.by_moments or first.never or (inside and inside.kind == EDGE):
+    closed = true.transform is not None and true.is_whole and equations.by_moments
+    if not closed or first.never or (inside and inside.kind == EDGE):
         return PairDerivation(*known, {}, equations, {}, ())
 
     calculus = _Calculus(true, fitted, equations)
@@ -99,6 +101,8 @@ def derive_pair(true_family: FamilyDefinition, fitted_family: FamilyDefinition) 
 
 
 def _existence(true: Standard, fitted: Standard, parameters: tuple[sp.Symbol, ...], order: int) -> Existence:
+    if not (true.is_whole and fitted.is_whole):
+        return Existence(decided=False)
     renamed = dict(zip(fitted.family.parameters, parameters, strict=True))
     shapes = {shape: value.xreplace(renamed) for shape, value in fitted.frame.shapes.items()}
     existence = Existence()
