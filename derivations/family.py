@@ -352,11 +352,13 @@ def _checked_parameters(
             raise ModelError(f"{name}: the parameter {symbol} is listed twice")
         if symbol.is_integer:
             raise ModelError(
-                f"{name}: the parameter {symbol} is a whole number, which cannot be fitted; declare it with positive=True or real=True"
+                f"{name}: the parameter {symbol} is a whole number, which cannot be fitted; "
+                "declare it with positive=True or real=True"
             )
         if not (_is_declared(symbol) or symbol.name in ranged):
             raise ModelError(
-                f"{name}: declare the parameter {symbol} with positive=True or real=True, or give it in ranges="
+                f"{name}: declare the parameter {symbol} with positive=True or real=True, "
+                "or give it in ranges="
             )
     return tuple(symbol if _is_declared(symbol) else sp.Symbol(symbol.name, real=True) for symbol in symbols)
 

@@ -54,7 +54,7 @@ def _gamma_kernels(factor: sp.Expr, u: sp.Expr, x: sp.Symbol) -> Iterator[sp.Exp
         yield sp.erf(sp.sqrt(coefficient) * square.base)
     rest = factor / u.diff(x)
     power = _constant(rest.diff(x) * u / (rest * u.diff(x)), x, may_vanish=True)
-    if power is not None and (power.is_Integer and power >= 0 or (sign_of(u) or sign_of(u.diff(x))) > 0):
+    if power is not None and ((power.is_Integer and power >= 0) or (sign_of(u) or sign_of(u.diff(x))) > 0):
         yield sp.lowergamma(power + 1, u)
 
 

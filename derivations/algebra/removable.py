@@ -61,7 +61,7 @@ def _raised(order: int, rest: sp.Expr, until: int = _HIGHEST_ORDER) -> tuple[int
 
 
 def _split(expression: sp.Expr) -> tuple[int, sp.Expr]:
-    """(n, rest) with expression = t**n * rest, where rest is finite at 0 and n is negative only for a pole."""
+    """(n, rest) with expression = t**n * rest, where rest is finite at 0; n < 0 only for a pole."""
     if not expression.has(_T) or expression.is_Atom:
         return 0, expression
     if expression.is_Add:

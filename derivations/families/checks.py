@@ -117,8 +117,8 @@ def _check_forms(reading: Reading, density: Density, places: Sequence[Any]) -> N
                 continue
             name = kind if kind in family.forms else "cumulative hazard"
             if kind == next(iter(reading.forms)):
-                start = "0" if name != "survival" else "1"
-                text = f"the {name} does not run between 0 and {'infinity' if name != kind else 1} {_support(reading, density)}"
+                start, top = int(name == "survival"), 1 if name == kind else "infinity"
+                text = f"the {name} does not run between 0 and {top} {_support(reading, density)}"
                 raise domain.fault(density.values, text, f"It must start at {start}, and have no jump")
             raise domain.fault(density.values, f"the {name} disagrees with the density")
         if family.quantile is not None:
@@ -128,7 +128,7 @@ def _check_forms(reading: Reading, density: Density, places: Sequence[Any]) -> N
 
 
 def _check_special_cases(reading: Reading, density: Density) -> None:
-    """A piece for one exact value of a parameter must be the limit of the general piece, which replaces it."""
+    """A piece for one exact value of a parameter must be the limit of the general one, which replaces it."""
     domain, family = reading.domain, reading.domain.family
     kind, form = family.definition
     point = {each: value_of(domain.to_free[each], domain.free, density.values) for each in family.parameters}

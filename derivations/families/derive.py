@@ -190,7 +190,14 @@ def _densities(standard: Standard) -> Iterator[Formula]:
 
     frame, parameters = standard.frame, standard.family.parameters
     moves = [{each: sp.S.One, w: -frame.location.diff(each)} for each in parameters]
-    (_, score, second), parts = _levels(standard, frame.natural(log_density), moves, 2)
+    natural, back = frame.natural(log_density), {}
+    if not standard.places.is_whole:
+        # In y itself a threshold does not move with the unit, so no large terms cancel beside it.
+        natural, back = sp.expand_log(natural.xreplace({w: w - frame.location})), {w: w + frame.location}
+        moves = [{each: sp.S.One} for each in parameters]
+    levels, steps = _levels(standard, natural, moves, 2)
+    _, score, second = (level.xreplace(back) for level in levels)
+    parts = tuple((name, value.xreplace(back)) for name, value in steps)
     cells = list(combinations_with_replacement(range(len(parameters)), 2))
     hessian = sp.ImmutableMatrix(
         len(score), len(score), lambda i, j: second[cells.index((min(i, j), max(i, j)))]

@@ -28,7 +28,7 @@ _MOST_REGIMES = 8
 class Domain:
     """`free` symbols stand for the parameters, and each carries a range with numbers for ends.
 
-    A parameter whose range depends on others is replaced by its distance from an end, or its share of the way.
+    A parameter whose range depends on others becomes its distance from an end, or its share of the way.
     """
 
     family: FamilyDefinition

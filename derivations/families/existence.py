@@ -50,7 +50,7 @@ def moment_exists(standard: Standard, order: int) -> Existence:
 
 
 def regularity(standard: Standard) -> Existence | None:
-    """The density must vanish faster than linearly at an end that moves (Smith 1985). None if there is none."""
+    """The density must vanish faster than linearly at an end that moves (Smith 1985). None for no end."""
     if standard.places.is_whole:
         return None
     if any(standard.frame.has_scale or time.free_symbols for time in standard.places.breaks):
@@ -63,7 +63,8 @@ def regularity(standard: Standard) -> Existence | None:
                 continue
             if (power := _power_at(standard, regime, end, bool(upper))) is None:
                 return Existence(decided=False)
-            reason = f"a density that vanishes at the {('lower', 'upper')[upper]} end of the support, since that end moves with the parameters"
+            side = "upper" if upper else "lower"
+            reason = f"a density that vanishes at its {side} end, since that moves with the parameters"
             needed.append((regime, Requirement(power, sp.S.One, bool(upper), reason=reason)))
     return Existence(tuple(_in_parameters(standard, needed, always_solved=True)))
 
@@ -127,7 +128,7 @@ def _checked_at(symbols: Sequence[sp.Expr]) -> tuple[list[sp.Symbol], list[tuple
 
 
 def _power_at(standard: Standard, regime: Regime, end: sp.Expr, upper: bool) -> sp.Expr | None:
-    """With which the density vanishes at a finite `end`. Each term of its log is a multiple of log distance."""
+    """With which the density vanishes at a finite `end`, term by term of its log."""
     symbols = [symbol for symbol in in_regime(standard.shapes, regime) if symbol.is_Symbol]
     points, log_density = samples(symbols), _log_density(standard, regime)
     while isinstance(log_density, choose) and log_density.args[0].has(w):

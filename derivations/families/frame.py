@@ -133,7 +133,7 @@ def _shape_name(symbol: sp.Symbol, scale: sp.Symbol, ratio: sp.Expr) -> str:
 
 
 def _shift_system(log_density: sp.Expr, places: Places, density: Density) -> tuple[Any, Any]:
-    """Linear equations for the rate of change of the parameters that shifts y. There are more than unknowns."""
+    """Linear equations for the rate of change of the parameters that shifts y: more than the unknowns."""
     points = density.spread(2 * len(density.symbols) + 1)
     columns = [density.bind(log_density.diff(symbol)) for symbol in density.symbols]
     slope = density.bind(log_density.diff(w))

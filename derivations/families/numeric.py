@@ -73,20 +73,31 @@ def _incomplete_gamma(a: Any, z: Any, upper: bool) -> Any:
 def _remainder(kind: type[sf.Remainder]) -> Callable[..., Any]:
     t, v = sp.symbols("t v", real=True)
 
+    @cache
+    def defined(n: int, k: int) -> Callable[..., Any]:
+        return evaluator((t, v), kind(t, v, n, k).definition())
+
     def remainder(step: Any, value: Any, n: int, k: int) -> Any:
         # The limit at 0 is the value very near it, with digits to spare for what cancels.
         tiny = mp.eps / (1 + abs(value))
         step = step if abs(step) > tiny else tiny
         with mp.extraprec((n + k) * max(-mp.mag(step * value), 0) if value else 0):
-            return compiled((t, v), kind(t, v, n, k).definition())(step, value)
+            return defined(n, k)(step, value)
 
     return remainder
 
 
+@cache
+def _stirling_definition(k: int) -> Callable[..., Any]:
+    u = sp.Symbol("u", positive=True)
+    return evaluator((u,), sf.stirling_remainder(u, k).definition())
+
+
+@lru_cache(1024)
 def _stirling_remainder(u: Any, k: int) -> Any:
-    own, u = sp.Symbol("u", positive=True), max(u, +mp.eps)
+    u = max(u, +mp.eps)
     with mp.extraprec((k + 3) * max(-mp.mag(u), 0)):
-        return compiled((own,), sf.stirling_remainder(own, k).definition())(u)
+        return _stirling_definition(k)(u)
 
 
 def _log_bessel(function: Callable[..., Any], scaling: int) -> Callable[..., Any]:

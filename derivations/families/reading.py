@@ -1,4 +1,4 @@
-"""A definition with what it leaves implicit worked out: its ends, its pieces, and the integral of a hazard."""
+"""A definition with what it leaves implicit: its ends, its pieces, and the integral of a hazard."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -80,14 +80,14 @@ class Reading:
 
 
 def _logarithm(time: sp.Expr, known: Regime) -> sp.Expr:
-    """-oo for a time that is not positive. `known` narrows the symbols to the piece in which `time` stands."""
+    """-oo for a time that is not positive. `known` narrows the symbols to the piece that holds `time`."""
     if isinstance(time, choose):
         test, first, second = time.args
         narrowed = dict(known)
         for symbol, values in critical_values(sp.Abs(test, evaluate=False), list(test.free_symbols)).items():
-            narrowed |= {
-                symbol: own for own in stretches(symbol, values) if sign_of(test.subs(symbol, own)) > 0
-            }
+            for own in stretches(symbol, values):
+                if sign_of(test.subs(symbol, own)) > 0:
+                    narrowed[symbol] = own
         return choose(test, _logarithm(first, narrowed), _logarithm(second, known))
     if time == 0:
         return -sp.oo
@@ -177,7 +177,8 @@ def _pieces(domain: Domain, kind: str, form: sp.Expr, ends: Ends) -> Pieces:
     for test in tests:
         if not (roots := real_roots(test, x)):
             raise ModelError(
-                f"{where} changes where {test.xreplace(domain.from_free)} is 0, which the engine cannot solve for x"
+                f"{where} changes where {test.xreplace(domain.from_free)} is 0, "
+                "which the engine cannot solve for x"
             )
         owners |= {root: test for root in roots if root not in owners}
 
@@ -210,10 +211,8 @@ def _pieces(domain: Domain, kind: str, form: sp.Expr, ends: Ends) -> Pieces:
         for test, positive in zip(tests, own, strict=True):
             piece = branch(piece, test, positive)
         forms.append(piece)
-    if (
-        kind in ("density", "hazard")
-        and 0 in forms[1:-1]
-        or any(test.has(x) for piece in forms for test in tests_in(piece))
+    if (kind in ("density", "hazard") and 0 in forms[1:-1]) or any(
+        test.has(x) for piece in forms for test in tests_in(piece)
     ):
         cause = (
             "is 0 between two times, but a support must be one interval"

@@ -113,7 +113,7 @@ def _density_of_w(reading: Reading, form: sp.Expr) -> sp.Expr:
 
 
 def _with_fewer_bessels(density: sp.Expr) -> sp.Expr:
-    """SymPy differentiates into the orders on both sides, whose terms then cancel. A recurrence removes one."""
+    """SymPy differentiates into the orders on both sides, which then cancel. A recurrence removes one."""
     for node in sorted(density.atoms(sp.besselk), key=sp.default_sort_key):
         nu, z = node.args
         if density.has(lower := sp.besselk(nu - 2, z)):
@@ -123,7 +123,7 @@ def _with_fewer_bessels(density: sp.Expr) -> sp.Expr:
 
 
 def _checked_densities(reading: Reading) -> tuple[sp.Expr, list[Density], list[Any]]:
-    """The log density of y in the free symbols, its members that were checked, and the mass that each lacks."""
+    """The log density of y in the free symbols, the members checked, and the mass that each lacks."""
     domain, places = reading.domain, reading.places
     form = reading.in_w(next(iter(reading.forms.values())))
     density = _density_of_w(reading, form)
@@ -176,7 +176,10 @@ def standardise(family: FamilyDefinition) -> Standard:
             or not abs(lack - mp.exp(value_of(-sp.oo if never is None else never, shapes, point))) < 1e-11
         ):
             text = f"the density integrates to {mp.nstr(1 - lack, 12)}"
-            note = "If the rest never fail, the engine finds no closed form for their share; give a survival function whose limit is plain"
+            note = (
+                "If some units never fail, the engine finds no closed form for their share; "
+                "give a survival function whose limit is plain"
+            )
             raise reading.domain.fault(density.values, text, note)
     never = None if never == -sp.oo else never
 

@@ -318,14 +318,14 @@ def _slopes(w: Real, shape: Real) -> Real:
     inverse_shape_squared = 1/shape**2
     sinh_w_over_2 = np.sinh(w/2)
     cosh_w_over_2 = np.cosh(w/2)
-    shared_product = -2*inverse_shape_squared*sinh_w_over_2*cosh_w_over_2
+    shared_product = 2*inverse_shape_squared*sinh_w_over_2*cosh_w_over_2
     return (
-        tanh_w_over_2/2 + shared_product,
+        tanh_w_over_2/2 - shared_product,
         (
             -tanh_w_over_2**2/4 - inverse_shape_squared*sinh_w_over_2**2
             - inverse_shape_squared*cosh_w_over_2**2 + 1/4
         ),
-        tanh_w_over_2*(tanh_w_over_2**2 - 1)/4 + shared_product,
+        -tanh_w_over_2*(1 - tanh_w_over_2**2)/4 - shared_product,
     )
 
 

@@ -440,7 +440,7 @@ def _slopes(w: Real, shape: Real, power: Real) -> Real:
             + power**2
         ),
         (
-            2*tanh_w_power*power**3*(tanh_w_power**2 - 1)
+            -2*tanh_w_power*power**3*(1 - tanh_w_power**2)
             - 16*inverse_shape_squared*cosh_w_power_sinh_w_power*power**3
         ),
     )

@@ -316,11 +316,10 @@ def _slopes(w: Real, shape: Real) -> Real:
     w_shape = w*shape
     expit_w_shape = special.expit(w_shape)
     expit_minus_w_shape = special.expit(-w_shape)
-    shared_product = 2*expit_w_shape*expit_minus_w_shape
     return (
         -2*expit_w_shape*shape + shape,
-        -shared_product*shape**2,
-        shared_product*shape**3*(expit_w_shape - expit_minus_w_shape),
+        -2*expit_w_shape*expit_minus_w_shape*shape**2,
+        2*expit_w_shape**2*expit_minus_w_shape*shape**3 - 2*expit_w_shape*expit_minus_w_shape**2*shape**3,
     )
 
 

@@ -20,7 +20,7 @@ from .family.outline import Outline
 from .family.quadrature import TOLERANCE
 from .family.sample import Sums
 from .family.sampling import Sampler
-from .numbers import special
+from .numbers import bessel, remainders, special
 from .numbers.cascade import guarded, matrix, require
 from .numbers.jet import Jet, compose, indices, log_of_sum
 from .numbers.number import Real
@@ -60,6 +60,7 @@ __all__ = [
     "Solution",
     "Sums",
     "Support",
+    "bessel",
     "compose",
     "falling_root",
     "guarded",
@@ -69,6 +70,7 @@ __all__ = [
     "located",
     "log_of_sum",
     "matrix",
+    "remainders",
     "require",
     "special",
 ]

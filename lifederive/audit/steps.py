@@ -24,10 +24,11 @@ from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.parallel import one_thread_at_a_time
 from lifederive.core.results import Missing
 from lifederive.models import catalogue
+from lifederive.verification.checks.family import reference_family
 from lifederive.verification.checks.ledger import TOLERANCE
 from lifederive.verification.references.expected import Expected, Unproved
 from lifederive.verification.references.expressions import DIGITS, OutOfReach
-from lifederive.verification.references.law import Law, ReferenceFamily
+from lifederive.verification.references.law import Law
 from lifederive.verification.references.number import mp
 from lifederive.verification.references.pointwise import FUNCTIONS_OF_TIME
 from lifederive.verification.references.steps import Absent, StepReferences
@@ -76,10 +77,14 @@ def _values_of(family: FamilyDefinition, given: Mapping[str, float], prefix: str
         raise InputError(
             f"give a value for each of {', '.join(names)}; there is none for {', '.join(lacking)}"
         )
-    return [
-        (arguments.positive if each.is_positive else arguments.finite)(name, given[name])
+    values = {
+        each: (arguments.positive if each.is_positive else arguments.finite)(name, given[name])
         for each, name in zip(family.parameters, names, strict=True)
-    ]
+    }
+    for each, (low, high) in family.ranges.items():
+        if not low.subs(values) < values[each] < high.subs(values):
+            raise InputError(f"{prefix}{each} must lie between {low} and {high}, not be {values[each]:g}")
+    return list(values.values())
 
 
 class _Checker:
@@ -96,8 +101,8 @@ class _Checker:
         if unknown := [name for name in self._given if name not in known]:
             raise InputError(f"there is no {', '.join(unknown)} here; a point may give {', '.join(known)}")
         self._parameters = _values_of(true, self._given)
-        self._true = ReferenceFamily(true)(*self._parameters)
-        self._fitted = None if fitted is None else ReferenceFamily(fitted)
+        self._true = reference_family(true)(*self._parameters)
+        self._fitted = None if fitted is None else reference_family(fitted)
         self._free = None
         if fitted and self._fitted and set(self._given) & set(map(str, self._document.fitted_parameters)):
             self._free = self._fitted(*_values_of(fitted, self._given, "fitted_"))
@@ -113,7 +118,7 @@ class _Checker:
     def _chosen_variables(self) -> dict[sp.Symbol, float]:
         """By default a time in the bulk, and an order at which the Mellin transform should be finite."""
         law = self._true
-        time = float(law.definition.at_y(law.bulk.mode + 0.6 * law.spread).x)
+        time = float(law.definition.at_y(law.bulk.mode + min(0.6 * law.spread, law.bulk.above / 2)).x)
         digits = max(
             3, 2 - math.floor(math.log10(law.spread / (1 if law.definition.on_log_scale else abs(time) or 1)))
         )

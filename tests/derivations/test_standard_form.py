@@ -2,7 +2,7 @@
 
 import pytest
 import sympy as sp
-from sympy import Piecewise, exp, gamma, log, pi, sqrt
+from sympy import exp, gamma, log, pi, sqrt
 
 import lifederive as ld
 from derivations.catalogue import FAMILIES
@@ -100,9 +100,6 @@ def test_nesting(inner, outer, kind):
         ((a,), {"density": b * exp(-b * x) * a}, "undeclared symbol b"),
         ((a, b), {"survival": exp(-x / a)}, "does not use b"),
         ((a, b), {"survival": exp(-x * a * b)}, "give the same density"),
-        ((a, b), {"survival": (a / x) ** b}, "parameter-dependent support"),
-        ((a, b, c), {"survival": exp(-(((x - c) / a) ** b))}, "parameter-dependent support"),
-        ((a,), {"density": Piecewise((1 / a, x < a), (0, True))}, "parameter-dependent support"),
         ((a,), {"density": sp.Function("f")(x / a)}, "uses f"),
         ((a,), {"density": "exp(-x/a)/a"}, "must be a SymPy expression"),
         ((sp.Symbol("k"),), {"survival": exp(-x / sp.Symbol("k"))}, "positive=True"),

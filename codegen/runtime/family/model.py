@@ -200,9 +200,15 @@ class Model:
         routes = _routes(closed, gradient(partial(integrated_jet, forms, False, 1)))
         if explicit := forms.quantile_gradient:
             routes.insert(0, (Bounded, lambda w, *arguments: explicit(*arguments)))
-        return cascade(
-            "the gradient of the quantile", routes, self._standard_quantile(p, values, False), p, *values
-        )
+        w = self._standard_quantile(p, values, False)
+        if forms.support.ends:
+            # A quantile may round to an end, where the formulas have no value; it then moves as the end does.
+            low, high = forms.support.interval(forms.standardise(*values)[1:])
+            margins = [
+                np.nan_to_num(2e-15 * (abs(end) + self._positive), posinf=0) + 1e-300 for end in (low, high)
+            ]
+            w = np.clip(w, low + margins[0], high - margins[1])
+        return cascade("the gradient of the quantile", routes, w, p, *values)
 
     def _standard_quantile(self, p: Any, parameters: Sequence[Array], upper: bool) -> Array:
         p = np.asarray(p, dtype=float)

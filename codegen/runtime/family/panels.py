@@ -15,8 +15,10 @@ LONGEST_GAUSS = 16.0
 _LONGEST_PART = 2.0
 _GAUSS_LOG_ERROR = 15
 """Half the log of the accuracy for which the coarser rule's order is chosen."""
-NO_END = 1e4
+NO_END = 1e9
 """In u, beyond every node."""
+_STRETCHED_FROM = 66
+"""From this t on, nodes spread doubly exponentially, to reach the mass of a tail that falls as a power."""
 _PAST_AN_END = 4.5
 """So far beyond a finite end, in t, a node is within 1e-40 of it."""
 
@@ -73,9 +75,21 @@ def gauss_nodes(sizes: Array, level: int) -> tuple[Index, Array, Array, NDArray[
     return np.repeat(np.arange(len(sizes)), [rule.shape[1] for rule in rules]), places, weights, finer > 0
 
 
-def within_ends(t: Real, first: Real | None, last: Real | None) -> tuple[Real, Real]:
-    """u and its derivative. It follows t between `first` and `last`, and closes in on each doubly fast."""
+class Placed(NamedTuple):
+    """u and its derivative. Past an end, `anchor` is -1 or 1 for it, and `offset` is u less that end."""
+
+    u: Real
+    slope: Real
+    anchor: Index
+    offset: Real
+
+
+def within_ends(t: Real, first: Real | None, last: Real | None) -> Placed:
+    """u follows t between `first` and `last`, and closes in on each doubly fast."""
     v, slope = t, 1.0
+    if np.max(abs(plain(t)), initial=0) > _STRETCHED_FROM - 10:
+        up, down = np.exp(t - _STRETCHED_FROM), np.exp(-t - _STRETCHED_FROM)
+        v, slope = t + up - down, 1 + up + down
     if first is not None:
         growth = np.exp(np.ceil(plain(first)) - t)
         v, slope = v - growth, slope + growth
@@ -83,15 +97,18 @@ def within_ends(t: Real, first: Real | None, last: Real | None) -> tuple[Real, R
         growth = np.exp(t - np.floor(plain(last)))
         v, slope = v + growth, slope + growth
     # Each node is measured from the end that it has passed, so that nothing large cancels.
-    u = v
-    if first is not None:
-        u, slope = where(plain(v - first) < 0, first, u), slope * sf.expit(v - first)
-    if last is not None:
-        u, slope = where(plain(v - last) > 0, last, u), slope * sf.expit(last - v)
-        u = u - sf.softplus(-abs(v - last))
-    if first is not None:
-        u = u + sf.softplus(-abs(v - first))
-    return u, slope if first is None or last is None else slope * -np.expm1(first - last)
+    base, anchor, offset = v, np.zeros(np.shape(plain(t)), np.intp), 0.0
+    for end, side in ((first, -1), (last, 1)):
+        if end is not None:
+            passed = side * plain(v - end) > 0
+            base, anchor = where(passed, end, base), np.where(passed, side, anchor)
+            offset, slope = offset - side * sf.softplus(-abs(v - end)), slope * sf.expit(side * (end - v))
+    return Placed(
+        base + offset,
+        slope if first is None or last is None else slope * -np.expm1(first - last),
+        anchor,
+        offset,
+    )
 
 
 def reach_to(end: Array) -> Array:

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..numbers.bounded import error_of
-from ..numbers.number import Array, Real, joined, plain, stack, where
+from ..numbers.near import beside
+from ..numbers.number import Array, Real, joined, lift, plain, stack, where
 from ..numbers.wide import Wide
 from .forms import Forms
 from .kinds import Index
@@ -25,6 +26,9 @@ _NEGLIGIBLE_LOG = 66
 """A term this far below the largest, in logs, is beyond the 29 digits that a wide sum keeps."""
 _UNDECAYED_LOG = 40
 """An integrand that has fallen by less than this, in logs, at the last node is taken to diverge."""
+_PAST_A_SINGULAR_END = 9.0
+"""So much further in t, a node is within exp(-1e5) of an end at which the density may be infinite."""
+_DOUBLE_REACH = 50
 _FEW_PANELS = 16
 """Gauss nodes have only a double's digits, so up to this many panels do without them in a wide rule."""
 # Each level halves the step.
@@ -193,21 +197,32 @@ class Measure:
             for position, end, side in zip(self._ends, (self._lower, self._upper), (-1, 1), strict=True)
         ]
 
-    def widest(self, t: float) -> Reach:
+    def widest(self, t: float, wide: bool = True) -> Reach:
         """As far as `t` on either side, or as a finite end needs."""
         centre, width = self._frames
-        return np.minimum(reach_to(np.arcsinh(abs([self._lower, self._upper] - centre) / width)), t).T * [
-            -1,
-            1,
-        ]
+        needed = reach_to(np.arcsinh(abs([self._lower, self._upper] - centre) / width))
+        return np.minimum(needed + _PAST_A_SINGULAR_END * (wide and self._may_be_singular), t).T * [-1, 1]
+
+    @property
+    def _may_be_singular(self) -> bool:
+        return bool(self.forms.support.ends or self.forms.support.breaks)
+
+    @property
+    def may_need_wide(self) -> bool:
+        """Doubles may not reach all the mass of a singular point, or of a very heavy tail."""
+        return self._may_be_singular or bool(abs(self._double_reach).max(initial=0) >= _DOUBLE_REACH)
 
     def _trapezoid(self, kind: Kind, nodes: _Nodes, step: float) -> list[Real]:
         """w, the log density and the weight of each node."""
         centre, width = (each[nodes.piece] for each in self._frames)
         ends = (None if end is None else end[nodes.piece] for end in self._ends_in_u(kind))
-        u, slope = within_ends(kind(nodes.t), *ends)
-        w = centre + width * np.sinh(u)
-        log_density = self.forms.log_density(w, *self._standard(kind)[0])
+        u, slope, anchor, offset = within_ends(kind(nodes.t), *ends)
+        (shapes, edges), w = self._standard(kind), centre + width * np.sinh(u)
+        if isinstance(w, Wide) and self._may_be_singular:
+            edge = edges[self._ends[(anchor > 0).astype(np.intp), nodes.piece]]
+            gap = 2 * width * np.cosh(u - offset / 2) * np.sinh(offset / 2)
+            w = beside(where(anchor != 0, edge, 0.0), where(anchor != 0, gap, w))
+        log_density = lift(self.forms.log_density(w, *shapes), u)
         return [w, log_density, np.exp(log_density) * np.cosh(u) * (slope * (step * width))]
 
     def _rule(self, kind: Kind, level: int, nodes: _Nodes, values: list[Real]) -> Rule:
@@ -245,7 +260,7 @@ class Measure:
 
     @cached_property
     def _double_reach(self) -> Reach:
-        widest = self.widest(50)
+        widest = self.widest(_DOUBLE_REACH, wide=False)
         nodes = _Nodes.spaced(np.flatnonzero(self._is_long(wide=False)), widest, 0.5)
         return _around(nodes, self._trapezoid(np.float64, nodes, 0.5)[2] > 0, widest)
 
@@ -265,8 +280,11 @@ class Measure:
                 largest = sizes.max(axis=-1, keepdims=True)
                 matters[own] = ((sizes > largest - _NEGLIGIBLE_LOG) | (sizes == np.inf)).any(axis=0)
                 ends = (sizes[:, [0, -1]] >= largest - _UNDECAYED_LOG) & (sizes[:, [0, -1]] > -1e290)
-                # At a finite end the weights end of themselves, with nothing beyond.
-                diverges |= bool((ends & np.isinf([self._lower[piece], self._upper[piece]])).any())
+                # At a finite end the weights end of themselves, unless the density is singular there.
+                reached = (abs(nodes.t[own[[0, -1]]] - widest[piece]) < 1) & self._may_be_singular
+                diverges |= bool(
+                    (ends & (np.isinf([self._lower[piece], self._upper[piece]]) | reached)).any()
+                )
             reaches.append(None if diverges else _around(nodes, matters, widest))
         return reaches
 

@@ -15,12 +15,10 @@ from ..numbers.wide import Wide
 from .existence import moving
 from .forms import Forms, Function, Outcome
 from .interpolation import interpolated
-from .tails import Tail, plain_log_tail
+from .tails import LEAST_COMPLEMENT, Tail, plain_log_tail
 
 _DIFFERENCE_STEP = 2.0**-32
 """With 32 digits, a central difference at this step loses 10 to rounding and has an error near 1e-19."""
-_LEAST_COMPLEMENT = -9.0
-"""Below this log, a tail's derivatives cannot be had from the other tail's, which cancel."""
 
 
 def jet(forms: Forms, outcome: Outcome, order: int, w: Real, *shapes: Real) -> Jet:
@@ -28,6 +26,8 @@ def jet(forms: Forms, outcome: Outcome, order: int, w: Real, *shapes: Real) -> J
     found = emitted_jet(forms, outcome, order, w, *shapes)
     if found is None:
         found = _tail_jet(forms, outcome, order, w, shapes)
+    if outcome in forms.cancelling and not any(isinstance(each, Number) for each in (w, *shapes)):
+        found = _integrated_where(~(found.value > LEAST_COMPLEMENT), found, forms, outcome, w, shapes)
     return _with_ends(forms, found, outcome, w, shapes)
 
 
@@ -100,14 +100,20 @@ def _tail_jet(forms: Forms, outcome: Outcome, order: int, w: Real, shapes: Seque
     if function is None or order > 2 or any(isinstance(each, Number) for each in (w, *shapes)):
         return _integrated_anywhere(forms, upper, order, w, shapes)
     found = Jet(function(w, *shapes)[: order + 1])
-    unknown = np.isnan(found.value)
+    return _integrated_where(np.isnan(found.value), found, forms, outcome, w, shapes)
+
+
+def _integrated_where(
+    unknown: Any, found: Jet, forms: Forms, outcome: Outcome, w: Real, shapes: Sequence[Real]
+) -> Jet:
+    upper, order = outcome == "survival", found.order
     if not unknown.any():
         return found
     if 2 * np.count_nonzero(unknown) > unknown.size:
         return _integrated_anywhere(forms, upper, order, w, shapes)
     points, *own = (np.broadcast_to(each, unknown.shape)[unknown] for each in (w, *shapes))
     rest = _integrated_anywhere(forms, upper, order, points, own if any(map(np.ndim, shapes)) else shapes)
-    entries = np.array(np.broadcast_arrays(*found.entries))
+    entries = np.array(np.broadcast_arrays(*found.entries), dtype=float)
     entries[:, unknown] = np.broadcast_arrays(*rest.entries)
     return found.with_entries(list(entries))
 
@@ -166,8 +172,8 @@ def _differentiable_sides(forms: Forms, w: Real, shapes: Sequence[Real]) -> Any:
     crossed = np.array([np.sign(plain(place - w)) * moves for place, moves in places])
     doubles = [plain(each) for each in (w, *shapes)]
     lower, upper = (Tail(forms, doubles[0], doubles[1:]).log_probability(side) for side in (False, True))
-    below = ~(crossed < 0).any(axis=0) & (upper > _LEAST_COMPLEMENT)
-    above = ~(crossed > 0).any(axis=0) & (lower > _LEAST_COMPLEMENT) & (forms.support.log_never is None)
+    below = ~(crossed < 0).any(axis=0) & (upper > LEAST_COMPLEMENT)
+    above = ~(crossed > 0).any(axis=0) & (lower > LEAST_COMPLEMENT) & (forms.support.log_never is None)
     return np.where(above & (~below | (upper < lower)), 1, -1 * below)
 
 

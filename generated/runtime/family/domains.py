@@ -79,13 +79,16 @@ class Support:
         """Whether every member has a smooth density that integrates to 1 over all real w."""
         return not (self.ends or self.breaks or self.log_never)
 
+    @np.errstate(all="ignore")
     def interval(self, shapes: Sequence[Real]) -> tuple[Real, Real]:
         return self.ends(*shapes) if self.ends else (-np.inf, np.inf)
 
+    @np.errstate(all="ignore")
     def places(self, shapes: Sequence[Real]) -> list[Real]:
         """The two ends, and then the breaks."""
         return [*self.interval(shapes), *(self.breaks(*shapes) if self.breaks else ())]
 
+    @np.errstate(all="ignore")
     def never(self, shapes: Sequence[Real]) -> Real:
         return self.log_never(*shapes) if self.log_never else -np.inf
 

@@ -76,7 +76,6 @@ def _irregularities(forms: Forms, point: Sequence[float], upper: float, order: i
         elif order > 2:
             yield "the density changes its formula at a time that moves with the parameters"
         else:
-            sides = Wide.of([-1e-25, 1e-25]) * (1 + abs(place))
-            before, after = plain(forms.height(place + sides, shapes))
-            if abs(np.exp(before) - np.exp(after)) > 1e-6 * np.exp(max(before, after)) + 1e-12:
+            before, after = plain(forms.height(beside(place, distances[0] * np.array([-1.0, 1.0])), shapes))
+            if abs(before - after) > 1e-9 and -_DEPTH / 1e3 < max(before, after) < _DEPTH / 1e3:
                 yield "the density jumps at a time that moves with the parameters"

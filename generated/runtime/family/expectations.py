@@ -9,11 +9,11 @@ import numpy as np
 from ..errors import DoesNotExist, NumericalError
 from ..numbers.bounded import Bounded
 from ..numbers.cascade import POINTWISE_TOLERANCE, as_number
-from ..numbers.linear import bordered, congruent, inverse
-from ..numbers.number import Array, Real, lift, stack
+from ..numbers.linear import bordered, congruent, dot, inverse, transposed
+from ..numbers.number import Array, Real, lift, plain, stack
 from ..numbers.wide import Wide
 from .derivatives import jet
-from .existence import absence
+from .existence import absence, moving
 from .forms import Forms
 from .kinds import Kinds
 from .outcomes import Outcomes
@@ -22,6 +22,7 @@ from .quadrature import DOUBLE_LEVELS, WIDE_LEVELS, Approximation, Measure, Rule
 from .quantiles import standard_quantile
 
 _ORDERS = {"mean": 1, "mean_gradient": 1, "variance": 2, "skewness": 3, "kurtosis": 4}
+_STEP = 2.0**-30
 
 
 def _deviations(measure: Measure, rule: Rule) -> Real:
@@ -70,9 +71,54 @@ def _known_to_exist(forms: Forms, name: str) -> bool:
     return name == "fisher_information" or name in forms.conditions
 
 
+def _standard_mean(forms: Forms, shapes: Sequence[Any], level: int) -> Real | None:
+    """Of x / unit or x - unit, by both rules; None if it diverges."""
+    population = Population(
+        forms, Kinds.stopped_at(None), lambda kind: list(map(kind, shapes)), lambda kind, w: kind(w)
+    )
+
+    def time(rule: Rule) -> Real:
+        return np.exp(rule.w) if forms.support.positive else rule.w
+
+    (reach,) = population.measure.reaches(lambda rule: [[time(rule)]])
+    if reach is None:
+        return None
+    rule = population.measure.wide_rule(level, reach)
+    whole = Outcomes(population, rule, Wide.of).hold_all_mass
+    return rule.means([time(rule)])[0] * (1.0 if whole else np.nan)
+
+
+def _mean_gradient_by_differences(forms: Forms, point: Sequence[float]) -> Array | None:
+    """Where an end or a jump moves, the mean of x times the score is not the gradient of the mean."""
+    parameters, positive = [Wide.of(value) for value in point], forms.support.positive
+    unit, *exact = (Wide.of(value) for value in forms.standardise(*parameters))
+    shapes, size = [plain(shape) for shape in exact], unit if positive else 1
+    change = inverse(forms.jacobian(*map(Wide.of, forms.to_working(*parameters))))
+    for level in WIDE_LEVELS:
+        if (mean := _standard_mean(forms, shapes, level)) is None:
+            return None
+        slopes = [size * mean if positive else 1 + 0 * mean] * forms.has_scale
+        for index, own in enumerate(forms.shape_ranges):
+            moved = [shapes[index] + side * _STEP * own.slope(shapes[index]) for side in (1, -1)]
+            up, down = (
+                _standard_mean(forms, [*shapes[:index], each, *shapes[index + 1 :]], level) for each in moved
+            )
+            run = own.link(Wide.of(moved[0])) - own.link(Wide.of(moved[1]))
+            slopes.append(np.nan * mean if up is None or down is None else size * (up - down) / run)
+        estimate = Approximation.of(stack([dot(slopes, column) for column in transposed(change)]))
+        natural = np.array([sum(abs(plain(entry)) for entry in column) for column in transposed(change)])
+        if estimate.within(
+            POINTWISE_TOLERANCE * abs(estimate.value) + 1e-17 * abs(plain(size * mean[0])) * natural
+        ):
+            return estimate.value
+    raise NumericalError(f"the mean gradient of {forms.describe(point)} could not be computed accurately")
+
+
 def _by_quadrature(name: str, population: Population, point: Sequence[float]) -> Array | None:
     """None if the integral diverges."""
     forms, measure = population.forms, population.measure
+    if name == "mean_gradient" and any(moving(forms, population.shapes(np.float64))):
+        return _mean_gradient_by_differences(forms, point)
     if _known_to_exist(forms, name):
         for level in DOUBLE_LEVELS:
             outcomes = Outcomes(population, measure.rule(Bounded.of, level), Bounded.of)

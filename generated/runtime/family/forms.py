@@ -30,7 +30,7 @@ class Condition(NamedTuple):
 
     def fails(self, values: Sequence[float], margin: float = 0.0) -> bool:
         """A relative `margin` allows for error in the values. A value that is nan fails nothing."""
-        if self.when and not self.when(*values):
+        if self.when and not self.when(*map(np.float64, values)):
             return False
         larger, smaller = self.sides(*map(np.float64, values))
         return bool(larger - smaller <= margin * abs(larger) if self.strict else larger < smaller)
@@ -79,6 +79,8 @@ class Forms:
     """(`Sums` of y, location, *shapes) -> the entries of a jet of order 2, summed over the sample."""
     log_survival: Function | None = None
     log_cdf: Function | None = None
+    cancelling: tuple[Outcome, ...] = ()
+    """The tails whose formulas lose their digits in doubles where they are small, and are there integrated."""
     log_hazard: Function | None = None
     """Of x / unit; `hazard_slope` is its derivative in w."""
     hazard_slope: Function | None = None

@@ -11,6 +11,7 @@ Results may be inf or nan far from the data: call under `np.errstate(all="ignore
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -44,6 +45,7 @@ _UNRESOLVED_VARIANCE = 1e-26
 _INFORMATION_LEVELS = range(8)
 _INFORMATION_TOLERANCE = 1e-7
 """Between a rule and that of twice its step, which leaves about the square of this."""
+_CUT_SHORT_TOLERANCE = 1e-11
 
 
 class Kernel:
@@ -160,13 +162,16 @@ class Kernel:
             mean = sample.moment(0, 1)
             spread = _QUARTILES_PER_DEVIATION * np.sqrt(sample.moment(0, 2) - mean**2)
             start = self.starts(mean, spread)[..., 0, :]
-            guess = np.log(forms.from_working(*np.moveaxis(start, -1, 0))[forms.profiled])
+            own = forms.ranges[forms.profiled]
+            guess = own.link(forms.from_working(*np.moveaxis(start, -1, 0))[forms.profiled])
+            # A parameter with no bound is taken to be a location, which moves in steps of the spread.
+            stride = 1.0 if own.is_bounded else spread
 
-            def slope(log_value: Array) -> Array:
-                value = np.exp(log_value)
-                return value * equation(sample.moment, value)
+            def slope(steps: Array) -> Array:
+                value = own.unlink(stride * steps)
+                return own.slope(value) * equation(sample.moment, value)
 
-            solved = [np.exp(falling_root(slope, guess, _ROOT_TOLERANCE))]
+            solved = [own.unlink(stride * falling_root(slope, guess / stride, _ROOT_TOLERANCE))]
         loglik, *parameters = forms.sample_fit(sample.moment, *solved)
         first, *rest = forms.to_working(*parameters)
         varied = sample.moment(0, 2) > _UNRESOLVED_VARIANCE * sample.centre**2 if self.shapes else True
@@ -197,7 +202,17 @@ class Kernel:
         for level in _INFORMATION_LEVELS:
             outcomes = Outcomes(population, population.measure.rule(np.float64, level), np.float64)
             fine, coarse = np.array(outcomes.information()).transpose(2, 0, 1)
-            if np.all(abs(fine - coarse).diagonal() <= _INFORMATION_TOLERANCE * fine.diagonal() + 1e-280):
+            error = abs(fine - coarse).diagonal()
+            # There a rule is cut short, and its error is the difference itself, not the square of that.
+            if population.measure.may_need_wide and not np.all(
+                error <= _CUT_SHORT_TOLERANCE * fine.diagonal()
+            ):
+                if level < 2:
+                    continue
+                with suppress(NumericalError):
+                    return self.precise.information(*eta, kinds=kinds, slopes=slopes)
+                break
+            if np.all(error <= _INFORMATION_TOLERANCE * fine.diagonal() + 1e-280):
                 return fine
         # The scale is not quoted, since a caller may work in a unit of its own.
         at = "".join(

@@ -2,7 +2,6 @@
 """Starting values for any family: a table of median and spread over a grid of shapes."""
 
 import itertools
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -48,16 +47,25 @@ class StartTable:
     def __init__(self, forms: Forms) -> None:
         self._has_scale = forms.has_scale
         count = len(forms.shapes)
-        grid = _grid(count)
-        shapes = forms.split([0.0] * forms.has_scale + list(grid.T))[1]
-        lower, median, upper = quartiles(forms, shapes, *find_peak(forms, shapes))
-        known = np.isfinite(median) & (upper > lower)
-        self._grid, self._median, self._log_spread = grid[known], median[known], np.log(upper - lower)[known]
+        ordinary = forms.support.positive and all(own.is_bounded for own in forms.shape_ranges)
+        # On a grid, a spread could be matched only by an absurd value of a shape such as a tail index.
+        self._stretch = _stretch(forms) if count > 1 and forms.has_scale and not ordinary else np.zeros(count)
+        others = np.flatnonzero(self._stretch == 0)
+        grid = _grid(len(others)) @ np.eye(count)[others]
+        median, spread = _median_and_spread(forms, grid)
+        known = np.isfinite(median) & (spread > 0)
+        self._grid, self._median, self._log_spread = grid[known], median[known], np.log(spread[known])
         self._penalty = _PENALTY * (10 * np.arcsinh(abs(self._grid) / 10)).sum(axis=1)
-        misfit = abs(self._log_spread - _LOG_SPREADS[:, None]) + self._penalty
-        distances = [0.3 * abs(self._grid[:, 0] - anchor) for anchor in _ANCHORS] if count > 1 else [0.0]
+        misfit = abs(self._log_spread - _LOG_SPREADS[:, None]) * (not self._stretch.any()) + self._penalty
+        # A shape with no bound, unlike the log of one, is far from ordinary at 3.
+        anchors = np.multiply(
+            _ANCHORS,
+            1 if count < 2 or forms.shape_ranges[others[0]].is_bounded or not self._stretch.any() else 1 / 6,
+        )
+        distances = (
+            [0.3 * abs(self._grid[:, others[0]] - anchor) for anchor in anchors] if count > 1 else [0.0]
+        )
         self._best = np.stack([(misfit + distance).argmin(axis=1) for distance in distances], axis=-1)
-        self._first = np.column_stack([self._median, self._grid])[self._best[:, 0]].tolist()
 
     def __call__(self, median: Any, spread: Any) -> Array:
         median, log_spread = np.broadcast_arrays(median, np.log(np.fmin(np.fmax(spread, 1e-19), 1e19)))
@@ -66,16 +74,29 @@ class StartTable:
             misfit = abs(self._log_spread - log_spread[..., None]) + np.log1p(off_centre) + self._penalty
             return self._grid[np.argsort(misfit, axis=-1)[..., : len(_ANCHORS)]]
         rows = self._best[np.rint((log_spread - _LOG_SPREADS[0]) * 8).astype(np.intp)]
-        location = median[..., None] - self._median[rows]
-        return np.concatenate([location[..., None], self._grid[rows]], axis=-1)
+        shapes, medians = self._grid[rows], self._median[rows]
+        if self._stretch.any():
+            growth = log_spread[..., None] - self._log_spread[rows]
+            shapes, medians = shapes + growth[..., None] * self._stretch, medians * np.exp(growth)
+        return np.concatenate([(median[..., None] - medians)[..., None], shapes], axis=-1)
 
-    def first(self, median: Any, spread: Any) -> list[Any]:
-        """The components of the first candidate, for a family with a scale. Floats give floats."""
-        if not isinstance(spread, float):
-            return list(np.moveaxis(self(median, spread)[..., 0, :], -1, 0))
-        log_spread = math.log(min(spread, 1e19)) if spread > 1e-19 else math.log(1e-19)
-        own_median, *shapes = self._first[round((log_spread - _LOG_SPREADS.item(0)) * 8)]
-        return [median - own_median, *shapes]
+
+def _median_and_spread(forms: Forms, grid: Array) -> tuple[Array, Array]:
+    shapes = forms.split([0.0] * forms.has_scale + list(grid.T))[1]
+    lower, median, upper = quartiles(forms, shapes, *find_peak(forms, shapes))
+    return median, upper - lower
+
+
+def _stretch(forms: Forms) -> Array:
+    """The change in one working shape that multiplies w by e; zeros if there is none."""
+    count = len(forms.shapes)
+    base, w = 0.3 + 0.1 * np.arange(count), np.linspace(-2.05, 2.05, 24)
+    heights = forms.height(w, forms.split([0.0, *base])[1])
+    for step in (*np.eye(count), *-np.eye(count)):
+        moved = forms.height(np.e * w, forms.split([0.0, *(base + step)])[1]) + 1
+        if np.isfinite(heights).sum() > 2 and np.allclose(heights, moved, rtol=1e-9):
+            return step
+    return np.zeros(count)
 
 
 def quartiles(forms: Forms, shapes: Sequence[Any], mode: Any, width: Any) -> Array:

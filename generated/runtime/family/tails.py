@@ -38,6 +38,8 @@ _NODES_AT_ONCE = 40_000
 _FAR = 1e9
 _NOISY_DENSITY = 1e-6
 """With a bound like this on its rounding, a log density in doubles cannot be integrated."""
+LEAST_COMPLEMENT = -9.0
+"""Below this log, a tail and its derivatives cannot be had in doubles from the other tail's."""
 _TRACE = 2.0**-50
 
 Integrands = Callable[[Real, Real, Sequence[Real]], tuple[Real, list[Real]]]
@@ -209,6 +211,8 @@ def plain_log_tail(forms: Forms, upper: bool, *standard: Any) -> Any:
     """The log survival or log cdf in unguarded doubles, at (w, *shapes) that broadcast."""
     closed = forms.log_survival if upper else forms.log_cdf
     value: Any = closed(*standard) if closed else np.nan
+    if ("survival" if upper else "cdf") in forms.cancelling:
+        value = np.where(value > LEAST_COMPLEMENT, value, np.nan)[()]
     if closed and not forms.support.ends and np.isfinite(value).all():
         return value
     value, w, *shapes = np.broadcast_arrays(value, *standard)

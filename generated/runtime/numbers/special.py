@@ -14,7 +14,7 @@ from .bounded import ROUNDING, UNDERFLOW, Bounded
 from .gamma_tail import gamma_tail, trigamma
 from .linear import sum_of_products
 from .normal_tail import log_survival_and_hazard
-from .number import Number, Real, plain, where
+from .number import Number, Real, lift, plain, where
 from .wide import Wide
 from .wide_special import EULER_GAMMA, PI
 
@@ -62,6 +62,15 @@ def _special(
         return function
 
     return extend
+
+
+def choose(test: Real, positive: Real, other: Real) -> Real:
+    """`positive` where the test is so. A test whose sign is lost in rounding leaves no digits."""
+    sign = test.high if isinstance(test, Wide) else plain(test)
+    chosen = where(sign > 0, lift(positive, test), lift(other, test))
+    if isinstance(test, Bounded):
+        return Bounded(chosen.value, np.where(abs(sign) < test.error, np.inf, chosen.error))
+    return chosen[()]
 
 
 def _in_doubles(name: str) -> Function:

@@ -20,10 +20,16 @@ _ORDERS = np.arange(2, 32, 2)
 
 
 @cache
-def _bernoulli() -> Wide:
+def bernoulli_numbers(last: int) -> list[Fraction]:
     numbers = [Fraction(1)]
-    for n in range(1, _ORDERS[-1] + 1):
+    for n in range(1, last + 1):
         numbers.append(-sum((math.comb(n + 1, k) * numbers[k] for k in range(n)), Fraction(0)) / (n + 1))
+    return numbers
+
+
+@cache
+def _bernoulli() -> Wide:
+    numbers = bernoulli_numbers(int(_ORDERS[-1]))
     highs, lows = zip(*(dd.from_fraction(numbers[order]) for order in _ORDERS), strict=True)
     return Wide.of(np.array(highs)) + np.array(lows)
 

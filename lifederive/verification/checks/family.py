@@ -7,6 +7,8 @@ from types import ModuleType
 
 import numpy as np
 
+from derivations.families.reading import read
+from derivations.family import FamilyDefinition
 from lifederive._generated.runtime import Kinds
 from lifederive.verification.checks.kernel import check_kernel
 from lifederive.verification.checks.ledger import POINTWISE_TOLERANCE, Ledger
@@ -24,6 +26,11 @@ _OTHERS = ("ppf", "isf", "quantile_gradient", "fisher_information", "score", "he
 _SMALLEST, _LARGEST = sys.float_info.min, sys.float_info.max
 
 
+def reference_family(family: FamilyDefinition) -> ReferenceFamily:
+    """With the ends, breaks and integral of the hazard that the engine read. The reference proves them."""
+    return ReferenceFamily(family, read(family).completion)
+
+
 def check_family(
     ledger: Ledger,
     module: ModuleType,
@@ -39,6 +46,7 @@ def check_family(
         edges = members.near_edges([getattr(module, name) for name in _MOMENTS[:4]])
     else:
         others, edges = [members.extreme(), members.round()], iter(())
+    ordinary += members.other_signs(ordinary[-1])
     for parameters in ordinary:
         check_kernel(ledger, module.KERNEL, definition, parameters, generator)
     for parameters in dict.fromkeys(ordinary + others):
@@ -67,7 +75,14 @@ class _FunctionChecks:
         times = {(name, p): self._check_quantile(name, p) for p in tails for name in ("ppf", "isf")}
         inside = [time for time in times.values() if time is not None]
         moderate = [time for (_, p), time in times.items() if time is not None and 1e-30 < p <= 0.5]
-        self._check_times([*inside, *self._far_times(members, thorough), -math.inf, -1.0, 0.0, math.inf])
+        marked = [float(time) for time in self._law.times()]
+        self._check_times(
+            [
+                *dict.fromkeys(
+                    [*inside, *self._far_times(members, thorough), -math.inf, -1.0, 0.0, math.inf, *marked]
+                )
+            ]
+        )
         self._check_ends()
         self.check_moments()
         self._check_derivatives(moderate)
@@ -90,25 +105,34 @@ class _FunctionChecks:
         """Gives the quantile, if it fits a double."""
         where, emitted, upper = self._where(p=p), self._emitted(name, p), name == "isf"
         with self._ledger.guard(name, where):
+            if not pointwise.reaches(self._law, p, upper):
+                self._ledger.compare(name, where, emitted, None)
+                return None
             # Past the range of doubles, Newton's method starts at the end of that range.
             guess = float(np.clip(emitted(), _SMALLEST if self._positive else -_LARGEST, _LARGEST))
             time = pointwise.quantile(self._law, p, guess, upper)
             expected = Expected(time, 0 if self._positive else self._law.spread)
             self._ledger.compare(name, where, emitted, expected, POINTWISE_TOLERANCE)
+            if not pointwise.is_inside(self._law, time):
+                return None
             if 1e-3 < p < 0.5 and not upper:
                 gradient = pointwise.quantile_gradient(self._law, time)
                 self._ledger.compare(
                     "quantile_gradient", where, self._emitted("quantile_gradient", p), gradient
                 )
-            return float(time) if _SMALLEST < abs(time) < _LARGEST else None
+            fits = _SMALLEST < abs(time) < _LARGEST and pointwise.is_inside(self._law, float(time))
+            return float(time) if fits else None
         return None
 
     def _check_ends(self) -> None:
-        ends = [0 if self._positive else -math.inf, math.inf]
-        for name, expected in (("ppf", ends), ("isf", ends[::-1])):
-            emitted = self._emitted(name, np.array([0.0, 1.0]))
-            where = f"{self._where()}, p=[0, 1]"
-            self._ledger.compare(name, where, emitted, Expected(expected), POINTWISE_TOLERANCE)
+        ends, floor = self._law.times()[:2], 0 if self._positive else self._law.spread
+        for name, levels in (("ppf", [0.0, 1.0]), ("isf", [1.0, 0.0])):
+            where = f"{self._where()}, p={levels}"
+            with self._ledger.guard(name, where):
+                expected = None if self._law.log_never > mp.ninf else Expected(ends, floor)
+                self._ledger.compare(
+                    name, where, self._emitted(name, np.array(levels)), expected, POINTWISE_TOLERANCE
+                )
 
     def _check_times(self, times: list[float]) -> None:
         known: dict[float, dict[str, Expected]] = {}
@@ -140,9 +164,7 @@ class _FunctionChecks:
         law, where = self._law, self._where(censor_time=censor_time)
         label = "fisher_information" if censor_time is None else "fisher_information, censored"
         with self._ledger.guard(label, where):
-            matrix = information(
-                law, law.stencil, None if censor_time is None else law.definition.at_x(censor_time)
-            )
+            matrix = information(law, law.stencil, None if censor_time is None else law.at_x(censor_time))
             per_unit = mp.diag([1 / unit for unit in law.units])
             expected = None if matrix is None else by_diagonal(per_unit * matrix * per_unit)
             emitted = self._emitted("fisher_information", censor_time=censor_time)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lifederive._generated.runtime import POSITIVE, REAL, Jet, Kernel, Model, Outcome, Sums, interval_jet
+from lifederive._generated.runtime import Jet, Kernel, Model, Outcome, Range, Sums, interval_jet
 from lifederive.core.types import Array
 from lifederive.inference.exposure import SteppedKernel
 from lifederive.verification.checks.ledger import Ledger
@@ -26,6 +26,7 @@ _SAMPLING_TOLERANCE = math.sqrt(math.log(2e9) / (2 * _DRAWS))
 """A right sampler's empirical cdf strays further once in 1e9 trials (Dvoretzky-Kiefer-Wolfowitz)."""
 _SAMPLE_SIZE = 25
 _NARROW = 1e-7
+_FROM_AN_END = 1e-3
 _EIGHTH_ORDER = {1: 4 / 5, 2: -1 / 5, 3: 4 / 105, 4: -1 / 280}
 _STEP = 2.0**-6
 
@@ -42,7 +43,8 @@ def check_kernel(
         member.check_coordinates()
         tail = 10 ** generator.uniform(-7, -3)
         places = [
-            member.check_quantile(p) for p in (tail, *generator.uniform([0.1, 0.5], [0.5, 0.9]), 1 - tail)
+            member.check_quantile(member.level(p))
+            for p in (tail, *generator.uniform([0.1, 0.5], [0.5, 0.9]), 1 - tail)
         ]
         member.check_jets(places)
         member.check_third_derivatives(places[1::2])
@@ -109,7 +111,7 @@ class _Member:
     def check_coordinates(self) -> None:
         kernel, definition = self._kernel, self._definition
         declared = (kernel.name, kernel.parameters, kernel.ranges, kernel.support.positive)
-        ranges = tuple(POSITIVE if positive else REAL for positive in definition.positive)
+        ranges = tuple(Range(*ends) for ends in definition.intervals)
         defined = (definition.name, definition.parameters, ranges, definition.on_log_scale)
         self._ledger.require(
             "kernel", self._where(), declared == defined, f"declares {declared}, not {defined}"
@@ -122,9 +124,31 @@ class _Member:
         self._compare("jacobian", partial(kernel.jacobian, *self._eta), by_row)
         if kernel.has_scale:
             shifted = definition(*map(float, kernel.from_working(self._eta[0] + 1, *self._eta[1:])))
-            y = self._law.bulk.mode + self._law.spread
+            y = self._law.bulk.mode + self._law.bulk.above / 3
             expected = Expected(self._law.log_density(definition.at_y(y)), 1)
             self._compare("has_scale", lambda: shifted.log_density(definition.at_y(y + 1)), expected)
+
+        if not kernel.support.is_whole:
+            self._compare(
+                "ends", partial(kernel.ends, *self._eta), Expected(self._law.places[:2], self._law.spread)
+            )
+            self._compare(
+                "log_never", partial(kernel.log_never, *self._eta), Expected(self._law.log_never, 1)
+            )
+
+    def level(self, p: float) -> float:
+        """`p` of the probability that lies neither at infinity, nor so near an end that doubles lose it."""
+        kernel, eta = self._kernel, self._eta
+        if kernel.support.is_whole:
+            return p
+        low, high = kernel.ends(*eta)
+        size = abs(kernel.forms.split(tuple(eta))[0]) + float(self._law.spread)
+        inner = [
+            end + side * _FROM_AN_END * (size + np.nan_to_num(abs(end), posinf=0))
+            for end, side in ((low, 1), (high, -1))
+        ]
+        least, greatest = np.exp(kernel.log_cdf(np.array(inner), *eta))
+        return float(least + p * (greatest - least))
 
     def _quantile(self, p: float) -> Mpf:
         guess = self._definition.at_y(float(self._kernel.quantile(p, *self._eta))).x
@@ -252,7 +276,7 @@ class _Member:
 
         def empirical_cdf() -> Array:
             draws = self._kernel.sampler(*self._eta)(generator, (_DRAWS,))
-            return np.searchsorted(np.sort(draws), places) / np.isfinite(draws).sum()
+            return np.searchsorted(np.sort(draws), places) / (~np.isnan(draws)).sum()
 
         self._ledger.compare(
             "kernel.sampler", self._where(), empirical_cdf, Expected(cdf, 1), _SAMPLING_TOLERANCE
@@ -260,9 +284,13 @@ class _Member:
 
     def check_starts(self) -> None:
         """A start need only be near: its median between the quartiles asked for."""
-        low, median, high = self._kernel.quantile(np.array([0.25, 0.5, 0.75]), *self._eta)
+
+        def among_failures(p: Any, eta: Array) -> Array:
+            return self._kernel.quantile(p * -np.expm1(self._kernel.log_never(*eta)), *eta)
+
+        low, median, high = among_failures(np.array([0.25, 0.5, 0.75]), self._eta)
         candidates = np.asarray(self._kernel.starts(median, high - low))
-        medians = self._kernel.quantile(0.5, *candidates.T)
+        medians = among_failures(0.5, candidates.T)
         near = bool(np.isfinite(candidates).all() and np.any((low < medians) & (medians < high)))
         self._ledger.require("kernel.starts", self._where(), near, f"gives medians {medians}, not {median}")
 

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from lifederive._generated.runtime import Kernel
-from lifederive.core.errors import DoesNotExist, NumericalError
+from lifederive._generated.runtime import Kernel, Model
+from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.types import Array
 
 Parameters = tuple[float, ...]
@@ -21,6 +21,7 @@ _DECADES = 12
 _LARGEST_LOG_SHAPE = 18
 """A narrower Gompertz has a tail that decides what exists, too light for the references to find."""
 _QUARTILES_PER_SPREAD = 1.35
+_FROM_THE_BOUND = 0.05
 _EDGE_DISTANCES = (-0.03, -0.001, 0.001, 0.03)
 
 
@@ -62,7 +63,28 @@ class Members:
         return corners + [self.extreme(spread) for spread in SPREADS[1:-1]]
 
     def round(self, value: float | None = None) -> Parameters:
-        return (value or float(self.generator.choice(ROUND_VALUES)),) * len(self._kernel.parameters)
+        kernel, value = self._kernel, value or float(self.generator.choice(ROUND_VALUES))
+        size = len(kernel.parameters)
+        # The parts of a mixture must differ, or its weight would have no effect.
+        values = [value * (1 + index * (size > 4)) for index in range(size)]
+        if self._is_member(values):
+            return tuple(values)
+        return self._rounded(np.log(values) / 2)
+
+    def other_signs(self, parameters: Parameters) -> list[Parameters]:
+        """With the shapes that have no bound at their other sign, and at 0, where a formula may be 0 / 0."""
+        kernel = self._kernel
+        free = np.array([False] * kernel.has_scale + [not own.is_bounded for own in kernel.shape_ranges])
+        eta = np.array(kernel.to_working(*parameters), dtype=float)
+        moved = [np.where(free, -np.sign(eta) * self.between(0.1, 0.45), eta), np.where(free, 0.0, eta)]
+        return [own for own in map(self._rounded, moved) if free.any() and self._is_member(own)]
+
+    def _is_member(self, parameters: Sequence[float]) -> bool:
+        try:
+            Model(self._kernel.forms).checked(*parameters)
+        except InputError:
+            return False
+        return True
 
     def near_edges(self, quantities: Sequence[Callable[..., object]]) -> Iterator[Parameters]:
         """On both sides of each spread at which one of `quantities` is said to stop existing."""
@@ -100,7 +122,16 @@ class Members:
 
     def _perturbed(self, eta: Array) -> Array:
         """Starting shapes may come from a grid; the members checked should not."""
-        return eta + np.append(0, self.generator.uniform(-0.2, 0.2, len(eta) - 1))
+        for _ in range(20):
+            moved = eta + np.append(0, self.generator.uniform(-0.2, 0.2, len(eta) - 1))
+            # Just inside the bound of regularity, the information converges too slowly for a reference.
+            beside = (moved + side * step for step in _FROM_THE_BOUND * np.eye(len(eta)) for side in (-1, 1))
+            if (
+                not self._kernel.support.ends
+                or len({not self._kernel.irregularity(*each) for each in beside}) == 1
+            ):
+                break
+        return moved
 
     def _rounded(self, eta: Array) -> Parameters:
         # Short enough to retype.

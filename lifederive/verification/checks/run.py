@@ -17,13 +17,12 @@ from lifederive.models import catalogue
 from lifederive.models.folders import Folder, file_digest
 from lifederive.verification.checks.exported.check import check_exported
 from lifederive.verification.checks.exported.runners import require_tools
-from lifederive.verification.checks.family import check_family
+from lifederive.verification.checks.family import check_family, reference_family
 from lifederive.verification.checks.ledger import Ledger
 from lifederive.verification.checks.pair import Side, check_pair
 from lifederive.verification.checks.topic import check_topic, topic_names
 from lifederive.verification.findings import Finding
 from lifederive.verification.references.expressions import DIGITS
-from lifederive.verification.references.law import ReferenceFamily
 from lifederive.verification.references.number import mp
 
 
@@ -120,4 +119,4 @@ def _side(entry: catalogue.Entry) -> Side:
     if not entry.folder.built_in:
         # A worker process starts without the user's families.
         catalogue.load_models(entry.folder.path)
-    return Side(entry.module().KERNEL, ReferenceFamily(definition(entry.name)))
+    return Side(entry.module().KERNEL, reference_family(definition(entry.name)))

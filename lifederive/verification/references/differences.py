@@ -8,15 +8,13 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from lifederive.verification.references.expressions import Point
 from lifederive.verification.references.number import Matrix, Mpf, mp
 
 T = TypeVar("T")
 
 _STEP_BITS = 84
 STEP = mp.ldexp(1, -_STEP_BITS)
-_OVER_TWO_STEPS = mp.ldexp(1, _STEP_BITS - 1)
-_OVER_STEP_SQUARED = mp.ldexp(1, 2 * _STEP_BITS)
-_OVER_TWO_STEPS_SQUARED = mp.ldexp(1, 2 * _STEP_BITS - 1)
 
 
 class Differences(NamedTuple):
@@ -27,29 +25,45 @@ class Differences(NamedTuple):
 
 
 class Stencil(Generic[T]):
-    """The neighbours `move(offsets)` of a point with `size` coordinates."""
+    """The neighbours `move(offsets)` of a point with `size` coordinates, `bits` nearer than usual."""
 
-    def __init__(self, size: int, move: Callable[[list[Mpf]], T]) -> None:
-        self._size, self._move = size, move
+    def __init__(self, size: int, move: Callable[[list[Mpf]], T], bits: int = 0) -> None:
+        self._size, self._move, self._bits = size, move, bits
         self._pairs = list(combinations(range(size), 2))
+        self._step, self._over_step = (mp.ldexp(1, side * (_STEP_BITS + bits)) for side in (-1, 1))
         self._centre = move([mp.zero] * size)
-        self._sides = [
-            [move([step if i in moved else mp.zero for i in range(size)]) for step in (STEP, -STEP)]
-            for moved in [*((i,) for i in range(size)), *self._pairs]
-        ]
+        self._sides = [self._both_ways((i,)) for i in range(size)]
+        self._finer: dict[int, Stencil[T]] = {}
+
+    def _both_ways(self, moved: Sequence[int]) -> list[T]:
+        with mp.extraprec(2 * self._bits):
+            steps = (self._step, -self._step)
+            return [
+                self._move([step if i in moved else mp.zero for i in range(self._size)]) for step in steps
+            ]
+
+    @cached_property
+    def _corners(self) -> list[list[T]]:
+        return [self._both_ways(pair) for pair in self._pairs]
+
+    def near(self, point: Point) -> "Stencil[T]":
+        """One whose neighbours leave `point` on the same side of every end and break."""
+        bits = point.bits - point.bits % 16
+        if bits and bits not in self._finer:
+            self._finer[bits] = Stencil(self._size, self._move, bits)
+        return self._finer.get(bits, self)
 
     def gradient(self, function: Callable[[T], Mpf]) -> list[Mpf]:
-        return [(function(up) - function(down)) * _OVER_TWO_STEPS for up, down in self._sides[: self._size]]
+        return [(function(up) - function(down)) * self._over_step / 2 for up, down in self._sides]
 
     def terms(self, function: Callable[[T], Mpf]) -> Differences:
-        value = function(self._centre)
-        twice = value + value
-        sides = [(function(up), function(down)) for up, down in self._sides]
-        seconds = [up + down - twice for up, down in sides]
-        gradient = [(up - down) * _OVER_TWO_STEPS for up, down in sides[: self._size]]
-        diagonal = [second * _OVER_STEP_SQUARED for second in seconds[: self._size]]
+        value, over_square = function(self._centre), self._over_step**2
+        sides = [(function(up), function(down)) for up, down in (*self._sides, *self._corners)]
+        seconds = [(up - value) + (down - value) for up, down in sides]
+        gradient = [(up - down) * self._over_step / 2 for up, down in sides[: self._size]]
+        diagonal = [second * over_square for second in seconds[: self._size]]
         mixed = [
-            (second - seconds[i] - seconds[j]) * _OVER_TWO_STEPS_SQUARED
+            (second - seconds[i] - seconds[j]) * over_square / 2
             for (i, j), second in zip(self._pairs, seconds[self._size :], strict=True)
         ]
         return Differences(value, gradient, diagonal + mixed)

@@ -1,5 +1,6 @@
 """Evaluates a defining expression in mpmath, adding digits wherever a sum cancels."""
 
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -23,6 +24,8 @@ class Point(NamedTuple):
     y: Mpf
     """log x on a positive support, and x itself on the real line."""
     x: Mpf
+    bits: int = 0
+    """How many bits are lost in its distance from an end or a break. It has twice as many to spare."""
 
 
 class Arguments:
@@ -31,6 +34,7 @@ class Arguments:
     def __init__(self, values: Sequence[Mpf]) -> None:
         self.values = tuple(values)
         self.constants: dict[tuple[Node, int], Mpf] = {}
+        self.nudged: dict[int, Arguments] = {}
 
 
 Node = Callable[[Point, Arguments], Mpf]
@@ -71,7 +75,35 @@ _FUNCTIONS: dict[Any, Callable[..., Mpf]] = {
     sp.uppergamma: mp.gammainc,
     sp.lowergamma: lambda order, z: mp.gammainc(order, 0, z),
     sp.polygamma: lambda order, z: mp.psi(int(order), z),
+    sp.besseli: lambda order, z: _growing(lambda z: mp.besseli(order, z))(z),
+    sp.besselk: lambda order, z: _growing(lambda z: mp.besselk(order, z))(z),
+    sp.Lt: operator.lt,
+    sp.Le: operator.le,
+    sp.Gt: operator.gt,
+    sp.Ge: operator.ge,
+    sp.Eq: operator.eq,
+    sp.Ne: operator.ne,
+    sp.And: lambda *each: all(each),
+    sp.Or: lambda *each: any(each),
 }
+
+
+def in_pieces(form: sp.Expr) -> sp.Expr:
+    """With every kink and step as a `Piecewise`, which has a plain derivative."""
+
+    def pieces(node: sp.Expr) -> sp.Expr:
+        first, *others = node.args
+        if isinstance(node, sp.Max | sp.Min):
+            for other in others:
+                larger = first >= other if isinstance(node, sp.Max) else first <= other
+                first = sp.Piecewise((first, larger), (other, True))
+            return first
+        below = {sp.Abs: -first, sp.sign: -1, sp.Heaviside: 0}[type(node)]
+        return sp.Piecewise((below, first < 0), (first if isinstance(node, sp.Abs) else 1, True))
+
+    return form.replace(
+        lambda node: isinstance(node, sp.Abs | sp.sign | sp.Heaviside | sp.Max | sp.Min), pieces
+    )
 
 
 class Compiler:
@@ -95,6 +127,10 @@ class Compiler:
         if form.is_Symbol:
             index = self._parameters.index(form)
             return lambda point, arguments: arguments.values[index]
+        if form in (sp.true, sp.oo, -sp.oo):
+            return lambda point, arguments: True if form == sp.true else mp.inf * int(sp.sign(form))
+        if isinstance(form, sp.Piecewise):
+            return self._chosen(form, self.value)
         if form.is_Atom:
             return lambda point, arguments: mp.convert(form._to_mpmath(mp.prec))
         if form.is_Add:
@@ -119,6 +155,8 @@ class Compiler:
     def _log(self, form: sp.Expr) -> Node:
         if form == x and self._positive:
             return lambda point, arguments: point.y
+        if isinstance(form, sp.Piecewise):
+            return self._chosen(form, self.log)
         if form.is_Mul:
             first, rest = map(self.log, _split(form))
             return lambda point, arguments: first(point, arguments) + rest(point, arguments)
@@ -132,6 +170,15 @@ class Compiler:
             return _log_of_sum(self.value(form), self.value(form - 1))
         return _applied(_log_abs, self.value(form))
 
+    def _chosen(self, form: sp.Piecewise, compiled: Callable[[sp.Expr], Node]) -> Node:
+        pieces = [
+            (self._value(condition), compiled(value))
+            for value, condition in (*form.args, (sp.S.Zero, sp.true))
+        ]
+        return lambda point, arguments: next(value for holds, value in pieces if holds(point, arguments))(
+            point, arguments
+        )
+
     def _careful_sum(self, terms: Sequence[Node]) -> Node:
         def attempt(point: Point, arguments: Arguments, bits_to_lose: int) -> tuple[Mpf, bool]:
             values = [term(point, arguments) for term in terms]
@@ -143,7 +190,7 @@ class Compiler:
             wanted = bits = mp.prec
             while not enough:
                 bits *= 2
-                if bits > self._most_bits:
+                if bits > self._most_bits + 8 * point.bits:
                     return mp.zero
                 with mp.workprec(bits):
                     total, enough = attempt(point, arguments, bits - wanted + _SPARE_BITS)

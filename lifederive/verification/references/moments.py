@@ -1,7 +1,5 @@
 """Moments and Fisher information of one distribution, by numerical integration."""
 
-from collections.abc import Callable
-
 from lifederive.verification.references.differences import Stencil, products, symmetric
 from lifederive.verification.references.expected import Expected, by_diagonal
 from lifederive.verification.references.expressions import Point
@@ -11,19 +9,24 @@ from lifederive.verification.references.quadrature import Groups, require_unit_m
 
 
 def information(law: Law, stencil: Stencil[Law], upper: Point | None = None) -> Matrix | None:
-    """Fisher information in the coordinates of `stencil`, censored at `upper`; None if it is infinite."""
+    """Fisher information in the coordinates of `stencil`, censored at `upper`; None if there is none."""
+    if not law.is_regular(upper) or (upper is None and law.log_never > mp.ninf):
+        return None
 
-    def outer(log_likelihood: Callable[[Law], Mpf]) -> list[Mpf]:
-        return [mp.one, *products(stencil.gradient(log_likelihood))]
+    def outer(score: list[Mpf]) -> list[Mpf]:
+        return [mp.one, *products(score)]
 
-    integral = law.measure(upper).integral(lambda point: {"all": outer(lambda m: m.log_density(point))})
+    integral = law.measure(upper).integral(lambda point: {"all": outer(law.score(point, stencil))})
     if not integral.finite:
         return None
     survivor = None
     if upper is not None:
         tails = law.tails_nearby(upper)
         survival = mp.exp(tails(law).log_survival)
-        survivor = [survival * value for value in outer(lambda member: tails(member).log_survival)]
+        survivor = [
+            survival * value
+            for value in outer(stencil.near(upper).gradient(lambda member: tails(member).log_survival))
+        ]
 
     def finish(sums: Groups) -> dict[str, Expected]:
         mass, *entries = sums["all"] if survivor is None else map(mp.fadd, sums["all"], survivor)
@@ -36,12 +39,17 @@ def information(law: Law, stencil: Stencil[Law], upper: Point | None = None) -> 
 
 def moments(law: Law) -> dict[str, Expected]:
     """Those of the mean, its gradient, the variance, the skewness and the kurtosis that exist."""
+    if law.log_never > mp.ninf:
+        require_unit_mass(Expected(law.expectations(lambda _: [1])[0] + mp.exp(law.log_never)))
+        return {}
     centre = law.definition.at_y(law.bulk.mode).x
+    # Where an end or a jump moves, the mean of x times the score is not the gradient of the mean.
+    by_score = not any(mp.isfinite(place) for place in law.places)
     width = law.spread * (centre if law.definition.on_log_scale else 1)
 
     def integrands(point: Point) -> Groups:
         z = (point.x - centre) / width
-        score = law.stencil.gradient(lambda member: member.log_density(point))
+        score = law.score(point) if by_score else [mp.one]
         return {
             "mass": [mp.one],
             "mean": [z],
@@ -57,7 +65,7 @@ def moments(law: Law) -> dict[str, Expected]:
             return results
         first = sums["mean"][0]
         results["mean"] = Expected(centre + width * first, 0 if law.definition.on_log_scale else width)
-        if "mean_gradient" in sums:
+        if "mean_gradient" in sums and by_score:
             results["mean_gradient"] = gradient_of_time(
                 law, [width * v for v in sums["mean_gradient"]], width
             )
@@ -75,6 +83,9 @@ def moments(law: Law) -> dict[str, Expected]:
 
     results = law.measure().integral(integrands).converged(finish)
     require_unit_mass(results.pop("mass"))
+    if "mean" in results and not by_score:
+        gradient = law.stencil.gradient(law.mean_nearby(lambda point: 1 + (point.x - centre) / width))
+        results["mean_gradient"] = gradient_of_time(law, [width * entry for entry in gradient], width)
     return results
 
 

@@ -111,7 +111,7 @@ class ReferencePair(ReferenceSearch):
             return member.log_density(point)
 
         if point.y not in self._true_terms:
-            self._true_terms[point.y] = log_density(self._true), self._true.stencil.gradient(log_density)
+            self._true_terms[point.y] = log_density(self._true), self._true.score(point)
         return _integrands(*self._true_terms[point.y], law.stencil.terms(log_density))
 
     def _survivor(self, law: Law, stop: Point) -> Groups:
