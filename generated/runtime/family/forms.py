@@ -80,7 +80,7 @@ class Forms:
     log_survival: Function | None = None
     log_cdf: Function | None = None
     cancelling: tuple[Outcome, ...] = ()
-    """The tails whose formulas lose their digits in doubles where they are small, and are there integrated."""
+    """The tails that are integrated where they are small, because their formulas cancel there."""
     log_hazard: Function | None = None
     """Of x / unit; `hazard_slope` is its derivative in w."""
     hazard_slope: Function | None = None

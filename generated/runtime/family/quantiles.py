@@ -19,6 +19,7 @@ from .tails import plain_log_tail
 # From so close, one more step leaves about the square of this.
 _LAST_STEP = 3e-8
 
+_NEAREST = 1e-290
 _LARGEST = np.finfo(float).max
 
 LogTail = Callable[..., Array]
@@ -85,7 +86,7 @@ def _solve(
     outward = 1.0 if upper else -1.0
     result, rows = np.full(len(w), np.nan), np.arange(len(w))
     first, last = (np.broadcast_to(end, w.shape) for end in forms.support.interval(shapes))
-    least, greatest = np.nextafter(first, np.inf), np.nextafter(last, -np.inf)
+    least, greatest = np.nextafter(first + _NEAREST, np.inf), np.nextafter(last - _NEAREST, -np.inf)
     w, low, high, growth = np.clip(w, least, greatest), first, last, 4.0
     for _ in range(200):
         tail = log_tail(upper, w, *shapes)
@@ -95,7 +96,9 @@ def _solve(
         end = np.where(w - first[rows] < last[rows] - w, first[rows], last[rows])
         from_mode = abs(w - mode[rows])
         pole = np.where(
-            abs(w - end) < from_mode, end, np.where(from_mode > 1e3 * width[rows], mode[rows], np.nan)
+            abs(w - end) < np.maximum(from_mode, 4 * width[rows]),
+            end,
+            np.where(from_mode > 1e3 * width[rows], mode[rows], np.nan),
         )
         ratio = np.clip(step / (w - pole), -growth, growth)
         in_logs = np.where(ratio < -1, pole + (w - pole) * np.exp(ratio), w + (w - pole) * np.expm1(ratio))
@@ -109,7 +112,7 @@ def _solve(
             done
         ]
 
-        trial = np.clip(trial, least[rows], greatest[rows])
+        trial = np.where(np.isnan(pole), trial, np.clip(trial, least[rows], greatest[rows]))
         geometric = pole + np.sign(w - pole) * np.sqrt(abs(low - pole)) * np.sqrt(abs(high - pole))
         middle = np.where((low < geometric) & (geometric < high), geometric, low / 2 + high / 2)
         bisection = np.where(np.isfinite(middle), middle, w - np.sign(excess) * np.maximum(stride, from_mode))

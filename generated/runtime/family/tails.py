@@ -185,6 +185,7 @@ class Tail:
             length = np.nan_to_num(abs(plain(stop - start)), posinf=np.inf)
             going = length > 0
             reach = side * np.minimum(local_width(forms, start, shapes, side), length)
+            reach = np.where(abs(reach) > 1e-305, reach, np.nan)
             part = _integrate(self._integrands, _Stretch(w, start, stop, reach, shapes).part(going))
             sums = sums + replaced(lift(np.zeros((part.shape[0], len(side))), w), going, part)
             start = stop
