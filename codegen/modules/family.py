@@ -108,12 +108,8 @@ def _documented(derivation: FamilyDerivation, summary: str, behind: str, inverte
     if formula and behind == "fisher_information":
         route += f"; {QUADRATURE} with a censor_time"
     existence = str(derivation.existence.get(behind, "always exists"))
-    if derivation.standard.log_never is not None and (inverted or behind in _EXPECTATIONS):
-        needs = (
-            "enough units to fail"
-            if inverted
-            else "every unit to fail" + " or be censored" * (behind == "fisher_information")
-        )
+    if derivation.standard.log_never is not None and (inverted or behind == "fisher_information"):
+        needs = "enough units to fail" if inverted else "every unit to fail or be censored"
         existence = f"needs {needs}" if existence == "always exists" else f"{existence}, and {needs}"
     label = _LABELS.get(behind, behind.replace("_", " ")).format(derivation.standard.relative_time)
     shown = "" if formula is None else written(formula, () if isinstance(formula.result, tuple) else (label,))

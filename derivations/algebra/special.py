@@ -213,7 +213,7 @@ class item(sp.Function):
 class choose(Stable):
     """(test, a, b): a where the test is positive, and else b."""
 
-    is_real = None
+    is_real = None  # type: ignore[assignment]  # A piece may be infinite.
 
     @classmethod
     def eval(cls, test: sp.Expr, a: sp.Expr, b: sp.Expr) -> sp.Expr | None:

@@ -98,7 +98,16 @@ def _information(context: FamilyContext) -> None:
     sheet, member = context.sheet, context.member
     formula = member.derived.formulas.get("fisher_information")
     information = entries("I", len(member.parameters))
-    with sheet.step("fisher_information", "Fisher information", CLOSED if formula else QUADRATURE):
+    regular = None if member.standard.places.is_whole else member.existence("fisher_information")
+    with sheet.step("fisher_information", "Fisher information", CLOSED if formula else QUADRATURE, regular):
+        if regular and regular.never:
+            return
+        if not member.states_information:
+            sheet.say(
+                "It is the mean outer product of the score, by quadrature. Where some units never fail, it "
+                "needs a censoring time."
+            )
+            return
         sheet.say("The information in one uncensored observation is")
         sheet.state(
             information,
@@ -123,6 +132,13 @@ def _bias(context: FamilyContext) -> None:
     sheet, member = context.sheet, context.member
     formula = member.derived.formulas.get("estimator_bias")
     with sheet.step("estimator_bias", "Bias of the estimates", CLOSED if formula else QUADRATURE):
+        if member.has_moving_places or not member.states_information:
+            sheet.say(
+                "The bias to order $1/n$ (Cox and Snell) is a quadrature. It needs the information, "
+                "a density that vanishes faster than the square of the distance at any end that moves with "
+                "the parameters, and no kink that moves."
+            )
+            return
         sheet.say(
             "To order $1/n$, the estimates from $n$ observations have the bias $b / n$ (Cox and Snell). With "
             r"$l = \log f$, subscripts for its derivatives, and $V$ for the inverse of {}, $b_s$ is the sum "
@@ -167,6 +183,12 @@ def _equations(context: FamilyContext) -> None:
         sheet.document.roots.update(
             {hat: Quantity("parameters", (i,)) for i, hat in enumerate(hats.values())}
         )
+        if member.has_moving_places or member.derived.formulas["score"].parts:
+            sheet.say(
+                "The likelihood is maximised numerically. At an end or a kink that moves with the "
+                "parameters, the score need not average to 0."
+            )
+            return
         sheet.say(
             "In a complete sample, the maximum likelihood estimates make each score in {} average to 0.",
             sheet.cite(*member.scores),
@@ -199,7 +221,9 @@ def _gradients(context: FamilyContext) -> None:
             sheet.cite("quantile"),
         )
         member.state_quantile_gradient()
-        if not (existence := member.existence("mean")).never:
+        if member.has_moving_places and "mean_gradient" not in member.derived.formulas:
+            sheet.say("Where the mean exists, its gradient is found numerically.")
+        elif not (existence := member.existence("mean")).never:
             needs = relations(existence)
             sheet.say(
                 "For {}, the gradient of the mean is" if needs else "The gradient of the mean is",

@@ -1,11 +1,13 @@
 """What a document says of one family, whether it stands alone, is the true one or is the fitted one."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import sympy as sp
 
-from derivations.algebra.conditions import Existence, Requirement
+from derivations.algebra.conditions import Existence
+from derivations.algebra.special import unfolded
 from derivations.algebra.stable import with_normal_cdf
 from derivations.algebra.symbols import log_p, probability, w
 from derivations.algebra.typeset import as_letter, marks
@@ -14,10 +16,16 @@ from derivations.display.document import Quantity
 from derivations.display.sheet import Sheet, entries, named, relations
 from derivations.display.simplify import conventional
 from derivations.families.derive import FamilyDerivation
+from derivations.families.reading import read
 from derivations.family import x
 
 _HYPERBOLIC = (sp.sinh, sp.cosh, sp.tanh)
-_FORMS = {"survival": ("S", "sf", "survival function"), "cdf": ("F", "cdf", "distribution function")}
+_FORMS = {
+    "survival": ("S", "sf", "survival function"),
+    "cdf": ("F", "cdf", "distribution function"),
+    "hazard": ("h", "hazard", "hazard"),
+    "cumulative_hazard": ("S", "sf", "survival function"),
+}
 
 
 class Member:
@@ -64,16 +72,32 @@ class Member:
     @property
     def ends(self) -> tuple[sp.Expr, sp.Expr]:
         """Of the support."""
-        return (sp.S.Zero if self.standard.positive else -sp.oo), sp.oo
+        completion = read(self.family).completion
+        return completion.low.xreplace(self._renaming), completion.high.xreplace(self._renaming)
+
+    @property
+    def has_moving_places(self) -> bool:
+        """Whether a parameter moves an end or a break, so that no derivative may pass under an integral."""
+        return bool(sp.Tuple(*self.ends, *read(self.family).completion.breaks).free_symbols)
+
+    @property
+    def states_information(self) -> bool:
+        """Whether it is the mean of products of scores that the document shows."""
+        return self.standard.log_never is None and not self.derived.formulas["score"].parts
 
     def own(self, expression: sp.Expr) -> sp.Expr:
         """In this member's parameters, from the family's parameters and shapes."""
         return self.standard.frame.natural(expression).xreplace(self._renaming)
 
     def existence(self, moment: str) -> Existence:
-        found = self.derived.existence[moment]
+        found = self.derived.existence.get(moment, Existence())
         renamed = (
-            Requirement(self.own(each.larger), self.own(each.smaller), each.upper, each.strict, each.reason)
+            replace(
+                each,
+                larger=self.own(each.larger),
+                smaller=self.own(each.smaller),
+                when=tuple(type(own)(*map(self.own, own.args), evaluate=False) for own in each.when),
+            )
             for each in found.requirements
         )
         return Existence(tuple(renamed), found.decided)
@@ -109,9 +133,20 @@ class Member:
     def _range(self, parameter: sp.Symbol, name: str) -> prose.Paragraph:
         sheet = self._sheet
         shown = sheet.inline(sp.Gt(parameter, 0, evaluate=False) if parameter.is_positive else parameter)
+        given = [ends for each, ends in self.family.ranges.items() if each.name == name]
+        if given:
+            shown = self._between(parameter, *map(self.own, given[0]))
         if as_letter(name) != str(sheet.letters[parameter]):
             shown = (*shown, " (", prose.Name(name), ")")
-        return shown if parameter.is_positive else ("a real ", *shown)
+        return shown if parameter.is_positive or given else ("a real ", *shown)
+
+    def _between(self, value: sp.Expr, low: sp.Expr, high: sp.Expr) -> prose.Paragraph:
+        inline = self._sheet.inline
+        if low.is_infinite or high.is_infinite:
+            return inline(
+                sp.Lt(value, high, evaluate=False) if low.is_infinite else sp.Gt(value, low, evaluate=False)
+            )
+        return (*inline(value), " between ", *inline(low), " and ", *inline(high))
 
     def define(self, opening: str) -> None:
         """`opening` has a {} for the family's name."""
@@ -119,7 +154,17 @@ class Member:
         ranges = [self._range(own, each.name) for each, own in self._renaming.items()]
         sheet.say(f"{opening} {{}}.", self.title, prose.listed(ranges))
         where = "For $x > 0$" if self.standard.positive else "On the real line"
+        if self.standard.places[:2] != (-sp.oo, sp.oo):
+            sheet.say("Its support runs from {} to {}.", *self.ends)
+            where = "There"
+        if self.standard.log_never is not None:
+            sheet.say("A share {} never fails.", sp.exp(unfolded(self.own(self.standard.log_never))))
+        reading = read(self.family)
+        # A hazard's density needs its integral, and that of pieces is clearer piece by piece.
+        in_pieces = kind == "hazard" or bool(reading.breaks) or form.has(sp.Piecewise, sp.Max, sp.Min)
+        pdf = unfolded(reading.density.xreplace(reading.domain.from_free)) if in_pieces else self.family.pdf
         if kind in _FORMS:
+            form = sp.exp(-form) if kind == "cumulative_hazard" else form
             letter, name, words = _FORMS[kind]
             subscripted = f"{letter}_{self.letter}"
             shown = marks.called(sp.Symbol(subscripted if sheet.document.fitted else letter), x)
@@ -128,7 +173,7 @@ class Member:
             sheet.result(named(f"{subscripted}(x)", shown), value, quantity=self.quantity(name))
         else:
             sheet.say(f"{where} its density is")
-        density = with_normal_cdf(self.family.pdf).xreplace(self._renaming)
+        density = with_normal_cdf(pdf).xreplace(self._renaming)
         sheet.result(self.density, density, quantity=self.quantity("pdf"), label=str(self.letter))
 
     @property
@@ -146,6 +191,12 @@ class Member:
 
     def state_derivatives(self) -> None:
         sheet, formulas = self._sheet, self.derived.formulas
+        if formulas["score"].parts:
+            sheet.say(
+                "The score and Hessian of {} are too long to show, and are emitted in named steps.",
+                self.letter,
+            )
+            return
         sheet.say("The score of {} has the components", self.letter)
         for i, value in enumerate(formulas["score"].result):
             sheet.state(
@@ -197,6 +248,9 @@ class Member:
             values = [self.own(each.xreplace(names)) for each in formula.result]
             self._state_gradient(self.quantile_gradient, values, "quantile_gradient")
             return
+        if self.has_moving_places or self.derived.formulas["score"].parts:
+            sheet.say("Its gradient is found numerically, by differentiating that equation.")
+            return
         sheet.say("Differentiating that equation gives its gradient,")
         height = sheet.document.substituted(self.density, self.parameters).xreplace({x: self.quantile})
         name, low, point = self.letter, sheet.box(self.ends[0]), sheet.box(self.quantile)
@@ -218,6 +272,9 @@ class Member:
         formula, needs = self.derived.formulas.get("mean_gradient"), relations(self.existence("mean"))
         if formula:
             values = [self.own(each) for each in formula.expanded()]
+        elif self.has_moving_places or self.derived.formulas["score"].parts:
+            self._sheet.say("found numerically.")
+            return
         else:
             values = [self.integral(x * score) for score in self.scores]
         self._state_gradient(self.mean_gradient, values, "mean_gradient", needs)

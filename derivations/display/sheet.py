@@ -111,7 +111,9 @@ class Sheet:
             how = ("This is implicit, through the root of ", *self.cite("equation"))
         else:
             how = ({CLOSED: "This is a closed form", QUADRATURE: "This is computed by quadrature"}[route],)
-        if self._needs:
+        if any(each.when for each in existence.requirements):
+            self.say("{}. It {}.", how, str(existence))
+        elif self._needs:
             self.say("{}, and exists for {}.", how, self._needs)
         else:
             self.say("{}, and always exists." if existence.decided else "{}.", how)
@@ -271,9 +273,9 @@ class Sheet:
 def relations(existence: Existence) -> tuple[sp.Rel, ...]:
     """Each with what varies on the left: m < 1/4 for 1 > 4 m."""
     found = []
-    for requirement in existence.requirements:
+    for requirement in (each for each in existence.requirements if not each.when):
         relation = requirement.relation
-        if requirement.larger.is_number and not requirement.never:
+        if requirement.larger.is_number and not (requirement.never or requirement.solved):
             multiple, rest = requirement.smaller.as_coeff_Mul()
             if multiple > 0:
                 relation = relation.reversed.func(rest, requirement.larger / multiple, evaluate=False)

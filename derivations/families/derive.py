@@ -142,7 +142,7 @@ def _levels(
         or sp.count_ops(expression) > _LARGEST_IN_FULL
     )
     derivative: Callable[[sp.Expr, int], sp.Expr] = stages.derivative if large else in_full
-    derivatives = {(): stages.staged(expression) if large else expression}
+    derivatives: dict[tuple[int, ...], sp.Expr] = {(): stages.staged(expression) if large else expression}
     levels = [sp.Tuple(derivatives[()])]
     for order in range(1, highest + 1):
         level = list(combinations_with_replacement(range(len(moves)), order))

@@ -29,23 +29,15 @@ _DIGITS = (100, 200, 400)
 
 
 def moment_exists(standard: Standard, order: int) -> Existence:
-    """Of the units that fail. A share that never does is dealt with when the moment is asked for."""
     decays = _decays(standard)
     if decays is None:
         return Existence(decided=False)
-    end = "a finite moment of order {}, which this family {}"
-    needed = [
-        (
-            regime,
-            Requirement(
-                decay,
-                sp.Integer(order),
-                upper,
-                reason=end.format(order, "has not there" if regime else "never has"),
-            ),
-        )
-        for regime, upper, decay in decays
-    ]
+    needed = []
+    for regime, upper, decay in decays:
+        reason = f"a finite moment of order {order}, which this family {'lacks' if regime else 'never has'}"
+        if upper and _never_fails(standard, regime):
+            reason = "every unit to fail, which some do not"
+        needed.append((regime, Requirement(decay, sp.Integer(order), upper, reason=reason)))
     return Existence(tuple(_in_parameters(standard, needed)))
 
 
@@ -67,6 +59,10 @@ def regularity(standard: Standard) -> Existence | None:
             reason = f"a density that vanishes at its {side} end, since that moves with the parameters"
             needed.append((regime, Requirement(power, sp.S.One, bool(upper), reason=reason)))
     return Existence(tuple(_in_parameters(standard, needed, always_solved=True)))
+
+
+def _never_fails(standard: Standard, regime: Regime) -> bool:
+    return standard.log_never is not None and _within(standard.log_never, regime) != -sp.oo
 
 
 def _within(expression: sp.Expr, regime: Regime) -> sp.Expr:
@@ -101,8 +97,11 @@ def _decay(standard: Standard, regime: Regime, upper: bool) -> sp.Expr | None:
         return sp.oo
     if end.has(choose):
         return None
-    if upper and standard.log_never is not None and not _within(standard.log_never, regime).has(-sp.oo):
-        return sp.oo
+    if upper and standard.log_never is not None:
+        if _within(standard.log_never, regime).has(choose):
+            return None
+        if _never_fails(standard, regime):
+            return sp.S.Zero
     log_density = _log_density(standard, regime)
     if not standard.positive:
         # A power of x is an exponential of log |x|.

@@ -149,7 +149,10 @@ class _NamePrinter(MpmathPrinter):
 
 def evaluator(arguments: Sequence[sp.Symbol], expression: Any) -> Callable[..., Any]:
     printer = _NamePrinter({"fully_qualified_modules": False})
-    return sp.lambdify(arguments, expression, modules=[_NAMESPACE], printer=printer, dummify=True)
+    function = sp.lambdify(arguments, expression, modules=[_NAMESPACE], printer=printer, dummify=True)
+    # lambdify enters each symbol under its name, which may be that of a function, such as gamma.
+    function.__globals__.update(_NAMESPACE)
+    return function
 
 
 def real_value(function: Callable[..., Any], *arguments: Any) -> Any:

@@ -10,7 +10,7 @@ import sympy as sp
 from derivations.algebra.antiderivative import antiderivative
 from derivations.algebra.asymptotics import limit
 from derivations.algebra.inverse import real_roots
-from derivations.algebra.pieces import as_choices, branch, resolved, tests_in
+from derivations.algebra.pieces import as_choices, branch, by_pieces, resolved, tests_in
 from derivations.algebra.ranges import Regime, critical_values, stretches
 from derivations.algebra.special import choose, unfolded
 from derivations.algebra.stable import sign_of, with_normal_cdf
@@ -55,6 +55,15 @@ class Reading:
     def places(self) -> Places:
         """In y, which is log x for a positive family and else x."""
         return Places(self.in_y(self.ends.low), self.in_y(self.ends.high), tuple(map(self.in_y, self.breaks)))
+
+    @property
+    def density(self) -> sp.Expr:
+        kind, form = next(iter(self.forms.items()))
+        return (
+            form
+            if kind == "density"
+            else by_pieces(lambda piece: piece.diff(x) * (1 if kind == "cdf" else -1), form)
+        )
 
     def in_y(self, time: sp.Expr) -> sp.Expr:
         return _logarithm(time, {}) if self.ends.positive else time
@@ -206,9 +215,9 @@ def _pieces(domain: Domain, kind: str, form: sp.Expr, ends: Ends) -> Pieces:
         raise ModelError(f"{where} has pieces that change places with the parameters; narrow their ranges")
 
     forms = []
-    for (own,) in signs:
+    for (truths,) in signs:
         piece = form
-        for test, positive in zip(tests, own, strict=True):
+        for test, positive in zip(tests, truths, strict=True):
             piece = branch(piece, test, positive)
         forms.append(piece)
     if (kind in ("density", "hazard") and 0 in forms[1:-1]) or any(

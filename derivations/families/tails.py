@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import reduce
+from functools import cache, reduce
 from typing import Any
 
 import sympy as sp
@@ -55,6 +55,7 @@ def agreeing_log(
     return candidate
 
 
+@cache
 def _log_pair(form: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """The logs of a probability and of its complement. One that is written as 1 - p comes from the other."""
     rest = with_normal_cdf(1 - form)
@@ -65,6 +66,12 @@ def _log_pair(form: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         return complement(other := stable_log(rest)), other
     own_log = stable_log(form)
     return own_log, complement(own_log) if sp.S.One in sp.Add.make_args(rest) else stable_log(rest)
+
+
+def _log_pairs(form: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    return by_pieces(lambda piece: _log_pair(piece)[0], form), by_pieces(
+        lambda piece: _log_pair(piece)[1], form
+    )
 
 
 def _mixed(form: sp.Expr) -> dict[sp.Expr, sp.Expr] | None:
@@ -84,7 +91,7 @@ def log_tails(
     """The log survival and log cdf: from the `forms` given, or else from a guess that quadrature confirms."""
     tails: dict[str, sp.Expr] = {}
     for kind, form in forms.items():
-        own, other = (by_pieces(lambda piece, side=side: _log_pair(piece)[side], form) for side in (0, 1))
+        own, other = _log_pairs(form)
         if sp.S.One not in sp.Add.make_args(form) or kind not in tails:
             tails[kind] = agreeing_log(form, densities, own)
         if _OTHER[kind] not in tails:
@@ -97,7 +104,7 @@ def log_tails(
         for each in (*densities[:2], *densities[3:])
         for point in each.bulk[1::4]
     ]
-    integrated = [by_pieces(lambda piece: _log_pair(piece)[0], guess) for guess in guesses.values()]
+    integrated = [_log_pairs(guess)[0] for guess in guesses.values()]
     for index, guess in enumerate((*integrated, *mellin.log_tail_guesses(log_density, found))):
         values = [(mp.exp(each.bind(guess)(point)), below) for each, point, below in masses]
         if all(close(value, below, QUADRATURE_ERROR) for value, below in values):

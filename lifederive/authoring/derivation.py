@@ -20,6 +20,7 @@ from derivations.display.family import family_document
 from derivations.display.pair import pair_document
 from derivations.display.simplify import computable, readable
 from derivations.families.derive import MOMENT_ORDERS, FamilyDerivation, derive_family
+from derivations.families.reading import read
 from derivations.family import FamilyDefinition, ModelError, x
 from derivations.pairs.derive import QUANTITIES, PairDerivation, derive_pair
 from lifederive.authoring.definitions import definition
@@ -286,7 +287,7 @@ def derive(
         if fitted is None:
             return Derivation(f"The {own.name} family", derive_family(own))
         other = _symbolic(fitted)
-        if own.support != other.support:
+        if read(own).ends.positive != read(other).ends.positive:
             raise unpaired(own.name, other.name)
         return Derivation(f"{other.name} fitted to {own.name}", derive_pair(own, other))
     except ModelError as error:

@@ -45,7 +45,7 @@ class Model:
             larger, smaller = constraint.sides(*spread)
             if np.any(bad := ~np.broadcast_to(larger > smaller, spread[0].shape)):
                 member = forms.describe([value[bad].flat[0] for value in spread])
-                raise InputError(f"{member} is not a distribution: it needs {constraint.text}")
+                raise InputError(f"{member} cannot be used: it needs {constraint.text}")
         return values
 
     @np.errstate(all="ignore")

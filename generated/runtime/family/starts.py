@@ -2,6 +2,7 @@
 """Starting values for any family: a table of median and spread over a grid of shapes."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -50,22 +51,24 @@ class StartTable:
         ordinary = forms.support.positive and all(own.is_bounded for own in forms.shape_ranges)
         # On a grid, a spread could be matched only by an absurd value of a shape such as a tail index.
         self._stretch = _stretch(forms) if count > 1 and forms.has_scale and not ordinary else np.zeros(count)
+        self._is_stretched = bool(self._stretch.any())
         others = np.flatnonzero(self._stretch == 0)
         grid = _grid(len(others)) @ np.eye(count)[others]
         median, spread = _median_and_spread(forms, grid)
         known = np.isfinite(median) & (spread > 0)
         self._grid, self._median, self._log_spread = grid[known], median[known], np.log(spread[known])
         self._penalty = _PENALTY * (10 * np.arcsinh(abs(self._grid) / 10)).sum(axis=1)
-        misfit = abs(self._log_spread - _LOG_SPREADS[:, None]) * (not self._stretch.any()) + self._penalty
+        misfit = abs(self._log_spread - _LOG_SPREADS[:, None]) * (not self._is_stretched) + self._penalty
         # A shape with no bound, unlike the log of one, is far from ordinary at 3.
         anchors = np.multiply(
             _ANCHORS,
-            1 if count < 2 or forms.shape_ranges[others[0]].is_bounded or not self._stretch.any() else 1 / 6,
+            1 if count < 2 or forms.shape_ranges[others[0]].is_bounded or not self._is_stretched else 1 / 6,
         )
         distances = (
             [0.3 * abs(self._grid[:, others[0]] - anchor) for anchor in anchors] if count > 1 else [0.0]
         )
         self._best = np.stack([(misfit + distance).argmin(axis=1) for distance in distances], axis=-1)
+        self._first = np.column_stack([self._median, self._grid])[self._best[:, 0]].tolist()
 
     def __call__(self, median: Any, spread: Any) -> Array:
         median, log_spread = np.broadcast_arrays(median, np.log(np.fmin(np.fmax(spread, 1e-19), 1e19)))
@@ -75,10 +78,18 @@ class StartTable:
             return self._grid[np.argsort(misfit, axis=-1)[..., : len(_ANCHORS)]]
         rows = self._best[np.rint((log_spread - _LOG_SPREADS[0]) * 8).astype(np.intp)]
         shapes, medians = self._grid[rows], self._median[rows]
-        if self._stretch.any():
+        if self._is_stretched:
             growth = log_spread[..., None] - self._log_spread[rows]
             shapes, medians = shapes + growth[..., None] * self._stretch, medians * np.exp(growth)
         return np.concatenate([(median[..., None] - medians)[..., None], shapes], axis=-1)
+
+    def first(self, median: Any, spread: Any) -> list[Any]:
+        """The components of the first candidate, for a family with a scale. Floats give floats."""
+        if not isinstance(spread, float) or self._is_stretched:
+            return list(np.moveaxis(self(median, spread)[..., 0, :], -1, 0))
+        log_spread = math.log(min(spread, 1e19)) if spread > 1e-19 else math.log(1e-19)
+        own_median, *shapes = self._first[round((log_spread - _LOG_SPREADS.item(0)) * 8)]
+        return [median - own_median, *shapes]
 
 
 def _median_and_spread(forms: Forms, grid: Array) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lifederive.core.errors import NumericalError
+from lifederive.core.errors import InputError, NumericalError
 from lifederive.core.types import Array
 from lifederive.models.hazard.lifetime import Lifetime
 
@@ -49,7 +49,21 @@ class Slopes:
         self._unit = 1 if self.positive else 1 / self.spread
 
     def quantiles(self, p: Array) -> Array:
-        return self._kernel.quantile(p, *self._eta)
+        """Among the units that fail."""
+        return self._kernel.quantile(p * -np.expm1(self._kernel.log_never(*self._eta)), *self._eta)
+
+    @property
+    def is_whole(self) -> bool:
+        return self._kernel.support.is_whole
+
+    @property
+    def places(self) -> list[float]:
+        """The ends of the support, and then the breaks."""
+        return [float(each) for each in self._kernel.support.places(self._kernel.forms.split(self._eta)[1])]
+
+    def log_hazard(self, y: Array) -> Array:
+        density, survival = self._kernel.log_density(y, *self._eta), self._kernel.log_survival(y, *self._eta)
+        return density - survival - y * self.positive
 
     def _of_log_density(self, y: Array) -> list[Array]:
         return [np.broadcast_to(slope, y.shape) for slope in self._kernel.log_density_slopes(y, *self._eta)]
@@ -89,7 +103,7 @@ class Slopes:
     def _generated_slope(self, x: Array) -> Array:
         try:
             return self._module.hazard_slope(x, *self._parameters) if x.size else x
-        except NumericalError:
+        except (NumericalError, InputError):
             if x.size == 1:
                 return np.array([np.nan])
             return np.concatenate([self._generated_slope(half) for half in np.array_split(x, 2)])

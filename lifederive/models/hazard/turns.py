@@ -24,6 +24,8 @@ _FARTHEST = 1e30
 _NARROW = 1e-6
 """Below this spread of log time, a slope that fades into rounding error may yet change sign."""
 _CLEARLY_RISING = 1e-7
+_BESIDE = 1e-7
+"""In interquartile ranges: how near the scan comes to an end or a break."""
 _HALVINGS = 50
 _DIVISIONS = np.arange(-2, 18) / 15
 _TOLERANCE = 2e-11
@@ -142,11 +144,47 @@ def _slopes_at(slopes: Slopes, nodes: Array, fine: Array, signs: Array) -> Array
     return values
 
 
+def _turns_within_ends(slopes: Slopes) -> Turns:
+    """With an end, a break or units that never fail, the hazard need not follow g."""
+    low, high, *breaks = slopes.places
+    step = _BESIDE * slopes.spread
+    far = _around_median(slopes, 0.25)
+    nodes = np.r_[
+        slopes.body,
+        slopes.quantiles(expit(np.linspace(-25, 25, 101))),
+        far[abs(far - slopes.median) < 30 * slopes.spread],
+    ]
+    nodes = np.unique(np.r_[nodes, [place + side * step for place in breaks for side in (-1, 1)]])
+    clear = np.min([abs(nodes - place) for place in slopes.places], axis=0) > step / 2
+    nodes = nodes[clear & (nodes > low) & (nodes < high)]
+    values = slopes.of_hazard(nodes)
+    if np.isnan(values[(nodes >= slopes.body[0]) & (nodes <= slopes.body[-1])]).any():
+        raise NumericalError(UNRESOLVED)
+    breaks = [place for place in breaks if low < place < high]
+    for place in breaks:
+        before, after = slopes.log_hazard(place + step * np.array([-1e-4, 1e-4]))
+        at = np.searchsorted(nodes, place)
+        nodes, values = (
+            np.insert(nodes, at, place),
+            np.insert(values, at, (after - before) * (abs(after - before) > 1e-6)),
+        )
+
+    def turn(gap: _Bracket) -> float:
+        at_breaks = [place for place in breaks if gap.low <= place <= gap.high]
+        return at_breaks[0] if at_breaks else _turning_point(slopes, *gap)
+
+    signs = np.sign(values[np.abs(values) > 0])
+    y = np.array([turn(gap) for gap in _brackets(nodes, values)])
+    return Turns(slopes.location + y, int(signs[0]) if signs.size else 0, "scan")
+
+
 @np.errstate(all="ignore")
 def turns_by_scan(distribution: Lifetime) -> Turns:
     """For any family: the zeros of the slope of g are found on a fine grid."""
     slopes = Slopes(distribution)
     # Quantiles find a narrow component of a mixture, wherever it lies.
+    if not slopes.is_whole:
+        return _turns_within_ends(slopes)
     body = slopes.body
     bulk = np.r_[body, slopes.quantiles(expit(np.linspace(-30, 30, 121)))]
     bulk = bulk[np.isfinite(bulk)]

@@ -182,7 +182,7 @@ class _FunctionChecks:
             self._ledger.compare("estimator_bias", self._where(), complete, estimator_bias(law))
             time = float(law.definition.at_y(law.bulk.mode + law.bulk.above / 4).x)
             censored = partial(model.estimator_bias, *self._parameters, kinds=Kinds.stopped_at(time))
-            expected = estimator_bias(law, law.definition.at_x(time))
+            expected = estimator_bias(law, law.at_x(time))
             self._ledger.compare(
                 "estimator_bias, censored", self._where(censor_time=time), censored, expected
             )

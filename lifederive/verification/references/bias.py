@@ -12,6 +12,8 @@ from lifederive.verification.references.quadrature import Groups, require_unit_m
 
 def estimator_bias(law: Law, upper: Point | None = None) -> Expected | None:
     """n times the bias, -K^sr K^ij E[l_r (l_ij + l_i l_j)] / 2, censored at `upper`; None if it diverges."""
+    if not law.is_regular(upper, order=3):
+        return None
     size, units = len(law.parameters), law.units
     width = size * (size + 1) // 2
 
@@ -23,20 +25,22 @@ def estimator_bias(law: Law, upper: Point | None = None) -> Expected | None:
 
     stencil = Stencil(size, moved)
 
-    def terms(log_likelihood: Callable[[Law], Mpf]) -> list[Mpf]:
-        _, score, hessian = stencil.terms(log_likelihood)
+    def terms(log_likelihood: Callable[[Law], Mpf], point: Point) -> list[Mpf]:
+        _, score, hessian = stencil.near(point).terms(log_likelihood)
         squares = products(score)
         bends = list(map(mp.fadd, hessian, squares))
         return [mp.one, *squares, *(entry * bend for entry in score for bend in bends)]
 
-    integral = law.measure(upper).integral(lambda point: {"all": terms(lambda m: m.log_density(point))})
+    integral = law.measure(upper).integral(
+        lambda point: {"all": terms(lambda m: m.log_density(point), point)}
+    )
     if not integral.finite:
         return None
     survivor = [mp.zero] * (1 + width * (1 + size))
     if upper is not None:
         tails = law.tails_nearby(upper)
         survival = mp.exp(tails(law).log_survival)
-        survivor = [survival * value for value in terms(lambda member: tails(member).log_survival)]
+        survivor = [survival * value for value in terms(lambda member: tails(member).log_survival, upper)]
 
     def finish(sums: Groups) -> dict[str, Expected]:
         mass, *means = map(mp.fadd, sums["all"], survivor)

@@ -43,7 +43,7 @@ class Stencil(Generic[T]):
             ]
 
     @cached_property
-    def _corners(self) -> list[list[T]]:
+    def _diagonals(self) -> list[list[T]]:
         return [self._both_ways(pair) for pair in self._pairs]
 
     def near(self, point: Point) -> "Stencil[T]":
@@ -58,7 +58,7 @@ class Stencil(Generic[T]):
 
     def terms(self, function: Callable[[T], Mpf]) -> Differences:
         value, over_square = function(self._centre), self._over_step**2
-        sides = [(function(up), function(down)) for up, down in (*self._sides, *self._corners)]
+        sides = [(function(up), function(down)) for up, down in (*self._sides, *self._diagonals)]
         seconds = [(up - value) + (down - value) for up, down in sides]
         gradient = [(up - down) * self._over_step / 2 for up, down in sides[: self._size]]
         diagonal = [second * over_square for second in seconds[: self._size]]
@@ -87,7 +87,7 @@ class Stencil(Generic[T]):
         found = np.empty((self._size,) * 3, object)
         for index in np.ndindex(found.shape):
             terms = (sign * values[steps] for sign, steps in sums[tuple(sorted(index))])
-            found[index] = mp.fsum(terms) * _OVER_TWO_STEPS**3
+            found[index] = mp.fsum(terms) * (self._over_step / 2) ** 3
         return found
 
 

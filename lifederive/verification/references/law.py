@@ -300,18 +300,29 @@ class Law:
         level = all(abs(a - b) <= 1e-25 * abs(b) for a, b in zip(near, further, strict=True))
         return further.log_survival if level else mp.ninf
 
-    def is_regular(self, upper: Point | None = None) -> bool:
-        """At an end that moves, the density must vanish faster than linearly; at such a break, not jump."""
+    def _moves(self, place: int) -> bool:
+        return any(self.stencil.gradient(lambda law: law.times()[place]))
+
+    def is_regular(self, upper: Point | None = None, order: int = 2) -> bool:
+        """Whether `order` derivatives may be taken under the integral sign, and all units are accounted for.
+
+        At an end that moves the density must vanish with a power above order - 1. At a break that moves it
+        may have a kink for order 2, but no jump.
+        """
+        if upper is None and self.log_never > mp.ninf:
+            return False
         for index, place in enumerate(self.places):
             seen = mp.isfinite(place) and (upper is None or place <= upper.y)
-            if not seen or not any(self.stencil.gradient(lambda law, index=index: law.times()[index])):
+            if not seen or not self._moves(index):
                 continue
             if index < 2:
                 near, nearer = (
                     self._log_density_at(self.beside(place, 1 - 2 * index, bits).y) for bits in (1000, 2000)
                 )
-                if nearer > mp.ninf and near - nearer < 1000 * mp.ln2 + 1e-9:
+                if nearer > mp.ninf and near - nearer < 1000 * mp.ln2 * (order - 1) + 1e-9:
                     return False
+            elif order > 2:
+                return False
             else:
                 before, after = (self._log_density_at(self.beside(place, side, 2000).y) for side in (-1, 1))
                 if abs(before - after) > 1e-9 and abs(max(before, after)) < 50 + abs(

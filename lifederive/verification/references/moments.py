@@ -10,7 +10,7 @@ from lifederive.verification.references.quadrature import Groups, require_unit_m
 
 def information(law: Law, stencil: Stencil[Law], upper: Point | None = None) -> Matrix | None:
     """Fisher information in the coordinates of `stencil`, censored at `upper`; None if there is none."""
-    if not law.is_regular(upper) or (upper is None and law.log_never > mp.ninf):
+    if not law.is_regular(upper):
         return None
 
     def outer(score: list[Mpf]) -> list[Mpf]:
