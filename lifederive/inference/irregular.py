@@ -12,7 +12,8 @@ from lifederive.inference.optimiser import Maximum, Status
 from lifederive.inference.places import TOUCHING
 from lifederive.inference.spikes import can_spike, on_a_spike
 
-_TILT = 20  # Times all the weight. So much on one failure draws a spike to it, if the family has one.
+_TILT = 500  # Times all the weight. So much on one failure draws a spike to it, if the family has one.
+_LOSS = 20.0  # For each unit. Beside a spike the tilt costs it about log(_TILT), and otherwise about _TILT.
 _PROBE_STEPS = 100
 _ATTAINED = TOUCHING / 1000
 _ONE = np.zeros(1, np.intp)
@@ -81,12 +82,12 @@ def spike_time(model: LifeModel, theta: Array) -> float | None:
             _PROBE_STEPS,
         )
         spiked = found.theta[found.status == Status.SPIKE]
-        # Beside an end, the likelihood itself may rise only nearer than a double can resolve.
         if len(spiked) and not problem.base.support.ends:
-            found = problem.maximise(spiked[None])
-            spiked = found.theta[found.status == Status.SPIKE]
+            # Any family narrows under such a weight. A spike leaves the other units their densities.
+            before, after = np.split(problem.terms(np.vstack([theta, spiked]))[0], [1])
+            spiked = spiked[after > before - _LOSS * problem.weight]
         if len(spiked):
-            return model.densest_failure(spiked[0])
+            return model.spiked_failure(spiked[0])
     return None
 
 

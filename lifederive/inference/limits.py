@@ -65,31 +65,35 @@ def _path_end(model: LifeModel, found: Optimum) -> Maximum | None:
 
 
 def _named(model: LifeModel, end: Maximum) -> NamedLimit | None:
-    weights = np.sqrt(model.data.count / model.data.n)
-    far, rounding = model.unit_logliks(end.theta), 1e-7 + 1e-11 * model.problem.weight
-    stride = weights * (far - model.unit_logliks(end.theta if end.earlier is None else end.earlier))
-    travel = np.abs(end.theta - model.problem.points()[0]) / model.problem.starts.units
-    is_level = np.linalg.norm(stride) < _SAME and travel.max(axis=1).min() < _FAR
+    count, problem = model.data.count, model.problem
+    weights, rounding = np.sqrt(count / model.data.n), 1e-7 + 1e-11 * problem.weight
+    points = end.theta, end.theta if end.earlier is None else end.earlier
+    far, earlier = (model.unit_logliks(theta, precisely=can_spike(model.family.kernel)) for theta in points)
+    stride = weights * (far - earlier)
     approached: list[tuple[float, NamedLimit]] = []
     for simpler in simpler_families(model.family):
         if (fitted := _attained(model, simpler)) is None:
             continue
         other, maximum = fitted
-        gap = other.loglik(maximum) - model.loglik(end)
-        left = weights * (other.unit_logliks(maximum.theta) - far)
-        distance, reached = float(np.linalg.norm(left)), abs(gap) < rounding
-        one_fewer = other.problem.size == model.problem.size - 1
-        named = NamedLimit(
-            other,
-            maximum,
-            simpler.words or (ON_A_RIDGE if is_level else None),
-            reached and one_fewer and distance < _SAME,
-        )
-        if reached and (simpler.is_known or distance < _SAME):
+        left = other.unit_logliks(maximum.theta) - far
+        gap, distance = count @ left, float(np.linalg.norm(weights * left))
+        level = abs(other.loglik(maximum) - model.loglik(end)) < rounding
+        reached = level and distance < _SAME and other.problem.size == problem.size - 1
+        named = NamedLimit(other, maximum, simpler.words or _course(model, end, reached), reached)
+        if level and (simpler.is_known or distance < _SAME):
             return named
-        if gap > -rounding and distance < NEAR_LIMIT and (simpler.is_known or _heads_for(stride, left)):
+        heading = distance < NEAR_LIMIT and (simpler.is_known or _heads_for(stride, weights * left))
+        if distance < _SAME or distance**2 * problem.weight < _SAME or (heading and gap > -rounding):
             approached.append((distance, named))
     return min(approached, key=lambda each: each[0])[1] if approached else None
+
+
+def _course(model: LifeModel, end: Maximum, reached: bool) -> str | None:
+    """In words, unless the last step towards the limit tells it."""
+    starts, units = model.problem.points()[0], model.problem.starts.units
+    if (np.abs(end.theta - starts) / units).max(axis=1).min() < _FAR and not reached:
+        return ON_A_RIDGE
+    return None if reached else model.heading(end.theta)
 
 
 def _attained(model: LifeModel, simpler: Simpler) -> tuple[LifeModel, Maximum] | None:

@@ -1,6 +1,6 @@
 """A family set against observed data: its likelihood, its parameters, and its maximum or why it has none."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from lifederive.inference.parameters import Parameters, family_parameters
 from lifederive.inference.precise import kernel_for_fit
 from lifederive.inference.problem import Problem, Steps
 from lifederive.inference.search import fit_observed
+from lifederive.inference.spikes import prominence
 from lifederive.models.distribution import NumericFamily
 from lifederive.models.simpler import simpler_families
 
@@ -61,10 +62,11 @@ class LifeModel:
         """Of the times themselves."""
         return float(maximum.loglik) + self.centring.log_jacobian(self.problem.samples)
 
-    def unit_logliks(self, theta: Array) -> Array:
+    def unit_logliks(self, theta: Array, precisely: bool = False) -> Array:
         """The log-likelihood of one unit from each row of the data."""
-        sample = self.problem.samples
-        values = contributions(self.problem.kernel, sample, theta[None])[0][0]
+        problem, sample = self.problem, self.problem.samples
+        kernel = (problem.precise if precisely else problem).kernel
+        values = contributions(kernel, sample, theta[None])[0][0]
         return values + self.centring.log_jacobians(sample)
 
     def search(self) -> Maximum | Optimum:
@@ -82,18 +84,16 @@ class LifeModel:
             or self._divergence(theta, status)
         )
 
-    def densest_failure(self, theta: Array) -> float:
-        exact, sample = (
-            np.flatnonzero(self.data.exact),
-            replace(self.problem.samples, entry=None, cutoff=None),
-        )
-        (heights,), _ = contributions(self.problem.kernel, sample, theta[None])
-        return float(self.data.lower[exact[np.fmax(heights[exact], -np.inf).argmax()]])
+    def spiked_failure(self, theta: Array) -> float:
+        """The time at which the density has its sharpest peak."""
+        problem, first = self.problem, np.zeros(1, np.intp)
+        (rise,) = prominence(problem.base, problem.samples, first, theta[None], problem.starts.spread / 100)
+        return float(self.data.lower[rise.argmax()])
 
     def _only_spikes(self, theta: Array) -> DoesNotExist:
         known = [each.family.name for each in simpler_families(self.family) if each.is_known]
         simpler = f"fit {known[-1]}" if known else "fit a family with fewer parameters"
-        time = self.densest_failure(theta)
+        time = self.spiked_failure(theta)
         return DoesNotExist(
             f"{self.family.name} has no maximum likelihood estimate on these data: the likelihood is "
             f"unbounded, through a spike of the density on the failure at {time:.6g}, and the search found "
@@ -114,10 +114,15 @@ class LifeModel:
             f"{('begins', 'ends')[side]} at {end:.6g}, so the likelihood is 0"
         )
 
+    def heading(self, theta: Array) -> str:
+        """In words, the parameters that are far from their start."""
+        starts = self.problem.starts
+        return self.parameters.in_words(
+            self.parameters.drift(starts.points()[0, 0], theta, _DIVERGED * starts.units[0])
+        )
+
     def _divergence(self, theta: Array, status: Status) -> Exception:
-        name, starts = self.family.name, self.problem.starts
-        drift = self.parameters.drift(starts.points()[0, 0], theta, _DIVERGED * starts.units[0])
-        words = self.parameters.in_words(drift)
+        name, words = self.family.name, self.heading(theta)
         if status == Status.NO_MAXIMUM:
             return DoesNotExist(
                 f"{name} has no maximum likelihood estimate on these data: the likelihood is unbounded, or "

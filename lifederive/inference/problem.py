@@ -19,6 +19,7 @@ from lifederive.inference.samples import Samples
 from lifederive.inference.spikes import can_spike, on_a_spike
 from lifederive.inference.starts import Starts
 
+_PRECISE_ROWS = 5000
 _PILOT_ROWS = 4000  # Of failures, and of survivors: enough to place a maximum within a few Newton steps.
 
 
@@ -90,6 +91,16 @@ class Problem:
         thin = samples.select(slice(None), np.concatenate(kept))
         weights = np.concatenate(factors)[None] * (1 if thin.weights is None else thin.weights)
         return replace(self, samples=replace(thin, weights=weights))
+
+    @cached
+    def precise(self) -> "Problem":
+        """In extended precision, if a few evaluations of that are affordable."""
+        closed = self.base.has_closed_tails or self.samples.is_complete()
+        return (
+            replace(self, base=self.base.precise)
+            if closed and self.samples.lower.size <= _PRECISE_ROWS
+            else self
+        )
 
     @cached
     def starts(self) -> Starts:

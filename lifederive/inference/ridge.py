@@ -19,6 +19,7 @@ _OFFSETS = 0.5 * np.arange(80)  # Of the held coordinate. After e^-40, no gain c
 _ACCURACY = 1e-7  # Successive extrapolations must agree as well as this.
 _SLOWEST_DECAY = 0.95  # With a higher ratio of gains, extrapolation magnifies their rounding too much.
 _PAST_MAXIMUM = 1e-6  # A larger fall along the ridge is not rounding.
+_SUMMIT, _MOST_SUMMIT_STEPS = 1e-5, 20  # After a shorter step, straight ones serve again.
 _FLAT = 1e-9  # The tangent ignores directions with a smaller share of the greatest curvature.
 
 
@@ -43,7 +44,7 @@ def follow_ridge(problem: Problem, reached: Optimum) -> Optimum:
         )
         path, values = _trace(problem, theta, int(held), theta[held] + offsets)
         falling = len(path) > 1 and values[-1] < values[-2] - _PAST_MAXIMUM
-        found: Optimum | None = problem.maximise(path[-2][None, None]) if falling else None
+        found = problem.maximise(_summit(problem, path[-2], int(held))[None, None]) if falling else None
         if found is None or found.status[0] != Status.INTERIOR:
             found = _extrapolate(np.array(path), np.array(values))
         if found is not None:
@@ -52,6 +53,23 @@ def follow_ridge(problem: Problem, reached: Optimum) -> Optimum:
             far, stride = path[-2][None], (path[-2] - path[-3])[None]
             highest = Optimum(far, np.array(values[-2:-1]), reached.status, stride / 2)
     return highest
+
+
+def _summit(problem: Problem, theta: Array, held: int) -> Array:
+    """Newton's method along the ridge, on the conditional maximum as a function of one coordinate."""
+    with suppress(NumericalError):
+        for _ in range(_MOST_SUMMIT_STEPS):
+            _, (gradient,), (hessian,) = problem.terms(theta[None])
+            tangent = _guess(problem, [theta], held, theta[held] + 1) - theta
+            step = np.clip(gradient @ tangent / abs(tangent @ hessian @ tangent), -_OFFSETS[1], _OFFSETS[1])
+            level = theta[held] + step
+            if (
+                not abs(step) > _SUMMIT
+                or not (found := _conditional(problem, theta + step * tangent, held, level)).usable[0]
+            ):
+                break
+            theta = np.insert(found.theta[0], held, level)
+    return theta
 
 
 def _rounding(problem: Problem) -> float:

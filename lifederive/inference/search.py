@@ -32,6 +32,7 @@ _LAST_STEP = 1e-4  # In step units. A longer one from a maximum is rounding, mag
 _WIDENINGS = (0.3, 3, 30)  # Of the spread, for restarts.
 _MOST_RIDGES = 4  # That are followed, as long as each ends in a spike.
 _PROBES, _CHANGE = 5.0 * np.arange(1, 41), 1e-5  # Distances from a limit, and a gain beyond rounding.
+_RIDGE_ROUNDING = 1e-3  # In a log-likelihood far along a ridge, where a density may cancel.
 _SCANNED = 200_000  # Units x positions of a break.
 _SHIFTS = (-6, -2, 2, 6)  # Of the median, in spreads, when no start has converged.
 
@@ -174,16 +175,29 @@ def _search(problem: Problem, effort: Effort, start: Array | None) -> Optimum:
     if effort is Effort.SIMULATED:
         return best_of(_without_near_spikes(problem, problem.maximise(points)), points.shape[1])
     found = _without_near_spikes(problem, _with_restarts(problem, _tried(problem, [points])))
-    for _ in range(_MOST_RIDGES):
-        row = np.argmax(merit(found), keepdims=True)
-        if found.status[row] in (Status.INTERIOR, Status.SPIKE):
+    checked, followed = set[int](), set[int]()
+    while len(followed) < _MOST_RIDGES:
+        row = int(np.argmax(merit(found)))
+        if found.status[row] in (Status.INTERIOR, Status.SPIKE) or row in followed:
             break
-        followed = follow_ridge(problem, _best(found))
-        problem.mark_spikes(followed, 0 * row)
-        if followed.status[0] != Status.SPIKE:
-            return followed
-        _store(found, row, followed)
+        if row in checked:
+            followed.add(row)
+            further = follow_ridge(problem, _best(found))
+            problem.mark_spikes(further, np.zeros(1, np.intp))
+            if np.array_equal(further.theta[0], found.theta[row]) and further.status[0] == found.status[row]:
+                break
+            _store(found, np.array([row]), further)
+        checked.add(row)
+        _take_out_rounding(problem, found, row)
     return _best(found)
+
+
+def _take_out_rounding(problem: Problem, found: Optimum, row: int) -> None:
+    """Far along a ridge a density may cancel, and the iteration then ends wherever rounding favours it."""
+    if can_spike(problem.base) and found.status[row] in (Status.LIMIT, Status.NO_MAXIMUM, Status.FAILED):
+        (plain,), (precise,) = (own.terms(found.theta[[row]])[0] for own in (problem, problem.precise))
+        if plain - precise > _CHANGE:
+            found.loglik[row], found.status[row] = precise, Status.FAILED
 
 
 def _best(found: Optimum) -> Optimum:
@@ -271,9 +285,7 @@ def _reach_limits(problem: Problem, fits: Optimum, unsettled: Mask) -> None:
             - contributions(own.kernel, samples, fits.theta[rows])[0]
         )
         squares = (change**2 * (1 if samples.weights is None else samples.weights)).sum(axis=1)
-        near = (squares < NEAR_LIMIT**2 * own.weight) & (
-            found.loglik > fits.loglik[rows] - _TOLERATED_ROUNDING
-        )
+        near = (squares < NEAR_LIMIT**2 * own.weight) & (found.loglik > fits.loglik[rows] - _RIDGE_ROUNDING)
         fits.loglik[rows[near]], fits.status[rows[near]] = found.loglik[near], Status.LIMIT
 
 

@@ -15,13 +15,14 @@ def can_spike(kernel: Kernel) -> bool:
     return len(kernel.parameters) > 2 or not kernel.support.is_whole or bool(kernel.forms.components)
 
 
-def under_peaks(kernel: Kernel, samples: Samples, replications: Rows, theta: Array, width: Array) -> Mask:
-    """The failures at which the density is e times what it is at a distance of `width` on both sides."""
+def prominence(kernel: Kernel, samples: Samples, replications: Rows, theta: Array, width: Array) -> Array:
+    """How far the log density at each failure is above that at a distance of `width`, on its higher side."""
     y = samples.lower[replications]
     eta = Predictor(theta.shape[1], None if samples.design is None else samples.design[None]).eta(theta)
     here, before, after = (kernel.log_density(y + way * width[:, None], *eta) for way in (0, -1, 1))
     counted = True if samples.weights is None else take(samples.weights, replications) > 0
-    return (y == samples.upper[replications]) & counted & (here > 1 + np.fmax(before, after))
+    rise = np.fmax(here - np.fmax(before, after), -np.inf)
+    return np.where((y == samples.upper[replications]) & counted, rise, -np.inf)
 
 
 def on_a_spike(
@@ -31,7 +32,7 @@ def on_a_spike(
     few += theta.shape[1] - len(kernel.parameters)
     found = np.zeros(len(theta), bool)
     for width in _WIDTHS:
-        peaked = under_peaks(kernel, samples, replications, theta, width * spread)
+        peaked = prominence(kernel, samples, replications, theta, width * spread) > 1
         times = np.sort(np.where(peaked, samples.lower[replications], np.nan))
         found |= peaked.any(axis=1) & (np.count_nonzero(np.diff(times) > 0, axis=1) < few)
     return found
