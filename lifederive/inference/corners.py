@@ -145,7 +145,8 @@ class _Search:
         start = active.projected(self._theta, normals, _FOR_GRADIENT)[0]
         objective = _constrained(self._objective, self.rows, active, normals)
         found = maximise(objective, start, active.places.units[active.replications], weight, most_steps)
-        theta = active.projected(found.theta, normals, 0.0)[0]
+        # A point that stalled is as near some other contact, which a last move towards these could cross.
+        theta = active.projected(found.theta, normals, _FOR_GRADIENT * ~found.usable[:, None])[0]
         value, rounding = self._values(theta), 1e-10 + 1e-13 * weight
         gain, slot, self._theta = self._best_release(theta, value)
         released = found.usable & (gain > rounding)

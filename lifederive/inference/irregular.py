@@ -10,7 +10,7 @@ from lifederive.core.types import Array
 from lifederive.inference.model import LifeModel
 from lifederive.inference.optimiser import Maximum, Status
 from lifederive.inference.places import TOUCHING
-from lifederive.inference.spikes import can_spike, on_a_spike
+from lifederive.inference.spikes import can_spike, spikes
 
 _TILT = 500  # Times all the weight. So much on one failure draws a spike to it, if the family has one.
 _LOSS = 20.0  # For each unit. Beside a spike the tilt costs it about log(_TILT), and otherwise about _TILT.
@@ -106,7 +106,7 @@ def cautions(model: LifeModel, maximum: Maximum, regular: Regularity) -> tuple[s
         problem.base.forms.components
         and problem.steps is None
         and maximum.earlier is None
-        and on_a_spike(problem.base, problem.samples, _ONE, maximum.theta[None], problem.starts.spread, 4)[0]
+        and spikes(problem.base, problem.samples, _ONE, maximum.theta[None], problem.starts.spread, 4)[0] >= 0
     ):
         notes.append(
             "It has a narrow peak on a few close failures, which chance alone may have put together."

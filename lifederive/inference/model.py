@@ -17,7 +17,7 @@ from lifederive.inference.parameters import Parameters, family_parameters
 from lifederive.inference.precise import kernel_for_fit
 from lifederive.inference.problem import Problem, Steps
 from lifederive.inference.search import fit_observed
-from lifederive.inference.spikes import prominence
+from lifederive.inference.spikes import spikes
 from lifederive.models.distribution import NumericFamily
 from lifederive.models.simpler import simpler_families
 
@@ -85,10 +85,12 @@ class LifeModel:
         )
 
     def spiked_failure(self, theta: Array) -> float:
-        """The time at which the density has its sharpest peak."""
+        """The time under a spike, or else at the end or break where the density is infinite."""
         problem, first = self.problem, np.zeros(1, np.intp)
-        (rise,) = prominence(problem.base, problem.samples, first, theta[None], problem.starts.spread / 100)
-        return float(self.data.lower[rise.argmax()])
+        (unit,) = spikes(problem.base, problem.samples, first, theta[None], problem.starts.spread)
+        if unit < 0 and problem.places is not None:
+            return self.centring.x(problem.places.nearest(first, theta[None])[0].y.item())
+        return float(self.data.lower[unit])
 
     def _only_spikes(self, theta: Array) -> DoesNotExist:
         known = [each.family.name for each in simpler_families(self.family) if each.is_known]
@@ -102,13 +104,14 @@ class LifeModel:
         )
 
     def _outside_support(self, theta: Array) -> DoesNotExist | None:
-        if (places := self.problem.places) is None:
+        if (places := self.problem.places) is None or np.isfinite(self.problem.terms(theta[None])[0][0]):
             return None
         extremes, outside = places.violations(np.zeros(1, np.intp), theta[None])
         if not outside.any():
             return None
         side = int(outside[0].argmax())
-        time, end = (self.centring.x(y) for y in (extremes.y[0, side], places.at(theta)[side]))
+        y, gap = extremes.y[0, side], places.gaps(extremes, theta[None])[0, side]
+        time, end = self.centring.x(y), self.centring.x(y + gap)
         return DoesNotExist(
             f"the time {time:.6g} is not inside the support of {self.family.name}, which "
             f"{('begins', 'ends')[side]} at {end:.6g}, so the likelihood is 0"

@@ -16,7 +16,7 @@ from lifederive.inference.optimiser import MOST_STEPS, Objective, Optimum, Statu
 from lifederive.inference.parts import Part, parts_of
 from lifederive.inference.places import Places
 from lifederive.inference.samples import Samples
-from lifederive.inference.spikes import can_spike, on_a_spike
+from lifederive.inference.spikes import can_spike, spikes
 from lifederive.inference.starts import Starts
 
 _PRECISE_ROWS = 5000
@@ -147,5 +147,5 @@ class Problem:
         rows = np.flatnonzero(~found.usable & np.isfinite(found.loglik))
         if len(rows) and self.steps is None and can_spike(self.base):
             own = replications[rows]
-            spiked = on_a_spike(self.base, self.samples, own, found.theta[rows], self.starts.spread[own])
-            found.status[rows[spiked]] = Status.SPIKE
+            spiked = spikes(self.base, self.samples, own, found.theta[rows], self.starts.spread[own])
+            found.status[rows[spiked >= 0]] = Status.SPIKE

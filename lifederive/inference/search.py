@@ -19,7 +19,7 @@ from lifederive.inference.precise import by_precision, least_spread, narrower_th
 from lifederive.inference.problem import Problem
 from lifederive.inference.regular import is_regular, regular_maxima, regular_maximum
 from lifederive.inference.ridge import follow_ridge
-from lifederive.inference.spikes import can_spike, on_a_spike
+from lifederive.inference.spikes import can_spike, spikes
 from lifederive.models.distribution import family_of
 from lifederive.models.simpler import simpler_families
 
@@ -189,6 +189,10 @@ def _search(problem: Problem, effort: Effort, start: Array | None) -> Optimum:
             _store(found, np.array([row]), further)
         checked.add(row)
         _take_out_rounding(problem, found, row)
+    if not _best(found).usable[0] and (found.status == Status.SPIKE).any():
+        # A restart that stalled below the usual starts says less than the spikes do.
+        below = found.loglik < np.fmax.reduce(problem.terms(points[0])[0])
+        found.loglik[below & np.isin(found.status, (Status.NO_MAXIMUM, Status.FAILED))] = -np.inf
     return _best(found)
 
 
@@ -211,8 +215,8 @@ def _without_near_spikes(problem: Problem, found: Optimum) -> Optimum:
     if problem.steps is None and can_spike(kernel) and not kernel.support.ends and len(found.loglik) > count:
         rows, narrow = np.flatnonzero(found.status == Status.INTERIOR), np.zeros(len(found.loglik), bool)
         if len(own := rows // (len(narrow) // count)):
-            narrow[rows] = on_a_spike(
-                kernel, problem.samples, own, found.theta[rows], problem.starts.spread[own]
+            narrow[rows] = (
+                spikes(kernel, problem.samples, own, found.theta[rows], problem.starts.spread[own]) >= 0
             )
         others = (found.usable & ~narrow).reshape(count, -1).any(axis=1, keepdims=True)
         found.status[(narrow.reshape(count, -1) & others).ravel()] = Status.SPIKE
