@@ -114,10 +114,8 @@ class _Search:
         """For each point that has stalled, the nearest; a point with none that could stop it is dropped."""
         active, best = self._active, self._best
         places, held = active.places, active.side != 0
-        taken = (
-            active.contacts.place[:, None] == np.arange(places.at(self._theta).shape[1])[:, None]
-        ) & held[:, None]
-        nearest, distance = places.nearest(active.replications, self._theta, taken.any(axis=2))
+        taken = active.contacts._replace(place=np.where(held, active.contacts.place, -1))
+        nearest, distance = places.nearest(active.replications, self._theta, taken)
         power = np.where(nearest.exact, places.power(nearest, active.replications, self._theta), np.nan)[:, 0]
         best.status[self.rows[self._stalled & (power < -_FINITE) & (distance < TOUCHING)]] = Status.SPIKE
         reach = np.where(np.isnan(power), _STALLED, np.where(np.abs(power) < _FINITE, np.inf, 0))

@@ -11,18 +11,20 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from lifederive.core.errors import DoesNotExist, NumericalError
+from lifederive.core.results import Missing
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.data.nonparametric import SurvivalEstimate, estimate_survival
 from lifederive.inference import targets
 from lifederive.inference.fitted import Fitted
+from lifederive.models.distribution import Distribution
 from lifederive.plotting.canvas import keep_labels_apart, line_style, log_axis, new_figure, plain
 
 Styles = Mapping[str, Mapping[str, Any]]
 """Line styles by family."""
 
 _INK = "#222222"
+_FEWER = 3
 _MOST_POINTS = 600
 # In the order in which they claim room on the axis.
 _PROBABILITY_TICKS = (
@@ -166,18 +168,20 @@ def draw_probability(
     axes.plot(
         times, height(failed), "o", color=_INK, markersize=3.5, label=observed.estimate.method, zorder=3
     )
-    axes.plot(fit.curve_at().ppf(grid), height(grid), label=_label(fit), **styles[fit.family])
+    axes.plot(quantiles(fit.curve_at(), grid), height(grid), label=_label(fit), **styles[fit.family])
     if positive:
         axes.set_xscale("log")
     # The points and the line set the view; a wide band or a rival's tail may leave it.
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
     for name, other in others.items():
         if other is not fit:
-            axes.plot(other.curve_at().ppf(grid), height(grid), label=_label(other), **styles[name])
-    bounds = np.array([_bounds(fit, p) for p in grid])
+            axes.plot(quantiles(other.curve_at(), grid), height(grid), label=_label(other), **styles[name])
+    # Bounds that are not Wald's are costly, and a few outline the band.
+    levels = grid[::_FEWER] if fit.basis.regularity.fault else grid
+    bounds = _bounds(fit, levels)
     if np.isfinite(bounds).any():
         band: dict[str, Any] = {"color": styles[fit.family]["color"], "alpha": 0.15, "linewidth": 0}
-        axes.fill_betweenx(height(grid), *bounds.T, label=f"{100 * fit.confidence:.10g}% intervals", **band)
+        axes.fill_betweenx(height(levels), *bounds.T, label=f"{100 * fit.confidence:.10g}% intervals", **band)
     if positive:
         log_axis(axes, "x")
     _rule_paper(axes, height(np.array(_PROBABILITY_TICKS)))
@@ -185,10 +189,15 @@ def draw_probability(
     _legend(axes, "upper left")
 
 
+def quantiles(curve: Distribution, p: Any) -> Array:
+    """With nan where there is none, as beyond the share that can fail."""
+    share = -np.expm1(curve.numeric_family.kernel.log_never(*curve.working()))
+    inside = (p > 0) & (p < share)
+    return np.where(inside, curve.ppf(np.where(inside, p, share / 2)), np.nan)
+
+
 def _height(fit: Fitted, p: Array) -> Array:
-    inside = (p > 0) & (p < 1)
-    times = np.where(inside, fit.curve_at().ppf(np.where(inside, p, 0.5)), np.nan)
-    return fit.numeric_family.kernel.support.y(times)
+    return fit.numeric_family.kernel.support.y(quantiles(fit.curve_at(), p))
 
 
 def _probability_grid(failed: Array) -> Array:
@@ -199,12 +208,13 @@ def _probability_grid(failed: Array) -> Array:
     return 1 / (1 + np.exp(-np.linspace(low - 0.7, min(high + 0.7, 30), 40)))
 
 
-def _bounds(fit: Fitted, p: float) -> tuple[float, float]:
-    try:
-        estimate = fit.estimate(lambda model: targets.quantile(model, p), "wald", None)
-        return estimate.lower, estimate.upper
-    except (DoesNotExist, NumericalError):
-        return np.nan, np.nan
+def _bounds(fit: Fitted, levels: Array) -> Array:
+    found = fit.estimates([partial(targets.quantile, p=p) for p in levels], "wald", None)
+    ends = (
+        [item if isinstance(item, Missing) else item.peek(side) for side in ("lower", "upper")]
+        for item in found
+    )
+    return np.array([[np.nan if isinstance(end, Missing) else end for end in both] for both in ends])
 
 
 def _rule_paper(axes: Axes, heights: Array) -> None:

@@ -94,16 +94,20 @@ class Places:
         y = self._ages[rows, age]
         return Contacts(place, y, self._covariates[unit], exact & (y == samples.lower[rows, unit]))
 
-    def nearest(self, replications: Rows, theta: Array, held: Mask | None = None) -> tuple[Contacts, Array]:
+    def nearest(
+        self, replications: Rows, theta: Array, held: Contacts | None = None
+    ) -> tuple[Contacts, Array]:
         """The closest pair of a moving place and an age, and its distance in spreads.
 
-        A place that is `held` at one age can meet another only by a change of the slopes.
+        A place that is `held` at one age can meet only those of units with other covariates.
         """
         ages, spread = self._residuals(self._ages[replications], theta), self.spread[replications, None, None]
         distance = np.abs(self.at(theta)[:, :, None] - ages[:, None]) / spread
         excluded = np.isnan(distance) | ~self.moving(replications, theta)[:, :, None]
         if held is not None:
-            excluded |= held[:, :, None] & ((distance < TOUCHING / 100) | (not self.has_slopes))
+            alike = (held.covariates[:, :, None] == self._covariates).all(axis=-1)
+            own = held.place[:, None] == np.arange(distance.shape[1])[:, None]
+            excluded |= np.tile(own @ alike, ages.shape[1] // len(self._covariates))
         distance = np.where(excluded, np.inf, distance).reshape(len(theta), -1)
         place, age = np.divmod(distance.argmin(axis=1, keepdims=True), ages.shape[1])
         return self.contacts(replications, place, age), distance.min(axis=1)

@@ -74,7 +74,7 @@ def replicates_of(model: LifeModel, theta: Array) -> Replicates | None:
     count = min(_MOST, _BUDGET // (test.values(true) * model.problem.points().shape[1]))
     if count < _FEWEST:
         return None
-    samples = test.draw(true, np.random.default_rng(0), count)
+    samples = test.draw(true, np.random.default_rng(0), count).ended()
     fits = fit_samples(Problem(kernel, samples))
     rows = np.flatnonzero(fits.usable)
     if len(rows) < count / 4:

@@ -69,6 +69,15 @@ class Samples:
             parts["upper"] = parts["lower"]
         return replace(self, **parts, design=None if self.design is None else self.design[columns])
 
+    def ended(self) -> "Samples":
+        """A unit that never fails, and was never to be withdrawn, is a survivor at the last age seen."""
+        if not (endless := self.lower == np.inf).any():
+            return self
+        last = self.lower.max(axis=1, where=~endless & self.counted(), initial=-np.inf, keepdims=True)
+        return replace(
+            self, lower=np.where(endless, last, self.lower), upper=np.where(endless, np.inf, self.upper)
+        )
+
     def is_complete(self) -> bool:
         """Whether these are plain failure times, as the estimating equations of a family expect."""
         plain = self.weights is None and self.entry is None and self.cutoff is None and self.design is None

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lifederive.core.errors import NumericalError
+from lifederive.core.errors import DoesNotExist, NumericalError
 from lifederive.core.results import Block, Maybe, Missing, Result, Table, attempt, both, result_class
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
@@ -91,6 +91,8 @@ def simulate_goodness(
     fit: Fit, scheme: LifeTest, replications: int, why_none: Missing, options: SimulationOptions
 ) -> GoodnessOfFit:
     """`why_none` stands for the p-values if there are no replications."""
+    if not fit.data.failures:
+        raise DoesNotExist("there are no failures to hold the fit against")
     data, (model, maximum) = fit.data, fit.attained
     kernel, eta = model.family.kernel, model.centring.eta(maximum.theta)
     observed = attempt(lambda: data_distances(kernel, eta, data, kernel.support))

@@ -207,6 +207,11 @@ def chosen_scheme(
         return TypeI(n, (arguments.positive if positive else arguments.finite)("censor_time", censor_time))
     if failure_fraction is not None and failure_fraction != 1:
         return TypeII(n, arguments.probability("failure_fraction", failure_fraction))
+    if (never := true.numeric_family.kernel.log_never(*true.working())) > -np.inf:
+        raise InputError(
+            f"a share of {np.exp(never):.4g} of {true.family} never fails, so a test that waits for every "
+            "failure never ends; give a censor time"
+        )
     return Complete(n)
 
 
@@ -229,8 +234,13 @@ def simulate(
 ) -> Iterator[T]:
     """Yields the `analysis` of each batch of samples. A `light` one does little with each value."""
     values = scheme.values(true)
-    draw, finish = partial(scheme.draw, true), partial(_analyse, analysis)
+    draw, finish = partial(_draw, scheme, true), partial(_analyse, analysis)
     return replicate_in_batches(draw, finish, replications, options, draws=values, light=light)
+
+
+def _draw(scheme: LifeTest, true: Distribution, generator: np.random.Generator, count: int) -> Samples:
+    samples = scheme.draw(true, generator, count)
+    return samples.ended() if true.numeric_family.kernel.support.log_never else samples
 
 
 def _analyse(analysis: Callable[[Samples], T], chunks: list[Samples]) -> T:

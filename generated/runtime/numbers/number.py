@@ -141,7 +141,8 @@ def stack(values: Sequence[Real], axis: int = 0) -> Real:
     """Broadcasts the values, and lines them up along a new first or last axis."""
 
     def lined_up(*parts: Any) -> Array:
-        shape = np.broadcast(*parts).shape
+        # The quicker way takes only so many arrays.
+        shape = np.broadcast(*parts).shape if len(parts) <= 64 else np.broadcast_shapes(*map(np.shape, parts))
         result = np.empty((len(parts), *shape) if axis == 0 else (*shape, len(parts)))
         for index, part in enumerate(parts):
             result[(index, ...) if axis == 0 else (..., index)] = part

@@ -10,6 +10,7 @@ from lifederive.analyses.accelerated.stresses import Stresses, checked_stress, s
 from lifederive.core.types import Array
 from lifederive.data.life_data import LifeData
 from lifederive.data.nonparametric import SurvivalEstimate, estimate_survival
+from lifederive.inference.curves import quantiles
 from lifederive.inference.fitted import Fitted
 from lifederive.plotting.canvas import COLOURS, log_axis, new_figure, plain
 
@@ -54,7 +55,7 @@ def _life_against_stress(
     ticks = _position(fit, stresses, marked)
     ends = marked[[ticks.argmin(), ticks.argmax()]]
     for p, dashes in _QUANTILES.items():
-        lives = [fit.curve_at(stress).ppf(p) for stress in ends]
+        lives = [quantiles(fit.curve_at(stress), p) for stress in ends]
         axes.plot(_position(fit, stresses, ends), lives, dashes, color=COLOURS[0], label=f"{p:.0%} failed")
     if stresses.changes is None:
         _units(axes, fit.data, _position(fit, stresses, stresses.values))
