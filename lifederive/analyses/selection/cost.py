@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from lifederive._generated.runtime import Support
 from lifederive.core.errors import DoesNotExist, NumericalError
 from lifederive.core.results import Maybe, Result, result_class
 from lifederive.core.types import Array
@@ -42,7 +41,7 @@ def simulate_cost(
     options: SimulationOptions,
 ) -> Cost:
     """Samples that cannot be fitted are left out, and a fit with no interval counts as a miss."""
-    analysis = partial(_quantiles, used, true.numeric_family.kernel.support, p)
+    analysis = partial(_quantiles, used, true.numeric_family, p)
     options = replace(options, label=f"Fitting {used.name} to {true.family}")
     y, stderr = np.hstack(list(simulate(analysis, test, true, replications, options)))
     if not len(y):
@@ -55,9 +54,9 @@ def simulate_cost(
     return Cost(p, true_value, float(support.x(np.median(y))) - true_value, float(covered.mean()))
 
 
-def _quantiles(family: NumericFamily, support: Support, p: float, samples: Samples) -> Array:
+def _quantiles(family: NumericFamily, true: NumericFamily, p: float, samples: Samples) -> Array:
     """The estimate and its standard error, in the family's `y`, for each sample that has a fit."""
-    problem = Problem(family.kernel, as_seen_by(family, samples, support))
+    problem = Problem(family.kernel, as_seen_by(family, samples, true.kernel.support))
     fits = fit_samples(problem)
     if not len(rows := np.flatnonzero(fits.usable)):
         return np.empty((2, 0))
