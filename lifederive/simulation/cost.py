@@ -9,8 +9,10 @@ from functools import cache
 import numpy as np
 
 from lifederive._generated.runtime import Kernel
+from lifederive.core.linalg import inverse_root
 from lifederive.inference.condensed import NODES
 from lifederive.inference.drawing.terms import Terms
+from lifederive.inference.fit import Fit
 from lifederive.inference.precise import can_spread
 from lifederive.models.distribution import NumericFamily
 
@@ -25,6 +27,7 @@ _SEVERAL_STARTS = 100  # A factor: each start has a long iteration.
 _START, _SLOW_START = 12, 60  # Factors for each start. A slow one ends at a corner, or has two parts.
 _TOWARDS_LIMIT = 10  # A factor: a family that cannot spread to fit a few early failures runs to a limit.
 _FEW_FAILED = 0.25
+_BY_QUADRATURE, _SOME_BY_QUADRATURE, _STRAY = 60, 15, 4.0  # Two factors, and a reach in standard errors.
 
 
 def work(terms: Terms, families: Sequence[NumericFamily]) -> float:
@@ -36,6 +39,29 @@ def work(terms: Terms, families: Sequence[NumericFamily]) -> float:
             terms._replace(tails=min(terms.tails, 3 * NODES[0])),
         )
     return shared + sum(_fit_cost(terms, family.kernel) for family in families)
+
+
+def work_like(terms: Terms, fits: Sequence[Fit]) -> float:
+    """Of refitting these families to a sample like their data."""
+    # If a fit runs to a limit, those of the samples do too, as if few had failed.
+    terms = terms._replace(failed_share=0) if any(fit.boundary for fit in fits) else terms
+    families = [fit.numeric_family for fit in fits for _ in range(1 if terms.is_complete else _slowness(fit))]
+    return work(terms, families)
+
+
+@np.errstate(all="ignore")
+def _slowness(fit: Fit) -> int:
+    """Above 1 if the fit, or some refits, need quadrature for a tail that has a series elsewhere."""
+    forms = fit.numeric_family.kernel.forms
+    if (series := forms.plain_jets.get("survival")) is None:
+        return 1
+    root = inverse_root(-fit.maximum.hessian)
+    # One standard error in the last shape, with the other parameters following it.
+    step = np.zeros(len(fit.maximum.theta)) if root is None else root @ root[-1] / np.linalg.norm(root[-1])
+    location, shapes = forms.split(list(fit.maximum.theta[:, None] + step[:, None] * [0, -_STRAY, _STRAY]))
+    # The data of a fit are centred on 0.
+    at_fit, *astray = np.isnan(series(np.zeros(3) - location, *shapes)[0][0])
+    return _BY_QUADRATURE if at_fit else _SOME_BY_QUADRATURE if any(astray) else 1
 
 
 def _fit_cost(terms: Terms, kernel: Kernel) -> float:

@@ -14,7 +14,7 @@ from lifederive.data.life_data import LifeData
 from lifederive.inference.fit import Fit
 from lifederive.inference.samples import Samples
 from lifederive.models.distribution import NumericFamily
-from lifederive.simulation.cost import affordable, work
+from lifederive.simulation.cost import affordable, work_like
 from lifederive.simulation.distances import data_distances, sample_distances
 from lifederive.simulation.pearson import pearson_p_value
 from lifederive.simulation.refitting import refit
@@ -136,7 +136,7 @@ def goodness_work(fit: Fit, scheme: LifeTest) -> float:
     terms = terms_under(scheme, [] if isinstance(curve, Missing) else [curve])
     estimate = _TURNBULL_COST if _is_grouped(data) else 0 if terms.is_complete else _KAPLAN_MEIER_COST
     distance = _DISTANCE_COST * (1 if "survival" in family.kernel.forms.jets else 5)
-    return work(terms, [family]) + estimate * terms.values + distance * terms.failures
+    return work_like(terms, [fit]) + estimate * terms.values + distance * terms.failures
 
 
 def _is_grouped(data: LifeData) -> bool:

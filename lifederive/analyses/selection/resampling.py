@@ -17,7 +17,7 @@ from lifederive.inference.drawing.by_kinds import ByKinds
 from lifederive.inference.fit import Fit
 from lifederive.models.distribution import Distribution
 from lifederive.simulation import goodness
-from lifederive.simulation.cost import FEWEST_REPLICATIONS, needs_no_search, work
+from lifederive.simulation.cost import FEWEST_REPLICATIONS, needs_no_search, work_like
 from lifederive.simulation.pearson import FEWEST_FAILURES
 from lifederive.simulation.replication import SimulationOptions
 from lifederive.simulation.schemes import LifeTest, Unrepeatable, scheme_of, terms_under
@@ -66,9 +66,7 @@ class Resampling:
         fits = [self._fits[name] for name in names]
         curves = (fit.peek("curve") for fit in fits)
         terms = terms_under(test or self._test, [one for one in curves if isinstance(one, Distribution)])
-        # Samples like data whose fit runs to a limit do so too, as if few had failed.
-        terms = terms._replace(failed_share=0) if any(fit.boundary for fit in fits) else terms
-        return work(terms, [fit.numeric_family for fit in fits])
+        return work_like(terms, fits)
 
     def most(self, names: Iterable[str]) -> int:
         """The replications of a simulation that costs little."""

@@ -9,6 +9,7 @@ from scipy import integrate, optimize, stats
 import lifederive as ld
 from lifederive.analyses.selection.cost import simulate_cost
 from lifederive.analyses.selection.running_on import RunningOn, run_on
+from lifederive.simulation.cost import Terms, work_like
 from lifederive.simulation.replication import SimulationOptions
 from lifederive.simulation.schemes import TypeI
 
@@ -205,6 +206,13 @@ def test_a_sample_too_large_to_simulate_is_judged_by_a_smaller_one(monkeypatch):
     result = ld.compare(lives, ["weibull", "inverse_gaussian"])
     assert result.replications == 0 and "shape > 2" in result.peek("guaranteed_pcs").reason
     assert result.trusted_pcs > 0.99 and result.more_units == 0
+
+
+def test_the_work_of_narrow_censored_data_is_foreseen():
+    """Beyond a shape of 500, the gamma's tails take a quadrature."""
+    wide, narrow = (ld.LifeData(np.minimum(LIVES, 9) ** power, LIVES < 9) for power in (1, 0.02))
+    costs = [work_like(Terms(400, 200, 1), [ld.fit(data, "gamma")]) for data in (wide, narrow)]
+    assert costs[1] > 10 * costs[0]
 
 
 def test_negative_times_count_against_a_positive_family_in_the_size():
