@@ -1,6 +1,6 @@
 """Collects the functions of an exported file, lowering each."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import sympy as sp
@@ -11,6 +11,7 @@ from codegen.lowering import Program, Step, lower, nested
 from codegen.names import Names
 from codegen.targets.listing import Function, Listing, call, is_deferred, magnitude
 from derivations.algebra.symbols import Internal
+from derivations.families.standard import Standard
 
 Judge = Callable[[Rounding, sp.Basic, sp.Tuple], sp.Basic]
 """(errors, result, the expressions `beside` it) -> the result, with NaN for what is not accurate."""
@@ -20,14 +21,20 @@ def accurate(rounding: Rounding, value: sp.Expr, size: sp.Expr) -> sp.Expr:
     return call("accurate", value, rounding.total(value), size)
 
 
-def parameter_conditions(parameters: Sequence[sp.Symbol]) -> Iterator[sp.Basic]:
-    for symbol in parameters:
-        yield sp.Gt(symbol, 0 if symbol.is_positive else -sp.oo, evaluate=False)
-        yield sp.Lt(symbol, sp.oo, evaluate=False)
+def parameter_conditions(standard: Standard) -> dict[sp.Basic, str]:
+    """Each with its words, which are empty where it only asks for a finite value."""
+    family, conditions = standard.family, {}
+    for symbol in family.parameters:
+        for low, high in (family.interval(symbol), family.ranges.get(symbol, family.interval(symbol))):
+            for condition in (sp.Gt(symbol, low, evaluate=False), sp.Lt(symbol, high, evaluate=False)):
+                conditions[condition] = "" if condition.rhs.is_infinite else str(condition)
+    for value in map(standard.frame.natural, standard.excluded):
+        conditions[sp.Ne(value, 0, evaluate=False)] = f"{value} other than 0"
+    return conditions
 
 
-def parameters_in_words(parameters: Sequence[sp.Symbol]) -> list[str]:
-    return [f"{symbol} > 0" if symbol.is_positive else f"finite {symbol}" for symbol in parameters]
+def in_words(conditions: Iterable[str]) -> str:
+    return f"Conditions: {', '.join(dict.fromkeys(filter(None, conditions))) or 'finite parameters'}."
 
 
 def powers_in_range(parameters: Sequence[sp.Symbol], formula: sp.Basic) -> Iterator[tuple[sp.Basic, str]]:
@@ -63,15 +70,19 @@ class Builder:
         known: Mapping[sp.Symbol, Error] | None = None,
     ) -> sp.Expr:
         """Gives the call of the new function on its own arguments. `known` errors are not derived."""
-        parts = [(symbol, in_known_functions(value)) for symbol, value in parts]
-        result = in_known_functions(nested(result))
+        # A shape may be a parameter under another symbol.
+        same = {symbol: value for symbol, value in parts if value in arguments and str(symbol) == str(value)}
+        parts = [
+            (symbol, in_known_functions(value).xreplace(same))
+            for symbol, value in parts
+            if symbol not in same
+        ]
+        result, beside = (in_known_functions(nested(each)).xreplace(same) for each in (result, tuple(beside)))
         bound: list[Step] = []
         if judge is None:
             steps, result = _lowered(arguments, parts, result)
         else:
-            steps, (result, others) = _with_named_calls(
-                arguments, parts, result, in_known_functions(sp.Tuple(*beside))
-            )
+            steps, (result, others) = _with_named_calls(arguments, parts, result, sp.Tuple(*beside))
             rounding = self._rounding(steps, known or {})
             result = judge(rounding, result, others)
             bound = [(symbol, in_known_functions(value)) for symbol, value in rounding.steps]

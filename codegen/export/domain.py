@@ -13,6 +13,7 @@ import sympy as sp
 from codegen.functions import spelling
 from codegen.runtime import falling_root, special
 from codegen.targets.listing import Function, is_deferred
+from derivations.algebra.symbols import interval_of
 from derivations.families.frame import ParameterFrame
 
 SCALES = (1e-12, 1e12)
@@ -47,7 +48,7 @@ class Domain:
 
 @np.errstate(all="ignore")
 def find_domain(functions: Mapping[str, Function], name: str, frame: ParameterFrame) -> Domain:
-    grids = [_POSITIVE if shape.is_positive else _REAL for shape in frame.shapes]
+    grids = [_grid(*map(float, interval_of(shape))) for shape in frame.shapes]
     while np.prod([len(grid) for grid in grids]) > _MOST_POINTS:
         grids = [grid[::3] for grid in grids]
     # Each point has a neighbour, since round shapes often nest or lie on the edge of a condition.
@@ -66,6 +67,14 @@ def find_domain(functions: Mapping[str, Function], name: str, frame: ParameterFr
     if box is None:
         return Domain(frame.shapes, None)
     return Domain(frame.shapes, tuple((grid[a], grid[b]) for grid, (a, b) in zip(grids, box, strict=True)))
+
+
+def _grid(low: float, high: float) -> list[float]:
+    if low == -np.inf:
+        return _REAL if high == np.inf else [high - step for step in reversed(_POSITIVE)]
+    if high == np.inf:
+        return [low + step for step in _POSITIVE]
+    return [low + (high - low) * share for share in (0.001, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999)]
 
 
 def _largest_box(good: Any, exists: Any) -> list[list[int]] | None:
@@ -108,6 +117,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "Piecewise": lambda *cases: np.select(
         [where for _, where in cases], [value for value, _ in cases], np.nan
     ),
+    "choose": lambda test, chosen, rest: np.where(test > 0, chosen, rest),
     "magnitude": np.abs,
     "Abs": np.abs,
     "larger": np.fmax,

@@ -9,8 +9,8 @@ from codegen.export.builder import (
     Builder,
     Judge,
     accurate,
+    in_words,
     parameter_conditions,
-    parameters_in_words,
     powers_in_range,
     relative_to,
 )
@@ -120,10 +120,10 @@ class _Pair:
 
     def define(self, name: str) -> None:
         derivation, parameters = self._derivation, self._parameters
-        conditions, words = [*parameter_conditions(parameters)], parameters_in_words(parameters)
+        conditions = parameter_conditions(derivation.true)
         if derivation.nesting and name in _OF_THE_RATIO:
-            about = ["The pair is nested.", f"    {name} = 0", f"Conditions: {', '.join(words)}."]
-            self.builder.define(name, about, parameters, sp.S.Zero, conditions=conditions, public=True)
+            about = ["The pair is nested.", f"    {name} = 0", in_words(conditions.values())]
+            self.builder.define(name, about, parameters, sp.S.Zero, conditions=list(conditions), public=True)
             return
 
         formula, minimiser, hessian = (derivation.formulas[each] for each in (name, "pseudo_true", "A"))
@@ -136,14 +136,12 @@ class _Pair:
             larger, smaller = each.larger, each.smaller
             if each.strict and (larger - smaller).has(*fitted):
                 smaller += _EDGE_MARGIN * magnitude(larger)
-            conditions.append((sp.Gt if each.strict else sp.Ge)(larger, smaller, evaluate=False))
-            words.append(str(each))
+            holds = (sp.Gt if each.strict else sp.Ge)(larger, smaller, evaluate=False)
+            conditions[sp.Or(holds, *map(sp.Not, each.when)) if each.when else holds] = str(each)
         parts |= {
             symbol: value for symbol, value in fitted.items() if symbol not in parts and symbol != value
         }
-        for condition, text in powers_in_range(parameters, nested(formula.result)):
-            conditions.append(condition)
-            words.append(text)
+        conditions |= powers_in_range(parameters, nested(formula.result))
 
         labels = [symbol.name for symbol in derivation.fitted.family.parameters]
         shown = written(formula, list(map(str, fitted)) if name == "pseudo_true" else ())
@@ -156,11 +154,11 @@ class _Pair:
         judge = relative_to(BEYOND_DOMAIN * FLOOR, BEYOND_DOMAIN) if name in _OF_THE_RATIO else _judge_matrix
         self.builder.define(
             name,
-            [f"{formula.summary}.", shown, root, f"Conditions: {', '.join(dict.fromkeys(words))}."],
+            [f"{formula.summary}.", shown, root, in_words(conditions.values())],
             parameters,
             formula.result,
             list(parts.items()),
-            conditions=conditions,
+            conditions=list(conditions),
             public=True,
             labels=labels * (name not in _OF_THE_RATIO),
             judge=_judge_minimiser(derivation.fitted_parameters) if name == "pseudo_true" else judge,

@@ -1,8 +1,11 @@
 """Equal forms of a formula that cancel less. NumPy code does without them, for it has wider numbers."""
 
+from functools import partial
+
 import sympy as sp
 
 from derivations.algebra import special as sf
+from derivations.algebra.pieces import as_choices, by_pieces
 from derivations.algebra.symbols import w
 
 
@@ -18,28 +21,70 @@ class log_gamma_kernel(sf.Stable):
         return u - sp.polygamma(0, a) if argindex == 1 else a - sp.exp(u)
 
 
+class log_bessel(sp.Function):
+    """(kind, nu, u, j): `log_besselk` (kind 1) or `log_besseli` (kind -1), with no derivative in u."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        kind, nu, u, j = self.args
+        if argindex == 2:
+            return log_bessel(kind, nu, u, j + 1)
+        order = sp.Dummy()
+        log_ratio = log_bessel(kind, order + 1, u, 0) - log_bessel(kind, order, u, 0)
+        return (order - kind * sp.exp(u) * sf.expm1(log_ratio)).diff(order, j).xreplace({order: nu})
+
+
+class taylor_remainder(sp.Function):
+    """(kind, t, v, n, k): `exp_remainder` (kind 1) or `log_remainder` (kind -1)."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        kind, *arguments = self.args
+        original = (sf.exp_remainder if kind > 0 else sf.log_remainder)(*arguments, evaluate=False)
+        return in_known_functions(original.fdiff(argindex - 1))
+
+
 _IN_LIBRARIES = (
     *(sf.log_ndtr, sf.ndtri_exp, sf.normal_hazard, sf.normal_excess, sf.softplus, sf.expit, sf.logaddexp),
     *(sf.log1mexp, sf.odds, sf.log_cosh, sf.sev_log_cdf, sf.log_gamma_lower, sf.log_gamma_upper),
-    *(sf.scaled_besselk, sf.expm1, sf.log1p, log_gamma_kernel),
+    *(sf.scaled_besselk, sf.expm1, sf.log1p, sf.choose, log_gamma_kernel),
 )
-_IN_PIECES = (sp.sign, sp.Heaviside, sp.Min, sp.Max)
 _LEAST_LOG = -690
+_STIRLING_BELOW, _STIRLING_TERMS = sp.Rational(1, 16), 7
 
 
 def in_known_functions(expression: sp.Basic) -> sp.Basic:
     """A stable function that the targets' libraries lack is replaced by its definition."""
-    return (
-        sf.unfolded(expression, keep=_IN_LIBRARIES)
-        .replace(sp.beta, lambda a, b: sp.exp(sp.loggamma(a) + sp.loggamma(b) - sp.loggamma(a + b)))
-        .replace(sp.zeta, lambda n: sp.zeta(n).evalf(17))
-        .replace(lambda node: isinstance(node, _IN_PIECES), lambda node: node.rewrite(sp.Piecewise))
-    )
+    rules = {
+        sf.exp_remainder: partial(taylor_remainder, 1),
+        sf.log_remainder: partial(taylor_remainder, -1),
+        sf.log_besselk: partial(_bessel, 1),
+        sf.log_besseli: partial(_bessel, -1),
+        sf.stirling_remainder: _stirling,
+        sp.beta: lambda a, b: sp.exp(sp.loggamma(a) + sp.loggamma(b) - sp.loggamma(a + b)),
+        sp.zeta: lambda n: sp.zeta(n).evalf(17),
+        sp.Max: lambda *values: as_choices(sp.Max(*values), w),
+        sp.Min: lambda *values: as_choices(sp.Min(*values), w),
+    }
+    for function, rule in rules.items():
+        if expression.has(function):
+            expression = expression.replace(function, rule)
+    return sf.unfolded(expression, keep=_IN_LIBRARIES)
+
+
+def _bessel(kind: int, nu: sp.Expr, u: sp.Expr, j: sp.Integer, k: sp.Integer) -> sp.Expr:
+    own = sp.Dummy()
+    return log_bessel(kind, nu, own, j).diff(own, k).xreplace({own: u})
+
+
+def _stirling(u: sp.Expr, k: sp.Integer) -> sp.Expr:
+    own, powers = sp.Dummy(), range(1, 2 * _STIRLING_TERMS, 2)
+    series = sp.Add(*(sp.bernoulli(power + 1) / (power * (power + 1)) * own**power for power in powers))
+    direct = sf.stirling_remainder(u, k).definition()
+    return sf.choose(u - _STIRLING_BELOW, direct, series.diff(own, k).xreplace({own: u}))
 
 
 def steadied(expression: sp.Expr) -> sp.Expr:
     """Of a formula in w."""
-    return _past_underflow(_with_gamma_kernel(_without_cosh(expression)))
+    return _past_underflow(by_pieces(lambda piece: _with_gamma_kernel(_without_cosh(piece)), expression))
 
 
 def _without_cosh(expression: sp.Expr) -> sp.Expr:
@@ -70,7 +115,7 @@ def _past_underflow(expression: sp.Expr) -> sp.Expr:
         a, u = node.args[0], node.args[1].args[0]
         lower = a * u - sp.loggamma(a + 1)
         first_term = lower if isinstance(node, sf.log_gamma_lower) else sf.log1mexp(lower)
-        return sp.Piecewise((first_term, u < _LEAST_LOG), (node, True))
+        return sf.choose(_LEAST_LOG - u, first_term, node)
 
     nodes = expression.atoms(sf.log_gamma_lower, sf.log_gamma_upper)
     return expression.xreplace({node: extended(node) for node in nodes if isinstance(node.args[1], sp.exp)})

@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from codegen.export.rewriting import log_gamma_kernel
+from codegen.export.rewriting import log_bessel, log_gamma_kernel, taylor_remainder
 from codegen.lowering import Step
 from codegen.targets.listing import call, magnitude
 from derivations.algebra import special as sf
-from derivations.algebra.symbols import Internal
 
 
 class Error(NamedTuple):
@@ -24,6 +23,8 @@ class Error(NamedTuple):
 
 
 _INCOMPLETE_GAMMA = (sf.log_gamma_lower, sf.log_gamma_upper)
+_BESSEL = (sf.scaled_besselk, sf.log_besseli, sf.log_besselk)
+_DELICATE = (*_INCOMPLETE_GAMMA, *_BESSEL, sf.logaddexp, sf.log_remainder, sp.gamma)
 _POSITIVE = (sp.exp, sp.cosh, sp.gamma, sp.erfc, magnitude)
 # These never magnify a relative error.
 _DAMPING = (sp.tanh, sp.asinh, sp.atan, sp.erf, sp.Abs)
@@ -34,7 +35,7 @@ def can_cancel(expression: sp.Basic) -> bool:
     for node in sp.preorder_traversal(expression):
         inexact_sum = node.is_Add and (len(node.args) > 2 or not all(term.is_Atom for term in node.args))
         may_underflow = isinstance(node, sp.log) and node.args[0].atoms(sp.Function, sp.Pow)
-        delicate = isinstance(node, (*_INCOMPLETE_GAMMA, sf.logaddexp, sf.scaled_besselk, sp.gamma))
+        delicate = isinstance(node, _DELICATE)
         if (inexact_sum or may_underflow or delicate) and not node.is_number:
             return True
     return False
@@ -53,7 +54,7 @@ class Rounding:
         for symbol, value in steps:
             error = known[symbol] if symbol in known else self._error(value, symbol)
             if not error.absolute.is_Atom:
-                name = Internal(f"{symbol}_error")
+                name = sp.Dummy(f"{symbol}_error")
                 self.steps.append((name, error.absolute))
                 error = Error(error.relative, name)
             self._errors[symbol] = error
@@ -104,8 +105,8 @@ class Rounding:
         if node.is_number and not node.is_Add:
             exact = node.is_Rational and node.q & (node.q - 1) == 0
             return Error(sp.Integer(not exact))
-        if isinstance(node, sp.Piecewise):
-            return Error(absolute=sp.Piecewise(*((self.total(value), where) for value, where in node.args)))
+        if isinstance(node, sf.choose):
+            return Error(absolute=sf.choose(node.args[0], *map(self._absolute, node.args[1:])))
         if node.is_Add:
             return self._of_sum(node)
         if node.is_Mul:
@@ -154,6 +155,16 @@ class Rounding:
             # Only a computed argument can have left the range of doubles.
             lost = 0 if first.is_Symbol and first not in self._values else call("in_range", first)
             return Error(sp.S.One, relative + absolute / self.size(first) + lost)
+        if isinstance(node, sf.logaddexp):
+            # A term that has overflowed has no weight, and its infinite error must not count.
+            errors = (call("smaller", self._absolute(each), 1e300) for each in node.args)
+            weighted = sp.Add(
+                *(
+                    call("larger", self._slope(node, index, value), 0) * each
+                    for index, each in enumerate(errors)
+                )
+            )
+            return Error(sp.Integer(4), weighted + 4 * magnitude(call("larger", *node.args)))
         own, slopes = self._rule(node, self.size(value))
         carried = [
             (slopes[index] if slopes else self._slope(node, index, value)) * error
@@ -185,14 +196,22 @@ class Rounding:
                 in_nu,
                 size * (nu + order + 1) / z,
             )
+        if isinstance(node, log_bessel):
+            kind, nu, u, j = node.args
+            reach = sizes[2] + sizes[1] + 2 + (1 / self.size(nu + 1) if kind < 0 else 0)
+            # Each term of the power series is as rough as u times its distance from the largest.
+            rough = call("smaller", sp.exp(u / 2), 3000 * (sizes[1] + 1)) if kind < 0 else 0
+            own = reach**j * (30 + (2 * sizes[1] + rough / 4) * (sizes[2] + 1))
+            return Error(four, own), (sp.S.Zero, reach ** (j + 1), (sizes[1] + 1) * reach**j)
+        if isinstance(node, taylor_remainder):
+            *_, n, k = node.args
+            return Error(2 * four ** (n + k), self._slope(node, 2, node) * sizes[2]), ()
         if isinstance(node, sp.gamma):
             return Error(four, size * sizes[0]), ()
         if isinstance(node, sp.polygamma):
             order = node.args[0]
             slope = size * (order + 1) / sizes[1] if order else (1 + 1 / sizes[1]) / sizes[1]
             return Error(four, sp.Integer(4 * (order == 0))), (sp.S.Zero, slope)
-        if isinstance(node, sf.logaddexp):
-            return Error(four, 4 * magnitude(call("larger", *node.args))), ()
         if isinstance(node, sp.loggamma):
             return Error(four, four), ()
         if isinstance(node, log_gamma_kernel):

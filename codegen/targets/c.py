@@ -8,6 +8,7 @@ import sympy as sp
 from codegen.layout import WIDTH
 from codegen.targets.listing import BANNER, Function, is_deferred, otherwise
 from codegen.targets.printer import Printer, comment_lines
+from derivations.algebra.special import choose
 
 # With those of C++, which may read the header, and the macros of the common headers and compilers.
 _KEYWORDS = """
@@ -126,7 +127,11 @@ class CPrinter(Printer):
 
     def alone(self, value: sp.Expr) -> str:
         text = self.doprint(value)
-        return text[1:-1] if isinstance(value, sp.Piecewise | otherwise) and text.startswith("(") else text
+        return (
+            text[1:-1]
+            if isinstance(value, sp.Piecewise | choose | otherwise) and text.startswith("(")
+            else text
+        )
 
     def power(self, base: sp.Expr, exponent: sp.Expr) -> str:
         return f"pow({self._print(base)}, {self._print(exponent)})"

@@ -25,7 +25,7 @@ jax.config.update("jax_enable_x64", True)"""
 class JaxPrinter(Printer):
     language = "jax"
     library = "routines.py"
-    keywords = frozenset({*keyword.kwlist, "jax", "jnp", "nan_unless"})
+    keywords = frozenset({*keyword.kwlist, "jax", "jnp", "math", "nan_unless"})
     infinity, not_a_number, square_root = "jnp.inf", "jnp.nan", "jnp.sqrt"
     comparisons_bind_first = False
     logic = ("&", "|", "~")
@@ -33,7 +33,8 @@ class JaxPrinter(Printer):
     def files(self) -> dict[str, str]:
         own = "\n\n\n".join("\n".join(self._definition(function)) for function in self.listing.functions)
         routines = self.routines(own)
-        standard = "from collections.abc import Callable\nfrom functools import wraps\n"
+        standard = "import math\n" * any("math." in text for text in routines)
+        standard += "from collections.abc import Callable\nfrom functools import wraps\n"
         standard += "from inspect import signature\nfrom typing import Any"
         public = ", ".join(f'"{function.name}"' for function in self.listing.public)
         head = [f"# {BANNER}\n{docstring(*self.preface(), _ABOUT, depth=0)}", standard, _IMPORTS]

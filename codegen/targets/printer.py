@@ -18,6 +18,7 @@ from codegen.functions import Language, spelling
 from codegen.layout import WIDTH
 from codegen.names import Names
 from codegen.targets.listing import BOUND, NOT_A_NUMBER, Function, Listing, is_deferred, magnitude, otherwise
+from derivations.algebra.special import choose
 
 _LIBRARY = Path(__file__).parent / "library"
 _WORD = re.compile(r"(?<![\w.:$])[A-Za-z_]\w*")
@@ -111,7 +112,7 @@ class Printer(StrPrinter):
             unknown = {
                 type(call).__name__
                 for call in calls
-                if self._called(call) is None and not isinstance(call, sp.Piecewise | otherwise)
+                if self._called(call) is None and not isinstance(call, sp.Piecewise | choose | otherwise)
             }
             if unknown:
                 left_out[function.name] = f"this language has no {', '.join(sorted(unknown))}"
@@ -220,6 +221,10 @@ class Printer(StrPrinter):
             printed = self._print(value)
             text = printed if condition is sp.true else self.choice(self._print(condition), printed, text)
         return text
+
+    def _print_choose(self, expression: choose) -> str:
+        test, chosen, rest = map(self._print, expression.args)
+        return self.choice(f"{test} > 0", chosen, rest)
 
     def _print_Symbol(self, expression: sp.Symbol) -> str:
         return self.not_a_number if expression == NOT_A_NUMBER else self.names[expression]

@@ -12,7 +12,7 @@ from codegen.targets.printer import Printer, comment_lines, in_ascii
 # With the arguments that d, p, q and r functions have besides the parameters.
 _KEYWORDS = """
     break else for function if in next repeat while TRUE FALSE NULL Inf NaN NA NA_integer_ NA_real_
-    NA_complex_ NA_character_ log n p q ppf
+    NA_complex_ NA_character_ log n p q cdf ppf
 """
 
 
@@ -103,7 +103,7 @@ class RPrinter(Printer):
                 f"side. <- if (lower.tail) -1 else 1\nat. <- function(p, {own}) {{\n"
                 f"  elementwise(time_at(if (log.p) p else log(p), side., {own}))\n}}\nat.(p, {own})",
             ),
-            "r": ("ppf", f"n, {own}", f"by_inversion(n, ppf, list({own}))"),
+            "r": ("ppf", f"n, {own}", f"by_inversion(n, ppf, cdf, list({own}))"),
         }
         for letter, (needed, arguments, body) in usual.items():
             if needed in names:

@@ -23,11 +23,12 @@ from lifederive.core import arguments
 from lifederive.core.errors import InputError
 from lifederive.core.parallel import one_thread_at_a_time
 from lifederive.core.results import Block, Result
-from lifederive.models.catalogue import unpaired
+from lifederive.models import catalogue
+from lifederive.models.composed.names import is_composed
 
 PRINTERS: dict[str, type[Printer]] = {"c": CPrinter, "r": RPrinter, "jax": JaxPrinter}
 # A file of such a name would be found in place of one that it needs.
-_HIDES = {"c": ("math",), "jax": ("jax", "collections", "functools", "inspect", "typing")}
+_HIDES = {"c": ("math",), "jax": ("jax", "collections", "functools", "inspect", "math", "typing")}
 
 
 class Lowered(NamedTuple):
@@ -55,16 +56,26 @@ class Export(Result):
         ]
 
 
+def refuse_composed(name: str) -> None:
+    if is_composed(name):
+        raise InputError(
+            f"{catalogue.find(name).name} is composed as it runs, and so has no formulas to export. Export "
+            "its parts, or write it as a Family in a model file and export that with --models"
+        )
+
+
 @one_thread_at_a_time()
 def lowered(true: str, fitted: str | None = None) -> Lowered:
     """A family, or `fitted` on data from `true`, ready for any printer."""
+    for name in filter(None, (true, fitted)):
+        refuse_composed(name)
     own = definition(true)
     try:
         if fitted is None:
             return Lowered(family_listing(derive_family(own)), {})
         other = definition(fitted)
         if own.support != other.support:
-            raise unpaired(own.name, other.name)
+            raise catalogue.unpaired(own.name, other.name)
         return Lowered(*pair_listing(derive_pair(own, other)))
     except ModelError as error:
         raise InputError(str(error)) from None

@@ -25,7 +25,7 @@ def verify(
     formulas. With no `names`, the families in the folders `models` are checked, or else everything.
     With `to`, some of "c", "r" and "jax", the code that `export` writes is checked in place of NumPy's.
     """
-    from lifederive.verification.checks.run import check_all, exported_only, select
+    from lifederive.verification.checks.run import check_all, select, select_exported
 
     names = arguments.one_or_many(names)
     if not all(isinstance(name, str) for name in names):
@@ -34,11 +34,12 @@ def verify(
     loaded = [
         name for folder in arguments.one_or_many(models, any_order=True) for name in load_models(folder)
     ]
-    subjects = select(names or loaded, every_pair=not names)
     given = arguments.one_or_many(to, any_order=True)
     languages = tuple(dict.fromkeys(arguments.choice("to", each, ("c", "r", "jax")) for each in given))
     if languages:
-        subjects = exported_only(subjects, languages, named=bool(names))
+        subjects = select_exported(names or loaded, not names, languages)
+    else:
+        subjects = select(names or loaded, every_pair=not names)
     findings = check_all(subjects, bool(thorough), seed, workers, progress, languages)
     # A pair may have nothing to export.
     checked = {finding.subject for finding in findings}

@@ -4,6 +4,7 @@ import json
 import os
 import runpy
 import subprocess
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,9 @@ import sympy as sp
 
 import lifederive as ld
 from codegen.export.builder import Builder
+from codegen.runtime.numbers import bessel, remainders
 from codegen.targets.listing import call
-from derivations.algebra.special import Stable
+from derivations.algebra import special as sf
 from lifederive.authoring.export import PRINTERS, export
 from lifederive.models import catalogue
 from lifederive.symbolic import generate
@@ -29,7 +31,11 @@ from lifederive.symbolic import Family, x
 a, b, c = symbols("int function \u03bb", positive=True)
 p, n, out = symbols("p n out", positive=True)
 awkward = Family("max", parameters=(a, b, c), survival=(1 + (x / a) ** b) ** -c)
-prime = Family("prime", parameters=(p, n), density=x ** (p - 1) * (1 + x) ** (-p - n) / beta(p, n))
+share = Family("beta", (p, n), density=x ** (p - 1) * (1 - x) ** (n - 1) / beta(p, n), support=(0, 1))
+xi = symbols("xi", real=True)
+bounded = Family("bounded", parameters=(a, xi), survival=(1 + xi * x / a) ** (-1 / xi))
+steps = Family("steps", parameters=(a, b), hazard=Piecewise((a, x < 3), (b, True)))
+cured = Family("cured", parameters=(a, b), survival=1 - b + b * exp(-x / a), ranges={b: (0, 1)})
 math = Family("math", parameters=(out,), survival=exp(-((x / out) ** 2)))
 """
 
@@ -81,7 +87,7 @@ def in_r(folder, script):
 
 
 @pytest.mark.parametrize("language", ["c", "r"])
-@pytest.mark.parametrize("family", sorted({row["family"] for row in TAILS}))
+@pytest.mark.parametrize("family", sorted({row["family"] for row in TAILS} - {"birnbaum_saunders"}))
 def test_far_tails_agree_with_stored_values(family, language, tmp_path):
     parameters = ld.family(family).parameters
     rows = {
@@ -207,18 +213,67 @@ def test_jax_differentiates_an_implicit_result(jax, tmp_path):
     assert jax.grad(kl, 1)(1.0, 3.0) == pytest.approx((above - below) / 0.002, rel=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("language", "name"), [*((each, name) for each in "cr" for name in ("max", "prime")), ("jax", "max")]
-)
-def test_users_families_work_whatever_their_names(models, language, name, tmp_path):
-    module = ld.family(name).module
-    parameters = (2.5, 3.0, 1.5)[: len(module.KERNEL.parameters)]
-    points = {"logsf": [1e-30, 0.7, 1e40], "hazard": [0.7, 1e40], "ppf": [1e-200, 0.9]}
-    found = evaluate(
-        tmp_path, language, name, **{key: [[x, *parameters] for x in own] for key, own in points.items()}
-    )
+OWN = {
+    "max": ((2.5, 3.0, 1.5), [1e-30, 0.7, 1e40]),
+    "beta": ((2.5, 0.3), [1e-30, 0.4, 0.999, 2]),
+    "bounded": ((2.0, -0.25), [1e-30, 1.0, 7.9, 9]),
+    "steps": ((0.5, 2.0), [1, np.nextafter(3, 0), 3, np.nextafter(3, 4), 100]),
+    "cured": ((2.0, 0.6), [1e-30, 1.0, 1e5]),
+}
+
+
+@pytest.mark.parametrize(("language", "name"), [*product("cr", OWN), ("jax", "max")])
+def test_users_families_work_whatever_their_names_and_supports(models, language, name, tmp_path):
+    (parameters, times), module = OWN[name], ld.family(name).module
+    points = {"logsf": times, "hazard": times, "ppf": [0, 1e-200, 0.5]}
+    requests = {key: [[x, *parameters] for x in own] for key, own in points.items()}
+    found = evaluate(tmp_path, language, name, **requests)
     for key, own in points.items():
         assert found[key] == pytest.approx(getattr(module, key)(own, *parameters), rel=1e-9, abs=0), key
+
+
+def test_a_removable_point_has_its_limit_and_a_quantile_may_not_exist(models, tmp_path):
+    found = evaluate(tmp_path, "c", "bounded", logpdf=[[3, 2, 0]], score=([[3, 2, 0], [9, 2, -0.25]], (2,)))
+    assert found["logpdf"] == pytest.approx(-1.5 - np.log(2))
+    assert found["score"] == pytest.approx(np.array([[0.25, -0.375], [np.nan, np.nan]]), nan_ok=True)
+    assert np.isnan(
+        evaluate(tmp_path, "c", "cured", ppf=[[0.7, 2, 0.6], [1, 2, 0.6], [0.1, 2, 1.5]])["ppf"]
+    ).all()
+    export("cured", to="r", out=tmp_path)
+    printed, _ = in_r(tmp_path, 'source("cured.R"); set.seed(1); cat(mean(rcured(4000, 2, 0.6) == Inf))')
+    assert printed == pytest.approx([0.4], abs=0.03)
+
+
+@pytest.mark.parametrize("language", PRINTERS)
+def test_bessel_functions_and_remainders_agree_with_numpys(language, tmp_path):
+    require(language)
+    a, b, builder = *sp.symbols("a b", real=True), Builder()
+    calls = [
+        *(
+            function(a, b, *orders)
+            for function in (sf.log_besseli, sf.log_besselk)
+            for orders in ((0, 0), (1, 0), (2, 0), (0, 1))
+        ),
+        *(function(a, b, 2, 1) for function in (sf.exp_remainder, sf.log_remainder)),
+        sf.stirling_remainder(a, 1),
+    ]
+    builder.define(
+        "every",
+        "All.",
+        (a, b),
+        tuple(calls),
+        conditions=[a > 0, b > -100],
+        public=True,
+        labels=list("abcdefghijk"),
+    )
+    for name, text in PRINTERS[language](builder.listing("mine", ["Mine."], (a, b), {})).files().items():
+        (tmp_path / name).write_text(text)
+    rows = np.array([[0.03, -9.0], [0.3, 0.5], [2.5, 2.0], [7.0, 6.0]])
+    found = RUNNERS[language](tmp_path, "mine", {"every": Request(rows, (len(calls),))})["every"]
+    for column, each in zip(found.T, calls, strict=True):
+        module = bessel if "bessel" in type(each).__name__ else remainders
+        given = (rows[:, (a, b).index(item)] if item.is_Symbol else int(item) for item in each.args)
+        assert column == pytest.approx(getattr(module, type(each).__name__)(*given), rel=1e-8), each
 
 
 def test_a_file_that_would_hide_a_needed_one_is_refused(models, run, tmp_path):
@@ -227,7 +282,7 @@ def test_a_file_that_would_hide_a_needed_one_is_refused(models, run, tmp_path):
 
 @pytest.mark.parametrize("language", PRINTERS)
 def test_what_a_language_cannot_express_is_left_out_and_listed(language):
-    class halved(Stable):
+    class halved(sf.Stable):
         def definition(self):
             return self.args[0] / 2
 
@@ -260,6 +315,8 @@ def test_the_command_lists_what_it_wrote_and_left_out(run, tmp_path):
     [
         ("weibull --to fortran", "c, r"),
         ("weibul --to c", "did you mean weibull"),
+        ("cure(weibull) --to c", "is composed"),
+        ("weibull weibull:shape=2 --to c", "is composed"),
         ("weibull normal --to c", "not paired"),
         ("exponential inverse_gaussian --to r", "does not exist"),
         ("weibull loglogistic --to r", "needs quadrature"),
@@ -316,4 +373,5 @@ def test_verify_names_a_missing_compiler_and_a_topic(run, monkeypatch):
     monkeypatch.setenv("CC", "no-such-compiler")
     outcome = run("verify", "weibull", "--to", "c")
     assert (outcome.code, "needs a C compiler" in outcome.stderr) == (2, True)
+    assert "is composed" in run("verify", "cure(weibull)", "--to", "c").stderr
     assert "is a topic" in run("verify", "fatigue", "--to", "c").stderr

@@ -28,6 +28,15 @@ def test_every_family_keeps_its_values_far_into_the_tails(name):
     assert frozen.support() == (ours.ppf(0), np.inf)
 
 
+def test_a_composed_family_has_its_own_support():
+    frozen = ld.family("shifted(weibull)")(scale=10, shape=2.5, threshold=4).to_scipy()
+    assert frozen.support() == pytest.approx((4, np.inf))
+    assert frozen.cdf([3, 9]) == pytest.approx(TWIN.cdf([-1, 5]))
+    assert frozen.expect() == pytest.approx(TWIN.mean() + 4)
+    cured = ld.family("cure(weibull)")(scale=10, shape=2.5, fraction=0.6).to_scipy()
+    assert (cured.cdf(9), cured.sf(1e9)) == pytest.approx((0.6 * TWIN.cdf(9), 0.4))
+
+
 def test_tests_plots_and_summaries_match_scipys_own():
     frozen = WEIBULL.to_scipy()
     assert stats.kstest(SAMPLE, frozen.cdf).pvalue == pytest.approx(stats.kstest(SAMPLE, TWIN.cdf).pvalue)

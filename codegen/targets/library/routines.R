@@ -73,10 +73,14 @@ otherwise <- function(value, f, given) {
 }
 
 # One uniform draw has only 32 bits, which would give ties and cut the tails.
-by_inversion <- function(n, quantile, parameters) {
+by_inversion <- function(n, quantile, cdf, parameters) {
   if (length(n) > 1) n <- length(n)
   p <- (floor(2^20*stats::runif(n)) + stats::runif(n))/2^20
-  do.call(quantile, c(list(p), lapply(parameters, rep_len, length(p))))
+  parameters <- lapply(parameters, rep_len, length(p))
+  times <- do.call(quantile, c(list(p), parameters))
+  # Some units may never fail.
+  times[which(p > do.call(cdf, c(list(Inf), parameters)))] <- Inf
+  times
 }
 
 report_masking <- function(names, parameters) {
@@ -195,6 +199,62 @@ scaled_besselk <- function(nu, z, order) {
   pick(z > 0 & step*pmax(5, 2*sqrt(size)) <= 1, (rowSums(terms) + (order == 0)/2)*step, NaN)
 }
 
+# Derivative 0, 1 or 2 in nu of log(exp(z) K(nu, z)) (kind 1) or log(exp(-z) I(nu, z)) (kind -1), where
+# z = exp(u). Both are sums of positive terms, K by the trapezoid rule and I by its power series, so the
+# derivatives are cumulants. For large z it is Hankel's series.
+log_bessel <- function(kind, nu, u, order) {
+  if (length(u) > 1000) {
+    block <- function(chosen) call_on(log_bessel, list(kind, nu, u, order), chosen)
+    return(unlist(lapply(split(seq_along(u), seq_along(u) %/% 1000), block), use.names = FALSE))
+  }
+  z <- exp(u)
+  size <- abs(nu) + 1e-300
+  height <- Mod(complex(real = size, imaginary = z))
+  if (kind > 0) {
+    centre <- log(size + height) - u
+    ahead <- 2*asinh(sqrt(25/height))
+    span <- 2*ahead + pmin(50/size, 2*centre)
+    t <- centre + ahead - outer(span/400, 0:399)
+    logs <- size*t - 2*exp(u + 2*log(abs(sinh(t/2)))) + log(span/800)
+    fine <- span*pmax(4, 2*sqrt(height)) < 400
+  } else {
+    v <- u - log(2)
+    stride <- rep_len(pmax(1, floor(sqrt(z)/32)), length(height))
+    m <- pmax(0, floor((height - nu)/2 - 200*stride)) + outer(stride, 0:399)
+    logs <- array(log_gamma_kernel(m + 1, v) + log_gamma_kernel(m + nu + 1, v) - 2*v + log(stride), dim(m))
+    fine <- nu > -1
+  }
+  top <- apply(logs, 1, max)
+  terms <- exp(logs - top)
+  value <- top + log(rowSums(terms))
+  if (order > 0) {
+    slopes <- if (kind > 0) pick(nu < 0, -1, 1)*t else v - polygamma(0, m + nu + 1)
+    value <- rowSums(terms*slopes)/rowSums(terms)
+  }
+  if (order > 1) {
+    own <- if (kind > 0) 0 else -polygamma(1, m + nu + 1)
+    value <- rowSums(terms*((slopes - value)^2 + own))/rowSums(terms)
+  }
+  far <- switch(order + 1, (kind*(log(pi) + (nu^2 - 0.25)/z) - log(2) - u)/2, kind*nu/z, kind/z)
+  pick(z > 1e7*(1 + nu^2), far, pick(fine, value, NaN))
+}
+
+# Derivative k in t of (f(t v) less n terms of its series)/t^n, where f is exp (kind 1) or log1p (kind -1).
+# It is a series near t v = 0, and else comes from f by Leibniz's rule, one power of t at a time.
+taylor_remainder <- function(kind, t, v, n, k) {
+  u <- t*v
+  coefficient <- function(power) if (kind > 0) 1/factorial(power) else -(-1)^power/power
+  series <- 0
+  for (j in 70:0) series <- series*u + coefficient(n + k + j)*prod(j + seq_len(k))
+  row <- list(if (kind > 0) expm1(u) else log1p(u))
+  for (j in seq_len(k)) row[[j + 1]] <- if (kind > 0) v^j*exp(u) else -gamma(j)*(-v/(1 + u))^j
+  for (power in seq_len(n) - 1) {
+    if (power) row[[1]] <- row[[1]] - v^power*coefficient(power)
+    for (j in 0:k) row[[j + 1]] <- (row[[j + 1]] - if (j) j*row[[j]] else 0)/t
+  }
+  pick(abs(u) < 0.5, v^(n + k)*series, row[[k + 1]])
+}
+
 # The density over its outer tail, from the first three derivatives of the log density, by Laplace's
 # series. It is positive for an upper tail, and NaN where the series is too short.
 far_rate <- function(first, second, third) {
@@ -229,8 +289,11 @@ tail_rate <- function(f, given, w, low, high) {
     side <- ifelse(up <= down, 1, -1)
     free <- outer(pmin(up, down), exp(s - exp(-s) + exp(s - 6)))
     room <- array(ifelse(up <= down, above, below), dim(free))
-    t <- pick(room < Inf, -room*expm1(-free/room), free)
-    terms <- exp(at(w + side*t) - top - free/room)*free*rep(1 + exp(-s) + exp(s - 6), each = length(w))/48
+    # A finite end is approached exponentially, and measured from itself to keep the distance's digits.
+    end <- ifelse(up <= down, rep_len(high, count)[chosen], rep_len(low, count)[chosen])
+    from_w <- w + side*pick(room < Inf, -room*expm1(-free/room), free)
+    points <- pick(free > room, end - side*room*exp(-free/room), from_w)
+    terms <- exp(at(points) - top - free/room)*free*rep(1 + exp(-s) + exp(s - 6), each = length(w))/48
     # Where f fails, the terms must have died out.
     failed <- !is.finite(terms)
     terms[failed] <- 0

@@ -127,7 +127,7 @@ static double positive_gamma(double z)
 }
 
 /* log(gamma(z)) less Stirling's formula, for z >= 15. */
-static double stirling_remainder(double z)
+static double stirling_series(double z)
 {
     const double r = 1/(z*z);
     return (1.0/12 - r*(1.0/360 - r*(1.0/1260 - r*(1.0/1680 - r*(1.0/1188 - r*691.0/360360)))))/z;
@@ -137,7 +137,7 @@ static double stirling_remainder(double z)
 static double loggamma(double z)
 {
     if (z < 1e-300) return z > 0 ? -log(z) : NAN;
-    return z < 15 ? log(tgamma(z)) : (z - 0.5)*log(z) - z + log(2*PI)/2 + stirling_remainder(z);
+    return z < 15 ? log(tgamma(z)) : (z - 0.5)*log(z) - z + log(2*PI)/2 + stirling_series(z);
 }
 
 /* Derivative `order` of the digamma function: by recurrence up to 20, and then its asymptotic series. */
@@ -161,7 +161,7 @@ static double log_gamma_kernel(double a, double u)
 {
     const double d = u - log(a);
     if (a < 15) return a*u - exp(u) - loggamma(a);
-    return a*(d - expm1(d)) + log(a/(2*PI))/2 - stirling_remainder(a);
+    return a*(d - expm1(d)) + log(a/(2*PI))/2 - stirling_series(a);
 }
 
 /* The log of the regularised incomplete gamma function above z (side 1) or below it (side -1).
@@ -216,6 +216,63 @@ static double scaled_besselk(double nu, double z, int order)
     return sum*step;
 }
 
+/* Derivative 0, 1 or 2 in nu of log(exp(z) K(nu, z)) (kind 1) or log(exp(-z) I(nu, z)) (kind -1), where
+ * z = exp(u). Both are sums of positive terms, K by the trapezoid rule and I by its power series, so the
+ * derivatives are cumulants. For large z it is Hankel's series. */
+static double log_bessel(int kind, double nu, double u, int order)
+{
+    const double z = exp(u), size = fabs(nu) + 1e-300, height = hypot(size, z), v = u - log(2);
+    const double centre = log(size + height) - u, ahead = 2*asinh(sqrt(25/height));
+    const double span = 2*ahead + fmin(50/size, 2*centre), stride = fmax(1, floor(sqrt(z)/32));
+    const double first = fmax(0, floor((height - nu)/2 - 200*stride));
+    double logs[400], slopes[400], top = -INFINITY, sum = 0, mean = 0, bend = 0;
+    if (z > 1e7*(1 + nu*nu)) {
+        return order ? kind*(order == 1 ? nu : 1)/z : (kind*(log(PI) + (nu*nu - 0.25)/z) - log(2) - u)/2;
+    }
+    if (!(kind > 0 ? span*fmax(4, 2*sqrt(height)) < 400 : nu > -1)) return NAN;
+    for (int node = 0; node < 400; node++) {
+        const double t = centre + ahead - node*span/400, m = first + node*stride;
+        logs[node] = kind > 0 ? size*t - 2*exp(u + 2*log(fabs(sinh(t/2)))) + log(span/800)
+            : log_gamma_kernel(m + 1, v) + log_gamma_kernel(m + nu + 1, v) - 2*v + log(stride);
+        slopes[node] = kind > 0 ? (nu < 0 ? -t : t) : order ? v - polygamma(0, m + nu + 1) : 0;
+        top = fmax(top, logs[node]);
+    }
+    for (int node = 0; node < 400; node++) {
+        sum += exp(logs[node] - top);
+        mean += exp(logs[node] - top)*slopes[node];
+    }
+    if (order < 2) return order ? mean/sum : top + log(sum);
+    for (int node = 0; node < 400; node++) {
+        const double own = kind > 0 ? 0 : -polygamma(1, first + node*stride + nu + 1);
+        bend += exp(logs[node] - top)*(pow(slopes[node] - mean/sum, 2) + own);
+    }
+    return bend/sum;
+}
+
+/* Derivative k in t of (f(t v) less n terms of its series)/t^n, where f is exp (kind 1) or log1p (kind -1).
+ * It is a series near t v = 0, and else comes from f by Leibniz's rule, one power of t at a time. */
+static double taylor_remainder(int kind, double t, double v, int n, int k)
+{
+    const double u = t*v;
+    double row[16], sum = 0;
+    if (k > 15) return NAN;
+    if (fabs(u) < 0.5) {
+        for (int j = 70; j >= 0; j--) {
+            double term = kind > 0 ? 1/tgamma(n + k + j + 1) : ((n + k + j) % 2 ? 1.0 : -1.0)/(n + k + j);
+            for (int i = 1; i <= k; i++) term *= j + i;
+            sum = sum*u + term;
+        }
+        return pow(v, n + k)*sum;
+    }
+    row[0] = kind > 0 ? expm1(u) : log1p(u);
+    for (int j = 1; j <= k; j++) row[j] = kind > 0 ? pow(v, j)*exp(u) : -tgamma(j)*pow(-v/(1 + u), j);
+    for (int power = 0; power < n; power++) {
+        if (power) row[0] -= kind > 0 ? pow(v, power)/tgamma(power + 1) : -pow(-v, power)/power;
+        for (int j = 0; j <= k; j++) row[j] = (row[j] - (j ? j*row[j - 1] : 0))/t;
+    }
+    return row[k];
+}
+
 /* The density over its outer tail, from the first three derivatives of the log density, by Laplace's
  * series. It is positive for an upper tail, and NaN where the series is too short. */
 static double far_rate(double first, double second, double third)
@@ -253,8 +310,10 @@ static double tail_rate(
     room = side > 0 ? high - w : w - low;
     for (int node = -180; node <= 460; node++) {
         const double s = node/48.0, free = fmin(up, down)*exp(s - exp(-s) + exp(s - 6));
-        const double t = room < INFINITY ? -room*expm1(-free/room) : free;
-        const double term = exp(f(w + side*t, given) - top - free/room)*free*(1 + exp(-s) + exp(s - 6))/48;
+        /* A finite end is approached exponentially, and measured from itself to keep the distance's digits. */
+        const double point = free > room ? (side > 0 ? high : low) - side*room*exp(-free/room)
+            : w + side*(room < INFINITY ? -room*expm1(-free/room) : free);
+        const double term = exp(f(point, given) - top - free/room)*free*(1 + exp(-s) + exp(s - 6))/48;
         /* Where f fails, the terms must have died out. */
         if (!(term < INFINITY)) {
             cut += last;

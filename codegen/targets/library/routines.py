@@ -1,6 +1,7 @@
 """The routines that exported JAX may need. A file gets those that it uses; routines.c and routines.R have
 the same ones. They are differentiated only forwards, so a branch that is not taken may be NaN."""
 
+import math
 from collections.abc import Callable
 from functools import wraps
 from inspect import signature
@@ -253,6 +254,56 @@ def scaled_besselk(nu: Real, z: Real, order: int) -> Real:
     return jnp.where(fine, (total + (order == 0) / 2) * step, jnp.nan)
 
 
+def log_bessel(kind: int, nu: Real, u: Real, order: int) -> Real:
+    """Derivative 0, 1 or 2 in nu of log(exp(z) K(nu, z)) (kind 1) or log(exp(-z) I(nu, z)) (kind -1).
+
+    z is exp(u). Both are sums of positive terms, K by the trapezoid rule and I by its power series, so the
+    derivatives are cumulants. For large z it is Hankel's series.
+    """
+    nu, u = jnp.broadcast_arrays(1.0 * nu, 1.0 * u)
+    z, v, size = jnp.exp(u), u - jnp.log(2.0), abs(nu) + 1e-300
+    height, nodes = jnp.hypot(size, z), jnp.expand_dims(jnp.arange(400.0), tuple(range(1, u.ndim + 1)))
+    if kind > 0:
+        centre, ahead = jnp.log(size + height) - u, 2 * jnp.arcsinh(jnp.sqrt(25 / height))
+        span = jax.lax.stop_gradient(2 * ahead + jnp.minimum(50 / size, 2 * centre))
+        slopes = jnp.where(nu < 0, -1, 1) * (jax.lax.stop_gradient(centre + ahead) - nodes * span / 400)
+        logs = nu * slopes - 2 * jnp.exp(u + 2 * jnp.log(abs(jnp.sinh(slopes / 2)))) + jnp.log(span / 800)
+        fine = span * jnp.maximum(4, 2 * jnp.sqrt(height)) < 400
+    else:
+        stride = jnp.maximum(1, jnp.floor(jnp.sqrt(z) / 32))
+        m = jnp.maximum(0, jnp.floor((height - nu) / 2 - 200 * stride)) + nodes * stride
+        logs = log_gamma_kernel(m + 1, v) + log_gamma_kernel(m + nu + 1, v) - 2 * v + jnp.log(stride)
+        slopes, fine = v - polygamma(0, m + nu + 1), nu > -1
+    value = jax.nn.logsumexp(logs, axis=0)
+    shares = jax.nn.softmax(logs, axis=0)
+    if order > 0:
+        value = (shares * slopes).sum(axis=0)
+    if order > 1:
+        value = (shares * ((slopes - value) ** 2 - (0 if kind > 0 else polygamma(1, m + nu + 1)))).sum(axis=0)
+    far = [(kind * (jnp.log(PI) + (nu**2 - 0.25) / z) - jnp.log(2.0) - u) / 2, kind * nu / z, kind / z][order]
+    return jnp.where(z > 1e7 * (1 + nu**2), far, jnp.where(fine, value, jnp.nan))
+
+
+def taylor_remainder(kind: int, t: Real, v: Real, n: int, k: int) -> Real:
+    """Derivative k in t of (f(t v) less n terms of its series)/t^n; f is exp (kind 1) or log1p (kind -1).
+
+    It is a series near t v = 0, and else comes from f by Leibniz's rule, one power of t at a time.
+    """
+
+    def coefficient(power: int) -> float:
+        return 1 / math.factorial(power) if kind > 0 else -((-1) ** power) / power
+
+    u = 1.0 * t * v
+    terms = jnp.array([coefficient(n + k + j) * math.perm(j + k, k) for j in range(70, -1, -1)])
+    row = [jnp.expm1(u) if kind > 0 else jnp.log1p(u)]
+    row += [v**j * jnp.exp(u) if kind > 0 else -math.gamma(j) * (-v / (1 + u)) ** j for j in range(1, k + 1)]
+    for power in range(n):
+        row[0] -= v**power * coefficient(power) if power else 0
+        for j in range(k + 1):
+            row[j] = (row[j] - j * row[j - 1] if j else row[j]) / t
+    return jnp.where(abs(u) < 0.5, v ** (n + k) * jnp.polyval(terms, u, unroll=1), row[k])
+
+
 def far_rate(first: Real, second: Real, third: Real) -> Real:
     """The density over its outer tail, from the first three derivatives of the log density.
 
@@ -282,8 +333,10 @@ def tail_rate(f: Callable[..., Real], given: list[Real], w: Real, low: Real, hig
     s = jnp.expand_dims(jnp.arange(-180, 461) / 48, leading)
     free = jnp.minimum(up, down) * jnp.exp(s - jnp.exp(-s) + jnp.exp(s - 6))
     used = jnp.where(room < jnp.inf, free / room, 0.0)
-    t = jnp.where(room < jnp.inf, -room * jnp.expm1(-used), free)
-    terms = jnp.exp(f(w + side * t, *given) - top - used) * free * (1 + jnp.exp(-s) + jnp.exp(s - 6)) / 48
+    # A finite end is approached exponentially, and measured from itself to keep the distance's digits.
+    from_w = w + side * jnp.where(room < jnp.inf, -room * jnp.expm1(-used), free)
+    points = jnp.where(used > 1, jnp.where(side > 0, high, low) - side * room * jnp.exp(-used), from_w)
+    terms = jnp.exp(f(points, *given) - top - used) * free * (1 + jnp.exp(-s) + jnp.exp(s - 6)) / 48
     # Where f fails, the terms must have died out.
     failed = ~jnp.isfinite(terms)
     terms = jnp.where(failed | (terms == 0), 0.0, terms)

@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 
 from lifederive.authoring.definitions import definition
+from lifederive.authoring.export import refuse_composed
 from lifederive.core.arguments import normalise
 from lifederive.core.errors import InputError
 from lifederive.core.parallel import in_parallel, one_thread_at_a_time
@@ -60,9 +61,12 @@ def _families(names: Sequence[str], topics: Sequence[str]) -> list[catalogue.Ent
     return entries
 
 
-def exported_only(subjects: Sequence[Subject], languages: Sequence[str], named: bool) -> list[Subject]:
-    """The families and pairs, once it is known that these languages can be run."""
-    if named and (topics := [subject.name for subject in subjects if not subject.entries]):
+def select_exported(names: Sequence[str], every_pair: bool, languages: Sequence[str]) -> list[Subject]:
+    """The families and pairs of `select`, once it is known that these languages can be run."""
+    for name in names:
+        refuse_composed(name)
+    subjects = select(names, every_pair)
+    if names and (topics := [subject.name for subject in subjects if not subject.entries]):
         raise InputError(f"only families and pairs are exported, and {topics[0]} is a topic")
     require_tools(languages)
     return [subject for subject in subjects if subject.entries]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import product
 from types import ModuleType
 from typing import NamedTuple
 
@@ -18,12 +19,13 @@ from lifederive.verification.references.expected import Expected, by_diagonal
 from lifederive.verification.references.expressions import OutOfReach
 from lifederive.verification.references.law import Law
 from lifederive.verification.references.moments import information
-from lifederive.verification.references.number import mp
+from lifederive.verification.references.number import Mpf, mp
 from lifederive.verification.references.theory import ReferencePair
 
 TOLERANCE = 1e-9
 _TINY, _HUGE = 1e-298, 1e298
 """JAX rounds subnormal numbers to 0."""
+_BESIDE_AN_END = 1e-4
 _OF_TIME = (*pointwise.FUNCTIONS_OF_TIME, "score", "hessian")
 
 
@@ -49,6 +51,7 @@ def family_cases(
 ) -> list[Case]:
     members, kernel = Members(side.kernel, generator), side.kernel
     chosen = [members.ordinary(), members.ordinary(0.5, 1.2)]
+    chosen += members.other_signs(chosen[-1])
     chosen += (
         [*members.sweep(), *map(members.round, ROUND_VALUES)]
         if thorough
@@ -59,8 +62,8 @@ def family_cases(
         for parameters in dict.fromkeys(chosen)
         for case in _MemberCases(module, side, parameters).cases(members, thorough)
     ]
-    valid, median = chosen[0], float(module.ppf(0.5, *chosen[0]))
-    for names, fine, wrong in ((_OF_TIME, median, [math.nan]), (("ppf", "isf"), 0.5, [math.nan, -0.1, 1.1])):
+    valid, inside = chosen[0], cases[-1].arguments[0]
+    for names, fine, wrong in ((_OF_TIME, inside, [math.nan]), (("ppf", "isf"), 0.5, [math.nan, -0.1, 1.1])):
         rows = [(fine, *each) for each in _outside_ranges(kernel, valid)] + [(each, *valid) for each in wrong]
         cases += [
             Case(name, row, describe(kernel, row[1:], at=row[0]), None) for name in names for row in rows
@@ -82,20 +85,15 @@ class _MemberCases:
     def cases(self, members: Members, thorough: bool) -> Iterator[Case]:
         law, times, moderate = self._law, [], []
         bands = [(1e-290, 1e-30), (1e-30, 1e-3), (1e-3, 0.5)]
-        for p in [members.between(*band) for band in bands] + [1e-290, 1e-15, 0.5, 1 - 1e-9] * thorough:
-            for name in ("ppf", "isf"):
-                # The NumPy module only gives the reference its start.
-                guess = float(
-                    np.clip(
-                        getattr(self._module, name)(p, *self._parameters),
-                        _TINY if self._positive else -_HUGE,
-                        _HUGE,
-                    )
-                )
-                time = pointwise.quantile(law, p, guess, name == "isf")
-                yield self._case(name, p, Expected(time, 0 if self._positive else law.spread))
+        levels = [members.between(*band) for band in bands] + [1e-290, 1e-15, 0.5, 1 - 1e-9] * thorough
+        for p, name in product(levels, ("ppf", "isf")):
+            if not pointwise.reaches(law, p, name == "isf"):
+                yield Case(name, (p, *self._parameters), describe(self._kernel, self._parameters, p=p), None)
+            elif (time := self._quantile(name, p)) is not None:
+                promised = self._kernel.forms.log_cdf is not None or not self._beside_an_end(float(time))
+                yield self._case(name, p, Expected(time, 0 if self._positive else law.spread), promised)
                 times.append(float(time))
-                moderate += [float(time)] * (1e-30 < p <= 0.5)
+                moderate += [float(time)] * (1e-30 < p <= 0.5 and pointwise.is_inside(law, float(time)))
 
         spreads = [members.between(30, 1e4), *[1e3, 1e6, 1e12] * thorough]
         distances = [spread * law.spread for spread in spreads]
@@ -110,9 +108,32 @@ class _MemberCases:
             for each in distances
             for sign in (-1, 1)
         ]
+        # On which side of an end a time lies, when it is that end rounded, is not a fair question.
+        rounded = {float(place) for place in law.times() if float(place) != place}
+        times = [
+            each
+            for each in (*times, *map(float, law.times()))
+            if all(abs(each - end) > 4 * math.ulp(end) for end in rounded)
+        ]
         for time in [*(each for each in times if _TINY < abs(each) < _HUGE), -math.inf, -1.0, 0.0, math.inf]:
             yield from self._at_time(time)
         yield from self._derivatives([each for each in moderate if _TINY < abs(each) < _HUGE])
+
+    def _quantile(self, name: str, p: float) -> Mpf | None:
+        """The NumPy module only gives the reference its start. None if that is out of range and too far."""
+        given = float(getattr(self._module, name)(p, *self._parameters))
+        start = float(np.clip(given, _TINY if self._positive else -_HUGE, _HUGE))
+        try:
+            return pointwise.quantile(self._law, p, start, name == "isf")
+        except OutOfReach:
+            if start == given:
+                raise
+            return None
+
+    def _beside_an_end(self, time: float) -> bool:
+        """Where the distance from it has lost its digits."""
+        ends = (float(end) for end in self._law.times()[:2])
+        return any(abs(time - end) <= _BESIDE_AN_END * abs(end) < math.inf for end in ends if end)
 
     def _at_time(self, time: float) -> Iterator[Case]:
         try:
@@ -120,9 +141,14 @@ class _MemberCases:
         except OutOfReach:
             values = {"logpdf": Expected(mp.ninf)}
         # The hazard comes from logs, which must fit a double.
-        hazard_is_promised = "logsf" in values and values["logsf"].value > -_HUGE
+        hazard_is_promised = time < math.inf and "logsf" in values and values["logsf"].value > -_HUGE
         for name, expected in values.items():
-            yield self._case(name, time, expected, name != "hazard" or hazard_is_promised)
+            yield self._case(
+                name,
+                time,
+                expected,
+                (name != "hazard" or hazard_is_promised) and not self._beside_an_end(time),
+            )
 
     def _derivatives(self, times: list[float]) -> Iterator[Case]:
         law = self._law
@@ -130,7 +156,7 @@ class _MemberCases:
         sizes = by_diagonal(per_unit * per_unit if matrix is None else per_unit * matrix * per_unit)
         for time in times:
             for name, expected in pointwise.score_and_hessian(law, time, sizes).items():
-                yield self._case(name, time, expected)
+                yield self._case(name, time, expected, not self._beside_an_end(time))
 
 
 def pair_cases(
