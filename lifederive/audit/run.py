@@ -4,16 +4,18 @@ import textwrap
 from collections.abc import Sequence
 from importlib import import_module
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lifederive.audit.checks import UNCHECKED, Check
-from lifederive.audit.claims import Claim, with_unclaimed
 from lifederive.audit.findings import Audit, ClaimCheck
 from lifederive.core import arguments
 from lifederive.core.arguments import one_or_many
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.parallel import one_thread_at_a_time
 from lifederive.core.progress import progress_bar
+
+if TYPE_CHECKING:
+    from lifederive.audit.claims import Claim
 
 PAPERS = ("kim_bae", "yang_lee", "cheng", "degradation", "small_samples")
 
@@ -29,11 +31,11 @@ def _place(where: str) -> str:
     return "".join(where.lower().split()).strip("()")
 
 
-def _places(claim: Claim) -> set[str]:
+def _places(claim: "Claim") -> set[str]:
     return set(map(_place, (claim.where, *claim.also)))
 
 
-def _at(claims: list[tuple[str, Claim]], places: list[str]) -> list[tuple[str, Claim]]:
+def _at(claims: list[tuple[str, "Claim"]], places: list[str]) -> list[tuple[str, "Claim"]]:
     known = set().union(*(_places(claim) for _, claim in claims))
     for place in places:
         if _place(place) not in known:
@@ -43,7 +45,7 @@ def _at(claims: list[tuple[str, Claim]], places: list[str]) -> list[tuple[str, C
 
 
 @one_thread_at_a_time()
-def _finding(paper: str, module: ModuleType, claim: Claim) -> ClaimCheck:
+def _finding(paper: str, module: ModuleType, claim: "Claim") -> ClaimCheck:
     try:
         check = claim.check()
     except (DoesNotExist, NumericalError) as error:
@@ -61,6 +63,9 @@ def audit_papers(
     names = [arguments.choice("paper", name, PAPERS) for name in _listed("papers", papers)] or PAPERS
     places = _listed("where", where)
     modules = {name: import_module(f"lifederive.audit.papers.{name}") for name in names}
+    # Claims need SymPy, which `import lifederive` must not load.
+    from lifederive.audit.claims import with_unclaimed
+
     claims = [
         (name, claim) for name, module in modules.items() for claim in with_unclaimed(name, module.CLAIMS)
     ]
