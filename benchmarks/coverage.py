@@ -180,7 +180,7 @@ def cell(true: ld.Distribution, tests: Tests, most_quantities: int | None = None
     roots = [fitted.roots(target := quantity(model), linked(target, value)) for quantity, value in wanted]
     first, (quantity, truth) = roots[0].calibrated, wanted[0]
     # Closer to the line than this, the tolerances of the two searches decide.
-    nearest = np.argsort(np.where((gap := abs(abs(first) - Z)) > 1e-3, gap, np.inf))[:CHECKED]
+    nearest = np.argsort(np.where((gap := abs(abs(first) - Z)) > 0.02, gap, np.inf))[:CHECKED]
     public = [
         misses(tests.fit(row, true.family).estimate(quantity, "calibrated", None), truth) for row in nearest
     ]

@@ -148,6 +148,8 @@ def _bias(context: FamilyContext) -> None:
         if formula is None:
             sheet.say("No closed form is derived for these means, and they are computed by quadrature.")
         else:
+            if formula.parts:
+                sheet.say("Write $A_{rij}$ for each of these means, and $K_{ij}$ for the information.")
             sheet.say("The means follow from {}, and so", sheet.cite("M"))
             parts = {symbol: named(f"bias_{symbol}", str(symbol)) for symbol, _ in formula.parts}
             for symbol, value in formula.parts:

@@ -21,7 +21,8 @@ from lifederive.inference.profile import HIGHER, Aim, Point, Profiles
 
 SIDES = (-1, 1)
 _CLOSE = 1e-5  # To the signed root. The Newton step from there leaves about its square.
-_CLOSE_TO_VALUE = 2e-3  # Of the distance. The step along the slope from there leaves about its square.
+_NOISE = 2e-3  # Of a shift on a flat ridge. A root that three times comes as close cannot be brought closer.
+_CLOSE_TO_VALUE = 0.04  # Of the distance. The last step is by the slope and bend, and leaves 0.01 of a root.
 _NEAR = 0.2  # In standard errors: far enough from the estimate for a shift to keep its digits.
 _MOST_POINTS = 80  # Enough to double the distance out to any bound, and then to bisect.
 _MOST_FAILURES = 6  # Each halves the distance tried.
@@ -85,6 +86,7 @@ class _ToRoot(_Walk):
         self._least = LEAST_ROOT if calibrating else 0.0
         super().__init__(profiles, curve, side, min(max(z, 2 * self._least), 1.0))
         self._z, self._outside, self._shifted = z, math.inf, self.inside
+        self._near, self._needed_slope = 0, 0.0
         label = profiles.target(curve).label
         self.bound: float | Missing = Missing(
             f"the profile likelihood of the {label} could not be followed", NumericalError
@@ -100,7 +102,8 @@ class _ToRoot(_Walk):
         root, (needed, needed_slope) = point.root, self._needed(point)
         closing = point.slope / root - needed_slope if root > 0 else 0.0
         wanted = point.distance + (needed - root) / closing if closing > 0 else math.inf
-        if abs(needed - root) < _CLOSE * min(needed, 1):
+        self._near += self._shifted is point and abs(needed - root) < _NOISE
+        if abs(needed - root) < (_NOISE if self._near > 2 else _CLOSE * min(needed, 1)):
             distance = wanted if wanted < math.inf else point.distance
             self.bound = self.profiles.value(self.curve, self.side, distance)
             self.calibrated = self._shifted is point
@@ -129,13 +132,13 @@ class _ToRoot(_Walk):
 
     def _needed(self, point: Point) -> tuple[float, float]:
         """The plain root at which the shifted one is z, and its slope. An unknown shift is the last known."""
-        before, slope = self._shifted, 0.0
+        before = self._shifted
         if math.isfinite(point.shift):
             self._shifted, moved = point, point.distance - before.distance
-            if math.isfinite(before.shift) and abs(moved) > 1e-5 * point.distance:
-                slope = (before.shift - point.shift) / moved
+            if math.isfinite(before.shift) and abs(moved) > _NOISE * point.distance:
+                self._needed_slope = (before.shift - point.shift) / moved
         needed = self._z - self._shifted.shift if math.isfinite(self._shifted.shift) else self._z
-        return (needed, slope) if needed > self._least else (self._least, 0.0)
+        return (needed, self._needed_slope) if needed > self._least else (self._least, 0.0)
 
     def _plateau(self, point: Point, needed: float) -> Missing | None:
         target, before, left = self.profiles.target(self.curve), self.inside, needed**2 / 2 - point.drop
@@ -178,13 +181,14 @@ class _ToValue(_Walk):
     def __init__(self, profiles: Profiles, curve: int, value: float) -> None:
         offset = float((value - profiles.estimate[curve]) / profiles.stderr[curve])
         self._goal, self.root, self.shift = max(abs(offset), 1e-3), math.nan, math.nan
-        super().__init__(profiles, curve, 1 if offset > 0 else -1, min(self._goal, 2.0))
+        super().__init__(profiles, curve, 1 if offset > 0 else -1, min(self._goal, 3.0))
         self.aim = self.aim if math.isfinite(offset) else None
 
     def next_distance(self, point: Point) -> float | None:
         gap = self._goal - point.distance
         if abs(gap) < _CLOSE_TO_VALUE * self._goal:
-            self.root, self.shift = math.sqrt(2 * max(point.drop + point.slope * gap, 0)), point.shift
+            drop = point.drop + (point.slope + point.bend * gap / 2) * gap
+            self.root, self.shift = math.sqrt(2 * max(drop, 0)), point.shift
             return None
         if gap > 0:
             self.inside = point

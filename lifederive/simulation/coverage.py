@@ -66,8 +66,10 @@ def misses_after_choice(
     """
     aic = np.array([2 * (one.problem.size - one.fits.loglik) for one, _, _ in candidates])
     attained = np.array([one.fits.status == Status.INTERIOR for one, _, _ in candidates])
-    levels = own_confidence(aic - aic.min(axis=0, where=attained, initial=np.inf), confidence)
-    too_high, too_low = np.ones((2, aic.shape[1]), bool)
+    selected = aic.min(axis=0, where=attained, initial=np.inf)
+    levels = own_confidence(aic - np.where(attained.any(axis=0), selected, np.fmin.reduce(aic)), confidence)
+    # A sample that no family fits has no bounds to miss with.
+    too_high, too_low = np.array([(levels > 0).any(axis=0)] * 2)
     for (one, target, truth), level in zip(candidates, levels, strict=True):
         counts, z = level > 0, ndtri((1 + level) / 2)
         # A family matters only where every one before it has missed.

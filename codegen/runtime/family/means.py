@@ -18,6 +18,10 @@ from .peak import find_peak
 
 _STEP, _NEAR, _FAR = 1 / 32, 6, 20
 """Of the rule in t, where w = mode + width * sinh(t), and its two reaches."""
+_BLOCK = 64
+"""Means that are integrated at a time, so that their nodes stay in the cache."""
+_HUGE = 1e150
+"""Beyond this, products in a closed form may overflow."""
 _ROUNDING = 1e-12
 _COARSE_TOLERANCE = 1e-7
 """Between the rule and that of twice its step, which leaves about the square of this."""
@@ -26,7 +30,7 @@ _COARSE_TOLERANCE = 1e-7
 def mean_jet(forms: Forms, eta: Sequence[Array]) -> Jet:
     """The `y` of the mean, with its gradient, at flat arrays `eta`.
 
-    It is inf where the mean diverges or all but does, and nan where it is not settled for another reason.
+    It is inf where the mean diverges, all but diverges or overflows, and nan where it is otherwise unsettled.
     """
     found = np.full((1 + len(eta), len(eta[0])), np.nan)
     if forms.support.is_whole:
@@ -37,7 +41,9 @@ def mean_jet(forms: Forms, eta: Sequence[Array]) -> Jet:
             found[:, [bool(absence(forms, "mean", point)) for point in np.transpose(parameters)]] = np.inf
         # Only a far reach can show that an integral converges.
         for reach in (_NEAR, _FAR) if known else (_FAR,):
-            if (rows := np.isnan(found[0])).any():
+            unsettled = np.flatnonzero(np.isnan(found[0]))
+            for start in range(0, len(unsettled), _BLOCK):
+                rows = unsettled[start : start + _BLOCK]
                 found[:, rows] = _integrated(forms, [each[rows] for each in eta], reach)
     return Jet([(found[0],), tuple(found[1:])])
 
@@ -55,7 +61,8 @@ def _closed(forms: Forms, eta: Sequence[Array], parameters: Sequence[Array]) -> 
     found = np.vstack(
         [forms.support.y(mean.value), gradient / mean.value if forms.support.positive else gradient]
     )
-    return np.where((mean.error <= allowed) & smooth, found, np.nan)
+    settled = (mean.error <= allowed) & smooth & np.isfinite(found).all(axis=0)
+    return np.where(settled, found, np.where(mean.value > _HUGE, np.inf, np.nan))
 
 
 def _integrated(forms: Forms, eta: Sequence[Array], reach: int) -> Array:
@@ -78,4 +85,4 @@ def _integrated(forms: Forms, eta: Sequence[Array], reach: int) -> Array:
     shift, size = (np.log1p(first), 1 + first) if forms.support.positive else (first, 1)
     far_out = abs(deviations[:, abs(nodes) > _FAR / 2]).sum(axis=-1) > _COARSE_TOLERANCE
     found = np.vstack([location + mode[:, 0] + shift, np.divide(gradient, size)])
-    return np.where(settled & np.isfinite(first), found, np.where(far_out, np.inf, np.nan))
+    return np.where(settled & np.isfinite(first), found, np.where(far_out | (first > _HUGE), np.inf, np.nan))
