@@ -33,7 +33,7 @@ lint: $(VENV)/.dev-installed
 
 generate: $(VENV)/.installed
 	$(BIN)/lifederive generate
-	{ grep -v '^|' docs/pairs.md; $(BIN)/lifederive show; } >docs/pairs.new && mv docs/pairs.new docs/pairs.md
+	{ sed '/^| True |/,$$d' docs/pairs.md; $(BIN)/lifederive show; } >docs/pairs.new && mv docs/pairs.new docs/pairs.md
 
 verify: $(VENV)/.installed
 	$(BIN)/lifederive generate --check

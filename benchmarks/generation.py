@@ -17,6 +17,21 @@ MODELS = {
     "a new model (Lomax)": "survival=(1 + x / scale) ** -shape",
     "that model changed (generalised exponential)": "cdf=(1 - exp(-x / scale)) ** shape",
 }
+USE = """
+import lifederive as ld
+
+true = ld.family(mine)(scale=1, shape=5)
+for other in map(ld.family, ld.families()):
+    if other.kernel.support.positive:
+        ld.misspecify(true, other).kl
+"""
+MAKEHAM = """
+from sympy import exp, symbols
+from lifederive.symbolic import Family, x
+
+a, b, c = symbols("a b c", positive=True)
+makeham = Family("makeham", parameters=(a, b, c), hazard=c + a * exp(b * x))
+"""
 PEER = """
 from sympy import *
 x, shape = symbols("x shape", positive=True)
@@ -38,7 +53,14 @@ def main() -> None:
         for label, form in MODELS.items():
             (folder / "model.py").write_text(MODEL.format(form))
             taken = seconds(*command, folder / "mine", "--model", folder / "model.py")
-            print(f"{label}: {taken:.0f} s (target 45)")
+            print(f"{label}, with all its pairs: {taken:.0f} s (target 45)")
+            taken = seconds(*command, folder / "quick", "--model", folder / "model.py", "--no-pairs")
+            print(f"{label}, with no pairs: {taken:.1f} s (target 10)")
+            print(f"{label}, in a session: {seconds('-c', MODEL.format(form) + USE):.1f} s (target 10)")
+        (folder / "makeham.py").write_text(MAKEHAM)
+        seconds(*command, folder / "makeham", "--model", folder / "makeham.py", "--no-pairs")
+        taken = seconds("-m", "lifederive", "verify", "makeham", "weibull", "--models", folder / "makeham")
+        print(f"verify of a three-parameter model against the Weibull: {taken:.0f} s (target 60)")
     try:
         ratio = seconds("-c", PEER, limit=everything) / everything
         print(f"sympy.integrate on E[log X] under the inverse Gaussian: {ratio:.2f} of the catalogue's time")

@@ -69,5 +69,27 @@ FAMILIES: dict[str, FamilyDefinition] = {
             support="real",
             symbols={location: "xi", scale: "delta"},
         ),
+        FamilyDefinition(
+            "generalized_gamma",
+            parameters=(scale, shape, power),
+            density=power
+            * (x / scale) ** (shape * power)
+            * exp(-((x / scale) ** power))
+            / (x * gamma(shape)),
+            symbols={scale: "theta", shape: "k", power: "beta"},
+        ),
+        FamilyDefinition(
+            "gompertz",
+            parameters=(scale, shape),
+            survival=exp(-shape * (exp(x / scale) - 1)),
+            symbols={scale: "theta", shape: "eta"},
+        ),
     )
 }
+
+OPTIONAL = {"generalized_gamma": ("exponential", "weibull", "gamma"), "gompertz": ("exponential", "weibull")}
+"""These are in no default list, and give way to a user's family of the same name.
+
+Each has pair modules with itself and the families listed. Its other pairs are solved numerically.
+"""
+DEFAULTS = tuple(family for name, family in FAMILIES.items() if name not in OPTIONAL)

@@ -14,6 +14,7 @@ from derivations import family as _authored
 from derivations.family import normal_cdf, p, s, x
 from lifederive.audit.formulas import check_formula
 from lifederive.audit.steps import check_step
+from lifederive.authoring import session as _session  # noqa: F401
 from lifederive.authoring.definitions import definition
 from lifederive.authoring.generation import generate
 from lifederive.core.errors import InputError

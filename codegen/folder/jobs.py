@@ -17,7 +17,7 @@ from codegen.modules.common import banner
 from codegen.modules.family import family_source
 from codegen.modules.pair import pair_source, pair_summary
 from codegen.modules.topic import topic_source
-from derivations.catalogue import FAMILIES
+from derivations.catalogue import DEFAULTS, FAMILIES, OPTIONAL
 from derivations.families.derive import derive_family
 from derivations.families.nesting import nesting
 from derivations.families.reading import read
@@ -133,7 +133,8 @@ def _alike(first: FamilyDefinition, second: FamilyDefinition) -> bool:
 
 def _family_job(family: FamilyDefinition, source: str, others: Sequence[FamilyDefinition]) -> Job:
     size = len(family.parameters)
-    smaller = [other for other in others if len(other.parameters) < size and _alike(other, family)]
+    # Only of a limit with one parameter fewer does the direction tell that the best fit is a member of it.
+    smaller = [other for other in others if len(other.parameters) == size - 1 and _alike(other, family)]
     return Job(f"families/{family.name}.py", source, _stored([family, *smaller]))
 
 
@@ -162,27 +163,46 @@ def _copies(with_formulas: bool) -> dict[str, str]:
     return copies
 
 
+def _has_module(true: str, fitted: str) -> bool:
+    both_ways = ((true, fitted), (fitted, true))
+    return true == fitted or all(other in OPTIONAL.get(own, (other,)) for own, other in both_ways)
+
+
 def catalogue_plan() -> Plan:
     families = list(FAMILIES.values())
+    pairs = [
+        (true, fitted) for true in families for fitted in families if _has_module(true.name, fitted.name)
+    ]
     jobs = (
-        *(_family_job(family, _CATALOGUE, families) for family in families),
-        *_pair_jobs([(true, fitted) for true in families for fitted in families], _CATALOGUE),
+        *(_family_job(family, _CATALOGUE, DEFAULTS) for family in families),
+        *_pair_jobs(pairs, _CATALOGUE),
         *_topic_jobs(),
     )
-    return Plan(
-        jobs, _copies(with_formulas=True), {"families": {each.name: to_plain(each) for each in families}}
-    )
+    header = {"optional": list(OPTIONAL), "families": {each.name: to_plain(each) for each in families}}
+    return Plan(jobs, _copies(with_formulas=True), header)
 
 
-def model_plan(own: Sequence[FamilyDefinition], against: Sequence[str], source: Mapping[str, str]) -> Plan:
-    """A user's families, paired among themselves and both ways with the built-in ones in `against`."""
-    built_in = list(FAMILIES.values())
-    rivals = [each for each in built_in if each.name in against and any(_alike(each, mine) for mine in own)]
+def session_job(family: FamilyDefinition) -> Job:
+    """For a family that is defined in no file."""
+    return _family_job(family, "its definition", DEFAULTS)
+
+
+def model_plan(
+    own: Sequence[FamilyDefinition], against: Sequence[str] | None, source: Mapping[str, str]
+) -> Plan:
+    """A user's families, paired among themselves and both ways with the built-in ones in `against`.
+
+    If that is None, there are no pairs at all.
+    """
+    named = set(against or ()) - {family.name for family in own}
+    rivals = [
+        each for each in FAMILIES.values() if each.name in named and any(_alike(each, mine) for mine in own)
+    ]
     name = re.sub(r"[^\w.-]", "_", Path(source["path"]).name, flags=re.ASCII)
-    pairs = [(true, fitted) for true in own for fitted in (*own, *rivals)]
+    pairs = [(true, fitted) for true in own for fitted in (*own, *rivals) if against is not None]
     jobs = (
-        *(_family_job(family, name, [*built_in, *own]) for family in own),
-        *(_family_job(family, _CATALOGUE, built_in) for family in rivals),
+        *(_family_job(family, name, [*DEFAULTS, *own]) for family in own),
+        *(_family_job(family, _CATALOGUE, DEFAULTS) for family in rivals),
         *_pair_jobs([*pairs, *((true, fitted) for true in rivals for fitted in own)], name),
     )
     header = {"source": dict(source), "families": {family.name: to_plain(family) for family in own}}

@@ -25,7 +25,7 @@ from .numbers.cascade import guarded, matrix, require
 from .numbers.jet import Jet, compose, indices, log_of_sum
 from .numbers.number import Real
 from .numbers.roots import falling_root
-from .pair.solution import Pair, Solution
+from .pair.solution import Pair, SimplerPair, Solution
 from .pair.stage import LimitingModel
 
 __all__ = [
@@ -57,6 +57,7 @@ __all__ = [
     "Real",
     "Sampler",
     "Shifted",
+    "SimplerPair",
     "Solution",
     "Sums",
     "Support",

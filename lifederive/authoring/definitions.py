@@ -6,18 +6,28 @@ from derivations.family import FamilyDefinition
 from derivations.serial import from_plain
 from lifederive.core.errors import InputError
 from lifederive.models import catalogue
+from lifederive.models.distribution import FamilyLike, family
+
+_ORIGINS: dict[FamilyDefinition, catalogue.Entry] = {}
 
 
-def definition(name: str) -> FamilyDefinition:
+def definition(name: FamilyLike) -> FamilyDefinition:
     """As its folder records it, so that a user's model file need not be run again."""
-    return _read(catalogue.find(name))
+    return definition_of(family(name).entry)
+
+
+def entry_of(read: FamilyDefinition) -> catalogue.Entry | None:
+    """The generated family from which a definition was read, if it was."""
+    return _ORIGINS.get(read)
 
 
 @cache
-def _read(entry: catalogue.Entry) -> FamilyDefinition:
+def definition_of(entry: catalogue.Entry) -> FamilyDefinition:
     try:
-        return from_plain(entry.name, entry.folder.manifest["families"][entry.name])
+        read = from_plain(entry.name, entry.folder.manifest["families"][entry.name])
     except (KeyError, TypeError, ValueError, IndexError):
         raise InputError(
             f"the definition of {entry.name} in {entry.folder.path} is damaged; generate it again"
         ) from None
+    _ORIGINS[read] = entry
+    return read

@@ -273,7 +273,7 @@ def _family_expression(derived: FamilyDerivation, name: str) -> sp.Basic | None:
 
 
 def _symbolic(family: str | FamilyDefinition | distribution.NumericFamily) -> FamilyDefinition:
-    return family if isinstance(family, FamilyDefinition) else definition(distribution.family(family).name)
+    return family if isinstance(family, FamilyDefinition) else definition(family)
 
 
 @one_thread_at_a_time()

@@ -9,7 +9,7 @@ from joblib import cpu_count
 
 from codegen.folder import tree
 from codegen.folder.jobs import Plan, catalogue_plan, model_plan
-from derivations.catalogue import FAMILIES
+from derivations.catalogue import DEFAULTS, FAMILIES
 from derivations.families.standard import standardise
 from derivations.family import ModelError
 from lifederive import _generated
@@ -67,22 +67,26 @@ def generate(
     check: bool = False,
     workers: int | None = None,
     progress: bool = False,
+    pairs: bool = True,
 ) -> Generation:
     """Derives and emits the families in the file `model` into the folder `out`, or else the built-in ones.
 
     Only what a change has touched is derived again, and also the families in `redo` with the pairs
-    among them. `against` narrows the built-in families that a model is paired with. `check` derives
-    everything afresh and writes nothing. The folder stays as it was if anything fails.
+    among them. `against` narrows the built-in families that a model is paired with. Without `pairs` it has
+    no pair modules, and each pair is solved numerically. `check` derives everything afresh and writes
+    nothing. The folder stays as it was if anything fails.
     """
     if model is not None and out is None:
         raise InputError("a model file needs a folder to be generated into: add --out DIR")
     if model is None and against is not None:
         raise InputError("--against narrows the pairs of a model file: add --model FILE.py")
+    if not pairs and (model is None or against is not None):
+        raise InputError("--no-pairs needs --model FILE.py, and cannot go with --against")
     workers = min(cpu_count(), 8) if workers is None else arguments.whole("workers", workers)
     folder = _generated.FOLDER if out is None else Path(out)
     try:
         _check_folder(folder, None if model is None else Path(model))
-        plan = catalogue_plan() if model is None else _plan_of(Path(model), folder, against)
+        plan = catalogue_plan() if model is None else _plan_of(Path(model), folder, against, pairs)
         names = tuple(plan.header["families"])
         forced = [closest_name(name, [*names, *FAMILIES]) for name in _listed(redo)]
         made = {} if check else tree.reusable(plan, folder, forced)
@@ -111,9 +115,11 @@ def _listed(names: Sequence[str]) -> list[str]:
     return [name.strip() for item in one_or_many(names, any_order=True) for name in item.split(",")]
 
 
-def _plan_of(model: Path, folder: Path, against: Sequence[str] | None) -> Plan:
+def _plan_of(model: Path, folder: Path, against: Sequence[str] | None, pairs: bool) -> Plan:
     paired = (
-        list(FAMILIES) if against is None else [closest_name(name, FAMILIES) for name in _listed(against)]
+        [each.name for each in DEFAULTS]
+        if against is None
+        else [closest_name(name, FAMILIES) for name in _listed(against)]
     )
     families = read_families(model)
     for family in families:
@@ -129,7 +135,9 @@ def _plan_of(model: Path, folder: Path, against: Sequence[str] | None) -> Plan:
     except ValueError:
         # On Windows, two drives have no relative path.
         path = model.resolve()
-    return model_plan(families, paired, {"path": path.as_posix(), "digest": file_digest(model)})
+    return model_plan(
+        families, paired if pairs else None, {"path": path.as_posix(), "digest": file_digest(model)}
+    )
 
 
 def _check_folder(folder: Path, model: Path | None) -> None:

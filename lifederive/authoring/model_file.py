@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import redirect_stdout
 from pathlib import Path
 
-from derivations.catalogue import FAMILIES
+from derivations.catalogue import DEFAULTS, FAMILIES
 from derivations.family import FamilyDefinition, ModelError
 from lifederive.core.errors import InputError
 from lifederive.models.catalogue import spelling_key
@@ -30,7 +30,7 @@ def read_families(path: Path) -> list[FamilyDefinition]:
         raise InputError(
             f'{path} defines no family; assign one: mine = Family("mine", parameters=..., density=...)'
         )
-    taken = {spelling_key(name): f"the built-in family {name}" for name in FAMILIES}
+    taken = {spelling_key(each.name): f"the built-in family {each.name}" for each in DEFAULTS}
     for family in families:
         if clash := taken.get(spelling_key(family.name)):
             raise InputError(f"{path}: the name {family.name} clashes with {clash}; choose another")

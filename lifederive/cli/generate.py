@@ -27,6 +27,10 @@ def generate(
             metavar="FAMILY", help="Pair only with these built-in families; repeat it or use commas."
         ),
     ] = None,
+    no_pairs: Annotated[
+        bool,
+        typer.Option("--no-pairs", help="Write no pair modules: quick, and pairs are solved numerically."),
+    ] = False,
     check: Annotated[
         bool, typer.Option("--check", help="Derive afresh, write nothing, and exit 1 on a difference.")
     ] = False,
@@ -42,7 +46,14 @@ def generate(
         # `--against weibull gamma` is the natural way to type a list.
         against, redo = [*against, *redo], None
     result = generation.generate(
-        model, out, against=against or None, redo=redo or (), check=check, workers=workers, progress=True
+        model,
+        out,
+        against=against or None,
+        redo=redo or (),
+        check=check,
+        workers=workers,
+        progress=True,
+        pairs=not no_pairs,
     )
     emit(result, as_json)
     if check and not result.up_to_date:

@@ -20,7 +20,7 @@ from lifederive.inference.irregular import Regularity
 from lifederive.inference.model import LifeModel
 from lifederive.inference.no_failures import has_only_a_bound, least_location, one_sided
 from lifederive.inference.optimiser import Maximum
-from lifederive.models.distribution import Distribution, NumericFamily
+from lifederive.models.distribution import Distribution, FamilyLike
 from lifederive.models.distribution import family as find_family
 
 
@@ -90,9 +90,7 @@ def comparable(found: Fit) -> Fit:
     return found
 
 
-def fit(
-    data: Any, family: str | NumericFamily, *, covariance: str = "observed", confidence: float = 0.95
-) -> Fit:
+def fit(data: Any, family: FamilyLike, *, covariance: str = "observed", confidence: float = 0.95) -> Fit:
     """Fits `family` to life data by maximum likelihood. A stress in the data is ignored.
 
     Standard errors come from the "observed" or "expected" information, or from the "sandwich", which

@@ -3,10 +3,10 @@
 import difflib
 import os
 from collections.abc import Collection
-from functools import cache
-from importlib import import_module
+from functools import cache, singledispatch
 from pathlib import Path
 from types import ModuleType
+from typing import Protocol, runtime_checkable
 
 from lifederive import _generated
 from lifederive.core.arguments import normalise
@@ -18,6 +18,16 @@ from lifederive.models.folders import Entry, Folder, read_folder, refuse_stale
 _user_entries: dict[str, Entry] = {}
 
 
+@runtime_checkable
+class Definition(Protocol):
+    """A `lifederive.symbolic.Family`, for the modules that do without SymPy."""
+
+    name: str
+
+    @property
+    def definition(self) -> tuple[str, object]: ...
+
+
 @cache
 def built_in_entries() -> dict[str, Entry]:
     ours = read_folder(_generated.FOLDER, built_in=True)
@@ -25,12 +35,32 @@ def built_in_entries() -> dict[str, Entry]:
 
 
 def _entries() -> dict[str, Entry]:
-    return built_in_entries() | _user_entries
+    if not _user_entries:
+        return built_in_entries()
+    theirs = set(map(spelling_key, _user_entries))
+    ours = {name: entry for name, entry in built_in_entries().items() if spelling_key(name) not in theirs}
+    return ours | _user_entries
+
+
+def _is_optional(entry: Entry) -> bool:
+    """Such a family is in no default list, and gives way to a user's of the same name."""
+    return entry.folder.built_in and entry.name in entry.folder.manifest.get("optional", ())
 
 
 def families() -> tuple[str, ...]:
-    """Names of the built-in families, and of those that `load_models` added."""
+    """Names of the built-in families, and of those that were loaded or defined since."""
     return tuple(_entries())
+
+
+def default_families() -> tuple[str, ...]:
+    """Those from which an analysis chooses, unless it is told which."""
+    return tuple(name for name, entry in _entries().items() if not _is_optional(entry))
+
+
+@cache
+def reserved_names() -> frozenset[str]:
+    """Those that always stand for a built-in family."""
+    return frozenset(name for name, entry in built_in_entries().items() if not _is_optional(entry))
 
 
 def spelling_key(name: str) -> str:
@@ -48,8 +78,11 @@ def closest_name(name: str, known: Collection[str], advice: str = "") -> str:
     raise InputError(f"unknown family {name!r}; {hint} families are {', '.join(known)}{advice}")
 
 
-def find(name: str) -> AnyEntry:
-    """A generated family, or one that the name composes of those."""
+@singledispatch
+def find(name: str | Definition) -> AnyEntry:
+    """A generated family, or one that the name composes of those. `authoring` adds definitions."""
+    if not isinstance(name, str):
+        return find_generated(name)  # type: ignore[arg-type]
     if not names.is_composed(name):
         return find_generated(name)
     entry = _resolved(names.parse(name))
@@ -75,15 +108,31 @@ def load_models(folder: str | os.PathLike[str]) -> tuple[str, ...]:
     """Makes the families in a folder written by `generate --model` work by name, and returns their names."""
     opened = read_folder(Path(folder))
     refuse_stale(opened)
-    taken = {spelling_key(name): entry for name, entry in _entries().items()}
     for name in opened.families:
-        other = taken.get(spelling_key(name))
-        if other is not None and other.folder.path != opened.path:
+        other = _namesake(name)
+        if other and other.folder.path != opened.path and not (_is_optional(other) or other.folder.texts):
             raise InputError(f"the family {name} in {folder} clashes with the one in {other.folder.path}")
     for name in [name for name, entry in _user_entries.items() if entry.folder.path == opened.path]:
         del _user_entries[name]
-    _user_entries.update({name: Entry(name, opened) for name in opened.families})
+    for name in opened.families:
+        register(Entry(name, opened))
     return opened.families
+
+
+def _namesake(name: str) -> Entry | None:
+    return next((entry for own, entry in _entries().items() if spelling_key(own) == spelling_key(name)), None)
+
+
+def register(entry: Entry) -> None:
+    """Its name now stands for it. What was made with a family that had the name keeps that family."""
+    if other := _namesake(entry.name):
+        _user_entries.pop(other.name, None)
+    _user_entries[entry.name] = entry
+
+
+def as_meant_by(folder: Folder, name: str) -> Entry:
+    """A folder's modules mention only its own families and built-in ones."""
+    return Entry(name, folder) if name in folder.families else built_in_entries()[name]
 
 
 def has_pair(true: AnyEntry, fitted: AnyEntry) -> bool:
@@ -97,18 +146,19 @@ def pair_folder(true: AnyEntry, fitted: AnyEntry) -> Folder | None:
     if true.folder != fitted.folder and not (true.folder.built_in or fitted.folder.built_in):
         return None
     folder = fitted.folder if true.folder.built_in else true.folder
-    return folder if f"{true.name}__{fitted.name}" in folder.pairs else None
+    meant = all(each.folder == folder or each.name not in folder.families for each in (true, fitted))
+    return folder if meant and f"{true.name}__{fitted.name}" in folder.pairs else None
 
 
 def pair_module(true: AnyEntry, fitted: AnyEntry) -> ModuleType:
     folder = pair_folder(true, fitted)
     if folder is not None:
-        return import_module(f"{folder.package()}.pairs.{true.name}__{fitted.name}")
+        return folder.module(f"pairs.{true.name}__{fitted.name}")
     if true.module().KERNEL.support.positive != fitted.module().KERNEL.support.positive:
         raise unpaired(true.name, fitted.name)
     raise InputError(
         f"{true.name} and {fitted.name} were not generated as a pair; run `lifederive generate --model` "
-        "without --against, on one file that holds your families"
+        "without --against or --no-pairs, on one file that holds your families"
     )
 
 

@@ -15,7 +15,6 @@ from lifederive.core.results import Block, Result
 from lifederive.core.types import Array
 from lifederive.data.observing.from_data import chosen_scheme
 from lifederive.models import catalogue
-from lifederive.models.folders import Entry
 from lifederive.models.hazard.shape import HazardShape, hazard_shape
 
 _ENTRIES: dict[Kernel, catalogue.AnyEntry] = {}
@@ -61,15 +60,21 @@ def family_of(kernel: Kernel) -> NumericFamily | None:
     return NumericFamily(_ENTRIES[kernel]) if kernel in _ENTRIES else None
 
 
-def family(name: str | NumericFamily) -> NumericFamily:
-    """The family of this name; spellings such as `Inverse-Gaussian` are accepted."""
+FamilyLike = str | NumericFamily | catalogue.Definition
+
+
+def family(name: FamilyLike) -> NumericFamily:
+    """The family of this name; spellings such as `Inverse-Gaussian` are accepted.
+
+    A `lifederive.symbolic.Family` is derived on the spot, and from then on also works by its name.
+    """
     if isinstance(name, NumericFamily):
         return name
     if isinstance(name, str) and name in _built_in:
         return _built_in[name]
     found = NumericFamily(catalogue.find(name))
-    # A user's folder may be loaded again, and so its families are looked up each time.
-    lasting = isinstance(found.entry, Entry) and found.entry.folder.built_in
+    # Any other name may come to stand for another family, and so is looked up each time.
+    lasting = found.name in catalogue.reserved_names()
     return _built_in.setdefault(found.name, found) if lasting else found
 
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
@@ -27,6 +28,8 @@ class Folder:
     pairs: frozenset[str]
     digest: str
     manifest: dict[str, Any] = field(compare=False, repr=False)
+    texts: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
+    """For a folder that is only in memory, the source of each module. It travels with a pickle."""
 
     @property
     def format(self) -> int:
@@ -39,12 +42,22 @@ class Folder:
         name = f"_lifederive_models_{self.digest}"
         if name not in sys.modules:
             package = ModuleType(name)
-            package.__path__ = [str(self.path)]
+            package.__path__ = [] if self.texts else [str(self.path)]
             # Families from different folders must share one runtime, or their numbers could not be mixed.
             modules = format_1.runtime_modules() if self.format == 1 else {"runtime": runtime}
             sys.modules.update({f"{name}.{key}": module for key, module in modules.items()})
             sys.modules[name] = package
         return name
+
+    def module(self, name: str) -> ModuleType:
+        """By a name such as "families.weibull"."""
+        whole = f"{self.package()}.{name}"
+        if self.texts and whole not in sys.modules:
+            module = ModuleType(whole)
+            module.__package__ = whole.rpartition(".")[0]
+            exec(compile(self.texts[name], f"<{name}>", "exec"), vars(module))
+            sys.modules[whole] = module
+        return import_module(whole)
 
 
 @dataclass(frozen=True)
@@ -55,7 +68,7 @@ class Entry:
     folder: Folder
 
     def module(self) -> ModuleType:
-        return import_module(f"{self.folder.package()}.families.{self.name}")
+        return self.folder.module(f"families.{self.name}")
 
 
 def read_folder(path: Path, built_in: bool = False) -> Folder:
@@ -76,6 +89,14 @@ def read_folder(path: Path, built_in: bool = False) -> Folder:
     resolved = path.resolve()
     digest = hashlib.sha256(os.fsencode(resolved) + text).hexdigest()[:16]
     return Folder(resolved, built_in, families, pairs, digest, manifest)
+
+
+def in_memory(name: str, definition: dict[str, Any], text: str) -> Entry:
+    """A family whose module has this `text`, and is in no file."""
+    manifest = {"format": FORMAT, "families": {name: definition}, "files": {}}
+    digest = hashlib.sha256(json.dumps([manifest, text]).encode()).hexdigest()[:16]
+    texts = {f"families.{name}": text}
+    return Entry(name, Folder(Path("this session"), False, (name,), frozenset(), digest, manifest, texts))
 
 
 def refuse_newer_format(path: Path, manifest: dict[str, Any]) -> None:

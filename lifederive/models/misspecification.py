@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from lifederive._generated.runtime import TOLERANCE, LimitingModel, Pair, Solution
+from lifederive._generated.runtime import TOLERANCE, LimitingModel, Pair, SimplerPair, Solution
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.linalg import inverse_root
@@ -20,8 +20,16 @@ from lifederive.data.observing.from_data import chosen_scheme
 from lifederive.data.observing.scheme import Scheme
 from lifederive.data.reading import as_life_data
 from lifederive.models import catalogue
-from lifederive.models.distribution import Distribution, NumericFamily, family, require_single
-from lifederive.models.simpler import edge_in_words, nesting
+from lifederive.models.composed.entries import Composed
+from lifederive.models.distribution import (
+    Distribution,
+    FamilyLike,
+    NumericFamily,
+    family,
+    family_of,
+    require_single,
+)
+from lifederive.models.simpler import edge_in_words, nesting, simpler_families
 
 ROUGH = 1e-6
 """A tolerance that is ample for a fitted truth, and at which doubles nearly always suffice."""
@@ -33,9 +41,17 @@ def pair_of(true: NumericFamily, fitted: NumericFamily) -> Pair:
     if true.kernel.support.positive != fitted.kernel.support.positive:
         raise catalogue.unpaired(true.name, fitted.name)
     if catalogue.has_pair(true.entry, fitted.entry):
-        return catalogue.pair_module(true.entry, fitted.entry).PAIR
-    pair = Pair.of_kernels(true.kernel, fitted.kernel)
-    return replace(pair, nesting=nesting(true, fitted), edge=edge_in_words(true, fitted))
+        pair = catalogue.pair_module(true.entry, fitted.entry).PAIR
+    else:
+        pair = Pair.of_kernels(true.kernel, fitted.kernel)
+    if isinstance(true.entry, Composed) or isinstance(fitted.entry, Composed):
+        pair = replace(pair, nesting=nesting(true, fitted), edge=edge_in_words(true, fitted))
+
+    def simpler() -> list[SimplerPair]:
+        others = simpler_families(fitted)
+        return [SimplerPair(pair_of(true, each.family), each.is_known, each.words) for each in others]
+
+    return replace(pair, simpler=simpler)
 
 
 @result_class
@@ -160,7 +176,7 @@ class Misspecification(Result):
 
     def nesting(self) -> str | None:
         """How the whole true family is known to lie in the fitted one; see `simpler.nesting`."""
-        return pair_of(self.true.numeric_family, self.fitted_family).nesting
+        return nesting(self.true.numeric_family, self.fitted_family)
 
     @property
     def indistinguishable(self) -> bool:
@@ -183,7 +199,7 @@ class Misspecification(Result):
 
     @property
     def boundary(self) -> str | None:
-        """None, or in words the limit at which the best fit lies."""
+        """None, or in words the limit or the constraint at which the best fit lies."""
         return self._solution.boundary
 
     def signal_to_noise(self) -> float:
@@ -245,6 +261,14 @@ class Misspecification(Result):
         """Bias, variance, MSE and interval coverage of the estimated mean."""
         return self._error(Distribution.mean, lambda d: d._call("mean_gradient"), n, confidence)
 
+    @cached_property
+    def _limiting_fit(self) -> "Misspecification | None":
+        """The theory of the family at a limit that is followed."""
+        named = self._solution.named_limit if self.follows_limits and not self.nested else None
+        if named is None or (simpler := family_of(named.family)) is None:
+            return None
+        return type(self)(self.true, simpler, self.censoring, self._tolerance, self._slopes)
+
     @property
     def _limit(self) -> LimitingModel | None:
         return self._solution.limiting_model if self.follows_limits else None
@@ -272,6 +296,8 @@ class Misspecification(Result):
         n: int,
         confidence: float,
     ) -> EstimateError:
+        if self._limiting_fit is not None:
+            return self._limiting_fit._error(value, gradient, n, confidence)
         n = arguments.whole("n", n)
         z = -ndtri((1 - arguments.probability("confidence", confidence)) / 2)
         limit, (wrong, *earlier) = self._limit, self._wrong_fits
@@ -332,7 +358,7 @@ class Misspecification(Result):
 
 def misspecify(
     true: Distribution,
-    fitted: str | NumericFamily,
+    fitted: FamilyLike,
     censor_time: float | None = None,
     *,
     censoring: Any = None,

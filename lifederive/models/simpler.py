@@ -6,15 +6,21 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
-from lifederive.core.errors import InputError
+import numpy as np
+
+from lifederive._generated.runtime import Kernel, Pair, SimplerPair
+from lifederive.core.errors import InputError, NumericalError
 from lifederive.models import catalogue
 from lifederive.models.composed.entries import FIXED, AnyEntry, Composed, composed, with_values
 from lifederive.models.distribution import NumericFamily
+from lifederive.models.folders import Entry
 
 SINGULAR = "singular"
 """Nested where parameters are not identified or an end moves, so that no chi-squared law holds."""
 
 _MOST = 24
+_SPREADS, _OFF_THE_GRID = (0.9, 0.4), 0.13
+_ROUGH = 1e-6
 _WORDS = {
     "shifted": "threshold -> 0",
     "cure": "fraction -> 1",
@@ -59,8 +65,14 @@ def edge_in_words(inner: NumericFamily, outer: NumericFamily) -> str | None:
 def _nesting(inner: AnyEntry, outer: AnyEntry) -> str | None:
     if inner == outer:
         return "interior"
-    if catalogue.has_pair(inner, outer):
-        return catalogue.pair_module(inner, outer).NESTING
+    if isinstance(inner, Entry) and isinstance(outer, Entry):
+        small, large = inner.module().KERNEL, outer.module().KERNEL
+        if not catalogue.has_pair(inner, outer):
+            return _matched(small, large)
+        derived = catalogue.pair_module(inner, outer).NESTING
+        # The derivation leaves out ends and ranges, and follows no curved limit.
+        is_plain = small.support.is_whole and large.support.is_whole and len(large.parameters) < 3
+        return derived if derived or is_plain or outer.folder.built_in else _matched(small, large)
     if any(_nesting(inner, simpler) for simpler, _ in _reductions(outer) if isinstance(outer, Composed)):
         return SINGULAR
     if not isinstance(inner, Composed):
@@ -78,6 +90,37 @@ def _nesting(inner: AnyEntry, outer: AnyEntry) -> str | None:
     if None in kinds:
         return None
     return "interior" if kinds == {"interior"} and not outer.module().KERNEL.support.ends else SINGULAR
+
+
+@np.errstate(all="ignore")
+def _matched(inner: Kernel, outer: Kernel) -> str | None:
+    """By fitting the larger family to a few members of the smaller, with either sign of its shapes."""
+    spare = len(outer.parameters) - len(inner.parameters)
+    if spare < 0 or inner.support.positive != outer.support.positive:
+        return None
+    itself = [SimplerPair(Pair.of_kernels(inner, inner))] * (spare > 0)
+    pair = replace(Pair.of_kernels(inner, outer), simpler=lambda: itself)
+    members = [inner.starts(0.2, spread)[0] + _OFF_THE_GRID for spread in _SPREADS]
+    if any(signed := [False] * inner.has_scale + [not own.is_bounded for own in inner.shape_ranges]):
+        members.append(np.where(signed, -np.sign(members[0]) * _OFF_THE_GRID, members[0]))
+    at_edge = set()
+    for eta in members:
+        # Censoring lets a share that never fails take part.
+        stop = inner.support.x(inner.quantile(-0.9 * np.expm1(inner.log_never(*eta)), *eta))
+        try:
+            solution = pair.solve(
+                *inner.from_working(*eta),
+                censor_time=stop if inner.support.log_never else None,
+                tolerance=_ROUGH,
+            )
+            if not solution.nested:
+                return None
+            at_edge.add(solution.boundary is not None)
+        except (InputError, NumericalError):
+            return None
+    if outer.support.ends or outer.support.breaks or (True in at_edge and (spare > 1 or False in at_edge)):
+        return SINGULAR
+    return "edge" if True in at_edge else "interior"
 
 
 def _unfixed(entry: AnyEntry) -> tuple[object, dict[str, float]]:
@@ -110,8 +153,7 @@ def _reductions(entry: AnyEntry) -> tuple[tuple[AnyEntry, str | None], ...]:
 def _one_step(entry: AnyEntry) -> Iterator[tuple[AnyEntry, str | None]]:
     if not isinstance(entry, Composed):
         for name, _ in entry.module().KERNEL.limits:
-            with suppress(InputError):
-                yield catalogue.find(name), None
+            yield catalogue.as_meant_by(entry.folder, name), None
         return
     if entry.rule == FIXED:
         for simpler, words in _one_step(entry.parts[0]):

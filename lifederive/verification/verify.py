@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
-from lifederive.models.catalogue import load_models
+from lifederive.models.catalogue import Definition, load_models
+from lifederive.models.distribution import family
 from lifederive.verification.findings import Verification, worst_by_quantity
 
 
 def verify(
-    names: str | Sequence[str] = (),
+    names: str | Definition | Sequence[str | Definition] = (),
     *,
     models: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] = (),
     thorough: bool = False,
@@ -27,7 +28,9 @@ def verify(
     """
     from lifederive.verification.checks.run import check_all, select, select_exported
 
-    names = arguments.one_or_many(names)
+    names = [
+        family(each).name if isinstance(each, Definition) else each for each in arguments.one_or_many(names)
+    ]
     if not all(isinstance(name, str) for name in names):
         raise InputError(f"names must be the names of families or topics, not {names!r}")
     seed, workers = arguments.seed(seed), arguments.whole("workers", workers)

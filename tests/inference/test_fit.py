@@ -7,9 +7,10 @@ import pytest
 from scipy import optimize, stats
 
 import lifederive as ld
+from lifederive.models.catalogue import default_families
 
 GBS = "generalized_birnbaum_saunders"
-POSITIVE = [name for name in ld.families() if ld.family(name).kernel.support.positive]
+POSITIVE = [name for name in default_families() if ld.family(name).kernel.support.positive]
 MIXED = {
     "lower": np.array([np.nan, 2, 3, 4.5, 6, 7, 9, 12, 14, 5]),
     "upper": np.array([3, 2, 5, 4.5, 6, np.nan, 9, 16, 14, 5]),
@@ -76,7 +77,7 @@ def test_generalised_birnbaum_saunders_finds_the_global_maximum(name, scale, sha
     assert fit.loglik == pytest.approx(loglik, abs=1e-9)
 
 
-@pytest.mark.parametrize("family", ld.families())
+@pytest.mark.parametrize("family", default_families())
 @pytest.mark.parametrize("unit", [1e-300, 1e-12, 1e12, 1e300])
 def test_a_fit_does_not_depend_on_the_unit(family, unit):
     plain, scaled = ld.fit(mixed(), family), ld.fit(mixed(unit), family)

@@ -186,8 +186,7 @@ def test_composed_families_need_no_generated_pair():
         theory(cured, "exponential").pcs(10)
     skewed = ld.family("lognormal")(mu=2, sigma=0.5)
     assert 2 < theory(skewed, "shifted(weibull)", entry=3, censor_time=14).pseudo_true["threshold"] < 3
-    with pytest.raises(ld.NumericalError, match="support"):
-        theory(skewed, "shifted(weibull)").pcs(10)
+    assert theory(skewed, "shifted(weibull)").boundary == "weibull limit: threshold -> 0"
 
 
 @pytest.mark.parametrize(

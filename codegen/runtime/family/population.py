@@ -89,20 +89,23 @@ class Population:
         """The greatest w at which a failure's time is seen."""
         return float(self.edges(np.float64)[self.kinds.layout.panels[1]].max(initial=-np.inf))
 
-    @cached_property
-    def measure(self) -> Measure:
-        """Over the stretches in which a failure's time is seen."""
-        if (
-            self.kinds.open_tails[1]
-            and (never := self.forms.support.never(self.shapes(np.float64))) > -np.inf
-        ):
+    def require_an_end(self) -> None:
+        never = self.forms.support.never(self.shapes(np.float64))
+        if self.kinds.open_tails[1] and never > -np.inf:
             raise DoesNotExist(
                 f"a share of {np.exp(never):.4g} of {self.forms.name} never fails, so a test that waits for "
                 "every failure never ends; give each unit a censoring time"
             )
-        return Measure(
-            self.forms, lambda kind: (self.shapes(kind), self.edges(kind)), self.kinds.layout.panels
-        )
+
+    @cached_property
+    def measure(self) -> Measure:
+        """Over the stretches in which a failure's time is seen."""
+        return self.measure_cut_at(None)
+
+    def measure_cut_at(self, points: Callable[[Kind], Sequence[Real]] | None) -> Measure:
+        self.require_an_end()
+        panels = self.kinds.layout.panels
+        return Measure(self.forms, lambda kind: (self.shapes(kind), self.edges(kind)), panels, points)
 
     @cached_property
     def intervals(self) -> Intervals:

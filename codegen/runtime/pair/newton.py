@@ -1,19 +1,20 @@
 """Newton's method for an expected log-likelihood, whose supremum may lie at a limit."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
 
 from ..family.forms import Forms
-from ..numbers.jet import Jet
-from ..numbers.linear import ascent, dot
+from ..numbers.jet import Jet, compose, indices
+from ..numbers.linear import Matrix, ascent, dot, inverse
 from ..numbers.number import Array, Real, plain
+from .cover import Face
 
 Objective = Callable[[Sequence[Real]], Jet]
 
-_MOST_ITERATIONS = 100
+MOST_ITERATIONS = 100
 _MOST_SHORTENINGS = 25
 _LONGEST_STEP = 2.0
 _MOST_LENGTHENING = 1e3
@@ -27,8 +28,10 @@ _DOUBLE_TOLERANCES, _WIDE_TOLERANCES = (1e-7, 1e-11), (1e-12, 1e-24)
 """The last step at a maximum, and the last gain towards a limit."""
 _SUFFICIENT_GAIN = 1e-14
 """Where a density cancels on the way to its limit, rounding ends the iteration. This gain is then enough."""
-_MOVING = 0.05
-"""A parameter that changes by less than this for each unit along a direction stays finite at its limit."""
+_NO_GAIN, _BESIDE_A_RIDGE = 1e-28, 1e-8
+_DAMPINGS = 10.0 ** np.arange(-10, 4)
+_DAMPED_FROM = 3
+"""With so many shapes, saddles and ridges are the rule, and reversing a curvature gives a poor step."""
 
 
 class End(Enum):
@@ -48,25 +51,92 @@ class Iterate:
     step: Array
     gain: float
     """About what is left to be gained."""
+    flatness: float = 0.0
+    """At a maximum, the least share of a coordinate's curvature that the others cannot make up for."""
+    face: Face = ()
+    paths: Sequence[Sequence[Sequence[Real]]] = ()
+    """After a failure, conditional maxima along the ridge beyond it."""
+
+    @property
+    def is_unfinished(self) -> bool:
+        """Whether `gain` is still to be had: towards a limit, or by a ridge, where steps shrink slowly."""
+        return self.end is End.LIMIT or (self.flatness < _BESIDE_A_RIDGE and self.gain > _WIDE_TOLERANCES[1])
 
     @property
     def is_limit(self) -> bool:
-        return self.end is End.LIMIT
+        return self.end is End.LIMIT or any(each.limit for each in self.face)
 
 
-def maximise(forms: Forms, objective: Objective, eta: list[Real], wide: bool) -> Iterate:
+def holding(found: Jet, held: Collection[int]) -> Jet:
+    """With no slope and a curvature of its own, a coordinate stays where it is."""
+    if not held:
+        return found
+    zero = found.value * 0.0
+    gradient = [zero if i in held else slope for i, slope in enumerate(found.gradient)]
+    hessian = [
+        zero - (i == j) if i in held or j in held else found.derivative(i, j)
+        for i, j in indices(found.size, 2)
+    ]
+    return Jet([(found.value,), gradient, hessian])
+
+
+def _flatness(hessian: Matrix) -> float:
+    inverted = inverse(hessian, pivot=False)
+    return min(float(plain(1 / (row[i] * inverted[i][i]))) for i, row in enumerate(hessian))
+
+
+def _damped(current: Jet) -> list[Real]:
+    """Levenberg's step, with ten times the least damping that makes the Hessian definite."""
+    sizes = [abs(plain(row[i])) for i, row in enumerate(current.hessian)]
+    enough = False
+    for damping in _DAMPINGS:
+        hessian = current.hessian
+        for i, size in enumerate(sizes):
+            hessian[i][i] = hessian[i][i] - damping * max(size, 1e-3 * min(max(sizes), 1))
+        step, concave = ascent(current.gradient, hessian)
+        if enough:
+            break
+        enough = concave
+    return step
+
+
+def maximise(
+    forms: Forms, objective: Objective, eta: list[Real], wide: bool, most: int = MOST_ITERATIONS
+) -> Iterate:
+    """A shape with no bound is searched by its asinh, for it may have to grow as far as a positive one."""
+    signed = [i for i, own in enumerate(forms.shape_ranges, forms.has_scale) if not own.is_bounded]
+    if not signed:
+        return _newton(forms, objective, eta, wide, most)
+
+    def restored(point: Sequence[Real]) -> list[Real]:
+        return [np.sinh(value) if i in signed else value for i, value in enumerate(point)]
+
+    def stretched(point: Sequence[Real]) -> Jet:
+        actual, inner = restored(point), [Jet.variable(0, i, len(eta), 2) for i in range(len(eta))]
+        for i in signed:
+            inner[i] = compose(Jet([(0,), (np.cosh(point[i]),), (actual[i],)]), [inner[i]])
+        return compose(objective(actual), inner)
+
+    start = [np.arcsinh(value) if i in signed else value for i, value in enumerate(eta)]
+    found = _newton(forms, stretched, start, wide, most)
+    return replace(found, eta=restored(found.eta))
+
+
+def _newton(forms: Forms, objective: Objective, eta: list[Real], wide: bool, most: int) -> Iterate:
     last_step, last_gain = _WIDE_TOLERANCES if wide else _DOUBLE_TOLERANCES
     shapes = slice(forms.has_scale, len(forms.parameters))
     current, previous, near_limit = objective(eta), np.inf, None
-    for _ in range(_MOST_ITERATIONS):
+    for _ in range(most):
         step, concave = ascent(current.gradient, current.hessian)
+        if not concave and len(forms.shapes) >= _DAMPED_FROM:
+            step = _damped(current)
         rough = np.array([plain(part) for part in step], dtype=float)
         gain, longest = (
             float(plain(dot(current.gradient, step))),
             abs(rough[shapes]).max(initial=0),
         )
         size = max(longest, np.sqrt(abs(gain)))
-        if not np.isfinite(rough).all():
+        if not np.isfinite(rough).all() or (gain < _NO_GAIN and not concave):
             break
         if concave and longest > _LONG_STEP and gain < max(last_gain, _SUFFICIENT_GAIN):
             limit = Iterate(End.LIMIT, eta, plain(current.value), rough, gain)
@@ -76,7 +146,9 @@ def maximise(forms: Forms, objective: Objective, eta: list[Real], wide: bool) ->
         if concave and size < _QUADRATIC_STEP:
             eta = _moved(eta, step, 1.0)
             if size < last_step or size > previous / 2:
-                return Iterate(End.MAXIMUM, eta, plain(current.value), rough, gain)
+                return Iterate(
+                    End.MAXIMUM, eta, plain(current.value), rough, gain, _flatness(current.hessian)
+                )
             current = objective(eta)
         else:
             steady = concave and 0.6 * previous < size < 1.5 * previous
@@ -140,25 +212,3 @@ def _line_search(
             break
         length, reached = 2 * length, further
     return _moved(eta, step, length), reached
-
-
-def _signs(direction: Sequence[float] | Array) -> Array:
-    return np.sign(np.round(direction, 1))
-
-
-def limit_in_words(forms: Forms, direction: Sequence[float] | Array) -> str:
-    """Such as "lognormal limit: shape -> 0, power -> 0"."""
-    own = np.array(direction)[: len(forms.parameters)]
-    heading = own / np.max(np.abs(own))
-    near, far = (forms.from_working(*(distance * heading)) for distance in (1.0, 2.0))
-    rates = [
-        each.link(after) - each.link(before)
-        for each, before, after in zip(forms.ranges, near, far, strict=True)
-    ]
-    moves = ", ".join(
-        f"{name} -> {each.end(rate > 0)}"
-        for name, each, rate in zip(forms.parameters, forms.ranges, rates, strict=True)
-        if abs(rate) > _MOVING
-    )
-    named = [name for name, known in forms.limits if np.array_equal(_signs(known), _signs(heading))]
-    return f"{named[0]} limit: {moves}" if named else f"limit {moves}"

@@ -1,33 +1,48 @@
 """One family fitted to another by quadrature: the search for the minimiser, at rising precision."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import cache, cached_property, partial
 
 import numpy as np
 
 from ..family.kernel import Kernel
-from ..family.outcomes import Outcomes
+from ..family.outline import Outline
 from ..family.population import Population
-from ..family.quadrature import DOUBLE_LEVELS, WIDE_LEVELS, Kind, Measure, Rule
+from ..family.quadrature import DOUBLE_LEVELS, WIDE_LEVELS, Kind, Measure, Reach, Rule
+from ..family.quantiles import standard_quantile
 from ..family.starts import quartiles
+from ..family.tails import plain_log_tail
 from ..numbers.bounded import Bounded
-from ..numbers.number import Array, Real
+from ..numbers.number import Array, Real, plain
 from ..numbers.wide import Wide
+from .cover import Constraint, Cover, Diverges, Face, Point
 from .integrals import Integrals
-from .newton import End, Iterate, limit_in_words, maximise
+from .limits import Arrival, arrival, limit_in_words
+from .newton import MOST_ITERATIONS, End, Iterate, maximise
+from .ridge import follow
 from .stage import Stage
 
 _LONGEST_REACH = 34.0
 _WIDENING = 2.5
 _TIE = 1e-11
 """Among results this close, an interior maximum is preferred."""
+_DOUBLE_ROOMS, _WIDE_ROOMS = 10.0 ** -np.arange(1, 8), 10.0 ** -np.arange(6, 15, 2)
+"""By how much a constraint is relaxed, to see whether that gains."""
+_DOUBLE_GAIN, _WIDE_GAIN = 1e-12, 1e-15
+_DOUBLE_FLAT, _WIDE_FLAT = 1e-7, 1e-18
+"""A maximum with less curvature, relative to that of the coordinates, may be a ridge."""
+_MOST_RIDGES, _LONG_PATH, _NARROW = 3, 10, 0.05
+_FROM_THE_TRUTH = 6
+"""Steps that reach a regular maximum, from a point with all but the true density."""
+_CLEARLY, _NEAR_IN_VALUE = 1e-7, 0.02
+"""A simpler family that differs by more from where a search ended is not its limit."""
+_OUTLINED_LEVELS = (0.005, 5.3)
+"""The cumulative hazards between which starts match the truth."""
 
 Start = tuple[float, ...] | None
 """Working parameters from a closed form, if there is one."""
-
-
-class Diverges(Exception):
-    """An integral was found not to converge."""
 
 
 class Unsettled(Exception):
@@ -49,36 +64,49 @@ class Search:
         """
         self.true, self.fitted, self.parameters = population.forms, fitted.forms, parameters
         self.population, self._kernel, self._decided, self._rough = population, fitted, decided, rough
-        self._in_doubles, self._tried_wide = cache(self._double_stage), cache(self._try_wide)
+        self.location, self._rounding = cache(self._location), cache(self._rounding_at_the_end)
+        self.cover = Cover(population, self.fitted, self.location)
+        self._in_doubles, self._double_stage = cache(self._double_optimum), cache(self._bounded_stage)
+        self._doubles, self._tried_wide = cache(self._double_integrals), cache(self._try_wide)
 
-    @property
-    def _measure(self) -> Measure:
-        return self.population.measure
-
-    def location(self, kind: Kind) -> Real:
+    def _location(self, kind: Kind) -> Real:
         return self.true.split(self.true.to_working(*map(kind, self.parameters)))[0]
 
-    def _integrals(self, kind: Kind, rule: Rule) -> Integrals:
-        return Integrals(Outcomes(self.population, rule, kind), self.fitted, self.location(kind))
+    def _double_integrals(self, level: int, face: Face, kind: Kind = np.float64) -> Integrals:
+        return Integrals(self.cover, kind, lambda measure: measure.rule(kind, level), face)
 
     @cached_property
     def _quartiles(self) -> Array:
         return quartiles(self.true, self.population.shapes(np.float64), *self.population.peak)[:, 0]
 
     def candidates(self, widening: float = 1.0) -> Array:
-        """Working vectors that match the true median and quartiles."""
+        """Working vectors that match the true median and quartiles, or for a composed family more of it."""
         lower, median, upper = self._quartiles
         if np.isnan(median):
             centre, width = self.population.peak
             lower, median, upper = centre + width * np.array([-0.5, 0, 0.5])
         offset = 0.0 if self.fitted.has_scale else self.location(np.float64)
-        own = self._kernel.starts(median + offset, widening * (upper - lower))
+        if outlined := self.fitted.outlined_starts:
+            own = outlined(self._outline.mapped(lambda w: offset + median + widening * (w - median)))
+        else:
+            own = self._kernel.starts(median + offset, widening * (upper - lower))
         return np.hstack([own, np.zeros((len(own), len(self.population.slopes)))])
+
+    @cached_property
+    def _outline(self) -> Outline:
+        shapes, edges = self.population.shapes(np.float64), self.population.edges(np.float64)
+        first, seen = _OUTLINED_LEVELS
+        if not self.population.kinds.open_tails[1]:
+            last = edges[edges < np.inf].max(keepdims=True)
+            seen = min(seen, -0.99 * plain_log_tail(self.true, True, last, *shapes)[0])
+        levels = np.geomspace(min(first, seen / 100), seen, 60)
+        w = standard_quantile(self.true, -levels, np.ones(len(levels), bool), shapes)
+        return Outline(lambda level: np.interp(level, levels, w), np.float64(seen), (w[-1] - w[0]) / 400)
 
     def double_stages(self, start: Start) -> Iterator[Stage]:
         """Solutions by ever finer rules, while each finds what doubles can be trusted with."""
         for level in DOUBLE_LEVELS:
-            if (stage := self._in_doubles(level, start)[1]) is None:
+            if (stage := self._double_stage(level, start)) is None:
                 return
             yield stage
 
@@ -86,20 +114,186 @@ class Search:
         """The same in extended precision, which also finds limits."""
         for level in WIDE_LEVELS:
             stage = self._in_wide(level, start)
-            if stage.optimum.end is End.MAXIMUM or (stage.optimum.is_limit and stage.both_rules_agree()):
+            if stage.optimum.end is End.MAXIMUM or (
+                stage.optimum.end is End.LIMIT and stage.both_rules_agree()
+            ):
                 yield stage
 
-    def _double_stage(self, level: int, start: Start) -> tuple[Iterate, Stage | None]:
-        eta = start if level == DOUBLE_LEVELS[0] else self._in_doubles(level - 1, start)[0].eta
-        optimum = self._best(self._integrals(np.float64, self._measure.rule(np.float64, level)), eta)
-        found = optimum.end is End.MAXIMUM or (optimum.is_limit and self._rough)
-        if not (found and (self._decided or self._converges(optimum.eta))):
-            return optimum, None
-        return optimum, Stage(self._integrals(Bounded.of, self._measure.rule(Bounded.of, level)), optimum)
+    def first(self, start: Start = None) -> Iterate:
+        """Where the search ends in doubles, by the first rule."""
+        return self._in_doubles(DOUBLE_LEVELS[0], start)
 
-    def _converges(self, eta: Sequence[Real]) -> bool:
-        reaches = self._measure.reaches(partial(self._sizes, [Wide.of(value) for value in eta]))
-        return all(reach is not None for reach in reaches)
+    def nearest(self, start: Start) -> Array:
+        """The fitted family's own parameters, as near to their limit as doubles can come."""
+        reached = self.first(start)
+        objective = self._doubles(DOUBLE_LEVELS[0], reached.face).objective
+        eta = self.cover.projected(maximise(self.fitted, objective, reached.eta, True, 12).eta, reached.face)
+        return np.array(self.cover.own_parameters(eta), float)
+
+    def links(self, eta: Sequence[Real]) -> Array:
+        """Of the fitted family's own parameters."""
+        first, *rest = map(Wide.of, eta[: len(self.fitted.parameters)])
+        own = self.fitted.from_working(first + self.location(Wide.of) * self.fitted.has_scale, *rest)
+        return np.array(
+            [plain(each.link(value)) for each, value in zip(self.fitted.ranges, own, strict=True)]
+        )
+
+    def may_be_simpler(self, start: Start) -> bool:
+        """False if the best fit is plainly attained, at the only maximum."""
+        reached = self.first(start)
+        if reached.end is not End.MAXIMUM or reached.is_limit:
+            return bool(np.isfinite(reached.value))
+        return bool(self.fitted.components) or not reached.flatness > _DOUBLE_FLAT
+
+    def arrival_at(
+        self, start: Start, simpler: Kernel, is_a_limit: bool, unattained: bool
+    ) -> tuple[float, Arrival] | None:
+        """The value at the best fit of a `simpler` family, and the way to it, if that is also this one's.
+
+        It may be known that the simpler one `is_a_limit` of this, or that this best fit is `unattained`.
+        """
+        search = Search(self.population, self.parameters, simpler, self._decided, rough=True)
+        try:
+            own, reached = search.first(), self.first(start)
+        except Diverges:
+            return None
+        if own.end is not End.MAXIMUM or own.is_limit or not own.flatness > _DOUBLE_FLAT:
+            return None
+        if -_CLEARLY - self._rounding(start) < own.value - reached.value < _NEAR_IN_VALUE:
+            integrals = self._doubles(DOUBLE_LEVELS[0], reached.face)
+            found = arrival(integrals, reached, search.cover.placed(own.eta))
+            if found and (found.is_certain or unattained or not self._is_attained(start)):
+                return own.value, found
+        # A local maximum, or a local limit, may be lower than a family that is known to be a limit.
+        if is_a_limit and reached.end is not End.FAILED and own.value > reached.value + _CLEARLY:
+            return own.value, Arrival("", True, ())
+        return None
+
+    def _rounding_at_the_end(self, start: Start) -> float:
+        """A density may cancel on the way to its limit, and then seem to be better than that."""
+        reached = self.first(start)
+        if reached.end is not End.FAILED:
+            return 0.0
+        exact = Integrals(self.cover, Wide.of, lambda measure: measure.rule(Wide.of, 1), reached.face)
+        value = plain(exact.value([Wide.of(each) for each in reached.eta]))[0]
+        informative = exact.outcomes(exact.placed([Wide.of(each) for each in reached.eta])).informative
+        return float(np.fmax(2 * (reached.value - value / informative), 0))
+
+    def _is_attained(self, start: Start) -> bool:
+        if self._rough and self.first(start).end is not End.MAXIMUM:
+            return False
+        with suppress(Diverges, Unsettled):
+            if self._is_the_truth(self.first(start)):
+                optimum = self._wide_stage(WIDE_LEVELS[0], start, _FROM_THE_TRUTH).optimum
+                if optimum.is_unfinished:
+                    return False
+            else:
+                optimum = self._in_wide(WIDE_LEVELS[0], start).optimum
+            return optimum.end is End.MAXIMUM and optimum.flatness > _WIDE_FLAT
+        return False
+
+    def _is_the_truth(self, reached: Iterate) -> bool:
+        """To within the rounding of doubles, unless it is so narrow that many families are as near."""
+        integrals = self._doubles(DOUBLE_LEVELS[0], reached.face)
+        outcomes = integrals.outcomes(integrals.placed(reached.eta))
+        own = outcomes.means([outcomes.own_loglik.value])[0][0] / outcomes.informative
+        return bool(own - reached.value < _TIE and self.population.peak[1] > _NARROW)
+
+    def _double_optimum(self, level: int, start: Start) -> Iterate:
+        integrals = partial(self._doubles, level)
+        if level > DOUBLE_LEVELS[0]:
+            earlier = self._in_doubles(level - 1, start)
+            return self._settled(integrals, earlier.eta, earlier.face)
+        starts = self._starts() if start is None else [(np.array(start), ())]
+        found: list[Iterate] = []
+        ways: set[tuple[float, ...]] = set()
+        for eta, face in starts:
+            reached = self._settled(integrals, list(eta), face)
+            on_a_ridge = (
+                reached.end is End.FAILED and len(self.fitted.shapes) > 1 and np.isfinite(reached.value)
+            )
+            way = tuple(np.sign(np.array(reached.eta, float) - eta))
+            if (
+                on_a_ridge
+                and not integrals(reached.face).is_differenced
+                and way not in ways
+                and len(ways) < _MOST_RIDGES
+            ):
+                ways.add(way)
+                reached = follow(self.fitted, integrals(()).objective, eta, reached)
+            found.append(reached)
+        best = max(found, key=lambda each: np.fmax(each.value, -np.inf) + _TIE * (each.end is End.MAXIMUM))
+        return (
+            replace(best, paths=[path for each in found for path in each.paths])
+            if best.end is End.FAILED
+            else best
+        )
+
+    def _starts(self) -> list[tuple[Array, Face]]:
+        """Each candidate at the better of two widths. A narrow one may have an all but infinite objective."""
+        starts: dict[tuple[float, ...], tuple[Array, Face]] = {}
+        for pair in np.stack([self.candidates(widening) for widening in (1, _WIDENING)], axis=1):
+            try:
+                both = [self.cover.started(eta) for eta in pair]
+            except Diverges as failure:
+                uncovered = failure
+                continue
+            values = [self._doubles(DOUBLE_LEVELS[0], face).value(list(eta))[0] for eta, face in both]
+            better = both[int(np.argmax(np.fmax(values, -np.inf)))]
+            starts[tuple(better[0])] = better
+        if not starts:
+            raise uncovered
+        return list(starts.values())
+
+    def _settled(
+        self, integrals: Callable[[Face], Integrals], eta: list[Real], face: Face, most: int = MOST_ITERATIONS
+    ) -> Iterate:
+        """An active-set method: a constraint is held once it stops the search, and let go if that gains."""
+        wide, released = isinstance(eta[0], Wide), set[tuple[int, int | None]]()
+        while True:
+            found = maximise(self.fitted, integrals(face).objective, eta, wide and not self._rough, most)
+            eta = self.cover.projected(found.eta, face)
+            blocking = self.cover.blocking(eta, face) if np.isfinite(found.value) else None
+            if blocking and blocking[:2] not in released:
+                face = (*face, blocking)
+            elif (relaxed := self._relaxed(integrals(face), eta)) and relaxed[0][:2] not in released:
+                released.add(relaxed[0][:2])
+                face, eta = tuple(each for each in face if each != relaxed[0]), relaxed[1]
+            else:
+                return replace(found, eta=eta, face=face, end=End.FAILED if relaxed else found.end)
+
+    def _relaxed(self, integrals: Integrals, eta: list[Real]) -> tuple[Constraint, list[Real]] | None:
+        face, wide = integrals.face, isinstance(eta[0], Wide)
+        trials = [
+            (each, [room * (other is each) for other in face])
+            for each in face
+            for room in (_WIDE_ROOMS if wide else _DOUBLE_ROOMS)
+            if not each.limit
+        ]
+        if not trials:
+            return None
+        here = integrals.value(eta)
+        gains = np.fmax([plain(integrals.value(eta, room) - here)[0] for _, room in trials], 0)
+        if gains.max() < (_WIDE_GAIN if wide else _DOUBLE_GAIN):
+            return None
+        constraint, room = trials[int(gains.argmax())]
+        return constraint, self.cover.projected(eta, face, room)
+
+    def _bounded_stage(self, level: int, start: Start) -> Stage | None:
+        optimum = self._in_doubles(level, start)
+        integrals = self._double_integrals(level, optimum.face, Bounded.of)
+        found = optimum.end is End.MAXIMUM or (optimum.is_limit and self._rough)
+        if not found or integrals.is_differenced:
+            return None
+        if not self._decided and any(reach is None for reach in self._reaches(optimum.eta, ())):
+            return None
+        return Stage(integrals, optimum)
+
+    def _reaches(self, eta: Point, face: Face, measure: Measure | None = None) -> list[Reach | None]:
+        """As `Integrals.sizes` groups them."""
+        wide = self.cover.projected([Wide.of(value) for value in eta], face)
+        integrals = Integrals(self.cover, Wide.of, lambda measure: measure.rule(Wide.of, 0), face)
+        return (measure or integrals.measure(integrals.placed(wide))).reaches(partial(integrals.sizes, wide))
 
     def _try_wide(self, level: int, start: Start) -> Stage | Diverges | Unsettled:
         """A failure is kept too, for it takes longest to find."""
@@ -113,49 +307,56 @@ class Search:
             raise found
         return found
 
-    def _wide_stage(self, level: int, start: Start) -> Stage:
-        if level == WIDE_LEVELS[0]:
-            eta = [Wide.of(value) for value in self._in_doubles(DOUBLE_LEVELS[0], start)[0].eta]
-        else:
-            eta = self._in_wide(level - 1, start).optimum.eta
-        first, second = self._measure.reaches(partial(self._sizes, eta))
-        if first is None and self._decided:
+    def _wide_stage(self, level: int, start: Start, most: int = MOST_ITERATIONS) -> Stage:
+        earlier = self.first(start) if level == WIDE_LEVELS[0] else self._in_wide(level - 1, start).optimum
+        eta, face = [Wide.of(value) for value in earlier.eta], earlier.face
+        reaches = self._reaches(eta, face)
+        if reaches[0] is None and (held := self._held_at_zero(eta, face)):
+            eta, face = held
+            reaches = self._reaches(eta, face)
+        elif reaches[0] is None:
             # A faint but heavy tail can set an edge of existence that doubles do not see. On the longest
             # rule the objective falls steeply there, so an iteration that starts inside stays inside.
-            eta, first = self._inside_the_edge(), self._measure.widest(_LONGEST_REACH)
-        if first is None:
-            raise Diverges
-        integrals = self._integrals(
-            Wide.of, self._measure.wide_rule(level, first if second is None else second)
-        )
-        optimum = maximise(self.fitted, integrals.objective, eta, wide=not self._rough)
-        if optimum.end is End.FAILED and level > WIDE_LEVELS[0]:
-            heading = f", and was heading for the {limit_in_words(self.fitted, optimum.step)}"
-            raise Unsettled(heading if np.isfinite(optimum.step).all() else "")
-        return Stage(integrals, optimum, second_order_diverges=second is None)
+            eta, face = self._inside_the_edge()
+        known = {len(reach): reach for reach in reaches if reach is not None}
 
-    def _inside_the_edge(self) -> list[Real]:
-        """A start so wide that the objective is finite."""
-        for widening in _WIDENING ** np.arange(10):
-            for candidate in self.candidates(widening):
-                eta = [Wide.of(value) for value in candidate]
-                if self._measure.reaches(partial(self._sizes, eta))[0] is not None:
-                    return eta
-        raise Diverges
+        def rule_of(measure: Measure) -> Rule:
+            longest = measure.widest(_LONGEST_REACH)
+            if len(longest) not in known and reaches[0] is not None:
+                # A break has passed another point at which the rule is cut.
+                known.update({len(own): own for own in self._reaches(eta, face, measure) if own is not None})
+            return measure.wide_rule(level, known.get(len(longest), longest))
 
-    def _sizes(self, eta: Sequence[Real], rule: Rule) -> list[list[Real]]:
-        return self._integrals(Wide.of, rule).sizes(eta)
-
-    def _best(self, integrals: Integrals, start: Sequence[float] | None) -> Iterate:
-        starts = [] if start is None else [start]
-        if start is None:
-            # A start that is too narrow may lie where the objective is infinite, or nearly so.
-            tried = np.stack([self.candidates(widening) for widening in (1, _WIDENING)], axis=1)
-            values = [[np.fmax(integrals.objective(eta).value, -np.inf) for eta in pair] for pair in tried]
-            starts = list(
-                {tuple(pair[np.argmax(own)]): None for pair, own in zip(tried, values, strict=True)}
+        integrals = cache(partial(Integrals, self.cover, Wide.of, rule_of))
+        optimum = self._settled(integrals, eta, face, most)
+        is_last = level > WIDE_LEVELS[0] or any(len(path) > _LONG_PATH for path in earlier.paths)
+        if optimum.end is End.FAILED and is_last:
+            known_way = np.isfinite(optimum.step).all() and optimum.step.any()
+            raise Unsettled(
+                f", and was heading for the {limit_in_words(self.fitted, optimum.step, optimum.eta)}"
+                if known_way
+                else ""
             )
-        found = [
-            maximise(self.fitted, integrals.objective, list(np.array(eta)), wide=False) for eta in starts
-        ]
-        return max(found, key=lambda each: np.fmax(each.value, -np.inf) + _TIE * (each.end is End.MAXIMUM))
+        return Stage(integrals(optimum.face), optimum, reaches[1] is None, reaches[-1] is None)
+
+    def _held_at_zero(self, eta: list[Real], face: Face) -> tuple[list[Real], Face] | None:
+        """The best fit with a shape of 0, if the objective is infinite wherever that has its present sign."""
+        for index, own in enumerate(self.fitted.shape_ranges, self.fitted.has_scale):
+            way = int(np.sign(plain(eta[index])))
+            if own.is_bounded or not way:
+                continue
+            held = (*face, Constraint(index, inward=-way))
+            found = self._settled(partial(self._doubles, DOUBLE_LEVELS[0]), [plain(x) for x in eta], held)
+            beyond = [*found.eta[:index], way * _DOUBLE_ROOMS[-1], *found.eta[index + 1 :]]
+            if self._reaches(found.eta, found.face)[0] is not None and self._reaches(beyond, face)[0] is None:
+                return [Wide.of(value) for value in found.eta], found.face
+        return None
+
+    def _inside_the_edge(self) -> tuple[list[Real], Face]:
+        """A start so wide that the objective is finite."""
+        for widening in _WIDENING ** np.arange(10 if self._decided else 4):
+            for candidate in self.candidates(widening)[: None if self._decided else 3]:
+                eta, face = self.cover.started(candidate)
+                if self._reaches(eta, face)[0] is not None:
+                    return [Wide.of(value) for value in eta], face
+        raise Diverges

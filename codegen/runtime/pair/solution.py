@@ -1,16 +1,16 @@
 """One family fitted to another: what exists, and for each quantity the cheapest route that is accurate."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import DoesNotExist, InputError, NumericalError
-from ..family.existence import moving
+from ..family.existence import absence
 from ..family.forms import Condition, Function
 from ..family.kernel import Kernel
 from ..family.kinds import Kinds
@@ -19,15 +19,18 @@ from ..family.population import Population
 from ..family.quadrature import TOLERANCE, Approximation, diagonal_scale
 from ..numbers.bounded import Bounded, error_of
 from ..numbers.cascade import as_number
+from ..numbers.linear import inverse
 from ..numbers.number import Array, plain
 from ..numbers.roots import falling_root
+from .cover import Diverges, Face
 from .integrals import undetermined
-from .newton import limit_in_words
-from .search import Diverges, Search, Start, Unsettled
+from .limits import limit_in_words, remaining_in_words
+from .search import Search, Start, Unsettled
 from .stage import LimitingModel, Stage
 
 _FIRST_ORDER = ("pseudo_true", "kl", "A")
 _OF_THE_RATIO = ("kl", "log_ratio_variance", "cox_variance")
+_MATRICES = ("A", "B", "C")
 _WORDS = {
     "pseudo_true": "the pseudo-true value",
     "log_ratio_variance": "the variance of the log ratio",
@@ -42,6 +45,26 @@ _EDGE_MARGIN = 1e-9
 _ROUGH = 1e-8
 """From this tolerance on, what doubles leave to be gained on the way to a limit does not matter."""
 _SMALLEST = 1e-305
+_SINGULAR = 1e-4
+"""With a smaller eigenvalue of its correlations, the information has too few digits to be inverted."""
+
+
+class SimplerPair(NamedTuple):
+    """The same truth, with a family of fewer parameters that the fitted one may come to."""
+
+    pair: "Pair"
+    is_known: bool = False
+    """Whether it is known to be a limit. If not, the search has to show that."""
+    words: str | None = None
+    """How it is reached, if the path of the parameters does not say that as well."""
+
+
+class NamedLimit(NamedTuple):
+    family: Kernel
+    solution: "Solution"
+    words: str
+    links: Array | None
+    """Of the larger family's parameters, as near as the search came. They may be beyond a double."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +84,8 @@ class Pair:
     """For a pair nested at an edge, the way to it."""
     edge: str | None = None
     """In words, an edge to which there is no one way."""
+    simpler: Callable[[], Sequence[SimplerPair]] = tuple
+    """A module alone knows no other family, so it follows only the limits that Newton's method can."""
 
     @classmethod
     def of_kernels(cls, true: Kernel, fitted: Kernel) -> "Pair":
@@ -99,8 +124,14 @@ class Pair:
             times.shape + {"pseudo_true": (size,), **dict.fromkeys("ABC", (size, size))}.get(name, ())
         )
         for index in np.ndindex(times.shape):
-            result[index] = self.solve(*(value[index] for value in values), censor_time=times[index])[name]
+            result[index] = _latest(self, *(float(each[index]) for each in (times, *values)))[name]
         return result[()]
+
+
+@lru_cache(maxsize=1)
+def _latest(pair: Pair, censor_time: float, *parameters: float) -> "Solution":
+    """One quantity is mostly asked for after another."""
+    return pair.solve(*parameters, censor_time=censor_time)
 
 
 class Solution:
@@ -144,29 +175,87 @@ class Solution:
     @property
     @np.errstate(all="ignore")
     def boundary(self) -> str | None:
-        """In words, the limit at which the best fit lies; None if it is attained or nothing exists."""
+        """In words, the limit or constraint at which the best fit lies; None for neither, or for no fit."""
         forms = self._pair.fitted.forms
         if self._pair.edge:
             return self._pair.edge
         if self._pair.direction:
+            if len(forms.shapes) > 1 and self.named_limit:
+                return self.named_limit.words
+            if len(forms.shapes) > 1 and (reached := self._search.first(self._start)).is_limit:
+                return limit_in_words(forms, reached.step, reached.eta)
             return limit_in_words(forms, self._pair.direction)
         if self._too_many or self._unmet(self._pair.first_order, self._parameters):
             return None
-        if self._accurate_formula("pseudo_true"):
+        if self._accurate_formula("pseudo_true") or self._is_itself:
             return None
-        return limit_in_words(forms, self._limit.optimum.step) if self._limit else None
+        if self.named_limit:
+            return self.named_limit.words
+        if self._limit:
+            optimum = self._limit.optimum
+            far = ", ".join(each.limit for each in optimum.face if each.limit)
+            return f"limit {far}" if far else limit_in_words(forms, optimum.step, optimum.eta)
+        return self._search.cover.in_words(self._face) if self._face and not self.nested else None
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def named_limit(self) -> NamedLimit | None:
+        """The family at whose own best fit this one's lies, if a search shows that."""
+        pair = self._pair
+        if pair.simpler is tuple or pair.edge or self._is_itself or self._too_many:
+            return None
+        if self._unmet(pair.first_order, self._parameters) or self._accurate_formula("pseudo_true"):
+            return None
+        try:
+            others = pair.simpler() if self._search.may_be_simpler(self._start) else ()
+        except (Diverges, DoesNotExist):
+            return None
+        found = [
+            (*arrived, each)
+            for each in others
+            if (each.pair.fitted.has_scale or not len(self._slopes))
+            and (
+                arrived := self._search.arrival_at(
+                    self._start, each.pair.fitted, each.is_known, bool(pair.direction)
+                )
+            )
+        ]
+        if not found:
+            return None
+        nearest = min(arrival.miss for _, arrival, _ in found)
+        found = [each for each in found if each[1].miss <= 2 * nearest]
+        # Of those that tie, the smallest family says the most.
+        best = max(value for value, *_ in found)
+        _, arrival, simpler = min(
+            (each for each in found if each[0] > best - _NEAR_ROUNDING),
+            key=lambda each: len(each[2].pair.fitted.parameters),
+        )
+        how, family = simpler.words or arrival.moves, simpler.pair.fitted
+        solution = Solution(simpler.pair, self._parameters, self._kinds, self._slopes, None, self._tolerance)
+        if solution.named_limit or solution.approach is not None:
+            return None
+        links = self._search.links(arrival.eta) if len(arrival.eta) else None
+        return NamedLimit(family, solution, f"{family.name} limit" + f": {how}" * bool(how), links)
+
+    @property
+    def _is_itself(self) -> bool:
+        return self._pair.true.forms is self._pair.fitted.forms
 
     @property
     @np.errstate(all="ignore")
     def approach(self) -> Array | None:
-        """With a `boundary`, fitted parameters that are all but at that limit."""
+        """If the `boundary` is a limit but no `named_limit`, fitted parameters that are all but at it."""
+        if self.named_limit:
+            return None
         return self._limit.rough_parameters if self.boundary and self._limit else None
 
     @cached_property
     @np.errstate(all="ignore")
     def limiting_model(self) -> LimitingModel | None:
-        """If the best fit is a limit. Its matrices hold only where the log ratio has a variance."""
-        if self.nested or not (self.boundary and self._limit) or len(self._limit.optimum.step) < 2:
+        """If the best fit is a limit with no name. Its matrices need the log ratio to have a variance."""
+        if self.nested or not self.boundary or self.named_limit or not self._limit:
+            return None
+        if self._limit.optimum.face or len(self._limit.optimum.step) < 2:
             return None
         with suppress(DoesNotExist, NumericalError):
             self["log_ratio_variance"]
@@ -179,13 +268,22 @@ class Solution:
     @cached_property
     def _limit(self) -> Stage | None:
         """The stage that shows the best fit to be a limit, unless an accurate maximum comes first."""
-        with suppress(Diverges, Unsettled):
+        with suppress(Diverges, Unsettled, DoesNotExist):
             for stage in self._stages("pseudo_true"):
                 if stage.optimum.is_limit:
                     return stage
                 if stage.wide or self._accepted("pseudo_true", stage) is not None:
                     break
         return None
+
+    @cached_property
+    def _face(self) -> Face:
+        """The constraints that stop the best fit."""
+        fitted = self._pair.fitted
+        if fitted.support.ends or not all(own.is_bounded for own in fitted.shape_ranges):
+            with suppress(Diverges, Unsettled, DoesNotExist):
+                return next((stage.optimum.face for stage in self._stages("pseudo_true")), ())
+        return ()
 
     @np.errstate(all="ignore")
     def error(self, name: str) -> float:
@@ -199,40 +297,81 @@ class Solution:
         pair = self._pair
         if self._route == "formula" and (name not in pair.formulas or not self._use_formulas):
             raise KeyError(name)
+        if pair.true.support.log_never:
+            self._population.require_an_end()
         if name in _OF_THE_RATIO and (pair.nesting or self._matches_every_probability):
             return np.zeros(())
         self._require_existence(name)
         if name == "cox_variance" and self._is_saturated(pair.true):
             return np.zeros(())
+        if name == "cox_variance" and (reason := self._irregularity()):
+            raise self._absent(name, f"the true family has no Fisher information: {reason}")
         estimate = self._formula(name) if self._route else self._accurate_formula(name)
         if estimate is not None:
             return estimate.value
+        if self.named_limit:
+            if name not in _OF_THE_RATIO:
+                raise self._not_attained(name)
+            return np.asarray(self.named_limit.solution[name])
+        if not pair.fitted.support.is_whole and (value := self._of_a_right_model(name)) is not None:
+            return value
+        return self._by_quadrature(name)
+
+    def _by_quadrature(self, name: str) -> Array:
         failure = "is beyond the range of a double, or could not be computed accurately"
         try:
             for stage in self._stages(name):
-                if stage.second_order_diverges and name not in _FIRST_ORDER and not self._decided:
-                    raise Diverges
-                if stage.optimum.is_limit and name not in _OF_THE_RATIO:
-                    raise self._absent(name, f"the best fit is not attained, but is the {self.boundary}")
+                self._require_at(stage, name)
                 if (value := self._accepted(name, stage)) is not None:
                     return value
                 if stage.wide and not self._in_range(name, stage.estimate(name).value):
                     break
-        except Diverges:
-            if self._fitted_end_moves:
-                failure = "could not be computed: no fit was found whose support holds all the times"
-            elif not self._decided:
-                raise self._absent(name, "its integral diverges") from None
+        except Diverges as reason:
+            if not self._decided:
+                raise self._absent(name, str(reason) or "its integral diverges") from None
         except Unsettled as heading:
             failure = f"could not be computed: the search for the best fit did not settle{heading}"
         raise NumericalError(f"{self._describe(name)} {failure}")
 
-    @property
-    def _fitted_end_moves(self) -> bool:
-        """Then an infinite integral at one member says nothing of the others, or of their limits."""
-        forms = self._pair.fitted.forms
-        shapes = forms.split(self._search.candidates()[0][: len(forms.parameters)])[1]
-        return bool(forms.support.ends and any(moving(forms, shapes)[:2]))
+    def _require_at(self, stage: Stage, name: str) -> None:
+        """What exists depends on where the best fit lies."""
+        diverges = stage.score_diverges if name in ("B", "C") else stage.variance_diverges
+        if diverges and name not in _FIRST_ORDER and not self._decided:
+            raise Diverges
+        if stage.optimum.is_limit and name not in _OF_THE_RATIO:
+            raise self._not_attained(name)
+        if stage.optimum.face and name in _MATRICES:
+            reason = "the mean score is not 0 there, so White's theory does not hold"
+            raise self._absent(name, f"the best fit is a {self.boundary}; {reason}")
+        if name in ("B", "C") and stage.has_moving_jump:
+            reason = "so the estimates are not asymptotically normal"
+            raise self._absent(name, f"the density jumps at a time that moves with the parameters, {reason}")
+
+    def _irregularity(self) -> str | None:
+        """Why the true family has no Fisher information, if it has none."""
+        true = self._pair.true
+        if true.support.is_whole or not self._kinds.layout.panels.size:
+            return None
+        return absence(true.forms, "fisher_information", self._parameters, self._population.last_watched)
+
+    def _of_a_right_model(self, name: str) -> Array | None:
+        """Where the fitted ends and breaks are the true ones, the matrices are Fisher's, if any exist."""
+        if name == "pseudo_true" and self._is_itself:
+            return np.array([*self._parameters, *self._slopes])
+        if name not in _MATRICES or not self.nested or self.boundary:
+            return None
+        parameters, slopes = np.split(self["pseudo_true"], [len(self._pair.fitted.parameters)])
+        try:
+            information = Model(self._pair.fitted.forms).expectation(
+                "fisher_information", *parameters, kinds=self._kinds, slopes=tuple(slopes)
+            )
+        except DoesNotExist as reason:
+            if self._pair.fitted.support.breaks or self._search.cover.meets_a_true_end or self._face:
+                raise self._absent(name, str(reason)) from None
+            return None
+        if name == "C" and not np.linalg.eigvalsh(information / diagonal_scale(information))[0] > _SINGULAR:
+            return None
+        return np.array(inverse(information)) if name == "C" else information * (-1 if name == "A" else 1)
 
     def _is_saturated(self, family: Kernel) -> bool:
         """Whether it has a parameter for each probability, so that its scores explain any function."""
@@ -241,7 +380,9 @@ class Solution:
     @cached_property
     def _matches_every_probability(self) -> bool:
         stages = self._search.double_stages(self._start) if self._is_saturated(self._pair.fitted) else ()
-        return any(stage.fits_exactly for stage in islice(stages, 1))
+        with suppress(Diverges):
+            return any(stage.fits_exactly for stage in islice(stages, 1))
+        return False
 
     def _stages(self, name: str) -> Iterator[Stage]:
         """Solutions of rising accuracy and cost. A finer rule in doubles is tried only if it may help."""
@@ -297,6 +438,21 @@ class Solution:
     def _absent(self, name: str, reason: str) -> DoesNotExist:
         return DoesNotExist(f"{self._describe(name)} does not exist: {reason}")
 
+    @property
+    def _spare_parameters(self) -> int:
+        named = self.named_limit
+        return len(self._pair.fitted.parameters) - len(named.family.parameters) if named else 0
+
+    def _not_attained(self, name: str) -> DoesNotExist:
+        remaining = ""
+        # With two parameters to spare, those that stay finite need not be determined.
+        if name == "pseudo_true" and not self._pair.edge and self._spare_parameters < 2:
+            with suppress(Diverges):
+                if self._search.first(self._start).is_limit:
+                    parameters = self._search.nearest(self._start)
+                    remaining = remaining_in_words(self._pair.fitted.forms, parameters, self.boundary or "")
+        return self._absent(name, f"the best fit is not attained, but is the {self.boundary}{remaining}")
+
     def _unmet(
         self, conditions: Sequence[Condition], values: Sequence[float], margin: float = 0.0
     ) -> Condition | None:
@@ -311,12 +467,8 @@ class Solution:
             if name in _OF_THE_RATIO:
                 raise NumericalError(f"{self._describe(name)} could not be computed: {reason} only")
             raise self._absent(name, f"{reason}, which cannot determine {size} parameter{'s' * (size > 1)}")
-        if name in ("A", "C") and pair.fitted.support.breaks and self._kinds.layout.panels.size:
-            raise NumericalError(
-                f"{self._describe(name)} could not be computed: its density has a kink or a jump"
-            )
         if pair.direction or pair.edge:
-            raise self._absent(name, f"the best fit is not attained, but is the {self.boundary}")
+            raise self._not_attained(name)
         if condition := self._unmet(pair.first_order, self._parameters):
             raise self._absent(name, f"needs {condition.text}")
         if name in _FIRST_ORDER:
@@ -329,7 +481,7 @@ class Solution:
             for each in pair.second_order
             if self._open_tails[each.upper] and np.isnan(each.sides(*unsolved)).any()
         ]
-        if open_conditions:
+        if open_conditions and not self.named_limit:
             fitted = (self["pseudo_true"] if self.approach is None else self.approach)[: len(names)]
             # A minimiser can lie exactly on the edge, where its rounding must not decide.
             if condition := self._unmet(open_conditions, [*self._parameters, *fitted], _EDGE_MARGIN):

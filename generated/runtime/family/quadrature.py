@@ -29,6 +29,8 @@ _UNDECAYED_LOG = 40
 """An integrand that has fallen by less than this, in logs, at the last node is taken to diverge."""
 _PAST_A_SINGULAR_END = 9.0
 """So much further in t, a node is within exp(-1e5) of an end at which the density may be infinite."""
+_NEAR_WIDE_OVERFLOW = -1e12
+"""Past this log weight, a bounded integrand may be a ratio of two powers that both overflow."""
 _DOUBLE_REACH = 50
 _FEW_PANELS = 16
 """Gauss nodes have only a double's digits, so up to this many panels do without them in a wide rule."""
@@ -126,13 +128,18 @@ class Measure:
     """The distribution of w over some panels, which may overlap.
 
     `standard` gives the shapes and a table of edges, computed as numbers of one kind. `panels` holds the
-    positions in that table of their lower and upper ends. Each is cut into pieces at `_singular_points`.
+    positions in that table of their lower and upper ends. Each is cut into pieces at `_singular_points`,
+    and at the `others`, where an integrand is singular.
     """
 
     def __init__(
-        self, forms: Forms, standard: Callable[[Kind], tuple[Sequence[Real], Real]], panels: Index
+        self,
+        forms: Forms,
+        standard: Callable[[Kind], tuple[Sequence[Real], Real]],
+        panels: Index,
+        others: Callable[[Kind], Sequence[Real]] | None = None,
     ) -> None:
-        self.forms, self._given = forms, standard
+        self.forms, self._given, self._others = forms, standard, others
         self._standard, self._double_nodes = cache(self._with_singular_points), cache(self._above_underflow)
         shapes, edges = self._standard(np.float64)
         self.centre, self.width = peak_of(forms, *map(float, shapes))
@@ -154,7 +161,9 @@ class Measure:
 
     def _with_singular_points(self, kind: Kind) -> tuple[Sequence[Real], Real]:
         shapes, edges = self._given(kind)
-        return shapes, joined([edges, *(point + np.zeros(1) for point in self._singular_points(shapes))])
+        others = [point for point in self._others(kind) if np.isfinite(plain(point))] if self._others else []
+        points = *self._singular_points(shapes), *others
+        return shapes, joined([edges, *(point + np.zeros(1) for point in points)])
 
     def _cut_at(self, edges: Array, position: int) -> None:
         lower, upper = self._ends
@@ -206,7 +215,7 @@ class Measure:
 
     @property
     def _may_be_singular(self) -> bool:
-        return bool(self.forms.support.ends or self.forms.support.breaks)
+        return bool(self.forms.support.ends or self.forms.support.breaks or self._others)
 
     @property
     def may_need_wide(self) -> bool:
@@ -276,7 +285,8 @@ class Measure:
             terms = stack([weights * function for function in (1.0, *group)])
             all_sizes = np.where(np.isnan(terms.high), np.inf, terms.log_size())
             matters, diverges = np.zeros(len(every), bool), False
-            for own in nodes.by_piece((weights.high > 0) & (weights.high < np.inf)):
+            lost = np.isnan(terms.high).any(axis=0) & (weights.log_size() < _NEAR_WIDE_OVERFLOW)
+            for own in nodes.by_piece((weights.high > 0) & (weights.high < np.inf) & ~lost):
                 sizes, piece = all_sizes[:, own], nodes.piece[own[0]]
                 largest = sizes.max(axis=-1, keepdims=True)
                 matters[own] = ((sizes > largest - _NEGLIGIBLE_LOG) | (sizes == np.inf)).any(axis=0)

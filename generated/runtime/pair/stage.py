@@ -7,16 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..family.existence import moving
 from ..family.quadrature import Approximation, diagonal_scale
 from ..numbers.linear import Matrix, bordered, congruent, dot, inverse, product, transposed
+from ..numbers.near import beside
 from ..numbers.number import Array, Real, plain, stack
 from ..numbers.wide import Wide
 from .integrals import Integrals
-from .newton import Iterate
+from .newton import End, Iterate
 
 # A relative error in the minimiser is taken to grow by this much on its way to a result. It grows
 # more only near the edge of existence, where the tails already force extended precision.
 _SENSITIVITY = 10
+_BESIDE, _LEAST_JUMP = 1e-200, 1e-9
 _EXACT_FIT = 1e-20
 """A divergence that doubles reach only where the equations for the probabilities have a root."""
 
@@ -34,23 +37,43 @@ class LimitingModel(NamedTuple):
 
 
 class Stage:
-    def __init__(self, integrals: Integrals, optimum: Iterate, second_order_diverges: bool = False) -> None:
-        self.optimum, self.second_order_diverges = optimum, second_order_diverges
-        self._outcomes = outcomes = integrals.outcomes
-        self.informative = outcomes.informative
+    def __init__(
+        self,
+        integrals: Integrals,
+        optimum: Iterate,
+        variance_diverges: bool = False,
+        score_diverges: bool = False,
+    ) -> None:
+        self.optimum, self.variance_diverges, self.score_diverges = optimum, variance_diverges, score_diverges
         self._estimates: dict[str, Approximation] = {}
-        eta = [outcomes.kind(value) for value in optimum.eta]
+        eta = [integrals.kind(value) for value in optimum.eta]
         self.wide = isinstance(eta[0], Wide)
         self._fitted, self._placed = integrals.fitted, integrals.placed(eta)
-        self._loglik = outcomes.loglik(self._placed, 2)
-        self._expected = integrals.expected(self._loglik)
+        self._outcomes = outcomes = integrals.outcomes(self._placed)
+        self.informative = outcomes.informative
+        self._loglik = outcomes.loglik(self._placed, 1 if integrals.is_differenced else 2)
+        self._expected = integrals.expected(eta, self._loglik)
         own = eta[: len(self._fitted.parameters)]
-        self._actual = [own[0] + integrals.location, *own[1:]] if self._fitted.has_scale else own
+        location = integrals.cover.location(integrals.kind)
+        self._actual = [own[0] + location, *own[1:]] if self._fitted.has_scale else own
 
     def both_rules_agree(self) -> bool:
         """On the way to a limit."""
         steps = [dot(row, self._expected.gradient) for row in self._inverse_hessian]
         return all(abs(plain(step[0] - step[1])) < 0.05 for step in steps)
+
+    @property
+    def has_moving_jump(self) -> bool:
+        """Whether the fitted density jumps, where failures are seen, at a time that its parameters move."""
+        forms, shapes = self._fitted, [Wide.of(plain(shape)) for shape in self._placed.shapes]
+        nodes = plain(self._outcomes.rule.w - self._placed.location)
+        breaks = zip(forms.support.places(shapes)[2:], moving(forms, shapes)[2:], strict=True)
+        for place, moves in breaks:
+            if moves and nodes.min(initial=np.inf) < plain(place) < nodes.max(initial=-np.inf):
+                before, after = plain(forms.height(beside(place, Wide.of([-_BESIDE, _BESIDE])), shapes))
+                if abs(before - after) > _LEAST_JUMP:
+                    return True
+        return False
 
     @property
     def holds_all_mass(self) -> bool:
@@ -90,10 +113,11 @@ class Stage:
     def _estimate(self, name: str) -> Approximation:
         """With the error that it inherits from the minimiser's."""
         own: Approximation = getattr(self, f"_{name.lower()}")
-        if self.optimum.is_limit:
+        if self.optimum.end is End.LIMIT:
             return replace(own, rounding=own.rounding + 3 * self.optimum.gain * self.informative)
         if name == "kl":
-            return own
+            left = 3 * self.optimum.gain * self.informative * (self.wide and self.optimum.is_unfinished)
+            return replace(own, rounding=own.rounding + left)
         in_shapes, in_log_density = self._minimiser_errors
         if name.endswith("variance"):
             inherited = [2 * np.sqrt(abs(self._log_ratio_variance.value)) * error for error in in_log_density]
@@ -114,6 +138,8 @@ class Stage:
         errors = np.array([abs(score.value) + score.rounding, score.discretisation])
         steps = errors @ abs(Approximation.of(_stacked(self._inverse_hessian)).value)
         in_shapes = steps[:, self._fitted.has_scale : len(self._fitted.parameters)]
+        shapes = zip(self._fitted.shape_ranges, self._placed.shapes, strict=True)
+        in_shapes = in_shapes / [1 if own.is_bounded else np.hypot(1, plain(shape)) for own, shape in shapes]
         return in_shapes.max(axis=1, initial=0), np.sqrt((steps * errors).sum(axis=1))
 
     @cached_property

@@ -30,7 +30,7 @@ from lifederive.inference.estimate import Estimate, estimates_blocks
 from lifederive.inference.fitted import Quantity, at_stress
 from lifederive.inference.ranking import TIE, rank, trailing_p_value
 from lifederive.models import catalogue
-from lifederive.models.distribution import NumericFamily, family
+from lifederive.models.distribution import FamilyLike, NumericFamily, family
 from lifederive.simulation.replication import SimulationOptions
 
 
@@ -94,7 +94,7 @@ class AltComparison(Result):
     def json_fields(self) -> dict[str, Any]:
         return super().json_fields() | {"bounds": self.bounds}
 
-    def pair(self, true: str | NumericFamily, fitted: str | NumericFamily) -> AltPair:
+    def pair(self, true: FamilyLike, fitted: FamilyLike) -> AltPair:
         """The fit of `true` taken as the truth, against `fitted`. Only those in `pairs` are simulated."""
         names = tuple(catalogue.closest_name(family(each).name, self.fits) for each in (true, fitted))
         if names[0] == names[1]:
@@ -156,9 +156,9 @@ class AltComparison(Result):
         return words + "."
 
 
-def _candidates(families: Sequence[str | NumericFamily] | None) -> list[NumericFamily]:
+def _candidates(families: Sequence[FamilyLike] | None) -> list[NumericFamily]:
     if families is None:
-        every = map(family, catalogue.families())
+        every = map(family, catalogue.default_families())
         return [item for item in every if item.kernel.has_scale and item.kernel.support.positive]
     if not isinstance(families, list | tuple):
         raise InputError(f"families must be a list of names, not {families!r}")
@@ -175,7 +175,7 @@ def _hold_out_total(fit: AltFit) -> float | None:
 
 def compare_alt(
     data: Any,
-    families: Sequence[str | NumericFamily] | None = None,
+    families: Sequence[FamilyLike] | None = None,
     *,
     relation: str | Sequence[str],
     steps: Sequence[tuple[float, Stress]] | None = None,

@@ -21,7 +21,7 @@ from lifederive.inference.covariance import COVARIANCES
 from lifederive.inference.estimate import Estimate
 from lifederive.inference.fitted import Fitted, at_stress, fitted_fields
 from lifederive.inference.model import LifeModel
-from lifederive.models.distribution import Distribution, NumericFamily
+from lifederive.models.distribution import Distribution, FamilyLike, NumericFamily
 from lifederive.models.distribution import family as find_family
 
 
@@ -140,7 +140,7 @@ def _located(family: NumericFamily) -> str:
 
 def fit_alt(
     data: Any,
-    family: str | NumericFamily,
+    family: FamilyLike,
     relation: str | Sequence[str],
     *,
     steps: Sequence[tuple[float, Stress]] | None = None,

@@ -9,7 +9,7 @@ from lifederive.core.results import Block, Result, Source
 from lifederive.core.types import Figure
 from lifederive.inference.estimate import METHODS, Estimate, estimates_blocks
 from lifederive.inference.fit import Fit, fit
-from lifederive.models.distribution import NumericFamily
+from lifederive.models.distribution import FamilyLike
 from lifederive.models.distribution import family as find_family
 
 
@@ -64,7 +64,7 @@ class DamageBoundary(Result):
 def damage_boundary(
     acceleration: Any,
     velocity: Any,
-    family: str | NumericFamily,
+    family: FamilyLike,
     *,
     p: float | None = None,
     confidence: float = 0.95,

@@ -15,7 +15,7 @@ from lifederive.core.results import Block, Maybe, Missing, Table, result_class
 from lifederive.core.types import Array, Figure
 from lifederive.data.life_data import LifeData
 from lifederive.inference.fit import fit
-from lifederive.models.distribution import NumericFamily
+from lifederive.models.distribution import FamilyLike
 
 _TRANSFORMS = {"identity": (np.positive, np.positive), "log": (np.log, np.exp)}
 # A start this far from the assumed one, as a share of the way to the threshold, matters.
@@ -211,7 +211,7 @@ def _notes(lines: Lines, rates: Array, distances: Array) -> list[str]:
 
 def fit_degradation(
     data: Any,
-    family: str | NumericFamily | None = None,
+    family: FamilyLike | None = None,
     *,
     threshold: float,
     exponent: float = 1.0,

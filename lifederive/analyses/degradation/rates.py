@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from lifederive._generated.formulas import degradation as formulas
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
-from lifederive.models.distribution import Distribution, NumericFamily, family
+from lifederive.models.distribution import Distribution, FamilyLike, NumericFamily, family
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ RATE_FAMILIES = {
 }
 
 
-def rate_family(name: str | NumericFamily) -> RateFamily:
+def rate_family(name: FamilyLike) -> RateFamily:
     if isinstance(name, str) and arguments.normalise(name) == "reciprocal_weibull":
         name = "frechet"
     found = family(name).name

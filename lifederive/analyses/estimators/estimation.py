@@ -23,7 +23,7 @@ from lifederive.data.ordered import log_ratio
 from lifederive.data.reading import as_life_data
 from lifederive.inference import targets
 from lifederive.inference.fit import fit
-from lifederive.models.distribution import Distribution, NumericFamily
+from lifederive.models.distribution import Distribution, FamilyLike, NumericFamily
 from lifederive.models.distribution import family as find_family
 
 _MOST_UNITS = 10**7
@@ -88,7 +88,7 @@ class Estimation(Result):
 
 def estimate(
     data: Any,
-    family: str | NumericFamily | None = None,
+    family: FamilyLike | None = None,
     *,
     method: str = "modified_moment",
     order: int | None = None,

@@ -18,7 +18,7 @@ from lifederive.core.linalg import inverse_root
 from lifederive.core.results import Missing, attempt
 from lifederive.core.types import Array
 from lifederive.inference.drawing.lives import sampler_of
-from lifederive.models.distribution import Distribution, NumericFamily, require_single
+from lifederive.models.distribution import Distribution, FamilyLike, require_single
 from lifederive.simulation.replication import SimulationOptions, replicate
 
 
@@ -29,7 +29,7 @@ def estimator_study(
     n: int,
     targets: Mapping[str, float] | None = None,
     order: int | None = None,
-    families: str | NumericFamily | Iterable[str | NumericFamily] | None = None,
+    families: FamilyLike | Iterable[FamilyLike] | None = None,
     hazard_at: ArrayLike | None = None,
     replications: int = 2000,
     seed: int = 0,

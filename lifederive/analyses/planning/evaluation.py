@@ -13,7 +13,7 @@ from lifederive.analyses.planning.values import PlanningValues
 from lifederive.analyses.planning.wrong_family import worst_of
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
-from lifederive.models.distribution import NumericFamily
+from lifederive.models.distribution import FamilyLike
 
 
 def _given_schedule(levels: tuple[float, ...], n: Any, end: float, change_time: float | None) -> Schedule:
@@ -43,7 +43,7 @@ def evaluate_plan(
     p: float | None = None,
     horizon: float | None = None,
     group_size: int | None = None,
-    fitted: str | NumericFamily | Sequence[str | NumericFamily] | None = None,
+    fitted: FamilyLike | Sequence[FamilyLike] | None = None,
 ) -> AcceleratedPlan:
     """The precision of a given plan: `n[i]` units at `stress[i]`, for any number of levels.
 

@@ -26,7 +26,7 @@ from lifederive.analyses.planning.wrong_family import worst_of
 from lifederive.core import arguments
 from lifederive.core.errors import DoesNotExist, InputError
 from lifederive.core.types import Array
-from lifederive.models.distribution import NumericFamily
+from lifederive.models.distribution import FamilyLike
 
 _USUAL_MIDDLE_SHARE = 0.2
 _LEAST_GAIN = 1e-6
@@ -140,7 +140,7 @@ def plan_alt(
     low_stress: float | None = None,
     stress_multiple: float | None = None,
     choose_high_stress: bool = False,
-    fitted: str | NumericFamily | Sequence[str | NumericFamily] | None = None,
+    fitted: FamilyLike | Sequence[FamilyLike] | None = None,
 ) -> AcceleratedPlan:
     """The best constant-stress test of `n` whole units that stops at `censor_time`.
 

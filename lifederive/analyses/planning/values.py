@@ -9,7 +9,7 @@ from lifederive.core import arguments
 from lifederive.core.errors import InputError
 from lifederive.core.results import Block, Result, result_class
 from lifederive.inference.fitted import Fitted
-from lifederive.models.distribution import Distribution, NumericFamily, family
+from lifederive.models.distribution import Distribution, FamilyLike, NumericFamily, family
 from lifederive.models.relations import find_relation
 
 _LARGEST_LOG_SCALE = 600
@@ -152,7 +152,7 @@ def planning_values(
     """
     use_stress = arguments.finite("use_stress", use_stress)
     scale = {"shapes": shapes, "intercept": intercept, "failure_probability": failure_probability, "t": t}
-    if not isinstance(model, str | NumericFamily | Distribution):
+    if not isinstance(model, FamilyLike | Distribution):
         model, relation, slope = _from_fit(model, use_stress, {"relation": relation, "slope": slope, **scale})
     if relation is None or slope is None:
         raise InputError("give relation and slope, such as arrhenius and the activation energy in eV")

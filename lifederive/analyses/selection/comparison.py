@@ -33,7 +33,7 @@ from lifederive.data.observing.scheme import Scheme
 from lifederive.data.reading import as_life_data
 from lifederive.inference.fit import Fit, comparable, fit
 from lifederive.inference.ranking import rank
-from lifederive.models.distribution import NumericFamily
+from lifederive.models.distribution import FamilyLike, NumericFamily
 from lifederive.simulation.replication import SimulationOptions, optional_replications
 from lifederive.simulation.schemes import TypeI
 
@@ -90,7 +90,7 @@ class Comparison(ComparisonRecord):
 
 def compare(
     data: Any,
-    families: Sequence[str | NumericFamily] = DEFAULT_FAMILIES,
+    families: Sequence[FamilyLike] = DEFAULT_FAMILIES,
     *,
     criterion: str = "aic",
     pcs: float = 0.9,

@@ -18,7 +18,7 @@ from lifederive.core import arguments
 from lifederive.core.errors import InputError, NumericalError
 from lifederive.core.results import Block, result_class
 from lifederive.inference.ranking import CRITERIA
-from lifederive.models.distribution import Distribution, NumericFamily
+from lifederive.models.distribution import Distribution, FamilyLike
 from lifederive.simulation.replication import SimulationOptions, checked_replications
 from lifederive.simulation.schemes import chosen_scheme, data_behind
 
@@ -164,7 +164,7 @@ def _score_stderr(score: float, pcs: float, replications: int) -> float:
 
 def simulate_sample_size(
     true: Distribution,
-    rivals: str | NumericFamily | Sequence[str | NumericFamily],
+    rivals: FamilyLike | Sequence[FamilyLike],
     pcs: float = 0.9,
     *,
     replications: int = 10_000,

@@ -15,7 +15,7 @@ from lifederive.core.types import Array, Mask
 from lifederive.data.life_data import LifeData
 from lifederive.data.needs import require_whole_units
 from lifederive.inference.ranking import CRITERIA, TIE
-from lifederive.models.distribution import Distribution, NumericFamily
+from lifederive.models.distribution import Distribution, FamilyLike
 from lifederive.simulation.replication import SimulationOptions
 from lifederive.simulation.schemes import chosen_scheme, data_behind
 from lifederive.simulation.tallies import RunningMoments, RunningQuantiles, proportion, tail_probability
@@ -157,7 +157,7 @@ def fill(
 
 def simulate_selection(
     true: Distribution,
-    rivals: str | NumericFamily | Sequence[str | NumericFamily],
+    rivals: FamilyLike | Sequence[FamilyLike],
     n: int | None = None,
     *,
     replications: int = 10_000,

@@ -51,11 +51,21 @@ class Members:
         """A scale near 1, and a spread from `low` to `high`."""
         return self._rounded(self._perturbed(self._draw(self.between(0.3, 30), self.between(low, high))))
 
+    def central(self, low: float, high: float) -> Parameters:
+        """The same with the mildest shapes. Others may act only in a tail, which censoring would hide."""
+        return self._rounded(
+            self._perturbed(self._draw(self.between(0.3, 30), self.between(low, high), True))
+        )
+
     def extreme(self, spread: float | None = None, decades: float | None = None) -> Parameters:
         """From anywhere in the promised range, unless the spread or the scale's power of ten is given."""
         scale = 10.0 ** (self.generator.uniform(-_DECADES, _DECADES) if decades is None else decades)
-        eta = self._draw(scale, spread or self.between(SPREADS[0], SPREADS[-1]))
-        return self._rounded(self._perturbed(eta))
+        spread = spread or self.between(SPREADS[0], SPREADS[-1])
+        member = self._rounded(self._perturbed(self._draw(scale, spread)))
+        # A coefficient of a high power of time may be beyond a double, except in a unit near 1.
+        if scale != 1 and not all(value == 0 or 1e-100 < abs(value) < 1e100 for value in member):
+            return self.extreme(spread, 0)
+        return member if scale == 1 or self._is_member(member) else self.extreme(spread, 0)
 
     def sweep(self) -> list[Parameters]:
         """Every spread, at scales that include the least and the greatest."""
@@ -66,7 +76,7 @@ class Members:
         kernel, value = self._kernel, value or float(self.generator.choice(ROUND_VALUES))
         size = len(kernel.parameters)
         # The parts of a mixture must differ, or its weight would have no effect.
-        values = [value * (1 + index * (size > 4)) for index in range(size)]
+        values = [value * (1 + index * (size > 3)) for index in range(size)]
         if self._is_member(values):
             return tuple(values)
         return self._rounded(np.log(values) / 2)
@@ -107,7 +117,7 @@ class Members:
             start, end = (middle, end) if same else (start, middle)
         return (start + end) / 2
 
-    def _draw(self, scale: float, spread: float) -> Array:
+    def _draw(self, scale: float, spread: float, mildest: bool = False) -> Array:
         if not self._kernel.has_scale:
             # Without a scale parameter, a family need have no member in other units.
             scale **= 1 / _DECADES
@@ -118,6 +128,8 @@ class Members:
                 candidates = starts(self._kernel, math.log(scale), spread)
         else:
             candidates = starts(self._kernel, scale * self.generator.uniform(-3, 3), scale * spread)
+        if mildest:
+            candidates = candidates[[abs(candidates[:, self._kernel.has_scale :]).sum(axis=1).argmin()]]
         return self.generator.choice(candidates)
 
     def _perturbed(self, eta: Array) -> Array:

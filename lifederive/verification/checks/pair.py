@@ -1,6 +1,8 @@
 """Checks a pair's module, by each of its routes."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from operator import getitem
 from types import ModuleType
@@ -8,13 +10,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lifederive._generated.runtime import Kernel, Model, Pair
+from lifederive._generated.runtime import POSITIVE, Kernel, Model, Pair, Solution
+from lifederive.authoring.definitions import definition
 from lifederive.core.errors import DoesNotExist, NumericalError
 from lifederive.data.observing.scheme import Scheme
+from lifederive.models.distribution import NumericFamily, family_of
+from lifederive.models.misspecification import pair_of
+from lifederive.verification.checks.family import reference_family
 from lifederive.verification.checks.ledger import TOLERANCE, Ledger
 from lifederive.verification.checks.members import ROUND_VALUES, Members, Parameters, describe, starts
 from lifederive.verification.references.expected import Expected, Unproved
 from lifederive.verification.references.law import Law, ReferenceFamily
+from lifederive.verification.references.number import mp
 from lifederive.verification.references.schemes import Kind, ReferenceScheme
 from lifederive.verification.references.theory import ReferencePair, ReferenceSearch, Theory
 
@@ -31,6 +38,20 @@ class Side(NamedTuple):
     definition: ReferenceFamily
 
 
+def numerical_module(true: NumericFamily, fitted: NumericFamily) -> ModuleType:
+    """Stands for the module of a pair that has none."""
+    module, pair = ModuleType(f"{true.name}__{fitted.name}"), pair_of(true, fitted)
+    functions = {name: partial(pair.quantity, name) for name in QUANTITIES}
+    vars(module).update(functions, solve=pair.solve, PAIR=pair)
+    return module
+
+
+def _among_families(pair: Pair) -> Pair:
+    """As lifederive uses it. Unlike a module alone, that knows the families at which a fit may arrive."""
+    true, fitted = family_of(pair.true), family_of(pair.fitted)
+    return replace(pair, simpler=pair_of(true, fitted).simpler) if true and fitted else pair
+
+
 def check_pair(
     ledger: Ledger,
     module: ModuleType,
@@ -44,11 +65,12 @@ def check_pair(
 
     def censored(parameters: Parameters, p: float) -> tuple[Parameters, float]:
         with np.errstate(all="ignore"):
-            y = float(true.kernel.quantile(p, *true.kernel.to_working(*parameters)))
+            eta = true.kernel.to_working(*parameters)
+            y = float(true.kernel.quantile(-p * np.expm1(true.kernel.log_never(*eta)), *eta))
         return parameters, float(f"{float(true.definition.at_y(y).x):.9g}")
 
     complete = [members.ordinary(), members.ordinary(0.5, 1.2), members.extreme()]
-    stopped = [censored(members.ordinary(0.15, 0.8), generator.uniform(0.1, 0.9))]
+    stopped = [censored(members.central(0.15, 0.8), generator.uniform(0.1, 0.9))]
     if thorough:
         edges = members.near_edges([module.kl, module.log_ratio_variance])
         complete += [*members.sweep(), *map(members.round, ROUND_VALUES), *edges]
@@ -60,11 +82,11 @@ def check_pair(
             where = describe(true.kernel, parameters, censor_time=censor_time)
             with ledger.guard("solve", where):
                 case = _Case(ledger, module, true, fitted, parameters, censor_time)
-                # The named functions each solve afresh, so once of each kind is enough for them.
+                # The named functions only pass their arguments on, so once of each kind is enough for them.
                 case.check(search=thorough, by_name=index == 0)
     # The quick pass gives each pair one scheme, so that every family meets them all.
     for number in range(3) if thorough else [generator.integers(3)]:
-        parameters = members.ordinary(0.15, 0.8)
+        parameters = members.central(0.15, 0.8)
         ages = [censored(parameters, p + generator.uniform(-0.05, 0.05))[1] for p in (0.1, 0.35, 0.6, 0.85)]
         with ledger.guard("solve", describe(true.kernel, parameters)):
             _check_scheme(ledger, module.PAIR, true, fitted, parameters, *_schemes(*ages)[number])
@@ -91,7 +113,8 @@ def _check_scheme(
     stops: bool,
 ) -> None:
     law = true.definition(*parameters)
-    reference = ReferenceScheme(law, fitted.definition, kinds, fixed, stops)
+    reference_for = partial(ReferenceScheme, law, kinds=kinds, fixed=fixed, stops=stops)
+    reference = reference_for(fitted.definition)
     weight, entry, censor_time, cutoff, inspections = zip(*kinds, strict=True)
     scheme = Scheme(
         weight=weight,
@@ -103,17 +126,20 @@ def _check_scheme(
         fixed=fixed,
     )
     where = f"{describe(true.kernel, parameters)}, {scheme.description}"
-    solution = pair.solve(*parameters, kinds=scheme.kinds)
-    theory = reference_theory(reference, solution, law, fitted, search=False)
+    solution = _among_families(pair).solve(*parameters, kinds=scheme.kinds)
+    theory = _at_named_limit(reference_for, solution, fitted) or reference_theory(
+        reference, solution, law, fitted, search=False
+    )
     for name in QUANTITIES:
         ledger.compare(
             f"{name}, any scheme", where, partial(getitem, solution, name), theory.quantities.get(name)
         )
-    _check_claims(ledger, where, solution, theory)
+    if theory.quantities:
+        _check_claims(ledger, where, solution, theory)
     if true.kernel is fitted.kernel:
         information = partial(Model(true.kernel.forms).expectation, "fisher_information", kinds=scheme.kinds)
         ledger.compare(
-            "information, any scheme", where, partial(information, *parameters), theory.quantities["B"]
+            "information, any scheme", where, partial(information, *parameters), theory.quantities.get("B")
         )
 
 
@@ -142,8 +168,19 @@ class _Case:
         self._ledger.compare(label, self._where, lambda: solution[name], expected, tolerance)
 
     def check(self, search: bool, by_name: bool) -> None:
-        pair = ReferencePair(self._true, self._fitted.definition, self._censor_time)
-        theory = reference_theory(pair, self._solution, self._true, self._fitted, search)
+        reference_for = partial(ReferencePair, self._true, censor_time=self._censor_time)
+        named = _among_families(self._module.PAIR).solve(*self._parameters, censor_time=self._censor_time)
+        if theory := _at_named_limit(reference_for, named, self._fitted):
+            if not self._check_named_limit(named, theory, by_name):
+                return
+        elif self._censor_time is None and self._true.log_never > mp.ninf:
+            theory = Theory({})
+        elif not self._fitted.definition.is_smooth and named.nested and not named.boundary:
+            same = self._fitted.definition(*named["pseudo_true"].tolist())
+            theory = reference_for(self._fitted.definition).of_the_same(same)
+        else:
+            pair = reference_for(self._fitted.definition)
+            theory = reference_theory(pair, self._solution, self._true, self._fitted, search)
         by_quadrature, by_formula = (self._call("solve", route=route) for route in ("quadrature", "formula"))
         for name in QUANTITIES:
             expected = theory.quantities.get(name)
@@ -155,6 +192,19 @@ class _Case:
             self._check_formula(name, by_formula, expected)
         if theory.quantities:
             _check_claims(self._ledger, self._where, self._solution, theory)
+
+    def _check_named_limit(self, named: Solution, theory: Theory, by_name: bool) -> bool:
+        """True if the module knows this limit, and so must reach it alone. Else it may say that it cannot."""
+        for name in QUANTITIES:
+            self._compare(f"{name}, at a named limit", named, name, theory.quantities.get(name))
+        _check_claims(self._ledger, self._where, named, theory)
+        if named.named_limit and named.named_limit.family.name in dict(self._fitted.kernel.limits):
+            return True
+        if by_name and self._censor_time is None:
+            with suppress(NumericalError, DoesNotExist):
+                alone = self._call("kl")
+                self._ledger.compare("kl", self._where, lambda: alone, theory.quantities.get("kl"))
+        return False
 
     def _check_formula(self, name: str, solution: Any, expected: Expected | None) -> None:
         label = f"{name} by formula"
@@ -182,8 +232,23 @@ def _check_claims(ledger: Ledger, where: str, solution: Any, theory: Theory) -> 
         _ZERO_AT_LIMIT if theory.at_limit else _ZERO_AT_MAXIMUM
     )
     ledger.require("nested", where, bool(solution.nested) == zero, fault)
-    fault = f"says {solution.boundary!r}, but the best fit is {'a limit' if theory.at_limit else 'attained'}"
-    ledger.require("boundary", where, (solution.boundary is not None) == theory.at_limit, fault)
+    kind = "a limit" if theory.at_limit else "constrained" if theory.constrained else "attained"
+    holds = (solution.boundary is None) == (kind == "attained")
+    ledger.require("boundary", where, holds, f"says {solution.boundary!r}, but the best fit is {kind}")
+
+
+def _at_named_limit(
+    reference_for: Callable[[ReferenceFamily], ReferenceSearch], solution: Solution, fitted: Side
+) -> Theory | None:
+    """The theory of the family at which the best fit is said to lie, if it is."""
+    named = solution.named_limit
+    if named is None or (simpler := family_of(named.family)) is None:
+        return None
+    family, larger = reference_family(definition(simpler)), None
+    if named.links is not None:
+        ranges = zip(fitted.kernel.ranges, named.links.tolist(), strict=True)
+        larger = fitted.definition(*(mp.exp(x) if own == POSITIVE else own.unlink(x) for own, x in ranges))
+    return reference_for(family).solve_at_limit(family(*named.solution["pseudo_true"].tolist()), larger)
 
 
 def reference_theory(pair: ReferenceSearch, solution: Any, true: Law, fitted: Side, search: bool) -> Theory:
@@ -194,7 +259,8 @@ def reference_theory(pair: ReferenceSearch, solution: Any, true: Law, fitted: Si
         approach = solution.approach
         claimed = solution["pseudo_true"] if approach is None else approach
         if np.all(np.isfinite(claimed) & ((claimed > 0) | ~np.array(fitted.definition.positive))):
-            near = pair.solve_near(fitted.definition(*claimed.tolist()))
+            solve = pair.solve_constrained if solution.boundary and approach is None else pair.solve_near
+            near = solve(fitted.definition(*claimed.tolist()))
     if near is not None and not (search and len(starting) > 1):
         return near
     far = pair.solve_from(starting)

@@ -8,19 +8,20 @@ from itertools import product
 
 import numpy as np
 
-from lifederive.authoring.definitions import definition
+from lifederive.authoring.definitions import definition_of
 from lifederive.authoring.export import refuse_composed
 from lifederive.core.arguments import normalise
 from lifederive.core.errors import InputError
 from lifederive.core.parallel import in_parallel, one_thread_at_a_time
 from lifederive.core.progress import progress_bar
 from lifederive.models import catalogue
+from lifederive.models.distribution import NumericFamily
 from lifederive.models.folders import Folder, file_digest
 from lifederive.verification.checks.exported.check import check_exported
 from lifederive.verification.checks.exported.runners import require_tools
 from lifederive.verification.checks.family import check_family, reference_family
 from lifederive.verification.checks.ledger import Ledger
-from lifederive.verification.checks.pair import Side, check_pair
+from lifederive.verification.checks.pair import Side, check_pair, numerical_module
 from lifederive.verification.checks.topic import check_topic, topic_names
 from lifederive.verification.findings import Finding
 from lifederive.verification.references.expressions import DIGITS
@@ -36,7 +37,10 @@ class Subject:
 
 
 def select(names: Sequence[str], every_pair: bool) -> list[Subject]:
-    """The named topics and families, with the pairs among them, or `every_pair` that one of them is in."""
+    """The named topics and families, with the pairs among them, or `every_pair` that one of them is in.
+
+    A pair that has no module is checked only if both its families are named.
+    """
     known, topics = catalogue.families(), topic_names()
     chosen_topics = [topic for topic in topics if not names or topic in map(normalise, names)]
     entries = list({entry.name: entry for entry in _families(names or known, topics)}.values())
@@ -45,9 +49,14 @@ def select(names: Sequence[str], every_pair: bool) -> list[Subject]:
     pairs = [
         Subject(f"{true.name} -> {fitted.name}", (true, fitted))
         for true, fitted in product(map(catalogue.find_generated, known), repeat=2)
-        if covers((true.name in chosen, fitted.name in chosen)) and catalogue.has_pair(true, fitted)
+        if covers((true.name in chosen, fitted.name in chosen))
+        and (catalogue.has_pair(true, fitted) or (covers is all and _are_alike(true, fitted)))
     ]
     return [*map(Subject, chosen_topics), *(Subject(entry.name, (entry,)) for entry in entries), *pairs]
+
+
+def _are_alike(first: catalogue.Entry, second: catalogue.Entry) -> bool:
+    return first.module().KERNEL.support.positive == second.module().KERNEL.support.positive
 
 
 def _families(names: Sequence[str], topics: Sequence[str]) -> list[catalogue.Entry]:
@@ -69,7 +78,11 @@ def select_exported(names: Sequence[str], every_pair: bool, languages: Sequence[
     if names and (topics := [subject.name for subject in subjects if not subject.entries]):
         raise InputError(f"only families and pairs are exported, and {topics[0]} is a topic")
     require_tools(languages)
-    return [subject for subject in subjects if subject.entries]
+    return [
+        each
+        for each in subjects
+        if len(each.entries) == 1 or (each.entries and catalogue.has_pair(*each.entries))
+    ]
 
 
 def check_all(
@@ -101,9 +114,10 @@ def _check(
         if languages:
             check_exported(ledger, subject.entries, sides, languages, generator, thorough)
         elif len(sides) == 2:
-            check_pair(
-                ledger, catalogue.pair_module(*subject.entries), sides[0], sides[1], generator, thorough
-            )
+            true, fitted = map(NumericFamily, subject.entries)
+            generated = catalogue.has_pair(*subject.entries)
+            module = catalogue.pair_module(*subject.entries) if generated else numerical_module(true, fitted)
+            check_pair(ledger, module, sides[0], sides[1], generator, thorough)
         elif sides:
             _check_runtime_copy(ledger, subject.entries[0].folder)
             check_family(ledger, subject.entries[0].module(), sides[0].definition, generator, thorough)
@@ -122,5 +136,5 @@ def _check_runtime_copy(ledger: Ledger, folder: Folder) -> None:
 def _side(entry: catalogue.Entry) -> Side:
     if not entry.folder.built_in:
         # A worker process starts without the user's families.
-        catalogue.load_models(entry.folder.path)
-    return Side(entry.module().KERNEL, reference_family(definition(entry.name)))
+        catalogue.register(entry)
+    return Side(entry.module().KERNEL, reference_family(definition_of(entry)))

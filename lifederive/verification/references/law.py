@@ -189,10 +189,12 @@ class Law:
                 modes.append(mode)
         return modes
 
-    def _pieces(self, first: Mpf | int, last: Mpf | int) -> list[_Piece]:
+    def _pieces(self, first: Mpf | int, last: Mpf | int, more: Sequence[Mpf] = ()) -> list[_Piece]:
         """Between two ends, cut at each break and mode. Each starts where the density is the greater."""
         low, high = self._y(first), self._y(last)
-        cuts = [cut for cut in (*range(2, len(self.places)), *self._modes) if low < self._y(cut) < high]
+        cuts = [
+            cut for cut in (*range(2, len(self.places)), *self._modes, *more) if low < self._y(cut) < high
+        ]
         pieces = []
         for ends in pairwise([first, *sorted(cuts, key=self._y), last]):
             start, stop = sorted(ends, key=self._rank)
@@ -232,11 +234,12 @@ class Law:
         axes = [stretch(self._y(start), self._y(stop), width) for start, stop, width in pieces]
         return ReferenceMeasure(axes, self.at_y, self.log_density)
 
-    def measure(self, upper: Point | None = None) -> ReferenceMeasure:
-        """The distribution of y, or the part of it below `upper`."""
+    def measure(self, upper: Point | None = None, cuts: Sequence[Mpf] = ()) -> ReferenceMeasure:
+        """The distribution of y, or the part of it below `upper`. An integrand may break at the `cuts`."""
         mode, below, above = self.bulk
-        if not self.definition.is_smooth or len(self._modes) > 1:
-            return self._over(self._pieces(0, 1 if upper is None or upper.y >= self.places[1] else upper.y))
+        if not self.definition.is_smooth or len(self._modes) > 1 or cuts:
+            last = 1 if upper is None or upper.y >= self.places[1] else upper.y
+            return self._over(self._pieces(0, last, cuts))
         if upper is None:
             return ReferenceMeasure([whole_line(mode, min(below, above))], self.at_y, self.log_density)
         return self._over(

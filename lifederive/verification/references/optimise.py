@@ -1,8 +1,10 @@
 """Newton's method for a log-likelihood, which tells a maximum from a supremum at a limit."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
+from lifederive.verification.references.constraints import ConstrainedLaw
 from lifederive.verification.references.differences import Differences, symmetric
 from lifederive.verification.references.expected import Unproved
 from lifederive.verification.references.expressions import OutOfReach
@@ -44,6 +46,8 @@ class NewtonStep(NamedTuple):
 def newton_step(law: Law, terms: Differences) -> NewtonStep:
     """Newton's step, reversed in the directions where the objective is convex."""
     size = len(terms.gradient)
+    if isinstance(law, ConstrainedLaw):
+        terms = terms._replace(hessian=[-mp.one if i in law.held else x for i, x in enumerate(terms.hessian)])
     scaling = mp.diag([1 / mp.sqrt(abs(entry) or 1) for entry in terms.hessian[:size]])
     curvatures, directions = mp.eigsy(-scaling * symmetric(terms.hessian) * scaling)
     inverses = [1 / max(abs(curvature), mp.eps) for curvature in curvatures]
@@ -66,6 +70,15 @@ def maximise(objective: Objective, law: Law) -> tuple[Law, NewtonStep]:
         # A maximum may lie hundreds of powers of e away, but a limit must not be overshot.
         radius = max(1, 2 * length) if step.gain > _LARGE_GAIN else mp.one
     raise Unproved("Newton's method reached neither a maximum nor a limit")
+
+
+def improved(objective: Objective, law: Law, steps: int) -> Mpf:
+    """The value after a few steps from `law`."""
+    with suppress(Unproved):
+        for _ in range(steps):
+            terms = law.stencil.terms(objective(law))
+            law, _ = _search_line(objective, law, terms.value, newton_step(law, terms), mp.one)
+    return objective(law)(law)
 
 
 def _search_line(

@@ -196,7 +196,7 @@ class Integral:
     """Groups of integrands against a measure. `finite` names those whose tails die away."""
 
     def __init__(self, parts: Sequence[_PanelIntegral]) -> None:
-        self._parts, self._step = parts, _FIRST_STEP
+        self._parts, self._step, self.panels = parts, _FIRST_STEP, len(parts)
         self.finite = [name for name in parts[0].finite if all(name in part.finite for part in parts)]
         for part in parts:
             part.keep(self.finite)

@@ -18,9 +18,12 @@ from lifederive.verification.references.law import Law, ReferenceFamily
 from lifederive.verification.references.number import Mpf, mp
 from lifederive.verification.references.optimise import Objective
 from lifederive.verification.references.quadrature import agree
-from lifederive.verification.references.theory import ReferenceSearch, estimates, log_ratio_moments
+from lifederive.verification.references.theory import ReferenceSearch, breaks_of, estimates, log_ratio_moments
 
 _ORDERS = (12, 18, 27, 40, 60, 90)
+
+_Rule = tuple[int, tuple[Mpf, ...]]
+"""The order of each Gauss rule, and the breaks of a fitted density at which they are cut."""
 
 
 class Kind(NamedTuple):
@@ -67,7 +70,7 @@ class ReferenceScheme(ReferenceSearch):
         fixed: bool = False,
         stops: bool = False,
     ) -> None:
-        super().__init__(fitted)
+        super().__init__(fitted, (mp.mpf(min(kind.entry for kind in kinds)), mp.ninf))
         self._true, self._kinds, self._fixed, self._stops = true, kinds, fixed, stops
         named = {age for kind in kinds for age in (*kind[1:4], *kind.inspections)}
         self._ages = sorted(named | {math.inf})
@@ -84,7 +87,7 @@ class ReferenceScheme(ReferenceSearch):
     def _spans(self, lower: float, upper: float) -> range:
         return range(self._ages.index(lower), self._ages.index(upper))
 
-    def _outcomes(self, order: int) -> Iterator[_Outcome]:
+    def _outcomes(self, sizes: Sequence[int]) -> Iterator[_Outcome]:
         for number, kind in enumerate(self._kinds):
             leaves = min(kind.censor_time, kind.cutoff)
             if kind.inspections:
@@ -92,24 +95,29 @@ class ReferenceScheme(ReferenceSearch):
                 yield from (_Outcome(number, self._spans(*cell)) for cell in pairwise(looks))
             else:
                 for span in self._spans(kind.entry, leaves):
-                    yield from (_Outcome(number, range(span, span + 1), node) for node in range(order))
+                    yield from (_Outcome(number, range(span, span + 1), node) for node in range(sizes[span]))
             if leaves < kind.cutoff:
                 yield _Outcome(number, self._spans(leaves, kind.cutoff))
 
-    def _rule(self, order: int) -> tuple[list[list[tuple[Point, Mpf]]], list[_Outcome]]:
+    def _rule(self, rule: _Rule) -> tuple[list[list[tuple[Point, Mpf]]], list[_Outcome]]:
         edges = [self._fitted.at_x(age).y for age in self._ages[:-1]]
+        ends = zip(self._true.places[:2], (edges[0], edges[-1]), strict=True)
+        # Gauss's rule needs a stretch that is not much longer than its distance from an end of the support.
+        graded = (end + (edge - end) * 8**k for end, edge in ends if mp.isfinite(end) for k in range(1, 20))
+        cuts = sorted({*rule[1], *breaks_of(self._true), *graded})
         nodes = [
             [
                 (self._fitted.at_y(low + (high - low) * node), (high - low) * weight)
-                for node, weight in _gauss(order)
+                for low, high in pairwise([first, *(cut for cut in cuts if first < cut < last), last])
+                for node, weight in _gauss(rule[0])
             ]
-            for low, high in pairwise(edges)
+            for first, last in pairwise(edges)
         ]
-        return nodes, list(self._outcomes(order))
+        return nodes, list(self._outcomes([len(span) for span in nodes]))
 
-    def _logliks(self, centre: Law, order: int) -> Callable[[Law], list[Mpf]]:
+    def _logliks(self, centre: Law, rule: _Rule) -> Callable[[Law], list[Mpf]]:
         """For `centre` and its neighbours: of each outcome, and last of the survivor in a variance."""
-        (nodes, outcomes), tails = self._rules(order), centre.tails_nearby(self._last)
+        (nodes, outcomes), tails = self._rules(rule), centre.tails_nearby(self._last)
 
         @cache
         def of(law: Law) -> list[Mpf]:
@@ -139,9 +147,9 @@ class ReferenceScheme(ReferenceSearch):
     def _true_hazard(self) -> Mpf:
         return exp(self._true.log_hazard(self._last))
 
-    def _own_terms(self, order: int) -> tuple[list[Mpf], list[Mpf], list[list[Mpf]]]:
+    def _own_terms(self, rule: _Rule) -> tuple[list[Mpf], list[Mpf], list[list[Mpf]]]:
         """The probability of each outcome, and its true log-likelihood and score."""
-        (nodes, outcomes), of = self._rules(order), self._logliks(self._true, order)
+        (nodes, outcomes), of = self._rules(rule), self._logliks(self._true, rule)
         values, total = of(self._true), sum(kind.weight for kind in self._kinds)
         chances = [
             exp(value) * (1 if node is None else nodes[spans[0]][node][1]) * self._kinds[kind].weight / total
@@ -152,8 +160,15 @@ class ReferenceScheme(ReferenceSearch):
 
     def _objective(self, order: int) -> Objective:
         def near(centre: Law) -> Callable[[Law], Mpf]:
-            of = self._logliks(centre, order)
-            return lambda law: mp.fdot(self._true_terms(order)[0], of(law)[:-1])
+            logliks = cache(lambda rule: self._logliks(centre, rule))
+
+            def value(law: Law) -> Mpf:
+                if not self._covers(law):
+                    raise OutOfReach
+                rule = order, breaks_of(law)
+                return mp.fdot(self._true_terms(rule)[0], logliks(rule)(law)[:-1])
+
+            return value
 
         return near
 
@@ -165,7 +180,8 @@ class ReferenceScheme(ReferenceSearch):
             return None
 
     def _sums(self, law: Law, order: int) -> tuple[dict[str, Expected], Differences]:
-        (chances, values, scores), of = self._true_terms(order), self._logliks(law, order)
+        rule = order, breaks_of(law)
+        (chances, values, scores), of = self._true_terms(rule), self._logliks(law, rule)
         fitted = [law.stencil.terms(_entry(of, index)) for index in range(len(values))]
         rows = [
             [value - own.value, *own.gradient, *score]
@@ -178,8 +194,10 @@ class ReferenceScheme(ReferenceSearch):
         size = len(law.parameters)
         kl, *gradient = means(rows)[: 1 + size]
         terms = Differences(-kl, gradient, means([own.hessian for own in fitted]))
+        if breaks_of(law):
+            terms = law.stencil.terms(self._objective(order)(law))
         rows[-2:] = rows[-1:]
-        strata = [outcome.kind * self._fixed for outcome in self._rules(order)[1]]
+        strata = [outcome.kind * self._fixed for outcome in self._rules(rule)[1]]
         centres = {}
         for stratum in set(strata):
             weights = [chance * (own == stratum) for chance, own in zip(chances, strata, strict=True)]

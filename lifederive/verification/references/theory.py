@@ -2,16 +2,23 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
+from lifederive.verification.references.constraints import ConstrainedLaw, Contact, end_slopes, nudged
 from lifederive.verification.references.differences import Differences, products, symmetric
 from lifederive.verification.references.expected import Expected, Unproved, by_diagonal
 from lifederive.verification.references.expressions import OutOfReach, Point
 from lifederive.verification.references.law import Law, ReferenceFamily
 from lifederive.verification.references.number import Mpf, mp
-from lifederive.verification.references.optimise import Objective, maximise, newton_step
-from lifederive.verification.references.quadrature import Groups, require_unit_mass
+from lifederive.verification.references.optimise import Objective, improved, maximise, newton_step
+from lifederive.verification.references.quadrature import (
+    Groups,
+    Integral,
+    ReferenceMeasure,
+    require_unit_mass,
+)
 
 FLOOR = 1e-5
 """For kl and the variances: with a tolerance of 1e-10, an absolute error of 1e-15 is allowed."""
@@ -20,19 +27,33 @@ _COARSE_STEP = 0.25
 _SHORT_STEP = 1e-6
 """A step this short, whose gain is below its square, needs no line search."""
 _TRIAL_VALUES = (1e-9, 1e-3, 1, 1e3, 1e9)
+_TOUCHING, _PAST_A_CONSTRAINT = 1e-9, 1e-9
+_ROOMS, _LEAST_GAIN = (1e-3, 1e-6, 1e-9), 1e-13
+_NEAR_A_LIMIT, _LEAST_COARSE_GAIN = 0.01, 1e-6
+_OF_THE_RATIO = ("kl", "log_ratio_variance", "cox_variance")
 
 
 class Theory(NamedTuple):
     quantities: dict[str, Expected]
     """Those that exist."""
     at_limit: bool = False
+    constrained: bool = False
+    law: Law | None = None
 
 
 class ReferenceSearch(ABC):
     """The search for the best member of `fitted`, however its integrals are taken."""
 
-    def __init__(self, fitted: ReferenceFamily) -> None:
-        self._fitted = fitted
+    def __init__(self, fitted: ReferenceFamily, watched: Sequence[Mpf]) -> None:
+        """`watched` are the first and last time at which a failure may be seen."""
+        self._fitted, self._watched = fitted, watched
+
+    def _covers(self, law: Law) -> bool:
+        """No quadrature would notice an end so far out that it cuts off next to nothing."""
+        if law.definition.is_smooth or law.definition is not self._fitted:
+            return True
+        (low, high, *_), (first, last) = law.times(), self._watched
+        return bool(low <= first and last <= high)
 
     @abstractmethod
     def _integrate(self, law: Law) -> tuple[Objective, dict[str, Expected], Differences]:
@@ -49,12 +70,57 @@ class ReferenceSearch(ABC):
             step = newton_step(law, terms)
             if step.at_maximum or step.at_limit:
                 require_unit_mass(results.pop("mass"))
-                return Theory(results, step.at_limit)
+                return Theory(results, step.at_limit, isinstance(law, ConstrainedLaw), law)
             if step.concave and step.length < _SHORT_STEP and step.gain < _SHORT_STEP**2:
                 law = law.moved(step.offsets)
             else:
                 law, _ = maximise(objective, law)
         raise Unproved("the minimiser keeps moving as the integrals are refined")
+
+    def solve_constrained(self, law: Law) -> Theory:
+        """The same along the constraints at which `law` lies, once it is seen that relaxing one loses."""
+        held: dict[int, Contact | None] = {}
+        for side, time in enumerate(self._watched):
+            if mp.isfinite(time) and abs(law.times()[side] - time) <= _TOUCHING * abs(time):
+                slopes = [abs(slope) * (i not in held) for i, slope in enumerate(end_slopes(law, side))]
+                if any(slopes):
+                    held[slopes.index(max(slopes))] = Contact(side, time)
+        start, inwards = ConstrainedLaw(law, held), {}
+        for index, way in product(set(range(len(law.parameters))) - set(held), (-1, 1)):
+            beyond = ConstrainedLaw(nudged(start, {index: way * _PAST_A_CONSTRAINT}), held)
+            if self._coarse_objective(beyond) is None:
+                inwards[index] = -way
+        held = held | dict.fromkeys(inwards)
+        theory = self.solve_near(ConstrainedLaw(start, held))
+        if not held or theory.law is None:
+            raise Unproved("no constraint stops the minimiser")
+        objective = self._integrate(theory.law)[0]
+        for room in _ROOMS:
+            moves = (nudged(theory.law, {index: way * room}) for index, way in inwards.items())
+            relaxed = [
+                ConstrainedLaw(theory.law, held, room),
+                *(ConstrainedLaw(each, held) for each in moves),
+            ]
+            for other in filter(self._covers, relaxed):
+                if objective(other)(other) > objective(theory.law)(theory.law) + _LEAST_GAIN:
+                    raise Unproved("the fit is better away from its constraint")
+        return theory
+
+    def solve_at_limit(self, law: Law, larger: Law | None) -> Theory:
+        """The theory near `law`, as the limit of a larger family.
+
+        A member of that on its way there must be nearly as good, and Newton's method must not make it better.
+        """
+        theory = self.solve_near(law)
+        objective = None if larger is None or theory.law is None else self._coarse_objective(theory.law)
+        if objective and larger is not None and theory.law is not None:
+            loss = objective(theory.law)(theory.law) - improved(objective, larger, 2)
+            if not -_LEAST_COARSE_GAIN < loss < _NEAR_A_LIMIT:
+                raise Unproved(
+                    f"the larger family does not tend to its limit, which is {float(loss):.3g} ahead"
+                )
+        kept = {name: value for name, value in theory.quantities.items() if name in _OF_THE_RATIO}
+        return Theory(kept, at_limit=True)
 
     def solve_from(self, starts: Iterable[Law]) -> Theory:
         """The theory found from the best of `starts`; empty if no member of the family has a finite fit."""
@@ -77,28 +143,68 @@ class ReferencePair(ReferenceSearch):
     """The family `fitted` on data from `true`, which may be censored at `censor_time`."""
 
     def __init__(self, true: Law, fitted: ReferenceFamily, censor_time: float | None = None) -> None:
-        super().__init__(fitted)
+        first, last, *_ = true.times()
+        super().__init__(fitted, (first, last if censor_time is None else min(last, mp.mpf(censor_time))))
         self._true = true
         self._stop = None if censor_time is None else fitted.at_x(censor_time)
-        self._measure = true.measure(self._stop)
+        self._measures = cache(lambda cuts: true.measure(self._stop, cuts))
+        self._is_regular = true.definition.is_smooth or true.is_regular(self._stop)
         self._true_terms: dict[Mpf, tuple[Mpf, list[Mpf]]] = {}
+
+    def _measure(self, law: Law) -> ReferenceMeasure:
+        return self._measures(breaks_of(law))
+
+    def of_the_same(self, law: Law) -> Theory:
+        """If `law` is the truth. Its ends and breaks are then the true ones, which no stencil may cross."""
+        for point in (
+            self._true.at_y(self._true.bulk.mode + self._true.spread * k / 9) for k in range(-4, 5)
+        ):
+            if abs(law.log_density(point) - self._true.log_density(point)) > _TOUCHING:
+                raise Unproved("the best fit is said to be the true distribution, but is another")
+        return ReferencePair(law, self._fitted, self._stop and self._stop.x)._of_itself()
+
+    def _of_itself(self) -> Theory:
+        zero, true = Expected(mp.zero, FLOOR), self._true
+        floors = [0 if positive else FLOOR for positive in self._fitted.positive]
+        results = dict.fromkeys(_OF_THE_RATIO, zero) | {"pseudo_true": Expected(true.parameters, floors)}
+        if not self._is_regular:
+            return Theory(results)
+        survivor = None if self._stop is None else self._survivor(true, self._stop)["scores"]
+
+        def finish(sums: Groups) -> dict[str, Expected]:
+            scores = sums["scores"] if survivor is None else list(map(mp.fadd, sums["scores"], survivor))
+            per_unit = mp.diag([1 / unit for unit in true.units])
+            information = per_unit * symmetric(scores) * per_unit
+            inverse = mp.diag(true.units) * symmetric(scores) ** -1 * mp.diag(true.units)
+            return {"A": by_diagonal(-information), "B": by_diagonal(information), "C": by_diagonal(inverse)}
+
+        integral = self._measures(()).integral(lambda point: {"scores": products(true.score(point))})
+        return Theory(results | integral.converged(finish))
 
     def _coarse_objective(self, law: Law) -> Objective | None:
         try:
-            integral = self._measure.integral(lambda point: {"fit": [law.log_density(point)]})
+            if not self._covers(law):
+                return None
+            integral = self._measure(law).integral(lambda point: {"fit": [law.log_density(point)]})
+            return self._objective(integral, _COARSE_STEP) if integral.finite else None
         except OutOfReach:
             return None
-        return self._objective(*integral.nodes(_COARSE_STEP)) if integral.finite else None
 
-    def _objective(self, points: Sequence[Point], weights: Sequence[Mpf]) -> Objective:
-        """The expected log-likelihood on fixed nodes."""
-        stop = self._stop
+    def _objective(self, integral: Integral, step: float | None = None) -> Objective:
+        """The expected log-likelihood on fixed nodes, but for those that follow a break."""
+        stop, nodes = self._stop, cache(lambda measure: integral.nodes(step, measure))
         survival = mp.zero if stop is None else mp.exp(self._true.tails(stop).log_survival)
 
         def near(centre: Law) -> Callable[[Law], Mpf]:
             tails = None if stop is None else centre.tails_nearby(stop)
 
             def value(law: Law) -> Mpf:
+                if not self._covers(law):
+                    raise OutOfReach
+                measure = self._measure(law) if len(self._fitted.places) > 2 else None
+                if measure and len(measure.panels) != integral.panels:
+                    measure = None
+                points, weights = nodes(measure)
                 failed = mp.fdot(weights, [law.log_density(point) for point in points])
                 return failed if tails is None else failed + survival * tails(law).log_survival
 
@@ -111,8 +217,12 @@ class ReferencePair(ReferenceSearch):
             return member.log_density(point)
 
         if point.y not in self._true_terms:
-            self._true_terms[point.y] = log_density(self._true), self._true.score(point)
-        return _integrands(*self._true_terms[point.y], law.stencil.terms(log_density))
+            score = self._true.score(point) if self._is_regular else []
+            self._true_terms[point.y] = log_density(self._true), score
+        if not breaks_of(law):
+            return _integrands(*self._true_terms[point.y], law.stencil.terms(log_density))
+        fitted = Differences(log_density(law), law.stencil.gradient(log_density), [mp.zero])
+        return _integrands(*self._true_terms[point.y], fitted)
 
     def _survivor(self, law: Law, stop: Point) -> Groups:
         """What a censored unit adds to each integral."""
@@ -121,11 +231,11 @@ class ReferencePair(ReferenceSearch):
         score = self._true.stencil.gradient(lambda member: true_tails(member).log_survival)
         fitted = law.stencil.terms(lambda member: fitted_tails(member).log_survival)
         survival = mp.exp(log_survival)
-        groups = _integrands(log_survival, score, fitted)
+        groups = _integrands(log_survival, score if self._is_regular else [], fitted)
         return {name: [survival * value for value in values] for name, values in groups.items()}
 
     def _integrate(self, law: Law) -> tuple[Objective, dict[str, Expected], Differences]:
-        integral = self._measure.integral(lambda point: self._failure(law, point))
+        integral = self._measure(law).integral(lambda point: self._failure(law, point))
         if not {"fit", "hessian"} <= set(integral.finite):
             raise Unproved(f"the expected log-likelihood diverges at {mp.nstr(list(law.parameters), 8)}")
         survivor = None if self._stop is None else self._survivor(law, self._stop)
@@ -136,10 +246,17 @@ class ReferencePair(ReferenceSearch):
                 sums = {name: list(map(mp.fadd, sums[name], survivor[name])) for name in sums}
             mass, kl, *gradient = sums["fit"]
             terms.append(Differences(-kl, gradient, list(sums["hessian"])))
+            if breaks_of(law):
+                # What a moving break adds to the derivatives of the mean is in no mean of derivatives.
+                terms[-1] = law.stencil.terms(self._objective(integral)(law))
             return {"mass": Expected(mass)} | log_ratio_moments(sums) | estimates(law, terms[-1], sums)
 
         results = integral.converged(finish)
-        return self._objective(*integral.nodes()), results, terms[-1]
+        return self._objective(integral), results, terms[-1]
+
+
+def breaks_of(law: Law) -> tuple[Mpf, ...]:
+    return tuple(place for place in law.places[2:] if mp.isfinite(place))
 
 
 def _integrands(true_value: Mpf, true_score: list[Mpf], fitted: Differences) -> Groups:
@@ -149,8 +266,7 @@ def _integrands(true_value: Mpf, true_score: list[Mpf], fitted: Differences) -> 
         "hessian": fitted.hessian,
         "scores": products(fitted.gradient),
         "ratio": [ratio * ratio],
-        "cox": [*(ratio * entry for entry in true_score), *products(true_score)],
-    }
+    } | ({"cox": [*(ratio * entry for entry in true_score), *products(true_score)]} if true_score else {})
 
 
 def log_ratio_moments(sums: Groups) -> dict[str, Expected]:
@@ -164,10 +280,22 @@ def log_ratio_moments(sums: Groups) -> dict[str, Expected]:
     return {name: Expected(value, FLOOR) for name, value in results.items()}
 
 
+def _has_moving_jump(law: Law) -> bool:
+    for index, place in enumerate(law.places[2:], 2):
+        if mp.isfinite(place) and any(end_slopes(law, index)):
+            before, after = (law.log_density(law.beside(place, side, 200)) for side in (-1, 1))
+            if abs(before - after) > _TOUCHING:
+                return True
+    return False
+
+
 def estimates(law: Law, terms: Differences, sums: Groups) -> dict[str, Expected]:
     step = newton_step(law, terms)
     if step.long or not step.concave:
         return {}
+    if isinstance(law, ConstrainedLaw):
+        floors = [0 if positive else FLOOR for positive in law.definition.positive]
+        return {"pseudo_true": Expected(law.moved(step.offsets).parameters, floors)}
     units = mp.diag(law.units)
     hessian = symmetric(terms.hessian)
     # A location may be 0, so its error is relative to the spread of one observation.
@@ -179,7 +307,7 @@ def estimates(law: Law, terms: Differences, sums: Groups) -> dict[str, Expected]
         "pseudo_true": Expected(law.moved(step.offsets).parameters, floors),
         "A": by_diagonal(per_unit * hessian * per_unit),
     }
-    if "scores" in sums:
+    if "scores" in sums and not _has_moving_jump(law):
         scores, bread = symmetric(sums["scores"]), units * hessian**-1
         results |= {
             "B": by_diagonal(per_unit * scores * per_unit),

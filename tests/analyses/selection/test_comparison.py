@@ -6,6 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import lifederive as ld
+from lifederive.models.catalogue import default_families
 
 PAIR = ["weibull", "inverse_gaussian"]
 # From 50-digit quadrature. Each couple takes the Weibull and then the inverse Gaussian as true.
@@ -252,9 +253,9 @@ def test_a_large_sample_says_what_was_skipped():
 
 
 def test_every_family_at_once_stays_readable():
-    result = ld.compare(ld.dataset("shock_acceleration"), ld.families(), replications=0)
+    result = ld.compare(ld.dataset("shock_acceleration"), default_families(), replications=0)
     count = len(result.fits)
-    assert count == len(ld.families()) and len(result.pairs) == count * (count - 1)
+    assert count == len(default_families()) and len(result.pairs) == count * (count - 1)
     assert len(repr(result.full()).splitlines()) < 24 * count
     json.dumps(result.to_dict(), allow_nan=False)
 

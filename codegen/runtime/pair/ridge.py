@@ -1,0 +1,97 @@
+"""Follows a curved ridge of the expected log-likelihood, along which Newton's straight steps only crawl.
+
+One shape is held at each of a row of values, and the rest are maximised.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..family.forms import Forms
+from ..family.peak import find_peak
+from ..numbers.jet import Jet, indices
+from ..numbers.number import Array, Real
+from .newton import End, Iterate, Objective, holding, maximise
+
+_STRIDE, _MOST_STRIDES = 0.5, 40
+_LEAST_TRAVEL = 1.0
+"""A shape that has moved less since the start is not on its way to a limit."""
+_LOCATION_STEPS, _CONDITIONAL_STEPS = 12, 25
+_ROUNDING = 1e-13
+_LOCATED = 1e-9
+"""In standard deviations, the last step of the location."""
+
+
+class _Concentrated:
+    """The objective at the best location. That may diverge much faster than the shapes, and bend a ridge."""
+
+    def __init__(self, forms: Forms, objective: Objective, eta: Array) -> None:
+        self._forms, self._objective = forms, objective
+        self._mode = eta[0] + self._standard_mode(eta)
+
+    def _standard_mode(self, eta: Sequence[Real] | Array) -> float:
+        return find_peak(self._forms, self._forms.split(list(eta[: len(self._forms.parameters)]))[1])[0]
+
+    def located(self, eta: Sequence[Real]) -> tuple[Array, Jet]:
+        point = np.array(eta, float)
+        if not self._forms.has_scale:
+            return point, self._objective(list(point))
+        point[0] = self._mode - self._standard_mode(point)
+        for _ in range(_LOCATION_STEPS):
+            found = self._objective(list(point))
+            root = np.sqrt(abs(found.derivative(0, 0)))
+            step = found.gradient[0] / root
+            point[0] += np.clip(step, -1, 1) / root
+            if not abs(step) > _LOCATED:
+                break
+        return point, found
+
+    def __call__(self, eta: Sequence[Real]) -> Jet:
+        found = self.located(eta)[1]
+        if not self._forms.has_scale:
+            return found
+        pulls = np.array(found.hessian[0]) / found.derivative(0, 0)
+        gradient = [
+            slope - pull * found.gradient[0] for slope, pull in zip(found.gradient, pulls, strict=True)
+        ]
+        hessian = [
+            found.derivative(i, j) - pulls[i] * found.derivative(0, j) for i, j in indices(len(eta), 2)
+        ]
+        return holding(Jet([(found.value,), gradient, hessian]), [0])
+
+
+def follow(forms: Forms, objective: Objective, start: Array, reached: Iterate) -> Iterate:
+    """The maximum beyond where a search in doubles failed; or else the highest, with `paths`."""
+    end = np.array(reached.eta, float)
+    profile, travel, paths = _Concentrated(forms, objective, start), end - start, []
+    shapes = sorted(range(forms.has_scale, len(forms.parameters)), key=lambda index: -abs(travel[index]))
+    for held in (index for index in shapes[:2] if abs(travel[index]) > _LEAST_TRAVEL):
+        path = list(_trace(forms, profile, start, held, np.sign(travel[held])))
+        if len(path) > 1 and path[-1].value < path[-2].value - _ROUNDING:
+            near = profile.located(maximise(forms, profile, path[-2].eta, wide=False).eta)[0]
+            found = maximise(forms, objective, list(near), wide=False)
+            if found.end is End.MAXIMUM and found.value > reached.value - _ROUNDING:
+                return found
+        paths.append([each.eta for each in path])
+        if path and (highest := max(path, key=lambda each: each.value)).value > reached.value:
+            reached = replace(reached, eta=highest.eta, value=highest.value)
+    return replace(reached, paths=paths)
+
+
+def _trace(forms: Forms, profile: _Concentrated, eta: Array, held: int, way: float) -> Iterator[Iterate]:
+    """The conditional maxima, for as long as they can be found and rise."""
+    stride, last = way * _STRIDE * np.eye(len(eta))[held], None
+    for _ in range(_MOST_STRIDES):
+        found = maximise(
+            forms, lambda point: holding(profile(point), [held]), list(eta), False, _CONDITIONAL_STEPS
+        )
+        if found.end is not End.MAXIMUM:
+            return
+        eta = profile.located(found.eta)[0]
+        yield replace(found, eta=list(eta))
+        if last is not None:
+            if found.value < last[1] + _ROUNDING:
+                return
+            stride = eta - last[0]
+        last, eta = (eta, found.value), eta + stride
