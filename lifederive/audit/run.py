@@ -7,7 +7,6 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from lifederive.audit.checks import UNCHECKED, Check
-from lifederive.audit.findings import Audit, ClaimCheck
 from lifederive.core import arguments
 from lifederive.core.arguments import one_or_many
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
@@ -16,6 +15,7 @@ from lifederive.core.progress import progress_bar
 
 if TYPE_CHECKING:
     from lifederive.audit.claims import Claim
+    from lifederive.audit.findings import Audit, ClaimCheck
 
 PAPERS = ("kim_bae", "yang_lee", "cheng", "degradation", "small_samples")
 
@@ -45,7 +45,9 @@ def _at(claims: list[tuple[str, "Claim"]], places: list[str]) -> list[tuple[str,
 
 
 @one_thread_at_a_time()
-def _finding(paper: str, module: ModuleType, claim: "Claim") -> ClaimCheck:
+def _finding(paper: str, module: ModuleType, claim: "Claim") -> "ClaimCheck":
+    from lifederive.audit.findings import ClaimCheck
+
     try:
         check = claim.check()
     except (DoesNotExist, NumericalError) as error:
@@ -55,7 +57,7 @@ def _finding(paper: str, module: ModuleType, claim: "Claim") -> ClaimCheck:
 
 def audit_papers(
     papers: str | Sequence[str] = (), *, where: str | Sequence[str] = (), progress: bool = False
-) -> Audit:
+) -> "Audit":
     """Holds what the papers print against what lifederive computes: all five papers, or those named.
 
     `where` keeps only the claims at some places, such as "(19)" or "Table 8", and shows all their entries.
@@ -65,6 +67,7 @@ def audit_papers(
     modules = {name: import_module(f"lifederive.audit.papers.{name}") for name in names}
     # Claims need SymPy, which `import lifederive` must not load.
     from lifederive.audit.claims import with_unclaimed
+    from lifederive.audit.findings import Audit
 
     claims = [
         (name, claim) for name, module in modules.items() for claim in with_unclaimed(name, module.CLAIMS)
