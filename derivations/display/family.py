@@ -121,7 +121,7 @@ def _information(context: FamilyContext) -> None:
                 "Each product of scores is a sum of terms whose means follow from {}, and so", sheet.cite("M")
             )
             sheet.results(information, sp.ImmutableMatrix(formula.result), "fisher_information")
-        else:
+        elif regular is None:
             sheet.say("No closed form is derived for this, and it is computed by quadrature.")
         sheet.say(
             r"With censoring, a survivor has $\log S$ in place of $\log f$, and the mean is a quadrature."
@@ -140,8 +140,8 @@ def _bias(context: FamilyContext) -> None:
             )
             return
         sheet.say(
-            "To order $1/n$, the estimates from $n$ observations have the bias $b / n$ (Cox and Snell). With "
-            r"$l = \log f$, subscripts for its derivatives, and $V$ for the inverse of {}, $b_s$ is the sum "
+            "To order $1/n$, the estimates from $n$ observations have the bias $B / n$ (Cox and Snell). With "
+            r"$l = \log f$, subscripts for its derivatives, and $V$ for the inverse of {}, $B_s$ is the sum "
             r"of $V_{sr} V_{ij} \operatorname{E}[l_{rij} / 2 + l_{ri} l_j]$ over $r$, $i$ and $j$.",
             sheet.cite("I"),
         )
@@ -156,7 +156,7 @@ def _bias(context: FamilyContext) -> None:
                 sheet.result(parts[symbol], value)
             for index, entry in enumerate(formula.result):
                 left, quantity = (
-                    named(f"bias_{index + 1}", f"b_{index + 1}"),
+                    named(f"bias_{index + 1}", f"B_{index + 1}"),
                     Quantity("estimator_bias", (index,)),
                 )
                 sheet.result(left, entry.xreplace(parts), quantity=quantity, as_given=True)

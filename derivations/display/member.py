@@ -28,6 +28,20 @@ _FORMS = {
 }
 
 
+def _by_times(expression: sp.Expr) -> sp.Expr:
+    """Any pieces as one list of cases, with x < 2 for log(x) - log(2) < 0."""
+
+    def in_x(relation: sp.Rel) -> sp.Rel:
+        constant, rest = sp.expand_log(relation.lhs - relation.rhs).as_independent(x, as_Add=True)
+        if rest == sp.log(x):
+            return relation.func(x, sp.exp(-constant))
+        return relation.reversed.func(x, sp.exp(constant)) if rest == -sp.log(x) else relation
+
+    if not expression.has(sp.Piecewise):
+        return expression
+    return sp.piecewise_fold(expression).replace(lambda node: node.is_Relational, in_x)
+
+
 class Member:
     def __init__(self, sheet: Sheet, derived: FamilyDerivation, fitted: bool = False) -> None:
         self._sheet, self.derived, self.standard, self._fitted = sheet, derived, derived.standard, fitted
@@ -125,7 +139,7 @@ class Member:
     def in_x(self, expression: sp.Expr, extra: sp.Expr = sp.S.Zero) -> sp.Expr:
         """An expression in the standard variate, plus one in x, as readers see it."""
         if self._multiple is None:
-            return self._sheet.simplified(self._written_in_x(expression) + extra)
+            return self._sheet.simplified(_by_times(self._written_in_x(expression) + extra))
         return self._sheet.simplified(
             self.own(expression).xreplace({w: self._variate / self._multiple}) + extra
         )

@@ -82,7 +82,15 @@ class StepValues:
         if isinstance(node, MatrixElement):
             value = self._matrix(node.parent)[int(node.i), int(node.j)]
             return Expected(value, abs(value))
+        if node.has(sp.Piecewise):
+            return self.of(node.replace(sp.Piecewise, self._piece))
         return self._arithmetic(node)
+
+    def _piece(self, *pieces: sp.Tuple) -> sp.Expr:
+        for value, when in pieces:
+            if when.replace(lambda node: node.is_Relational, lambda node: sp.S(self.holds(node))):
+                return value
+        raise Unproved("no piece of the formula applies here")
 
     def _size(self, node: sp.Expr, value: Any) -> Any:
         if node.is_Add or node.is_Mul:
@@ -96,7 +104,10 @@ class StepValues:
         leaves = {leaf: sp.Dummy(real=True) for each in inner for leaf in _leaves(each)}
         point = {symbol: sp.Float(self.of(leaf).value, mp.dps) for leaf, symbol in leaves.items()}
         formula = sf.unfolded(computable(node.xreplace(leaves)), keep=(sf.scaled_besselk,))
-        coarse, fine = precise.values(formula, point)
+        try:
+            coarse, fine = precise.values(formula, point)
+        except precise.Unsupported as what:
+            raise Unproved(f"{what} cannot be evaluated reliably") from None
         if not (precise.mp.isfinite(fine) and precise.mp.im(fine) == 0):
             raise Unproved("the formula has no value here that can be computed")
         value = mp.mpf(precise.mp.re(fine))

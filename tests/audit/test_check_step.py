@@ -109,6 +109,13 @@ def test_a_quadrature_is_an_integral():
     assert isinstance(integral, sp.Integral) and float(integral.evalf(8)) == pytest.approx(kl)
 
 
+def test_a_formula_in_pieces_is_checked_on_either_side():
+    a, b = sp.symbols("a b", positive=True)
+    pieces = derive(Family("pieces", (a, b), hazard=sp.Piecewise((a, x < 2), (b, True))))
+    assert pieces.expression("H_11") == sp.Piecewise((-1 / a**2, x < 2), (0, True))
+    assert all(check_step(pieces, "likelihood", a=0.3, b=0.8, x=time) for time in (1, 3))
+
+
 def test_a_parameter_may_be_called_p():
     p = sp.Symbol("p", positive=True)
     mine = derive(Family("mine", (p,), survival=sp.exp(-p * x)))
