@@ -65,7 +65,7 @@ def local_width(forms: Forms, w: Real, shapes: Sequence[Real], side: Any) -> Any
     """A distance from `w`, towards `side`, over which the log density changes by about 1."""
     first, second, _ = forms.slopes(w, *shapes)
     size = abs(plain(w))
-    width = np.fmin(1 / np.hypot(plain(first), np.sqrt(abs(plain(second)))), np.maximum(size, 1e30))
+    width = np.fmin(1 / np.hypot(plain(first), plain(np.sqrt(abs(second)))), np.maximum(size, 1e30))
     for place in forms.support.interval(shapes) if forms.support.ends else ():
         ahead = side * plain(place - w)
         width = np.where(ahead > 0, np.minimum(width, ahead / 2), width)

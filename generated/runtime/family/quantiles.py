@@ -19,7 +19,6 @@ from .tails import plain_log_tail
 # From so close, one more step leaves about the square of this.
 _LAST_STEP = 3e-8
 
-_NEAREST = 1e-290
 _LARGEST = np.finfo(float).max
 
 LogTail = Callable[..., Array]
@@ -86,7 +85,9 @@ def _solve(
     outward = 1.0 if upper else -1.0
     result, rows = np.full(len(w), np.nan), np.arange(len(w))
     first, last = (np.broadcast_to(end, w.shape) for end in forms.support.interval(shapes))
-    least, greatest = np.nextafter(first + _NEAREST, np.inf), np.nextafter(last - _NEAREST, -np.inf)
+    # Any nearer to an end, a quantile rounds to it.
+    nearest = 1e-18 if forms.support.positive else 1e-290
+    least, greatest = np.nextafter(first + nearest, np.inf), np.nextafter(last - nearest, -np.inf)
     w, low, high, growth = np.clip(w, least, greatest), first, last, 4.0
     for _ in range(200):
         tail = log_tail(upper, w, *shapes)

@@ -59,14 +59,14 @@ def check_kernel(
         member.check_estimate(generator)
 
 
-def _derivative(function: Callable[..., Any], eta: Array) -> Array:
+def _derivative(function: Callable[..., Any], eta: Array, size: float) -> Array:
     """Of a function that takes only doubles, along a new last axis; good to about 1e-13."""
 
     def along(step: Array) -> Array:
         pairs = ((function(*eta + i * step), function(*eta - i * step)) for i in _EIGHTH_ORDER)
-        return np.tensordot(list(_EIGHTH_ORDER.values()), [np.subtract(*pair) for pair in pairs], 1) / _STEP
+        return np.tensordot(list(_EIGHTH_ORDER.values()), [np.subtract(*pair) for pair in pairs], 1) / size
 
-    return np.stack([along(step) for step in _STEP * np.eye(len(eta))], axis=-1)
+    return np.stack([along(step) for step in size * np.eye(len(eta))], axis=-1)
 
 
 def _by_largest(entries: Any) -> Expected:
@@ -95,9 +95,16 @@ class _Member:
         self._law = definition(*parameters)
         self._eta = np.array(kernel.to_working(*parameters), dtype=float)
         # `from_working` defines the coordinates, so the stencil follows its Taylor series.
-        self._slopes = _derivative(kernel.from_working, self._eta)
-        self._bends = _derivative(kernel.jacobian, self._eta)
-        self._twists = _derivative(lambda *eta: _derivative(kernel.jacobian, np.array(eta)), self._eta)
+        rates = abs(kernel.jacobian(*self._eta)).max(axis=1) / np.where(
+            definition.positive, parameters, np.inf
+        )
+        # A parameter such as 1 / scale**shape changes fast, and needs a shorter step.
+        self._step = _STEP / 2 ** max(np.ceil(np.log2(rates.max() / 2 + 1e-9)), 0)
+        self._slopes = _derivative(kernel.from_working, self._eta, self._step)
+        self._bends = _derivative(kernel.jacobian, self._eta, self._step)
+        self._twists = _derivative(
+            lambda *eta: _derivative(kernel.jacobian, np.array(eta), self._step), self._eta, self._step
+        )
         self._stencil = Stencil(len(parameters), self._moved)
 
     def _moved(self, offsets: list[Mpf]) -> Law:

@@ -93,7 +93,7 @@ class Definition:
     def lost_bits(self, arguments: Arguments) -> int | None:
         """Those that cancel because a denominator is small; None if one is 0."""
         values = [node(NOWHERE, arguments) for node, _ in self._denominators]
-        return None if 0 in values else max([0, *(-mp.mag(value) for value in values)]) // 32 * 64
+        return None if 0 in values else max([0, *(16 - mp.mag(value) for value in values)]) // 32 * 80
 
     def limit(self, node: Node, point: Point, arguments: Arguments) -> Mpf:
         """Where a denominator is 0: the value so near there that the difference cannot show at `point`."""
