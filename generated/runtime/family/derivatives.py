@@ -214,7 +214,8 @@ def _differenced_tail(forms: Forms, upper: bool, order: int, w: Wide, *shapes: W
 def _with_ends(forms: Forms, found: Jet, outcome: Outcome, w: Real, shapes: Sequence[Real]) -> Jet:
     """Outside the support each function is constant, at a probability of 0 or 1."""
     below, above = forms.support.outside(w, shapes) if forms.support.ends else (False, False)
-    if not np.any(below | above):
+    # The formula of a uniform density has no w, and so not its shape.
+    if not np.any(below | above) and np.ndim(below) <= np.ndim(plain(found.value)):
         return found
     certain = {"density": False, "survival": below, "cdf": above}[outcome]
     inside = found.mapped(lambda entry: where(below | above, 0.0, entry))

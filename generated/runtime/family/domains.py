@@ -62,6 +62,11 @@ POSITIVE = Range(0.0)
 REAL = Range()
 
 
+def _dividing(shapes: Sequence[Real]) -> list[Real]:
+    """A piece that is not chosen may divide by 0, which Python's own floats refuse."""
+    return [np.float64(shape) if isinstance(shape, int | float) else shape for shape in shapes]
+
+
 @dataclass(frozen=True)
 class Support:
     """Where lifetimes lie. Kernels work in `y`: log x if they are `positive`, and else x itself."""
@@ -81,16 +86,16 @@ class Support:
 
     @np.errstate(all="ignore")
     def interval(self, shapes: Sequence[Real]) -> tuple[Real, Real]:
-        return self.ends(*shapes) if self.ends else (-np.inf, np.inf)
+        return self.ends(*_dividing(shapes)) if self.ends else (-np.inf, np.inf)
 
     @np.errstate(all="ignore")
     def places(self, shapes: Sequence[Real]) -> list[Real]:
         """The two ends, and then the breaks."""
-        return [*self.interval(shapes), *(self.breaks(*shapes) if self.breaks else ())]
+        return [*self.interval(shapes), *(self.breaks(*_dividing(shapes)) if self.breaks else ())]
 
     @np.errstate(all="ignore")
     def never(self, shapes: Sequence[Real]) -> Real:
-        return self.log_never(*shapes) if self.log_never else -np.inf
+        return self.log_never(*_dividing(shapes)) if self.log_never else -np.inf
 
     def outside(self, w: Real, shapes: Sequence[Real]) -> tuple[Any, Any]:
         """Where `w` is below the support, and where it is above."""

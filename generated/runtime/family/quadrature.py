@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..numbers.bounded import error_of
 from ..numbers.near import beside
-from ..numbers.number import Array, Real, joined, lift, plain, stack, where
+from ..numbers.number import Array, Real, joined, lift, plain, spread_to, stack, where
 from ..numbers.wide import Wide
 from .forms import Forms
 from .kinds import Index
@@ -222,6 +222,11 @@ class Measure:
         """Doubles may not reach all the mass of a singular point, or of a very heavy tail."""
         return self._may_be_singular or bool(abs(self._double_reach).max(initial=0) >= _DOUBLE_REACH)
 
+    def _log_density(self, w: Real, shapes: Sequence[Real]) -> Real:
+        """At each node, also for a uniform density, whose formula has no w."""
+        value = lift(self.forms.log_density(w, *shapes), w)
+        return value if getattr(value, "shape", ()) == w.shape else spread_to(value, w.shape)
+
     def _trapezoid(self, kind: Kind, nodes: _Nodes, step: float) -> list[Real]:
         """w, the log density and the weight of each node."""
         centre, width = (each[nodes.piece] for each in self._frames)
@@ -232,7 +237,7 @@ class Measure:
             edge = edges[self._ends[(anchor > 0).astype(np.intp), nodes.piece]]
             gap = 2 * width * np.cosh(u - offset / 2) * np.sinh(offset / 2)
             w = beside(where(anchor != 0, edge, 0.0), where(anchor != 0, gap, w))
-        log_density = lift(self.forms.log_density(w, *shapes), u)
+        log_density = self._log_density(w, shapes)
         return [w, log_density, np.exp(log_density) * np.cosh(u) * (slope * (step * width))]
 
     def _rule(self, kind: Kind, level: int, nodes: _Nodes, values: list[Real]) -> Rule:
@@ -246,7 +251,7 @@ class Measure:
             lower, upper = (edges[end] for end in self._ends[:, short])
             length = (upper - lower)[position]
             w = lower[position] + length * places
-            log_density = self.forms.log_density(w, *shapes)
+            log_density = self._log_density(w, shapes)
             gauss = w, log_density, np.exp(log_density) * length * shares
             values = [joined(both) for both in zip(values, gauss, strict=True)]
             piece, fine = np.append(piece, short[position]), np.append(fine, finer)
