@@ -129,6 +129,19 @@ def test_a_bound_beyond_a_limit_takes_the_calibration_near_the_estimate():
         _ = fit.mean(**CALIBRATED).upper
 
 
+@pytest.mark.parametrize("family", ["shifted(weibull)", "loglogistic", "generalized_birnbaum_saunders"])
+def test_the_means_along_a_profile_are_the_public_ones(family):
+    chosen = ld.family(family)
+    eta = np.array([[0.3, 0.5], [1.2, 0.9], [0.4, 0.2]])[: len(chosen.parameters)]
+    found, parameters = chosen.kernel.mean_jet(*eta), chosen.kernel.from_working(*eta)
+    mean = chosen.module.mean(*parameters)
+    gradient = (chosen.module.mean_gradient(*parameters)[:, None] @ chosen.kernel.jacobian(*eta))[:, 0]
+    if chosen.kernel.support.positive:
+        mean, gradient = np.log(mean), gradient / mean[:, None]
+    assert found.value == pytest.approx(mean, rel=1e-9)
+    assert np.transpose(found.gradient) == pytest.approx(gradient, rel=1e-7, abs=1e-9)
+
+
 def test_few_failures_are_a_caution():
     assert "only 3 failures" in ld.fit(TIMES[:3], "weibull").mean(**CALIBRATED).note
     assert ld.fit(TIMES, "weibull").mean(**CALIBRATED).note is None
