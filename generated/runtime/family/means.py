@@ -98,7 +98,7 @@ def _integrated(forms: Forms, eta: Sequence[Array], reach: int) -> Array:
 
 
 def _by_quantiles(forms: Forms, eta: Sequence[Array]) -> Array:
-    """Where the support has ends, the quantile function is smoother than the density. A kink may cost 1e-4."""
+    """Where the support has ends, quantiles are smoother than the density. A kink may cost 1e-4."""
     size = len(eta)
     moves = _DIFFERENCE * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
     location, shapes = forms.split([each + move[:, None] for each, move in zip(eta, moves.T, strict=True)])
