@@ -20,7 +20,7 @@ _KEYWORDS = """
     reinterpret_cast requires restrict return short signed sizeof static static_assert static_cast stderr
     stdin stdout struct switch template this thread_local throw true try typedef typeid typename typeof
     typeof_unqual union unix unsigned using virtual void volatile wchar_t while xor xor_eq I
-    isnan out pow sqrt
+    fill_with_nan isnan out pow sqrt
 """
 _LIKE_A_MACRO = re.compile(r"(?:M_|FP_|HUGE_|MATH_|DBL_|FLT_|SNAN).*|[A-Z]{3,}[A-Z_]*")
 

@@ -25,7 +25,7 @@ jax.config.update("jax_enable_x64", True)"""
 class JaxPrinter(Printer):
     language = "jax"
     library = "routines.py"
-    keywords = frozenset({*keyword.kwlist, "jax", "jnp", "math", "nan_unless"})
+    keywords = frozenset({*keyword.kwlist, "elementwise", "jax", "jnp", "math", "nan_unless"})
     infinity, not_a_number, square_root = "jnp.inf", "jnp.nan", "jnp.sqrt"
     comparisons_bind_first = False
     logic = ("&", "|", "~")

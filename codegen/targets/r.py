@@ -9,10 +9,11 @@ from codegen.layout import WIDTH
 from codegen.targets.listing import BANNER, Function
 from codegen.targets.printer import Printer, comment_lines, in_ascii
 
-# With the arguments that d, p, q and r functions have besides the parameters.
+# With the arguments that d, p, q and r functions have besides the parameters, and what this printer calls.
 _KEYWORDS = """
     break else for function if in next repeat while TRUE FALSE NULL Inf NaN NA NA_integer_ NA_real_
-    NA_complex_ NA_character_ log n p q cdf ppf
+    NA_complex_ NA_character_ log n p q
+    as_matrices as_vectors by_inversion cdf elementwise pick ppf report_masking
 """
 
 
