@@ -12,10 +12,11 @@ from lifederive.authoring.definitions import definition
 from lifederive.authoring.export import PRINTERS, lowered
 from lifederive.core.types import Array
 from lifederive.models import catalogue
+from lifederive.models.distribution import NumericFamily
 from lifederive.verification.checks.exported.cases import Case, family_cases, pair_cases
 from lifederive.verification.checks.exported.runners import RUNNERS, Request
 from lifederive.verification.checks.ledger import Ledger
-from lifederive.verification.checks.pair import Side
+from lifederive.verification.checks.pair import Side, numerical_module
 
 
 def check_exported(
@@ -32,7 +33,10 @@ def check_exported(
     if len(entries) == 1:
         cases = family_cases(entries[0].module(), sides[0], generator, thorough)
     else:
-        module, true = catalogue.pair_module(*entries), definition(entries[0].name)
+        generated, true = catalogue.has_pair(*entries), definition(entries[0].name)
+        module = (
+            catalogue.pair_module(*entries) if generated else numerical_module(*map(NumericFamily, entries))
+        )
         cases = pair_cases(module, (sides[0], sides[1]), true, domains, generator, thorough)
     for language in languages:
         with ledger.guard(f"{language}: file", ""):
