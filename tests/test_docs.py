@@ -1,7 +1,8 @@
 """The manual's examples run, in order, and give what it quotes from them; and its links lead somewhere.
 
 A comment after an expression quotes its values if it starts with one: `a, b  # 0.145, and about 0.06 here`.
-A block quotation after a command quotes its output, with [...] for what is left out.
+A block quotation after commands quotes their output, with [...] for what is left out.
+A Python block whose first line is `# NAME.py` is saved under that name, and not run.
 """
 
 import ast
@@ -44,6 +45,22 @@ def run_python(code, name, namespace):
             exec(compile(ast.Module([statement], []), name, "exec"), namespace)
 
 
+def run_commands(code, run):
+    printed = ""
+    for line in code.replace("\\\n", " ").splitlines():
+        if line.startswith("lifederive "):
+            outcome = run(*shlex.split(line, comments=True)[1:])
+            assert outcome.code == 0, f"{line}\n{outcome.stdout}{outcome.stderr}"
+            printed += outcome.stdout
+    return printed
+
+
+def anchors_of(page):
+    prose = re.sub(r"(?ms)^```.*?^```", "", text_of(page))
+    headings = re.findall(r"(?m)^#+ (.*)", prose)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize(
     "code", ["2.4661  # 2.465", "1, 0.08  # 1, about 0.065", "False  # True", "1, 2  # 1"]
 )
@@ -60,21 +77,26 @@ def test_examples_run(page, run, tmp_path, monkeypatch):
     monkeypatch.setattr(catalogue, "_user_entries", {})
     namespace = {"__name__": "example"}
     for language, code, quotation in BLOCK.findall(text_of(page)):
-        if language == "python":
+        if saved := re.match(r"# (\w+\.py)\n", code):
+            Path(saved[1]).write_text(code, encoding="utf-8")
+        elif language == "python":
             run_python(code, page.name, namespace)
-            continue
-        for line in code.replace("\\\n", " ").splitlines():
-            if line.startswith("lifederive "):
-                outcome = run(*shlex.split(line, comments=True)[1:])
-                assert outcome.code == 0, f"{line}\n{outcome.stdout}{outcome.stderr}"
-        for passage in re.sub(r"(?m)^> ", "", quotation).split("[...]") if quotation else ():
-            assert " ".join(passage.split()) in " ".join(outcome.stdout.split())
+        else:
+            printed = " ".join(run_commands(code, run).split())
+            for passage in re.sub(r"(?m)^> (```)?", "", quotation).split("[...]"):
+                assert " ".join(passage.split()) in printed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", text_of(page))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_to_headings(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#([^)]+)\)", text_of(page))
+    assert [link for link in links if link[1] not in anchors_of(page.parent / (link[0] or page.name))] == []
 
 
 def test_every_page_is_in_the_readme():
