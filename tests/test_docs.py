@@ -6,13 +6,18 @@ A Python block whose first line is `# NAME.py` is saved under that name, and not
 """
 
 import ast
+import inspect
 import re
 import shlex
 from decimal import Decimal
 from pathlib import Path
 
 import pytest
+import typer
 
+import lifederive
+from lifederive import symbolic
+from lifederive.cli import build_app
 from lifederive.models import catalogue
 
 ROOT = Path(__file__).parents[1]
@@ -97,6 +102,21 @@ def test_links_lead_to_files(page):
 def test_links_lead_to_headings(page):
     links = re.findall(r"\]\((?!https?:)([^)#]*)#([^)]+)\)", text_of(page))
     assert [link for link in links if link[1] not in anchors_of(page.parent / (link[0] or page.name))] == []
+
+
+def test_the_interface_lists_every_name_command_and_argument():
+    code = " ".join(re.findall(r"`[^`\n]+`", text_of(ROOT / "docs" / "interface.md")))
+    exported = {name: getattr(module, name) for module in (lifederive, symbolic) for name in module.__all__}
+    # The reading options are listed with the data files.
+    functions = [each for name, each in exported.items() if inspect.isfunction(each) and name != "read_data"]
+    arguments = {
+        name
+        for function in functions
+        for name, argument in inspect.signature(function).parameters.items()
+        if argument.kind is not argument.VAR_KEYWORD
+    }
+    commands = typer.main.get_command(build_app()).commands
+    assert {*exported, *arguments, *commands} - set(re.findall(r"[\w-]+", code)) == set()
 
 
 def test_every_page_is_in_the_readme():
