@@ -1,7 +1,7 @@
 """A distribution known only by its defining expression."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -263,10 +263,11 @@ class Law:
         )
         lengths: list[Mpf] = []
 
+        @cache
         def value(law: Law) -> Mpf:
             if law is self:
                 return own
-            if not self.definition.is_smooth:
+            if self._has_moving_places:
                 points, weights = integral.nodes(like=law._over(pieces))
                 return mp.fdot(weights, map(function, points))
             points, weights = integral.nodes()
@@ -305,6 +306,10 @@ class Law:
 
     def _moves(self, place: int) -> bool:
         return any(self.stencil.gradient(lambda law: law.times()[place]))
+
+    @cached_property
+    def _has_moving_places(self) -> bool:
+        return any(mp.isfinite(place) and self._moves(index) for index, place in enumerate(self.places))
 
     def is_regular(self, upper: Point | None = None, order: int = 2) -> bool:
         """Whether `order` derivatives may be taken under the integral sign, and all units are accounted for.
