@@ -61,7 +61,9 @@ class Iterate:
     @property
     def is_unfinished(self) -> bool:
         """Whether `gain` is still to be had: towards a limit, or by a ridge, where steps shrink slowly."""
-        return self.end is End.LIMIT or (self.flatness < _BESIDE_A_RIDGE and self.gain > _WIDE_TOLERANCES[1])
+        # There the curvature is about the root of the gain.
+        degenerate = self.flatness < _BESIDE_A_RIDGE and self.gain > (self.flatness / 1e3) ** 2
+        return self.end is End.LIMIT or degenerate
 
     @property
     def is_limit(self) -> bool:

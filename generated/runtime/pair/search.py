@@ -144,7 +144,8 @@ class Search:
         reached = self.first(start)
         if reached.end is not End.MAXIMUM or reached.is_limit:
             return bool(np.isfinite(reached.value))
-        return bool(self.fitted.components) or not reached.flatness > _DOUBLE_FLAT
+        has_parts = bool(self.fitted.components) or len(self.fitted.shapes) > 2
+        return has_parts or not reached.flatness > _DOUBLE_FLAT
 
     def arrival_at(
         self, start: Start, simpler: Kernel, is_a_limit: bool, unattained: bool
@@ -194,11 +195,12 @@ class Search:
         return False
 
     def _is_the_truth(self, reached: Iterate) -> bool:
-        """To within the rounding of doubles, unless it is so narrow that many families are as near."""
+        """To within the rounding of doubles, unless it is so narrow that a second shape hardly tells."""
         integrals = self._doubles(DOUBLE_LEVELS[0], reached.face)
         outcomes = integrals.outcomes(integrals.placed(reached.eta))
         own = outcomes.means([outcomes.own_loglik.value])[0][0] / outcomes.informative
-        return bool(own - reached.value < _TIE and self.population.peak[1] > _NARROW)
+        is_distinct = self.population.peak[1] > _NARROW or len(self.fitted.shapes) > 2
+        return bool(own - reached.value < _TIE and is_distinct)
 
     def _double_optimum(self, level: int, start: Start) -> Iterate:
         integrals = partial(self._doubles, level)

@@ -20,6 +20,8 @@ SPREADS = (0.001, 0.004, 0.015, 0.06, 0.2, 0.5, 1.0, 1.8, 3.0)
 _DECADES = 12
 _LARGEST_LOG_SHAPE = 18
 """A narrower Gompertz has a tail that decides what exists, too light for the references to find."""
+_WITHIN_DOUBLES = 0.01
+"""The spread of a Gompertz whose shape is about 1e-56, so that a Hessian in it is still a double."""
 _QUARTILES_PER_SPREAD = 1.35
 _FROM_THE_BOUND = 0.05
 _EDGE_DISTANCES = (-0.03, -0.001, 0.001, 0.03)
@@ -37,11 +39,22 @@ def starts(kernel: Kernel, centre: float, spread: float) -> Array:
         return np.asarray(kernel.starts(centre, _QUARTILES_PER_SPREAD * spread))
 
 
+@np.errstate(all="ignore")
+def _is_slow_to_narrow(kernel: Kernel) -> bool:
+    """Whether a narrow member needs a shape such as exp(1 / spread), and has no formulas in its log."""
+    if len(kernel.shapes) < 2 and all(own.is_bounded for own in kernel.shape_ranges):
+        return False
+    eta = starts(kernel, 0.0, _WITHIN_DOUBLES).T
+    return not np.any(kernel.quantile(0.75, *eta) - kernel.quantile(0.25, *eta) < 4 * _WITHIN_DOUBLES)
+
+
 class Members:
     """Seeded draws from one family."""
 
-    def __init__(self, kernel: Kernel, generator: np.random.Generator) -> None:
+    def __init__(self, kernel: Kernel, generator: np.random.Generator, fitted: Kernel | None = None) -> None:
+        """They are no narrower than a `fitted` family can be."""
         self._kernel, self.generator = kernel, generator
+        self._least_spread = _WITHIN_DOUBLES if fitted and _is_slow_to_narrow(fitted) else 0.0
 
     def between(self, low: float, high: float) -> float:
         """Uniform in logs."""
@@ -60,7 +73,7 @@ class Members:
     def extreme(self, spread: float | None = None, decades: float | None = None) -> Parameters:
         """From anywhere in the promised range, unless the spread or the scale's power of ten is given."""
         scale = 10.0 ** (self.generator.uniform(-_DECADES, _DECADES) if decades is None else decades)
-        spread = spread or self.between(SPREADS[0], SPREADS[-1])
+        spread = max(spread or self.between(SPREADS[0], SPREADS[-1]), self._least_spread)
         member = self._rounded(self._perturbed(self._draw(scale, spread)))
         # A coefficient of a high power of time may be beyond a double, except in a unit near 1.
         if scale != 1 and not all(value == 0 or 1e-100 < abs(value) < 1e100 for value in member):

@@ -36,6 +36,7 @@ _USELESS_BOUND = 1e-3
 class Side(NamedTuple):
     kernel: Kernel
     definition: ReferenceFamily
+    family: NumericFamily
 
 
 def numerical_module(true: NumericFamily, fitted: NumericFamily) -> ModuleType:
@@ -46,10 +47,9 @@ def numerical_module(true: NumericFamily, fitted: NumericFamily) -> ModuleType:
     return module
 
 
-def _among_families(pair: Pair) -> Pair:
+def _among_families(pair: Pair, true: Side, fitted: Side) -> Pair:
     """As lifederive uses it. Unlike a module alone, that knows the families at which a fit may arrive."""
-    true, fitted = family_of(pair.true), family_of(pair.fitted)
-    return replace(pair, simpler=pair_of(true, fitted).simpler) if true and fitted else pair
+    return replace(pair, simpler=pair_of(true.family, fitted.family).simpler)
 
 
 def check_pair(
@@ -61,7 +61,7 @@ def check_pair(
     thorough: bool,
 ) -> None:
     ledger.require_references(module, (*QUANTITIES, "solve"))
-    members = Members(true.kernel, generator)
+    members = Members(true.kernel, generator, fitted.kernel)
 
     def censored(parameters: Parameters, p: float) -> tuple[Parameters, float]:
         with np.errstate(all="ignore"):
@@ -126,7 +126,7 @@ def _check_scheme(
         fixed=fixed,
     )
     where = f"{describe(true.kernel, parameters)}, {scheme.description}"
-    solution = _among_families(pair).solve(*parameters, kinds=scheme.kinds)
+    solution = _among_families(pair, true, fitted).solve(*parameters, kinds=scheme.kinds)
     theory = _at_named_limit(reference_for, solution, fitted) or reference_theory(
         reference, solution, law, fitted, search=False
     )
@@ -155,6 +155,7 @@ class _Case:
     ) -> None:
         self._ledger, self._module, self._fitted = ledger, module, fitted
         self._parameters, self._censor_time = parameters, censor_time
+        self._pair = _among_families(module.PAIR, true, fitted)
         self._true = true.definition(*parameters)
         self._where = describe(true.kernel, parameters, censor_time=censor_time)
         self._solution = self._call("solve")
@@ -169,7 +170,7 @@ class _Case:
 
     def check(self, search: bool, by_name: bool) -> None:
         reference_for = partial(ReferencePair, self._true, censor_time=self._censor_time)
-        named = _among_families(self._module.PAIR).solve(*self._parameters, censor_time=self._censor_time)
+        named = self._pair.solve(*self._parameters, censor_time=self._censor_time)
         if theory := _at_named_limit(reference_for, named, self._fitted):
             if not self._check_named_limit(named, theory, by_name):
                 return
@@ -268,7 +269,7 @@ def reference_theory(pair: ReferenceSearch, solution: Any, true: Law, fitted: Si
 
 
 def _starts(true: Law, fitted: Side) -> list[Law]:
-    kernel, definition = fitted
+    kernel, definition, _ = fitted
     candidates = starts(kernel, float(true.bulk.mode), float(true.spread))
     with np.errstate(all="ignore"):
         members = np.array([kernel.from_working(*eta) for eta in candidates], dtype=float)

@@ -114,7 +114,7 @@ def _check(
         if languages:
             check_exported(ledger, subject.entries, sides, languages, generator, thorough)
         elif len(sides) == 2:
-            true, fitted = map(NumericFamily, subject.entries)
+            true, fitted = (side.family for side in sides)
             generated = catalogue.has_pair(*subject.entries)
             module = catalogue.pair_module(*subject.entries) if generated else numerical_module(true, fitted)
             check_pair(ledger, module, sides[0], sides[1], generator, thorough)
@@ -137,4 +137,4 @@ def _side(entry: catalogue.Entry) -> Side:
     if not entry.folder.built_in:
         # A worker process starts without the user's families.
         catalogue.register(entry)
-    return Side(entry.module().KERNEL, reference_family(definition_of(entry)))
+    return Side(entry.module().KERNEL, reference_family(definition_of(entry)), NumericFamily(entry))

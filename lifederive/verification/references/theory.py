@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import cache
 from itertools import product
 from typing import NamedTuple
@@ -27,6 +28,7 @@ _COARSE_STEP = 0.25
 _SHORT_STEP = 1e-6
 """A step this short, whose gain is below its square, needs no line search."""
 _TRIAL_VALUES = (1e-9, 1e-3, 1, 1e3, 1e9)
+_FAR_OUT, _HEAVY_TAIL = 1e15, 1e5
 _TOUCHING, _PAST_A_CONSTRAINT = 1e-9, 1e-9
 _ROOMS, _LEAST_GAIN = (1e-3, 1e-6, 1e-9), 1e-13
 _NEAR_A_LIMIT, _LEAST_COARSE_GAIN = 0.01, 1e-6
@@ -142,7 +144,7 @@ class ReferenceSearch(ABC):
 class ReferencePair(ReferenceSearch):
     """The family `fitted` on data from `true`, which may be censored at `censor_time`."""
 
-    def __init__(self, true: Law, fitted: ReferenceFamily, censor_time: float | None = None) -> None:
+    def __init__(self, true: Law, fitted: ReferenceFamily, censor_time: Mpf | float | None = None) -> None:
         first, last, *_ = true.times()
         super().__init__(fitted, (first, last if censor_time is None else min(last, mp.mpf(censor_time))))
         self._true = true
@@ -156,12 +158,12 @@ class ReferencePair(ReferenceSearch):
 
     def of_the_same(self, law: Law) -> Theory:
         """If `law` is the truth. Its ends and breaks are then the true ones, which no stencil may cross."""
-        for point in (
-            self._true.at_y(self._true.bulk.mode + self._true.spread * k / 9) for k in range(-4, 5)
-        ):
+        true = self._true
+        places = (true.bulk.mode + true.spread * k / 9 for k in range(-4, 5))
+        for point in (true.at_y(y) for y in places if true.places[0] < y < true.places[1]):
             if abs(law.log_density(point) - self._true.log_density(point)) > _TOUCHING:
                 raise Unproved("the best fit is said to be the true distribution, but is another")
-        return ReferencePair(law, self._fitted, self._stop and self._stop.x)._of_itself()
+        return ReferencePair(law, self._fitted, None if self._stop is None else self._stop.x)._of_itself()
 
     def _of_itself(self) -> Theory:
         zero, true = Expected(mp.zero, FLOOR), self._true
@@ -183,12 +185,23 @@ class ReferencePair(ReferenceSearch):
 
     def _coarse_objective(self, law: Law) -> Objective | None:
         try:
-            if not self._covers(law):
+            if not self._covers(law) or self._diverges_far_out(law):
                 return None
             integral = self._measure(law).integral(lambda point: {"fit": [law.log_density(point)]})
             return self._objective(integral, _COARSE_STEP) if integral.finite else None
         except OutOfReach:
             return None
+
+    def _diverges_far_out(self, law: Law) -> bool:
+        """A tail that falls as a power of y loses to any exponential, but maybe only beyond the rule."""
+        true = self._true
+        for side in (-1, 1) if self._stop is None else (-1,):
+            with suppress(OutOfReach):
+                point = true.at_y(true.bulk.mode + side * _FAR_OUT * true.spread)
+                height = true.log_density(point)
+                if height > -_HEAVY_TAIL and height + mp.ln(abs(law.log_density(point))) > 0:
+                    return True
+        return False
 
     def _objective(self, integral: Integral, step: float | None = None) -> Objective:
         """The expected log-likelihood on fixed nodes, but for those that follow a break."""
