@@ -87,7 +87,7 @@ def timer(job: Callable[[], object], calls: int = 1) -> Timer:
     return seconds
 
 
-def race(title: str, ours: Timer, theirs: Timer, target: float, turns: int) -> None:
+def time_both(title: str, ours: Timer, theirs: Timer, target: float, turns: int) -> None:
     own, other = np.median([(ours(), theirs()) for _ in range(turns + 1)][1:], axis=0)
     figures = f"{1e6 * own:9.1f} {1e6 * other:9.1f} {other / own:6.1f} {target:6g}"
     print(f"{title:58}{figures}{'' if other / own >= target else '  missed'}", flush=True)
@@ -101,13 +101,15 @@ def against_survreg(data: ld.LifeData, folder: Path) -> None:
     (folder / "fit.R").write_text(SURVREG)
     ours = timer(lambda: ld.fit(ld.LifeData(data.lower, data.exact, data.count), "weibull").stderr, 100)
     with server(["Rscript", "fit.R", str(write_units(data, folder / "fit.csv"))], folder) as ask:
-        race(title, ours, lambda: ask("100"), 3, turns=5)
+        time_both(title, ours, lambda: ask("100"), 3, turns=5)
 
 
 def against_scipy() -> None:
     times = 10 * np.random.default_rng(0).weibull(2, 100)
     ours = timer(lambda: ld.fit(times, "weibull").stderr)
-    race("The same, 100 complete; SciPy", ours, timer(lambda: stats.weibull_min.fit(times, floc=0)), 12, 200)
+    time_both(
+        "The same, 100 complete; SciPy", ours, timer(lambda: stats.weibull_min.fit(times, floc=0)), 12, 200
+    )
 
 
 def against_release(path: Path, folder: Path) -> None:
@@ -122,7 +124,7 @@ def against_release(path: Path, folder: Path) -> None:
     with server(command, checkout) as now, server(command, folder / RELEASE) as then:
         for rival, count, target in (("lognormal", 4000, 3.5), ("gamma", 800, 12)):
             ours, theirs = (lambda ask=ask, line=f"{rival} {count}": ask(line) for ask in (now, then))
-            race(f"A replication of Weibull against {rival}; {RELEASE}", ours, theirs, target, turns=3)
+            time_both(f"A replication of Weibull against {rival}; {RELEASE}", ours, theirs, target, turns=3)
 
 
 def main(file: str | None = None) -> None:

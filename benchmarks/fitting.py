@@ -29,7 +29,7 @@ def seconds(job: Job, budget: float = 1.0) -> float:
     return min(times)
 
 
-def race(title: str, ours: Job, peers: dict[str, Job], target: float) -> None:
+def time_both(title: str, ours: Job, peers: dict[str, Job], target: float) -> None:
     own = seconds(ours)
     print(f"{title}\n  {'lifederive':12} {own * 1e3:10.3f} ms")
     ratios = []
@@ -54,7 +54,7 @@ def small() -> None:
         "lifelines": lambda: lifelines.WeibullFitter().fit(times),
         "surpyval": lambda: surpyval.Weibull.fit(times),
     }
-    race("Weibull with standard errors, n = 100", lambda: ld.fit(times, "weibull").stderr, peers, 8)
+    time_both("Weibull with standard errors, n = 100", lambda: ld.fit(times, "weibull").stderr, peers, 8)
 
 
 def large() -> None:
@@ -66,7 +66,9 @@ def large() -> None:
         "lifelines": lambda: lifelines.WeibullFitter().fit(times, failed),
         "surpyval": lambda: surpyval.Weibull.fit(times, c=(~failed).astype(int)),
     }
-    race("A million rows, 30% censored", lambda: ld.fit(ld.LifeData(times, failed), "weibull"), peers, 10)
+    time_both(
+        "A million rows, 30% censored", lambda: ld.fit(ld.LifeData(times, failed), "weibull"), peers, 10
+    )
     tracemalloc.start()
     ld.fit(ld.LifeData(times, failed), "weibull")
     print(f"  peak memory, data and fit: {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB (limit 500)")
@@ -87,7 +89,7 @@ def accelerated() -> None:
     life = np.exp(-13 + 0.63 * x) * np.random.default_rng(0).weibull(1.5, len(x))
     times, failed = np.minimum(life, 5000), life <= 5000
     table = pd.DataFrame({"time": times, "failed": failed, "x": x})
-    race(
+    time_both(
         "Accelerated Weibull, 300 units, censored",
         lambda: ld.fit_alt(ld.LifeData(times, failed, stress=celsius), "weibull", "arrhenius"),
         {"lifelines": lambda: lifelines.WeibullAFTFitter().fit(table, "time", "failed")},

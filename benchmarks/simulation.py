@@ -56,7 +56,7 @@ def seconds_each(simulate: Callable[[int], float], replications: int) -> float:
     return (time.process_time() - start) / replications
 
 
-def race(true: str, rival: str) -> np.ndarray:
+def time_both(true: str, rival: str) -> np.ndarray:
     """Median seconds per replication, SciPy's and ours, over five alternate runs of a fifth of a second."""
     runners = partial(scipy_loop, true, rival), partial(our_simulation, true, rival)
     for run in runners:
@@ -73,7 +73,7 @@ def time_pairs(names: list[str]) -> None:
     for true, rival in itertools.permutations(names, 2):
         if (true in ON_THE_REAL_LINE) != (rival in ON_THE_REAL_LINE):
             continue
-        theirs, ours = race(true, rival)
+        theirs, ours = time_both(true, rival)
         target = 500 if {true, rival} == {"weibull", "inverse_gaussian"} else 100
         figures = f"{1e6 * theirs:8.0f} {1e6 * ours:7.2f} {theirs / ours:6.0f} {target:6}"
         print(f"{true:18} {rival:18} {figures}{'' if theirs / ours >= target else '  missed'}", flush=True)

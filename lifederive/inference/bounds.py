@@ -46,7 +46,7 @@ End = tuple[int, int]
 """A curve and a side."""
 
 
-class _Walk(ABC):
+class _Search(ABC):
     """Along one side of one profile. `aim` is the next point wanted, and None at the end."""
 
     def __init__(self, profiles: Profiles, curve: int, side: int, first: float) -> None:
@@ -70,16 +70,18 @@ class _Walk(ABC):
     def next_distance(self, point: Point) -> float | None: ...
 
 
-def _follow(walks: Sequence[_Walk], calibration: Calibration | None) -> None:
+def _follow(searches: Sequence[_Search], calibration: Calibration | None) -> None:
     for _ in range(_MOST_POINTS):
-        if not (walks := [walk for walk in walks if walk.aim is not None]):
+        if not (searches := [search for search in searches if search.aim is not None]):
             return
-        points = walks[0].profiles.points([walk.aim for walk in walks if walk.aim is not None], calibration)
-        for walk, point in zip(walks, points, strict=True):
-            walk.take(point)
+        points = searches[0].profiles.points(
+            [search.aim for search in searches if search.aim is not None], calibration
+        )
+        for search, point in zip(searches, points, strict=True):
+            search.take(point)
 
 
-class _ToRoot(_Walk):
+class _ToRoot(_Search):
     """Newton's method on the root plus its shift, kept within a bracket."""
 
     def __init__(self, profiles: Profiles, curve: int, side: int, z: float, calibrating: bool) -> None:
@@ -163,21 +165,23 @@ def _near_shifts(profiles: Profiles, ends: Sequence[End], calibration: Calibrati
 def bounds(profiles: Profiles, z: float, calibration: Calibration | None = None) -> list[list[Bound]]:
     """The lower and upper bound of each curve: where the root, calibrated if it can be, is `z`."""
     curves = range(len(profiles.estimate))
-    walks = {end: _ToRoot(profiles, *end, z, calibration is not None) for end in product(curves, SIDES)}
-    _follow(list(walks.values()), calibration)
-    shifts = {end: Shift.THERE if walk.calibrated else Shift.NOWHERE for end, walk in walks.items()}
-    if calibration is not None and (ends := [end for end, walk in walks.items() if not walk.calibrated]):
+    searches = {end: _ToRoot(profiles, *end, z, calibration is not None) for end in product(curves, SIDES)}
+    _follow(list(searches.values()), calibration)
+    shifts = {end: Shift.THERE if search.calibrated else Shift.NOWHERE for end, search in searches.items()}
+    if calibration is not None and (
+        ends := [end for end, search in searches.items() if not search.calibrated]
+    ):
         for end, shift in zip(ends, _near_shifts(profiles, ends, calibration), strict=True):
             if math.isfinite(shift):
                 shifts[end] = Shift.NEAR_ESTIMATE
-            walks[end] = _ToRoot(
+            searches[end] = _ToRoot(
                 profiles, *end, z if math.isnan(shift) else max(z - shift, LEAST_ROOT), False
             )
-        _follow([walks[end] for end in ends], None)
-    return [[Bound(walks[row, side].bound, shifts[row, side]) for side in SIDES] for row in curves]
+        _follow([searches[end] for end in ends], None)
+    return [[Bound(searches[row, side].bound, shifts[row, side]) for side in SIDES] for row in curves]
 
 
-class _ToValue(_Walk):
+class _ToValue(_Search):
     def __init__(self, profiles: Profiles, curve: int, value: float) -> None:
         offset = float((value - profiles.estimate[curve]) / profiles.stderr[curve])
         self._goal, self.root, self.shift = max(abs(offset), 1e-3), math.nan, math.nan
@@ -200,10 +204,10 @@ def signed_roots(profiles: Profiles, value: float, calibration: Calibration) -> 
 
     They are positive where the estimate is above the value. The p-value of each side is a normal tail.
     """
-    walks = [_ToValue(profiles, curve, value) for curve in range(len(profiles.estimate))]
-    _follow(walks, calibration)
-    side, root, shift = np.array([(walk.side, walk.root, walk.shift) for walk in walks]).T
+    searches = [_ToValue(profiles, curve, value) for curve in range(len(profiles.estimate))]
+    _follow(searches, calibration)
+    side, root, shift = np.array([(search.side, search.root, search.shift) for search in searches]).T
     shift[root < LEAST_ROOT] = 0
     if rows := np.flatnonzero(np.isnan(shift) & np.isfinite(root)).tolist():
-        shift[rows] = _near_shifts(profiles, [(row, walks[row].side) for row in rows], calibration)
+        shift[rows] = _near_shifts(profiles, [(row, searches[row].side) for row in rows], calibration)
     return -side * root, -side * np.maximum(root + shift, 0)

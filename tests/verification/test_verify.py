@@ -102,13 +102,13 @@ def extra(): return 0
 
 def test_a_false_limit_or_nesting_is_caught(copy_of):
     copy = copy_of("pairs.lognormal__exponential")
-    honest = copy.solve
+    original = copy.solve
 
     class Boastful:
         nested, boundary, approach = True, "the scale tends to infinity", None
 
         def __init__(self, *parameters, **options):
-            self._solution = honest(*parameters, **options)
+            self._solution = original(*parameters, **options)
             self.error = self._solution.error
 
         def __getitem__(self, name):

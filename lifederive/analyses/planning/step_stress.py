@@ -61,7 +61,7 @@ class StepProblem:
 
         first = max(logit(self.earliest(low) / end), -600)
         last = threshold(lambda position: self._leaves_enough(low, end * expit(position)), first, 32.0)
-        # There can be two valleys, and even positions may step over the one among the first failures.
+        # There can be two local minima, and even positions may miss the one among the first failures.
         chances = self.experiment.step_failing((low, 1.0), end)[0] * _FIRST_STEP_SHARES
         among = logit(np.array([self.time_to_fail(low, chance) for chance in chances]) / end)
         grid = np.union1d(np.linspace(first, last, 9), among[(among > first) & (among < last)])

@@ -22,7 +22,7 @@ _STARTING_PARTS: dict[int, list[tuple[float, ...]]] = {
     1: [(0.25,), (0.55,), (0.8,)],
     2: [(0.25, 0.25), (0.65, 0.25), (0.25, 0.65), (0.5, 0.5)],
 }
-_STARTING_LOWS, _VALLEYS, _NEAREST_LOWS = 9, 2, 4
+_STARTING_LOWS, _MINIMA, _NEAREST_LOWS = 9, 2, 4
 _STRETCH = 2.5
 _NO_LOSS_KNOWN = 700.0
 """In logs. SLSQP needs a finite value."""
@@ -81,9 +81,9 @@ class WorstCaseProblem(ConstantProblem):
             min(((low, *parts) for parts in starts), key=worst) for low in lows.tolist()
         ]
         values = np.pad([worst(point) for point in best], 1, constant_values=np.inf)
-        valleys = [point for i, point in enumerate(best) if values[i + 1] <= min(values[i], values[i + 2])]
+        minima = [point for i, point in enumerate(best) if values[i + 1] <= min(values[i], values[i + 2])]
         bounds = [(lows[0], lows[-1]), *[(0.0, 1.0)] * len(starts[0])]
-        chosen = sorted(valleys, key=worst)[:_VALLEYS]
+        chosen = sorted(minima, key=worst)[:_MINIMA]
         descents = [_minimax(losses, point, bounds) for point in chosen if worst(point) < _NO_LOSS_KNOWN]
         low, *parts = point = min([*chosen, *descents], key=worst)
         value = math.inf if worst(point) == _NO_LOSS_KNOWN else math.exp(worst(point))

@@ -137,7 +137,7 @@ class _PanelIntegral:
         return last >= before + margin and last > mp.ninf
 
     def _follow(self, direction: int, finite: bool) -> list[float]:
-        """Walks out along one tail, and gives the values of `t` visited."""
+        """Steps outward in one tail, and gives the values of `t` that it used."""
         tail = [0.0]
         while abs(t := tail[-1]) < _GREATEST_RANGE or (finite and abs(t) < 2 * _GREATEST_RANGE):
             open_groups = [name for name in self._peaks if self._matters(name, t)]

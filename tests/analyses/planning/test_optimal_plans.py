@@ -139,7 +139,7 @@ def short_lived():
 
 
 def test_the_better_of_two_times_to_change_is_found(short_lived):
-    """One valley is at time 98. In the other, near 15, the unknown slope costs nothing."""
+    """One local minimum is at time 98. In the other, near 15, the unknown slope costs nothing."""
     plan = ld.plan_step_stress(short_lived, n=300, censor_time=100, low_stress=0.5, max_stress=4.5, p=0.01)
     gradient = np.array([1 / 106, -np.log(-np.log(0.99)) / 1.5**2])
     known_slope = gradient @ np.linalg.solve(300 * short_lived.true.fisher_information(), gradient)
