@@ -8,6 +8,7 @@ import sympy as sp
 from sympy.core.relational import _Inequality
 
 from derivations.algebra.special import scaled_besselk, unfolded
+from derivations.families.derive import FamilyDerivation
 from derivations.family import as_expression
 from derivations.pairs.derive import PairDerivation
 from lifederive.authoring.derivation import Derivation
@@ -62,7 +63,7 @@ def _existence(derivation: Derivation, name: str) -> list[sp.Rel]:
     derived = derivation.derived
     if isinstance(derived, PairDerivation):
         existence, frame = derived.existence(name), derived.true.frame
-    elif name in derived.existence:
+    elif isinstance(derived, FamilyDerivation) and name in derived.existence:
         existence, frame = derived.existence[name], derived.standard.frame
     else:
         return []

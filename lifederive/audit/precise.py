@@ -68,10 +68,17 @@ def values(expression: sp.Expr, point: Point) -> list[Any]:
         if node.is_Atom:
             number = point.get(node, node)
             return [mp.convert(number._to_mpmath(mp.prec)) if number.is_finite else mp.nan] * 2
+        if isinstance(node, sp.Piecewise):
+            return evaluate(next((piece for piece, condition in node.args if holds(condition)), sp.nan))
         function, inner = _function(node), [evaluate(argument) for argument in node.args]
         coarse, fine = ([each[i] for each in inner] for i in (0, 1))
         _require_usable(node, coarse, fine)
         return [step(function, coarse, _COARSE), step(function, fine, _FINE)]
+
+    def holds(condition: sp.Basic) -> bool:
+        if not isinstance(condition, sp.Rel):
+            return bool(condition.func(*map(holds, condition.args)) if condition.args else condition)
+        return bool(condition.func(sp.Float(evaluate(condition.lhs - condition.rhs)[1]), 0))
 
     try:
         return evaluate(expression)

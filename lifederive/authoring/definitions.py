@@ -2,10 +2,12 @@
 
 from functools import cache
 
+from derivations.families.composed import ComposedDefinition
 from derivations.family import FamilyDefinition
 from derivations.serial import from_plain
 from lifederive.core.errors import InputError
 from lifederive.models import catalogue
+from lifederive.models.composed.entries import Composed
 from lifederive.models.distribution import FamilyLike, family
 
 _ORIGINS: dict[FamilyDefinition, catalogue.Entry] = {}
@@ -22,7 +24,10 @@ def entry_of(read: FamilyDefinition) -> catalogue.Entry | None:
 
 
 @cache
-def definition_of(entry: catalogue.Entry) -> FamilyDefinition:
+def definition_of(entry: catalogue.AnyEntry) -> FamilyDefinition:
+    if isinstance(entry, Composed):
+        parts = [definition_of(part) for part in entry.parts]
+        return ComposedDefinition(entry.name, entry.rule, parts, dict(entry.values))
     try:
         read = from_plain(entry.name, entry.folder.manifest["families"][entry.name])
     except (KeyError, TypeError, ValueError, IndexError):

@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -14,11 +14,13 @@ from derivations.algebra.stable import exponential
 from derivations.algebra.symbols import Mean, order, probability, w
 from derivations.algebra.typeset import marks
 from derivations.display import formats
+from derivations.display.composed import composed_document
 from derivations.display.consequences import sample_size
 from derivations.display.document import Document, Equation, Step
 from derivations.display.family import family_document
 from derivations.display.pair import pair_document
 from derivations.display.simplify import computable, readable
+from derivations.families.composed import ComposedDefinition
 from derivations.families.derive import MOMENT_ORDERS, FamilyDerivation, derive_family
 from derivations.families.reading import read
 from derivations.family import FamilyDefinition, ModelError, x
@@ -36,6 +38,13 @@ _OF_A_FAMILY = (
     *MOMENT_ORDERS,
     *("fisher_information", "estimator_bias", "quantile_gradient"),
 )
+
+
+class Composition(NamedTuple):
+    """A composed family, or a pair with one in it. Nothing is derived for it beyond its parts."""
+
+    true: FamilyDefinition
+    fitted: FamilyDefinition | None = None
 
 
 class Steps(Result):
@@ -116,7 +125,7 @@ class Steps(Result):
 class Derivation(Steps):
     """All that the engine derives from one family, or from a true family and a fitted one."""
 
-    def __init__(self, title: str, derived: FamilyDerivation | PairDerivation) -> None:
+    def __init__(self, title: str, derived: FamilyDerivation | PairDerivation | Composition) -> None:
         super().__init__(self)
         self._title, self.derived = title, derived
         self._written: Document | None = None
@@ -126,13 +135,14 @@ class Derivation(Steps):
         """Written when first asked for, since an expression alone does not need it."""
         with one_thread_at_a_time():
             if self._written is None:
-                derived = self.derived
-                self._written = (
-                    pair_document(derived)
-                    if isinstance(derived, PairDerivation)
-                    else family_document(derived)
-                )
+                self._written = self._write()
             return self._written
+
+    def _write(self) -> Document:
+        derived = self.derived
+        if isinstance(derived, Composition):
+            return composed_document(self._title, *derived)
+        return pair_document(derived) if isinstance(derived, PairDerivation) else family_document(derived)
 
     def __getstate__(self) -> dict[str, Any]:
         # Unpickling would evaluate the document's inequalities, so a copy writes its own.
@@ -186,6 +196,8 @@ class Derivation(Steps):
     def code(self, name: str) -> str:
         """The emitted function that holds the formula of this name."""
         derived = self.derived
+        if isinstance(derived, Composition):
+            raise DoesNotExist("no code is emitted for a composed family, which calls that of its parts")
         text = (
             pair_source(derived, "")
             if isinstance(derived, PairDerivation)
@@ -285,10 +297,17 @@ def derive(
     own = _symbolic(true)
     try:
         if fitted is None:
-            return Derivation(f"The {own.name} family", derive_family(own))
+            return Derivation(
+                f"The {own.name} family",
+                Composition(own) if isinstance(own, ComposedDefinition) else derive_family(own),
+            )
         other = _symbolic(fitted)
         if read(own).ends.positive != read(other).ends.positive:
             raise unpaired(own.name, other.name)
-        return Derivation(f"{other.name} fitted to {own.name}", derive_pair(own, other))
+        composed = isinstance(own, ComposedDefinition) or isinstance(other, ComposedDefinition)
+        return Derivation(
+            f"{other.name} fitted to {own.name}",
+            Composition(own, other) if composed else derive_pair(own, other),
+        )
     except ModelError as error:
         raise InputError(str(error)) from None

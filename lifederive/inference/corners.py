@@ -144,7 +144,7 @@ class _Search:
         objective = _constrained(self._objective, self.rows, active, normals)
         found = maximise(objective, start, active.places.units[active.replications], weight, most_steps)
         # A point that stalled is as near some other contact, which a last move towards these could cross.
-        theta = active.projected(found.theta, normals, _FOR_GRADIENT * ~found.usable[:, None])[0]
+        theta = active.projected(found.theta, normals, np.where(found.usable, 0, _FOR_GRADIENT)[:, None])[0]
         value, rounding = self._values(theta), 1e-10 + 1e-13 * weight
         gain, slot, self._theta = self._best_release(theta, value)
         released = found.usable & (gain > rounding)

@@ -49,10 +49,8 @@ def log_of(forms: Forms, outcome: Outcome, at: Point) -> Jet:
     if not order:
         return bare(_value(forms, outcome, w, at.shapes))
     if outcome == "density" and all(is_zero(slope) for link in at.links for slope in link.gradient):
-        height = forms.height(w, at.shapes)
-        return constant_where(
-            plain(height) == -np.inf, height, of_one([height, *forms.slopes(w, *at.shapes)], at.w)
-        )
+        found = of_one([forms.log_density(w, *at.shapes), *forms.slopes(w, *at.shapes)], at.w)
+        return constant_where(np.logical_or(*forms.support.outside(w, at.shapes)), -np.inf, found)
     own = jet(located(forms), outcome, order, w, *at.shapes)
     return compose(own, [at.w.mapped(lambda entry: -entry), *at.links])
 
@@ -87,9 +85,13 @@ def constant_where(mask: Any, value: Real, found: Jet) -> Jet:
     return level.with_value(where(mask, value, found.value))
 
 
+def _leading(value: Real) -> Any:
+    """Has its sign, and is 0 or infinite only if it is. An extended number may be beyond any double."""
+    return np.asarray(value.parts[0] if isinstance(value, Number) else value)
+
+
 def is_positive(value: Real) -> Any:
-    """Also for an extended number that is too small for a double."""
-    return np.asarray(value.parts[0] if isinstance(value, Number) else value) > 0
+    return _leading(value) > 0
 
 
 def least(values: Sequence[Real]) -> Real:
@@ -102,9 +104,9 @@ def greatest(values: Sequence[Real]) -> Real:
 
 def log_sum(first: Jet, second: Jet) -> Jet:
     """The log of the sum of two functions, from their logs. Either may be -inf."""
-    leads = plain(first.value) >= plain(second.value)
+    leads = ~is_positive(second.value - first.value)
     top, other = where(leads, first.value, second.value), where(leads, second.value, first.value)
-    ratio = np.exp(where(np.isinf(plain(other)) | np.isinf(plain(top)), -np.inf, other - top))
+    ratio = np.exp(where(np.isinf(_leading(other)) | np.isinf(_leading(top)), -np.inf, other - top))
     value = top + np.log1p(ratio)
     if not first.order:
         return bare(value)

@@ -2,7 +2,7 @@
 """A family's public functions: checked arguments, right values at the ends, and full accuracy between."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -146,7 +146,13 @@ class Model:
             # An entry that has cancelled to nothing beside its natural size is as good as exact.
             ranges = zip(self.forms.ranges, parameters, strict=True)
             units = np.array([own.slope(plain(value)) * np.ones(x.shape) for own, value in ranges])
-            return 1e-25 / (units if function is self.forms.score else units[:, None] * units)
+            unit, *shapes = self.forms.standardise(*parameters)
+            # Beside an end or a break, the terms that cancel grow as the inverse square of the distance.
+            gaps = (
+                abs(plain(self.forms.support.w(x, unit) - at)) for at in self.forms.support.places(shapes)
+            )
+            floor = 1e-25 / reduce(np.fmin, gaps, 1.0).clip(1e-6) ** 2
+            return floor / (units if function is self.forms.score else units[:, None] * units)
 
         routes: list[Route] = [(Bounded, at_time), (Wide, with_noise_check(at_time, negligible))]
         return cascade("a derivative of the log density", routes, *self._inside(x, parameters))

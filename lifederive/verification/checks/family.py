@@ -7,9 +7,11 @@ from types import ModuleType
 
 import numpy as np
 
+from derivations.families.composed import ComposedDefinition
 from derivations.families.reading import read
 from derivations.family import FamilyDefinition
 from lifederive._generated.runtime import Kinds
+from lifederive.core.errors import InputError
 from lifederive.verification.checks.kernel import check_kernel
 from lifederive.verification.checks.ledger import POINTWISE_TOLERANCE, Ledger
 from lifederive.verification.checks.members import ROUND_VALUES, Members, Parameters, describe
@@ -28,7 +30,13 @@ _SMALLEST, _LARGEST = sys.float_info.min, sys.float_info.max
 
 def reference_family(family: FamilyDefinition) -> ReferenceFamily:
     """With the ends, breaks and integral of the hazard that the engine read. The reference proves them."""
-    return ReferenceFamily(family, read(family).completion)
+    if not isinstance(family, ComposedDefinition):
+        return ReferenceFamily(family, read(family).completion)
+    if family.obstacle:
+        raise InputError(
+            f"{family.name} has no reference: {family.obstacle}. Verify its parts, which hold its formulas"
+        )
+    return ReferenceFamily(family, family.curves.completion)
 
 
 def check_family(
@@ -52,7 +60,9 @@ def check_family(
     for parameters in dict.fromkeys(ordinary + others):
         _FunctionChecks(ledger, module, definition, parameters).check(members, thorough)
     for parameters in ordinary + others[:: len(others) // 3 + 1] if thorough else ordinary[:1]:
-        _FunctionChecks(ledger, module, definition, parameters).check_bias()
+        # For two parts its reference takes minutes, and the third derivatives are checked already.
+        if thorough or not module.FORMS.components:
+            _FunctionChecks(ledger, module, definition, parameters).check_bias()
     for parameters in dict.fromkeys(edges):
         _FunctionChecks(ledger, module, definition, parameters).check_moments()
 

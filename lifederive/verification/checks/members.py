@@ -147,8 +147,12 @@ class Members:
 
     def _perturbed(self, eta: Array) -> Array:
         """Starting shapes may come from a grid; the members checked should not."""
+        kernel, reach = self._kernel, 1.0
+        if kernel.forms.outlined_starts:
+            # Narrow parts that were moved far apart would leave one of them with no effect.
+            reach = min(5 * np.ptp(kernel.quantile(np.array([0.1, 0.4]), *eta)), 1)
         for _ in range(20):
-            moved = eta + np.append(0, self.generator.uniform(-0.2, 0.2, len(eta) - 1))
+            moved = eta + reach * np.append(0, self.generator.uniform(-0.2, 0.2, len(eta) - 1))
             # Just inside the bound of regularity, the information converges too slowly for a reference.
             beside = (moved + side * step for step in _FROM_THE_BOUND * np.eye(len(eta)) for side in (-1, 1))
             if (

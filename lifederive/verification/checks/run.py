@@ -16,6 +16,7 @@ from lifederive.core.parallel import in_parallel, one_thread_at_a_time
 from lifederive.core.progress import progress_bar
 from lifederive.models import catalogue
 from lifederive.models.distribution import NumericFamily
+from lifederive.models.composed.entries import Composed, stored_parts
 from lifederive.models.folders import Folder, file_digest
 from lifederive.verification.checks.exported.check import check_exported
 from lifederive.verification.checks.exported.runners import require_tools
@@ -33,7 +34,7 @@ class Subject:
     """A topic, a family, or a true and a fitted family."""
 
     name: str
-    entries: tuple[catalogue.Entry, ...] = ()
+    entries: tuple[catalogue.AnyEntry, ...] = ()
 
 
 def select(names: Sequence[str], every_pair: bool) -> list[Subject]:
@@ -44,6 +45,10 @@ def select(names: Sequence[str], every_pair: bool) -> list[Subject]:
     known, topics = catalogue.families(), topic_names()
     chosen_topics = [topic for topic in topics if not names or topic in map(normalise, names)]
     entries = list({entry.name: entry for entry in _families(names or known, topics)}.values())
+    for entry in entries:
+        if isinstance(entry, Composed):
+            # One that has no reference is refused before any work.
+            reference_family(definition_of(entry))
     chosen = {entry.name for entry in entries}
     covers = any if every_pair or len(entries) == 1 else all
     pairs = [
@@ -60,10 +65,11 @@ def _are_alike(first: catalogue.Entry, second: catalogue.Entry) -> bool:
 
 
 def _families(names: Sequence[str], topics: Sequence[str]) -> list[catalogue.Entry]:
+def _families(names: Sequence[str], topics: Sequence[str]) -> list[catalogue.AnyEntry]:
     entries = []
     for name in names:
         try:
-            entries.append(catalogue.find_generated(name))
+            entries.append(catalogue.find(name))
         except InputError as error:
             if normalise(name) not in topics:
                 raise InputError(f"{error}. The topics are {', '.join(topics)}") from None
@@ -77,6 +83,8 @@ def select_exported(names: Sequence[str], every_pair: bool, languages: Sequence[
     subjects = select(names, every_pair)
     if names and (topics := [subject.name for subject in subjects if not subject.entries]):
         raise InputError(f"only families and pairs are exported, and {topics[0]} is a topic")
+    if made := [each.name for each in subjects if any(isinstance(entry, Composed) for entry in each.entries)]:
+        raise InputError(f"only generated families are exported, and {made[0]} is composed")
     require_tools(languages)
     return [
         each
@@ -112,14 +120,22 @@ def _check(
     with one_thread_at_a_time(), ledger.guard("module", ""), mp.workdps(DIGITS):
         sides = [_side(entry) for entry in subject.entries]
         if languages:
-            check_exported(ledger, subject.entries, sides, languages, generator, thorough)
+            check_exported(
+                ledger,
+                [part for entry in subject.entries for part in stored_parts(entry)],
+                sides,
+                languages,
+                generator,
+                thorough,
+            )
         elif len(sides) == 2:
             true, fitted = (side.family for side in sides)
             generated = catalogue.has_pair(*subject.entries)
             module = catalogue.pair_module(*subject.entries) if generated else numerical_module(true, fitted)
             check_pair(ledger, module, sides[0], sides[1], generator, thorough)
         elif sides:
-            _check_runtime_copy(ledger, subject.entries[0].folder)
+            for part in stored_parts(subject.entries[0]):
+                _check_runtime_copy(ledger, part.folder)
             check_family(ledger, subject.entries[0].module(), sides[0].definition, generator, thorough)
         else:
             check_topic(ledger, subject.name, thorough)
@@ -133,8 +149,9 @@ def _check_runtime_copy(ledger: Ledger, folder: Folder) -> None:
     ledger.require("runtime", "", not altered, f"{', '.join(altered)} has been altered; run generate again")
 
 
-def _side(entry: catalogue.Entry) -> Side:
-    if not entry.folder.built_in:
-        # A worker process starts without the user's families.
-        catalogue.register(entry)
+def _side(entry: catalogue.AnyEntry) -> Side:
+    for part in stored_parts(entry):
+        if not part.folder.built_in:
+            # A worker process starts without the user's families.
+            catalogue.register(part)
     return Side(entry.module().KERNEL, reference_family(definition_of(entry)), NumericFamily(entry))
