@@ -117,7 +117,8 @@ class _Search:
         taken = active.contacts._replace(place=np.where(held, active.contacts.place, -1))
         nearest, distance = places.nearest(active.replications, self._theta, taken)
         power = np.where(nearest.exact, places.power(nearest, active.replications, self._theta), np.nan)[:, 0]
-        best.status[self.rows[self._stalled & (power < -_FINITE) & (distance < TOUCHING)]] = Status.SPIKE
+        near = distance < np.where(best.usable[self.rows], TOUCHING, _STALLED)
+        best.status[self.rows[self._stalled & (power < -_FINITE) & near]] = Status.SPIKE
         reach = np.where(np.isnan(power), _STALLED, np.where(np.abs(power) < _FINITE, np.inf, 0))
         reach = np.where(best.status[self.rows] == Status.INTERIOR, np.minimum(reach, TOUCHING), reach)
         adding = self._stalled & (distance < reach) & ~held.all(axis=1)

@@ -61,7 +61,11 @@ def test_an_upper_end_that_moves():
     fit = ld.fit(FILES / "pareto_sample.csv", "own_gpd")
     assert fit.mean().value == pytest.approx(1.1992, abs=5e-5)
     assert fit.params["xi"] < 0
-    assert "unbounded" in fit.notes[0]
+    # Survivors beyond the last failure keep the end away from the data. Without them it can make a spike.
+    assert not fit.notes
+    complete = ld.fit(stats.genpareto.rvs(-0.6, scale=2, size=80, random_state=1), "own_gpd")
+    assert "unbounded" in complete.notes[0]
+    assert "not regular" in complete.notes[1]
 
 
 @pytest.mark.parametrize("n", [21, 40])

@@ -150,7 +150,7 @@ class Model:
             gaps = (
                 abs(plain(self.forms.support.w(x, unit) - at)) for at in self.forms.support.places(shapes)
             )
-            floor = 1e-25 / reduce(np.fmin, gaps, 1.0).clip(1e-6) ** 2
+            floor = 1e-25 / np.maximum(reduce(np.fmin, gaps, 1.0), 1e-6) ** 2
             return floor / (units if function is self.forms.score else units[:, None] * units)
 
         routes: list[Route] = [(Bounded, at_time), (Wide, with_noise_check(at_time, negligible))]

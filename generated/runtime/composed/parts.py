@@ -50,10 +50,8 @@ def log_of(forms: Forms, outcome: Outcome, at: Point) -> Jet:
     if not order:
         return bare(_value(forms, outcome, w, at.shapes))
     if outcome == "density" and all(is_zero(slope) for link in at.links for slope in link.gradient):
-        height = forms.height(w, at.shapes)
-        return constant_where(
-            _leading(height) == -np.inf, height, of_one([height, *forms.slopes(w, *at.shapes)], at.w)
-        )
+        found = of_one([forms.log_density(w, *at.shapes), *forms.slopes(w, *at.shapes)], at.w)
+        return constant_where(np.logical_or(*forms.support.outside(w, at.shapes)), -np.inf, found)
     own = jet(located(forms), outcome, order, w, *at.shapes)
     return compose(own, [at.w.mapped(lambda entry: -entry), *at.links])
 

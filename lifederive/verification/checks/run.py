@@ -15,8 +15,8 @@ from lifederive.core.errors import InputError
 from lifederive.core.parallel import in_parallel, one_thread_at_a_time
 from lifederive.core.progress import progress_bar
 from lifederive.models import catalogue
-from lifederive.models.distribution import NumericFamily
 from lifederive.models.composed.entries import Composed, stored_parts
+from lifederive.models.distribution import NumericFamily
 from lifederive.models.folders import Folder, file_digest
 from lifederive.verification.checks.exported.check import check_exported
 from lifederive.verification.checks.exported.runners import require_tools
@@ -64,7 +64,6 @@ def _are_alike(first: catalogue.Entry, second: catalogue.Entry) -> bool:
     return first.module().KERNEL.support.positive == second.module().KERNEL.support.positive
 
 
-def _families(names: Sequence[str], topics: Sequence[str]) -> list[catalogue.Entry]:
 def _families(names: Sequence[str], topics: Sequence[str]) -> list[catalogue.AnyEntry]:
     entries = []
     for name in names:
@@ -83,8 +82,6 @@ def select_exported(names: Sequence[str], every_pair: bool, languages: Sequence[
     subjects = select(names, every_pair)
     if names and (topics := [subject.name for subject in subjects if not subject.entries]):
         raise InputError(f"only families and pairs are exported, and {topics[0]} is a topic")
-    if made := [each.name for each in subjects if any(isinstance(entry, Composed) for entry in each.entries)]:
-        raise InputError(f"only generated families are exported, and {made[0]} is composed")
     require_tools(languages)
     return [
         each
