@@ -18,7 +18,7 @@ from .forms import Forms
 from .kinds import Kinds
 from .outcomes import Outcomes
 from .population import Population
-from .quadrature import DOUBLE_LEVELS, WIDE_LEVELS, Approximation, Measure, Rule, diagonal_scale
+from .quadrature import DOUBLE_LEVELS, WIDE_LEVELS, Approximation, Measure, Rule, diagonal_scale, peak_of
 from .quantiles import standard_quantile
 
 _ORDERS = {"mean": 1, "mean_gradient": 1, "variance": 2, "skewness": 3, "kurtosis": 4}
@@ -94,6 +94,8 @@ def _mean_gradient_by_differences(forms: Forms, point: Sequence[float]) -> Array
     unit, *exact = (Wide.of(value) for value in forms.standardise(*parameters))
     shapes, size = [plain(shape) for shape in exact], unit if positive else 1
     change = inverse(forms.jacobian(*map(Wide.of, forms.to_working(*parameters))))
+    # An entry may be 0. It is judged against the mean, unless a heavy tail makes that dwarf every time.
+    typical = 1e3 * np.exp(peak_of(forms, *map(float, shapes))[0]) if positive else np.inf
     for level in WIDE_LEVELS:
         if (mean := _standard_mean(forms, shapes, level)) is None:
             return None
@@ -108,7 +110,8 @@ def _mean_gradient_by_differences(forms: Forms, point: Sequence[float]) -> Array
         estimate = Approximation.of(stack([dot(slopes, column) for column in transposed(change)]))
         natural = np.array([sum(abs(plain(entry)) for entry in column) for column in transposed(change)])
         if estimate.within(
-            POINTWISE_TOLERANCE * abs(estimate.value) + 1e-17 * abs(plain(size * mean[0])) * natural
+            POINTWISE_TOLERANCE * abs(estimate.value)
+            + 1e-17 * abs(plain(size)) * min(abs(plain(mean[0])), typical) * natural
         ):
             return estimate.value
     raise NumericalError(f"the mean gradient of {forms.describe(point)} could not be computed accurately")
