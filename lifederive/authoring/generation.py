@@ -20,6 +20,7 @@ from lifederive.core.errors import InputError
 from lifederive.core.parallel import one_thread_at_a_time
 from lifederive.core.progress import progress_bar
 from lifederive.core.results import Block, Result
+from lifederive.data.origin import counted
 from lifederive.models.catalogue import closest_name
 from lifederive.models.folders import file_digest, refuse_newer_format
 
@@ -41,7 +42,7 @@ class Generation(Result):
         return not (self.changed or self.orphans)
 
     def blocks(self) -> list[Block]:
-        derived = f"Derived {len(self.derived)} modules"
+        derived = f"Derived {counted(len(self.derived), 'module')}"
         if self.up_to_date:
             return [f"{derived}; {self.folder} is up to date."]
         if self.check:
