@@ -137,7 +137,8 @@ def test_a_faint_heavy_tail_holds_the_minimiser_just_inside_its_edge(tmp_path, m
         wrong.pcs(10)
 
 
-def test_a_pair_that_was_not_generated_says_how_to_get_it(own):
+def test_a_pair_that_was_not_generated_is_solved_numerically(own):
     own("lomax")
-    with pytest.raises(ld.InputError, match="without --against"):
-        ld.misspecify(ld.family("lomax")(scale=1, shape=3), "gamma")
+    true = ld.family("lomax")(scale=1, shape=3)
+    fitted = ld.misspecify(true, "gamma").pseudo_true
+    assert fitted["scale"] * fitted["shape"] == pytest.approx(true.mean(), rel=1e-10)

@@ -55,7 +55,9 @@ def check_family(
     else:
         others, edges = [members.extreme(), members.round()], iter(())
     ordinary += members.other_signs(ordinary[-1])
-    for parameters in ordinary:
+    # Each neighbour in a difference then needs its own quadrature, so the quick pass leaves out one member.
+    is_costly = definition.kind == "density" and len(definition.parameters) > 2
+    for parameters in ordinary[is_costly and not thorough :]:
         check_kernel(ledger, module.KERNEL, definition, parameters, generator)
     for parameters in dict.fromkeys(ordinary + others):
         _FunctionChecks(ledger, module, definition, parameters).check(members, thorough)

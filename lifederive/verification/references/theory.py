@@ -133,7 +133,8 @@ class ReferenceSearch(ABC):
         return self.solve_near(maximise(objective, law)[0])
 
     def _trial_laws(self) -> Iterable[Law]:
-        values = [_TRIAL_VALUES if positive else (-10, 0, 10) for positive in self._fitted.positive]
+        trials = _TRIAL_VALUES[:: 1 if len(self._fitted.positive) < 3 else 2]
+        values = [trials if positive else (-10, 0, 10) for positive in self._fitted.positive]
         return (self._fitted(*parameters) for parameters in product(*values))
 
     def _best(self, laws: Iterable[Law]) -> tuple[Law, Objective] | None:
