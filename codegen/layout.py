@@ -28,6 +28,7 @@ def written(formula: Formula, labels: Sequence[str] = ()) -> str:
         lines += [
             f"{label} = {value}"
             for label, value in zip(labels or [f"[{i}]" for i in range(len(result))], result, strict=True)
+            if label != str(value)
         ]
     else:
         lines.append(f"{labels[0] if labels else formula.name} = {result}")

@@ -27,7 +27,6 @@ def pseudo_true(scale: Real, shape: Real, censor_time: Real = None) -> Real:
         relative_scale = (sqrt(2)*(scaled_besselk(1/2 - fitted_shape, shape**(-2), 0) +
             scaled_besselk(-fitted_shape - 1/2, shape**(-2), 0))/(2*sqrt(pi)*shape))**(-1/fitted_shape)
         fitted_scale = relative_scale*scale
-        fitted_shape = fitted_shape
 
     Route: implicit. Conditions: always exists.
     """

@@ -21,7 +21,6 @@ def pseudo_true(scale: Real, shape: Real, censor_time: Real = None) -> Real:
         fitted_sigma = 2**(1/4)*sqrt(scaled_besselk(1/2, shape**(-2), 2))/(pi**(1/4)*sqrt(shape))
         relative_mu = 0
         fitted_mu = relative_mu + log(scale)
-        fitted_sigma = fitted_sigma
 
     Route: closed form. Conditions: always exists.
     """

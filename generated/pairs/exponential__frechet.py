@@ -24,7 +24,6 @@ def pseudo_true(scale: Real, censor_time: Real = None) -> Real:
 
         relative_scale = gamma(1 - fitted_shape)**(-1/fitted_shape)
         fitted_scale = relative_scale*scale
-        fitted_shape = fitted_shape
 
     Route: implicit. Conditions: always exists.
     """

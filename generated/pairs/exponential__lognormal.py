@@ -21,7 +21,6 @@ def pseudo_true(scale: Real, censor_time: Real = None) -> Real:
         fitted_sigma = sqrt(6)*pi/6
         relative_mu = -EulerGamma
         fitted_mu = relative_mu + log(scale)
-        fitted_sigma = fitted_sigma
 
     Route: closed form. Conditions: always exists.
     """

@@ -21,7 +21,6 @@ def pseudo_true(location: Real, scale: Real, censor_time: Real = None) -> Real:
         fitted_scale = scale
         relative_location = 0
         fitted_location = relative_location + location
-        fitted_scale = fitted_scale
 
     Route: closed form. Conditions: always exists.
     """

@@ -21,7 +21,6 @@ def pseudo_true(location: Real, scale: Real, censor_time: Real = None) -> Real:
         fitted_sigma = sqrt(6)*pi*scale/6
         relative_mu = -EulerGamma*scale
         fitted_mu = relative_mu + location
-        fitted_sigma = fitted_sigma
 
     Route: closed form. Conditions: always exists.
     """

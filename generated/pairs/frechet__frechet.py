@@ -21,7 +21,6 @@ def pseudo_true(scale: Real, shape: Real, censor_time: Real = None) -> Real:
         fitted_shape = shape
         relative_scale = 1
         fitted_scale = relative_scale*scale
-        fitted_shape = fitted_shape
 
     Route: closed form. Conditions: always exists.
     """

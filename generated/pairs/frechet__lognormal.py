@@ -21,7 +21,6 @@ def pseudo_true(scale: Real, shape: Real, censor_time: Real = None) -> Real:
         fitted_sigma = sqrt(6)*pi/(6*shape)
         relative_mu = EulerGamma/shape
         fitted_mu = relative_mu + log(scale)
-        fitted_sigma = fitted_sigma
 
     Route: closed form. Conditions: always exists.
     """

@@ -29,7 +29,6 @@ def pseudo_true(scale: Real, shape: Real, power: Real, censor_time: Real = None)
             scaled_besselk(-fitted_shape/(2*power) + 1/2, shape**(-2),
             0))/(2*sqrt(pi)*shape))**(-1/fitted_shape)
         fitted_scale = relative_scale*scale
-        fitted_shape = fitted_shape
 
     Route: implicit. Conditions: always exists.
     """

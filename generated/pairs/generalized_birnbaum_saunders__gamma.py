@@ -27,7 +27,6 @@ def pseudo_true(scale: Real, shape: Real, power: Real, censor_time: Real = None)
         relative_scale = sqrt(2)*(scaled_besselk((-1 + 1/power)/2, shape**(-2), 0) + scaled_besselk((1 +
             1/power)/2, shape**(-2), 0))/(2*fitted_shape*sqrt(pi)*shape)
         fitted_scale = relative_scale*scale
-        fitted_shape = fitted_shape
 
     Route: implicit. Conditions: always exists.
     """

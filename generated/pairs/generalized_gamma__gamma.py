@@ -25,7 +25,6 @@ def pseudo_true(scale: Real, shape: Real, power: Real, censor_time: Real = None)
 
         relative_scale = gamma(shape + 1/power)/(fitted_shape*gamma(shape))
         fitted_scale = relative_scale*scale
-        fitted_shape = fitted_shape
 
     Route: implicit. Conditions: always exists.
     """

@@ -24,7 +24,6 @@ def pseudo_true(scale: Real, shape: Real, power: Real, censor_time: Real = None)
 
         relative_scale = (gamma(fitted_shape/power + shape)/gamma(shape))**(1/fitted_shape)
         fitted_scale = relative_scale*scale
-        fitted_shape = fitted_shape
 
     Route: implicit. Conditions: always exists.
     """

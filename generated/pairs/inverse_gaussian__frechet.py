@@ -29,7 +29,6 @@ def pseudo_true(mean: Real, shape: Real, censor_time: Real = None) -> Real:
         relative_scale = (sqrt(2)*sqrt(shape_over_mean)*scaled_besselk(-fitted_shape - 1/2,
             shape_over_mean, 0)/sqrt(pi))**(-1/fitted_shape)
         fitted_scale = relative_scale*mean
-        fitted_shape = fitted_shape
 
     Route: implicit. Conditions: always exists.
     """

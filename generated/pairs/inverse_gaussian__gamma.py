@@ -26,7 +26,6 @@ def pseudo_true(mean: Real, shape: Real, censor_time: Real = None) -> Real:
 
         relative_scale = 1/fitted_shape
         fitted_scale = relative_scale*mean
-        fitted_shape = fitted_shape
 
     Route: implicit. Conditions: always exists.
     """

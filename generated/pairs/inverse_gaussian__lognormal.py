@@ -23,7 +23,6 @@ def pseudo_true(mean: Real, shape: Real, censor_time: Real = None) -> Real:
             - 2*shape_over_mean*scaled_besselk(1/2, shape_over_mean, 1)**2/pi)
         relative_mu = -sqrt(2)*sqrt(shape_over_mean)*scaled_besselk(1/2, shape_over_mean, 1)/sqrt(pi)
         fitted_mu = relative_mu + log(mean)
-        fitted_sigma = fitted_sigma
 
     Route: closed form. Conditions: always exists.
     """

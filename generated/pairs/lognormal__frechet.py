@@ -21,7 +21,6 @@ def pseudo_true(mu: Real, sigma: Real, censor_time: Real = None) -> Real:
         fitted_shape = 1/sigma
         relative_scale = exp(-sigma/2)
         fitted_scale = relative_scale*exp(mu)
-        fitted_shape = fitted_shape
 
     Route: closed form. Conditions: always exists.
     """

@@ -24,7 +24,6 @@ def pseudo_true(mu: Real, sigma: Real, censor_time: Real = None) -> Real:
 
         relative_scale = exp(sigma**2/2)/fitted_shape
         fitted_scale = relative_scale*exp(mu)
-        fitted_shape = fitted_shape
 
     Route: implicit. Conditions: always exists.
     """

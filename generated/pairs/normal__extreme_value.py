@@ -21,7 +21,6 @@ def pseudo_true(mu: Real, sigma: Real, censor_time: Real = None) -> Real:
         fitted_scale = sigma
         relative_location = sigma/2
         fitted_location = relative_location + mu
-        fitted_scale = fitted_scale
 
     Route: closed form. Conditions: always exists.
     """

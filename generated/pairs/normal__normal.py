@@ -21,7 +21,6 @@ def pseudo_true(mu: Real, sigma: Real, censor_time: Real = None) -> Real:
         fitted_sigma = sigma
         relative_mu = 0
         fitted_mu = relative_mu + mu
-        fitted_sigma = fitted_sigma
 
     Route: closed form. Conditions: always exists.
     """

@@ -24,7 +24,6 @@ def pseudo_true(scale: Real, shape: Real, censor_time: Real = None) -> Real:
 
         relative_scale = gamma(1 + 1/shape)/fitted_shape
         fitted_scale = relative_scale*scale
-        fitted_shape = fitted_shape
 
     Route: implicit. Conditions: always exists.
     """

@@ -94,14 +94,14 @@ def regular_maxima(
     points = np.column_stack(kernel.start_table.first(median, spread))
     if start is None and len(rows) > 6 * _PILOT and not whole.is_cheap:
         pilot, rows = rows[:_PILOT], rows[_PILOT:]
-        _climb(whole, pilot, points, bounds, fits)
+        _iterate(whole, pilot, points, bounds, fits)
         if fits.usable[pilot].mean() < _MOSTLY_LIMITS:
             return
         features = [median, np.log(spread), np.log(failures), *samples.shared.get("first fits", ())]
         start = _predicted(np.array(features), pilot[fits.usable[pilot]], fits.theta)
     if start is not None:
         points = np.where(np.isnan(start), points, start)
-    _climb(whole, rows, points, bounds, fits)
+    _iterate(whole, rows, points, bounds, fits)
     samples.shared.setdefault("first fits", fits.theta.T.copy())
 
 
@@ -121,7 +121,7 @@ def _predicted(features: Array, known: Rows, theta: Array) -> Array | None:
     return design @ (pinv(own.T @ own, 1e-10) @ (own.T @ theta[known]))
 
 
-def _climb(whole: SummedLikelihood, rows: Rows, points: Array, bounds: Array, fits: Optimum) -> None:
+def _iterate(whole: SummedLikelihood, rows: Rows, points: Array, bounds: Array, fits: Optimum) -> None:
     """`bounds` holds the step unit, the greatest curvature and the greatest rounding of each replication."""
     likelihood, eta, going = whole.select(rows), list(points[rows].T.copy()), np.ones(len(rows), bool)
     units, curvature, rounding = bounds[:, rows]

@@ -67,9 +67,9 @@ def test_the_closed_forms_are_short_enough_to_read(pair):
             "closed form",
             f"needs beta > {condition}",
         )
-        assert (
-            max(len(formula["right"]) for formula in steps[name]["formulas"][:-1] or steps[name]["formulas"])
-            < 110
+        # The log ratio D and its variance v are plain sums, with a term for each statistic or pair of them.
+        assert all(
+            len(each["right"]) < 110 for each in steps[name]["formulas"] if each["left"] not in ("D", "v")
         )
     assert pair.expression("kl").free_symbols == pair.expression("log_ratio_variance").free_symbols == {beta}
 

@@ -8,7 +8,7 @@ from derivations.algebra import special as sf
 from derivations.algebra import stable
 from derivations.algebra.inverse import closed_root
 from derivations.algebra.symbols import w
-from derivations.families import standard
+from derivations.families import standard, tails
 from derivations.family import FamilyDefinition, x
 from derivations.formulas import Formula
 
@@ -96,7 +96,7 @@ def test_a_sign_is_claimed_only_where_it_always_holds(expression, sign):
 
 
 def test_a_wrong_rewrite_is_reported_and_not_used(monkeypatch):
-    monkeypatch.setattr(standard, "reflected", lambda expression: expression + w / 10**9)
+    monkeypatch.setattr(tails, "reflected", lambda expression: expression + w / 10**9)
     with pytest.warns(RuntimeWarning, match="the engine rewrote"):
         found = standard.standardise(FamilyDefinition("mine", (a,), survival=exp(-x / a)))
     assert_same_value(found.log_density, w - u)

@@ -1,6 +1,6 @@
 """One emitted formula runs on plain doubles, on `Bounded` and on `Wide` numbers.
 
-The last two take over NumPy's operators and functions. The helpers here treat all three alike.
+The last two take over NumPy's operators and functions. The functions here treat all three alike.
 """
 
 from collections.abc import Callable, Sequence

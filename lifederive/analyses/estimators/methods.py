@@ -18,6 +18,7 @@ from lifederive.core.errors import InputError
 from lifederive.core.types import Array
 from lifederive.inference.optimiser import Status
 from lifederive.inference.problem import Problem
+from lifederive.inference.regular import is_regular
 from lifederive.inference.samples import Samples
 from lifederive.inference.search import fit_samples
 
@@ -59,7 +60,11 @@ def _solved_unless_nan(values: Array) -> Solutions:
 
 
 def _mle(kernel: Kernel, y: Array) -> Solutions:
-    fits = fit_samples(Problem(kernel, Samples(y, y)))
+    problem = Problem(kernel, Samples(y, y))
+    fits = fit_samples(problem)
+    if is_regular(problem) and kernel.forms.sample_fit is None:
+        # One pass settles the log-likelihood, but a jackknife multiplies the error of the estimates by n.
+        fits = fit_samples(problem, start=fits.theta)
     values = np.column_stack(kernel.from_working(*fits.theta.T))
     interior = (fits.status == Status.INTERIOR) & np.isfinite(values).all(axis=1)
     limit = fits.status == Status.LIMIT
