@@ -28,6 +28,8 @@ _COARSE_STEP = 0.25
 _SHORT_STEP = 1e-6
 """A step this short, whose gain is below its square, needs no line search."""
 _TRIAL_VALUES = (1e-9, 1e-3, 1, 1e3, 1e9)
+_FEWER_TRIAL_VALUES = (1e-9, 1, 100)
+"""For three parameters or more. Special functions of a product of large ones can take minutes."""
 _FAR_OUT, _HEAVY_TAIL = 1e15, 1e5
 _TOUCHING, _PAST_A_CONSTRAINT = 1e-9, 1e-9
 _ROOMS, _LEAST_GAIN = (1e-3, 1e-6, 1e-9), 1e-13
@@ -133,7 +135,7 @@ class ReferenceSearch(ABC):
         return self.solve_near(maximise(objective, law)[0])
 
     def _trial_laws(self) -> Iterable[Law]:
-        trials = _TRIAL_VALUES[:: 1 if len(self._fitted.positive) < 3 else 2]
+        trials = _TRIAL_VALUES if len(self._fitted.positive) < 3 else _FEWER_TRIAL_VALUES
         values = [trials if positive else (-10, 0, 10) for positive in self._fitted.positive]
         return (self._fitted(*parameters) for parameters in product(*values))
 
