@@ -475,7 +475,8 @@ class Solution:
         if name in _FIRST_ORDER:
             return
         unsolved = [*self._parameters, *[np.nan] * len(names)]
-        if condition := self._unmet(pair.second_order, unsolved):
+        # The family at a limit may have a lighter tail than any member, and has conditions of its own.
+        if (condition := self._unmet(pair.second_order, unsolved)) and not self.named_limit:
             raise self._absent(name, f"needs {condition.text}")
         open_conditions = [
             each
