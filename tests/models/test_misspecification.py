@@ -111,3 +111,10 @@ def test_sample_size_is_the_fewest_units_that_reach_the_pcs():
     wrong = ld.misspecify(weibull(5), "inverse_gaussian")
     n = wrong.sample_size(0.9)
     assert wrong.pcs(n - 1) < 0.9 <= wrong.pcs(n)
+
+
+def test_a_maximum_that_leads_a_limit_by_less_than_rounding_is_found():
+    # The inverse Gaussian is the Birnbaum-Saunders to a higher order in its spread than it is the lognormal.
+    wrong = ld.misspecify(ld.family("inverse_gaussian")(mean=1, shape=1e6), "generalized_birnbaum_saunders")
+    assert wrong.boundary is None
+    assert wrong.pseudo_true["power"] == pytest.approx(0.5, abs=1e-4)

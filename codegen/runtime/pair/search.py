@@ -163,7 +163,9 @@ class Search:
         if -_CLEARLY - self._rounding(start) < own.value - reached.value < _NEAR_IN_VALUE:
             integrals = self._doubles(DOUBLE_LEVELS[0], reached.face)
             found = arrival(integrals, reached, search.cover.placed(own.eta))
-            if found and (found.is_certain or unattained or not self._is_attained(start)):
+            # Where the truth is narrow, a maximum may lead the limit by less than doubles can show.
+            is_plain = found and found.is_certain and self.population.peak[1] > _NARROW
+            if found and (is_plain or unattained or not self._is_attained(start)):
                 return own.value, found
         # A local maximum, or a local limit, may be lower than a family that is known to be a limit.
         if is_a_limit and reached.end is not End.FAILED and own.value > reached.value + _CLEARLY:

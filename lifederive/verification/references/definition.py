@@ -19,6 +19,8 @@ from lifederive.verification.references.quadrature import NEAREST_BITS
 
 NOWHERE = Point(mp.zero, mp.zero, NEAREST_BITS)
 """For expressions in the parameters alone."""
+_NEVER_ZERO = (sp.beta, sp.gamma)
+"""However small these become, nothing cancels for it."""
 _NUDGE_BITS, _MOST_NUDGE_BITS = 400, 40_000
 
 
@@ -66,7 +68,8 @@ class Definition:
         powers = {
             node
             for node in density.atoms(sp.Pow)
-            if node.exp.is_negative and not (node.has(x) or node.base.is_positive)
+            if node.exp.is_negative
+            and not (node.has(x) or node.base.is_positive or isinstance(node.base, _NEVER_ZERO))
         }
         self._denominators = [
             (compiler.value(base), [base.has(symbol) for symbol in family.parameters])
