@@ -29,7 +29,7 @@ def claims_of(paper):
 
 @pytest.mark.parametrize("paper", PAPERS)
 def test_the_manual_has_the_computed_counts_and_changed_conclusions(paper):
-    audit, lines = audited(paper), MANUAL.read_text("utf-8").splitlines()
+    audit, lines = audited(paper), MANUAL.read_text("utf-8").partition("## Findings")[2].splitlines()
     counts = (audit.counts["holds"], *audit.causes.values(), audit.counts["cannot be checked"])
     rows = [f"| `{paper}` | {' | '.join(map(str, counts))} |"]
     changes = {}

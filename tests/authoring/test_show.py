@@ -192,7 +192,7 @@ def test_bad_names(run, names, message):
 
 def test_the_manual_holds_the_table_of_pairs(run):
     table = run("show").stdout
-    assert len(table.splitlines()) == 2 + 72 + 2
+    assert len(table.splitlines()) == 2 + 72 + 2 + 10  # Heading; positive, real-line, optional families.
     assert (Path(__file__).parents[2] / "docs" / "pairs.md").read_text().endswith(table)
 
 
