@@ -20,7 +20,7 @@ from ..errors import DoesNotExist, NumericalError
 from ..numbers.cascade import matrix
 from ..numbers.jet import Jet
 from ..numbers.linear import bordered
-from ..numbers.number import Array, Real, plain, stack
+from ..numbers.number import Array, Real, as_doubles, plain, stack
 from ..numbers.roots import falling_root
 from ..numbers.wide import Wide
 from . import derivatives
@@ -199,7 +199,7 @@ class Kernel:
             member = self.forms.describe(self.from_working(*eta))
             raise DoesNotExist(f"the information of {member} does not exist: {reason}")
         for level in _INFORMATION_LEVELS:
-            outcomes = Outcomes(population, population.measure.rule(np.float64, level), np.float64)
+            outcomes = Outcomes(population, population.measure.rule(as_doubles, level), as_doubles)
             fine, coarse = np.array(outcomes.information()).transpose(2, 0, 1)
             error = abs(fine - coarse).diagonal()
             # There a rule is cut short, and its error is the difference itself, not the square of that.

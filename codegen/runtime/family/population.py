@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import DoesNotExist, NumericalError
-from ..numbers.number import Array, Real, lift, where
+from ..numbers.number import Array, Real, as_doubles, lift, where
 from ..numbers.roots import falling_root
 from .forms import Forms
 from .kinds import Index, Kinds
@@ -51,7 +51,7 @@ class Population:
         self.stops = np.full(len(self._shifts), np.inf)
         """The w at which each stratum stops for a Type II rule."""
         if kinds.stops_at_a_failure:
-            in_w = kinds.mapped(lambda times, stratum: self._placed(np.float64, times, stratum))
+            in_w = kinds.mapped(lambda times, stratum: self._placed(as_doubles, times, stratum))
             self.stops = self._stops(in_w)
             self.kinds = replace(in_w, censor_time=np.minimum(in_w.censor_time, self.stops[kinds.stratum]))
             self._to_w, self._shifts = (lambda kind, times: kind(times)), 0 * self._shifts
@@ -82,15 +82,15 @@ class Population:
 
     @cached_property
     def peak(self) -> tuple[float, float]:
-        return peak_of(self.forms, *map(float, self.shapes(np.float64)))
+        return peak_of(self.forms, *map(float, self.shapes(as_doubles)))
 
     @property
     def last_watched(self) -> float:
         """The greatest w at which a failure's time is seen."""
-        return float(self.edges(np.float64)[self.kinds.layout.panels[1]].max(initial=-np.inf))
+        return float(self.edges(as_doubles)[self.kinds.layout.panels[1]].max(initial=-np.inf))
 
     def require_an_end(self) -> None:
-        never = self.forms.support.never(self.shapes(np.float64))
+        never = self.forms.support.never(self.shapes(as_doubles))
         if self.kinds.open_tails[1] and never > -np.inf:
             raise DoesNotExist(
                 f"a share of {np.exp(never):.4g} of {self.forms.name} never fails, so a test that waits for "
@@ -109,7 +109,7 @@ class Population:
 
     @cached_property
     def intervals(self) -> Intervals:
-        layout, edges = self.kinds.layout, self.edges(np.float64)
+        layout, edges = self.kinds.layout, self.edges(as_doubles)
         ends = np.concatenate([layout.cells, layout.windows], axis=1)
         lower, upper = edges[ends]
         # A difference is taken in the smaller tail.
@@ -126,7 +126,7 @@ class Population:
 
     def _stops(self, kinds: Kinds) -> Array:
         """Where each stratum's share of seen failures reaches its fraction; inf if it never does."""
-        forms, shapes, wanted = self.forms, self.shapes(np.float64), kinds.failure_fraction
+        forms, shapes, wanted = self.forms, self.shapes(as_doubles), kinds.failure_fraction
         stopping = wanted < 1
         smaller = np.where(stopping, np.minimum(wanted, 1 - wanted), 0.5)
         stops = standard_quantile(forms, np.log(smaller), wanted > 0.5, shapes)

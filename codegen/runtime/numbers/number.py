@@ -107,6 +107,11 @@ class Number:
         return self.of(base) ** self
 
 
+def as_doubles(value: Any) -> Any:
+    """Like `np.float64`, but in every version of NumPy an array of one element stays an array."""
+    return np.float64(value) if isinstance(value, float) else np.asarray(value, dtype=float)[()]
+
+
 def plain(value: Real) -> Any:
     return value.plain() if isinstance(value, Number) else value
 

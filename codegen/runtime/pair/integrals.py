@@ -16,7 +16,7 @@ from ..family.outcomes import Outcomes, Placed
 from ..family.quadrature import Kind, Measure, Rule
 from ..numbers.jet import Jet, indices
 from ..numbers.linear import dot
-from ..numbers.number import Real, plain, where
+from ..numbers.number import Real, as_doubles, plain, where
 from ..numbers.wide import Wide
 from .cover import FAR_REACH, Cover, Face
 from .newton import holding
@@ -81,8 +81,8 @@ class Integrals:
         for each in self.face:
             if each.limit:
                 left_out |= (plain(rule.w) - self._population.peak[0]) * np.sign(each.value) > FAR_REACH
-        for side in self.cover.touchable if self.kind is np.float64 else ():
-            end = self.cover.contact(side, np.float64)
+        for side in self.cover.touchable if self.kind is as_doubles else ():
+            end = self.cover.contact(side, as_doubles)
             nearest = _RESOLVED_AT_A_CONTACT * self._population.peak[1] * bool(self.face)
             left_out |= abs(rule.w - end) < max(nearest, _RESOLVED * (1 + abs(end)))
         return left_out
@@ -105,7 +105,7 @@ class Integrals:
         outcomes = self.outcomes(placed)
         loglik = loglik or outcomes.loglik(placed, 2)
         means = outcomes.means(loglik.entries)
-        if self.kind is np.float64 and not np.isfinite(means).all():
+        if self.kind is as_doubles and not np.isfinite(means).all():
             # Far out in a tail, a derivative may overflow before the value does. A search can do without it.
             rest = (np.where(np.isfinite(entry), entry, 0) for entry in loglik.entries[1:])
             means = outcomes.means([loglik.value, *rest])

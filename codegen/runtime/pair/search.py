@@ -15,7 +15,7 @@ from ..family.quantiles import standard_quantile
 from ..family.starts import quartiles
 from ..family.tails import plain_log_tail
 from ..numbers.bounded import Bounded
-from ..numbers.number import Array, Real, plain
+from ..numbers.number import Array, Real, as_doubles, plain
 from ..numbers.wide import Wide
 from .cover import Constraint, Cover, Diverges, Face, Point
 from .integrals import Integrals
@@ -72,12 +72,12 @@ class Search:
     def _location(self, kind: Kind) -> Real:
         return self.true.split(self.true.to_working(*map(kind, self.parameters)))[0]
 
-    def _double_integrals(self, level: int, face: Face, kind: Kind = np.float64) -> Integrals:
+    def _double_integrals(self, level: int, face: Face, kind: Kind = as_doubles) -> Integrals:
         return Integrals(self.cover, kind, lambda measure: measure.rule(kind, level), face)
 
     @cached_property
     def _quartiles(self) -> Array:
-        return quartiles(self.true, self.population.shapes(np.float64), *self.population.peak)[:, 0]
+        return quartiles(self.true, self.population.shapes(as_doubles), *self.population.peak)[:, 0]
 
     def candidates(self, widening: float = 1.0) -> Array:
         """Working vectors that match the true median and quartiles, or for a composed family more of it."""
@@ -85,7 +85,7 @@ class Search:
         if np.isnan(median):
             centre, width = self.population.peak
             lower, median, upper = centre + width * np.array([-0.5, 0, 0.5])
-        offset = 0.0 if self.fitted.has_scale else self.location(np.float64)
+        offset = 0.0 if self.fitted.has_scale else self.location(as_doubles)
         if outlined := self.fitted.outlined_starts:
             own = outlined(self._outline.mapped(lambda w: offset + median + widening * (w - median)))
         else:
@@ -94,7 +94,7 @@ class Search:
 
     @cached_property
     def _outline(self) -> Outline:
-        shapes, edges = self.population.shapes(np.float64), self.population.edges(np.float64)
+        shapes, edges = self.population.shapes(as_doubles), self.population.edges(as_doubles)
         first, seen = _OUTLINED_LEVELS
         if not self.population.kinds.open_tails[1]:
             last = edges[edges < np.inf].max(keepdims=True)

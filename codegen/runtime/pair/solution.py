@@ -20,7 +20,7 @@ from ..family.quadrature import TOLERANCE, Approximation, diagonal_scale
 from ..numbers.bounded import Bounded, error_of
 from ..numbers.cascade import as_number
 from ..numbers.linear import inverse
-from ..numbers.number import Array, plain
+from ..numbers.number import Array, as_doubles, plain
 from ..numbers.roots import falling_root
 from .cover import Diverges, Face
 from .integrals import undetermined
@@ -521,7 +521,7 @@ class Solution:
         if known is None and pair.true.forms is not pair.fitted.forms:
             return None
         first, *rest = pair.fitted.to_working(*(self._parameters if known is None else known.value))
-        location = self._search.location(np.float64) * pair.fitted.has_scale
+        location = self._search.location(as_doubles) * pair.fitted.has_scale
         return first - location, *rest, *[0.0] * len(self._slopes)
 
     def _accurate_formula(self, name: str) -> Approximation | None:
@@ -545,7 +545,7 @@ class Solution:
             return known
 
         def equation(log_root: Any) -> Any:
-            return pair.formulas["equation"](*map(np.float64, self._parameters), np.exp(log_root))
+            return pair.formulas["equation"](*map(as_doubles, self._parameters), np.exp(log_root))
 
         guess = np.log(pair.fitted.from_working(*self._search.candidates()[0])[pair.unknown])
         # Outside the Mellin strip the equation is nan.

@@ -10,7 +10,7 @@ from ..errors import DoesNotExist, NumericalError
 from ..numbers.bounded import Bounded
 from ..numbers.cascade import POINTWISE_TOLERANCE, as_number
 from ..numbers.linear import bordered, congruent, dot, inverse, transposed
-from ..numbers.number import Array, Real, lift, plain, stack
+from ..numbers.number import Array, Real, as_doubles, lift, plain, stack
 from ..numbers.wide import Wide
 from .derivatives import jet
 from .existence import absence, moving
@@ -120,7 +120,7 @@ def _mean_gradient_by_differences(forms: Forms, point: Sequence[float]) -> Array
 def _by_quadrature(name: str, population: Population, point: Sequence[float]) -> Array | None:
     """None if the integral diverges."""
     forms, measure = population.forms, population.measure
-    if name == "mean_gradient" and any(moving(forms, population.shapes(np.float64))):
+    if name == "mean_gradient" and any(moving(forms, population.shapes(as_doubles))):
         return _mean_gradient_by_differences(forms, point)
     if _known_to_exist(forms, name):
         for level in DOUBLE_LEVELS:

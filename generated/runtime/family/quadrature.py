@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..numbers.bounded import error_of
 from ..numbers.near import beside
-from ..numbers.number import Array, Real, joined, lift, plain, spread_to, stack, where
+from ..numbers.number import Array, Real, as_doubles, joined, lift, plain, spread_to, stack, where
 from ..numbers.wide import Wide
 from .forms import Forms
 from .kinds import Index
@@ -88,7 +88,7 @@ def diagonal_scale(matrix: Array) -> Array:
 
 
 Kind = Callable[[Any], Real]
-"""Makes a number of one kind: `np.float64`, `Bounded.of` or `Wide.of`."""
+"""Makes a number of one kind: `as_doubles`, `Bounded.of` or `Wide.of`."""
 
 
 def _step(level: int) -> float:
@@ -141,9 +141,9 @@ class Measure:
     ) -> None:
         self.forms, self._given, self._others = forms, standard, others
         self._standard, self._double_nodes = cache(self._with_singular_points), cache(self._above_underflow)
-        shapes, edges = self._standard(np.float64)
+        shapes, edges = self._standard(as_doubles)
         self.centre, self.width = peak_of(forms, *map(float, shapes))
-        singular = range(len(standard(np.float64)[1]), len(edges))
+        singular = range(len(standard(as_doubles)[1]), len(edges))
         self._ends, self._panel = panels, np.arange(panels.shape[1])
         for position in singular:
             self._cut_at(edges, position)
@@ -193,7 +193,7 @@ class Measure:
         centre = np.minimum(np.maximum(self.centre, self._lower), self._upper)
         width = np.full(len(centre), self.width)
         if (moved := (centre != self.centre) & self._is_long(wide=True)).any():
-            side, shapes = np.sign(centre[moved] - self.centre), self._standard(np.float64)[0]
+            side, shapes = np.sign(centre[moved] - self.centre), self._standard(as_doubles)[0]
             width[moved] = np.fmin(self.width, local_width(self.forms, centre[moved], shapes, side))
         return centre, width
 
@@ -263,12 +263,12 @@ class Measure:
         """Out to where the density underflows a double."""
         nodes, values = self._double_nodes(level)
         return self._rule(
-            kind, level, nodes, values if kind is np.float64 else self._trapezoid(kind, nodes, _step(level))
+            kind, level, nodes, values if kind is as_doubles else self._trapezoid(kind, nodes, _step(level))
         )
 
     def _above_underflow(self, level: int) -> tuple[_Nodes, list[Real]]:
         nodes = _Nodes.spaced(np.flatnonzero(self._is_long(wide=False)), self._double_reach, _step(level))
-        values = self._trapezoid(np.float64, nodes, _step(level))
+        values = self._trapezoid(as_doubles, nodes, _step(level))
         largest = np.full(len(self._panel), 1e-25)
         np.fmax.at(largest, nodes.piece, values[2])
         return _kept(nodes, values, (values[2] > 1e-280 * largest[nodes.piece]) & (values[2] < np.inf))
@@ -277,7 +277,7 @@ class Measure:
     def _double_reach(self) -> Reach:
         widest = self.widest(_DOUBLE_REACH, wide=False)
         nodes = _Nodes.spaced(np.flatnonzero(self._is_long(wide=False)), widest, 0.5)
-        return _around(nodes, self._trapezoid(np.float64, nodes, 0.5)[2] > 0, widest)
+        return _around(nodes, self._trapezoid(as_doubles, nodes, 0.5)[2] > 0, widest)
 
     def reaches(self, integrands: Callable[[Rule], list[list[Real]]]) -> list[Reach | None]:
         """For each group of functions, how far a wide rule must go; None where an integral diverges."""

@@ -12,7 +12,7 @@ from ..family.outcomes import Placed
 from ..family.population import Population
 from ..family.quadrature import Kind
 from ..numbers.linear import dot, inverse
-from ..numbers.number import Array, Real, plain
+from ..numbers.number import Array, Real, as_doubles, plain
 from ..numbers.wide import Wide
 
 _SIDES = (1, -1)
@@ -58,14 +58,14 @@ class Cover:
         self.population, self.fitted, self.location = population, fitted, location
         self._size = len(fitted.parameters)
 
-    def placed(self, eta: Point, kind: Kind = np.float64) -> Placed:
+    def placed(self, eta: Point, kind: Kind = as_doubles) -> Placed:
         fitted = self.fitted
         location, shapes = fitted.split(list(eta[: self._size]))
         return Placed(
             fitted, shapes, location if fitted.has_scale else -self.location(kind), list(eta[self._size :])
         )
 
-    def _ends(self, eta: Point, kind: Kind = np.float64) -> list[Real]:
+    def _ends(self, eta: Point, kind: Kind = as_doubles) -> list[Real]:
         placed = self.placed(eta, kind)
         return [placed.location + end for end in self.fitted.support.interval(placed.shapes)]
 
@@ -76,9 +76,9 @@ class Cover:
         Then their covariates, and the number of panels.
         """
         population, layout = self.population, self.population.kinds.layout
-        shapes, support = population.shapes(np.float64), population.forms.support
+        shapes, support = population.shapes(as_doubles), population.forms.support
         low, high = support.interval(shapes)
-        panels, cells = (population.edges(np.float64)[each] for each in (layout.panels, layout.cells))
+        panels, cells = (population.edges(as_doubles)[each] for each in (layout.panels, layout.cells))
         seen = (panels[1] > low) & (panels[0] < high)
         possible = (cells[1] > low) & ((cells[0] < high) | (support.never(shapes) > -np.inf))
         strata = layout.stratum[np.append(layout.panels[0, seen], layout.cells[0, possible])]
@@ -106,15 +106,15 @@ class Cover:
     @property
     def meets_a_true_end(self) -> bool:
         """Whether failures are seen right up to a finite end of the true support."""
-        ends = self.population.forms.support.interval(self.population.shapes(np.float64))
+        ends = self.population.forms.support.interval(self.population.shapes(as_doubles))
         return any(self._needed()[side] == ends[side] for side in self.touchable)
 
     def contact(self, side: int, kind: Kind) -> Real:
         """That time, as a w with all its digits."""
         population, need = self.population, self._needed()[side]
-        if need == population.forms.support.interval(population.shapes(np.float64))[side]:
+        if need == population.forms.support.interval(population.shapes(as_doubles))[side]:
             return kind(0.0) + population.forms.support.interval(population.shapes(kind))[side]
-        return population.edges(kind)[int(np.argmax(population.edges(np.float64) == need))]
+        return population.edges(kind)[int(np.argmax(population.edges(as_doubles) == need))]
 
     def _gaps(self, eta: Point) -> list[Array]:
         """The room that each end leaves, in widths; negative if it cuts off some times."""
@@ -155,14 +155,14 @@ class Cover:
     def _with(self, eta: Array, index: int, values: Array) -> Array:
         """Columns: `eta` with one of the family's own parameters at each of these values."""
         fitted, unit = self.fitted, np.zeros(self._size)
-        unit[0] = self.location(np.float64) * fitted.has_scale
+        unit[0] = self.location(as_doubles) * fitted.has_scale
         parameters = list(fitted.from_working(*(eta[: self._size] + unit)))
         parameters[index] = np.where(fitted.ranges[index].holds(values), values, np.nan)
         moved = np.broadcast_arrays(*fitted.to_working(*parameters), values)[:-1] - unit[:, None]
         return np.where(np.isfinite(moved).all(axis=0), moved, np.nan)
 
     def own_parameters(self, eta: Point) -> list[float]:
-        first = plain(eta[0]) + self.location(np.float64) * self.fitted.has_scale
+        first = plain(eta[0]) + self.location(as_doubles) * self.fitted.has_scale
         return list(self.fitted.from_working(first, *map(plain, eta[1 : self._size])))
 
     def _moves(self, eta: Array, side: int) -> Iterator["_Move"]:
@@ -203,7 +203,7 @@ class Cover:
         return move.eta, Constraint(coordinate, side, float(end), limit=words)
 
     def _time(self, side: int) -> str:
-        time = self.fitted.support.x(self._needed()[side] + self.location(np.float64))
+        time = self.fitted.support.x(self._needed()[side] + self.location(as_doubles))
         return f"{time:.6g}".replace("inf", "infinity")
 
     def _uncovered(self, side: int) -> str:
@@ -235,7 +235,7 @@ class Cover:
 
     def projected(self, eta: Point, face: Face, room: Sequence[float] = ()) -> list[Real]:
         """With the determined coordinates filled in; nan if that fails. Each may be given some `room`."""
-        point, kind = list(eta), Wide.of if isinstance(eta[0], Wide) else np.float64
+        point, kind = list(eta), Wide.of if isinstance(eta[0], Wide) else as_doubles
         contacts: list[tuple[int, int, Real]] = []
         for each, gap in zip(face, room or [0.0] * len(face), strict=True):
             if each.side is None:
