@@ -18,12 +18,15 @@ MODELS = {
     "that model changed (generalised exponential)": "cdf=(1 - exp(-x / scale)) ** shape",
 }
 USE = """
+from contextlib import suppress
+
 import lifederive as ld
 
 true = ld.family(mine)(scale=1, shape=5)
 for other in map(ld.family, ld.families()):
     if other.kernel.support.positive:
-        ld.misspecify(true, other).kl
+        with suppress(ld.DoesNotExist):
+            ld.misspecify(true, other).kl
 """
 MAKEHAM = """
 from sympy import exp, symbols
@@ -56,7 +59,7 @@ def main() -> None:
             print(f"{label}, with all its pairs: {taken:.0f} s (target 45)")
             taken = seconds(*command, folder / "quick", "--model", folder / "model.py", "--no-pairs")
             print(f"{label}, with no pairs: {taken:.1f} s (target 10)")
-            print(f"{label}, in a session: {seconds('-c', MODEL.format(form) + USE):.1f} s (target 10)")
+            print(f"{label}, with no file: {seconds('-c', MODEL.format(form) + USE):.1f} s (target 10)")
         (folder / "makeham.py").write_text(MAKEHAM)
         seconds(*command, folder / "makeham", "--model", folder / "makeham.py", "--no-pairs")
         taken = seconds("-m", "lifederive", "verify", "makeham", "weibull", "--models", folder / "makeham")
