@@ -116,8 +116,9 @@ class ReferenceSearch(ABC):
         A member of that on its way there must be nearly as good, and Newton's method must not make it better.
         """
         theory = self.solve_near(law)
-        objective = None if larger is None or theory.law is None else self._coarse_objective(theory.law)
-        if objective and larger is not None and theory.law is not None:
+        if larger is not None and theory.law is not None:
+            # On a coarse rule, a larger family gains from the error of the quadrature.
+            objective = self._integrate(theory.law)[0]
             loss = objective(theory.law)(theory.law) - improved(objective, larger, 2)
             if not -_LEAST_COARSE_GAIN < loss < _NEAR_A_LIMIT:
                 raise Unproved(
