@@ -18,9 +18,11 @@ from lifederive.core.results import Missing
 from lifederive.core.types import Array
 from lifederive.inference.calibration import LEAST_ROOT, Calibration
 from lifederive.inference.profile import HIGHER, Aim, Point, Profiles
+from lifederive.inference.targets import LOGIT
 
 SIDES = (-1, 1)
 _CLOSE = 1e-5  # To the signed root. The Newton step from there leaves about its square.
+_CLOSE_IF_SHIFTED = 1e-3  # The shift is itself good to fewer digits than that leaves.
 _NOISE = 2e-3  # Of a shift on a flat ridge. A root that three times comes as close cannot be brought closer.
 _CLOSE_TO_VALUE = 0.04  # Of the distance. The last step is by the slope and bend, and leaves 0.01 of a root.
 _NEAR = 0.2  # In standard errors: far enough from the estimate for a shift to keep its digits.
@@ -86,16 +88,34 @@ class _ToRoot(_Search):
 
     def __init__(self, profiles: Profiles, curve: int, side: int, z: float, calibrating: bool) -> None:
         self._least = LEAST_ROOT if calibrating else 0.0
-        super().__init__(profiles, curve, side, min(max(z, 2 * self._least), 1.0))
+        super().__init__(profiles, curve, side, min(max(z, 2 * self._least), profiles.first_distance))
         self._z, self._outside, self._shifted = z, math.inf, self.inside
-        self._near, self._needed_slope = 0, 0.0
+        self._calibrating, self._near, self._needed_slope = calibrating, 0, 0.0
+        self._seen: list[Point] = []
         label = profiles.target(curve).label
         self.bound: float | Missing = Missing(
             f"the profile likelihood of the {label} could not be followed", NumericalError
         )
         self.calibrated = False
+        estimate = profiles.value(curve, side, 0)
+        if (scale := profiles.target(curve).scale).ends == LOGIT.ends and scale.natural(estimate) == (
+            side > 0
+        ):
+            # A probability that rounds to 0 or 1 is its own bound.
+            self.bound, self.calibrated, self.aim = estimate, calibrating, None
+
+    def uncalibrated(self, z: float) -> "_ToRoot":
+        """A search for the plain root `z`, which begins with the points that this one found."""
+        search = _ToRoot(self.profiles, self.curve, self.side, z, False)
+        for point in sorted(self._seen, key=lambda point: point.distance):
+            if search.aim is not None and search._outside == math.inf:
+                search.take(point)
+        if search.aim is not None and isinstance(self.bound, Missing) and self._failures:
+            search.take(None)
+        return search
 
     def next_distance(self, point: Point) -> float | None:
+        self._seen.append(point)
         if point.drop < -HIGHER:
             self.bound = Missing(
                 "the profile found a higher likelihood than the fit, far from it", NumericalError
@@ -105,7 +125,8 @@ class _ToRoot(_Search):
         closing = point.slope / root - needed_slope if root > 0 else 0.0
         wanted = point.distance + (needed - root) / closing if closing > 0 else math.inf
         self._near += self._shifted is point and abs(needed - root) < _NOISE
-        if abs(needed - root) < (_NOISE if self._near > 2 else _CLOSE * min(needed, 1)):
+        close = _CLOSE_IF_SHIFTED if self._shifted is point else _CLOSE
+        if abs(needed - root) < (_NOISE if self._near > 2 else close * min(needed, 1)):
             distance = wanted if wanted < math.inf else point.distance
             self.bound = self.profiles.value(self.curve, self.side, distance)
             self.calibrated = self._shifted is point
@@ -117,7 +138,7 @@ class _ToRoot(_Search):
             return None
         else:
             self.inside = point
-        inside, farthest = self.inside.distance, 2 * self.inside.distance + 1
+        inside, farthest = self.inside.distance, 2 * self.inside.distance + self.profiles.first_distance
         if inside < wanted < min(self._outside, farthest):
             return wanted
         # A bracket closes on a jump: where the profile changes to another mode, the shift has one.
@@ -135,12 +156,13 @@ class _ToRoot(_Search):
     def _needed(self, point: Point) -> tuple[float, float]:
         """The plain root at which the shifted one is z, and its slope. An unknown shift is the last known."""
         before = self._shifted
-        if math.isfinite(point.shift):
+        if self._calibrating and math.isfinite(point.shift):
             self._shifted, moved = point, point.distance - before.distance
             if math.isfinite(before.shift) and abs(moved) > _NOISE * point.distance:
                 self._needed_slope = (before.shift - point.shift) / moved
         needed = self._z - self._shifted.shift if math.isfinite(self._shifted.shift) else self._z
-        return (needed, self._needed_slope) if needed > self._least else (self._least, 0.0)
+        moving = self._shifted is point and needed > self._least
+        return max(needed, self._least), self._needed_slope if moving else 0.0
 
     def _plateau(self, point: Point, needed: float) -> Missing | None:
         target, before, left = self.profiles.target(self.curve), self.inside, needed**2 / 2 - point.drop
@@ -148,6 +170,9 @@ class _ToRoot(_Search):
         # One gentle slope may be the top of another mode; a second, or a vanishing one, is a plateau.
         gentle = before.distance > 0.5 and abs(before.slope) * before.distance < 0.02 * left
         level = point.distance > 0.5 and abs(point.slope) * point.distance < (2e-3 if gentle else 1e-5) * left
+        if not level and point.distance > 2 and 0 < point.slope < before.slope:
+            drop = self.profiles.least_drop_at_infinity(self.curve, self.side, before, point)
+            level = drop < needed**2 / 2
         size = abs(target.scale.natural(self.profiles.value(self.curve, self.side, point.distance)))
         if level or {"infinity": size > 1e306, "0": size < 1e-306}.get(end, False):
             return Missing(
@@ -171,12 +196,11 @@ def bounds(profiles: Profiles, z: float, calibration: Calibration | None = None)
     if calibration is not None and (
         ends := [end for end, search in searches.items() if not search.calibrated]
     ):
+        profiles.effort[:] = 0
         for end, shift in zip(ends, _near_shifts(profiles, ends, calibration), strict=True):
             if math.isfinite(shift):
                 shifts[end] = Shift.NEAR_ESTIMATE
-            searches[end] = _ToRoot(
-                profiles, *end, z if math.isnan(shift) else max(z - shift, LEAST_ROOT), False
-            )
+            searches[end] = searches[end].uncalibrated(z if math.isnan(shift) else max(z - shift, LEAST_ROOT))
         _follow([searches[end] for end in ends], None)
     return [[Bound(searches[row, side].bound, shifts[row, side]) for side in SIDES] for row in curves]
 

@@ -90,7 +90,7 @@ class Fitted(Result):
     @property
     def shown_method(self) -> str:
         """Of the bounds that lead a table unasked. In extended precision, a profile takes seconds."""
-        plain = self.life_model.problem.base is self.numeric_family.kernel
+        plain = self.life_model.for_bounds.problem.base is self.numeric_family.kernel
         return "calibrated" if plain and self.data.failures < _MANY_FAILURES else "wald"
 
     def interval(self, name: str, *, method: str = "wald", confidence: float | None = None) -> Estimate:
@@ -107,7 +107,7 @@ class Fitted(Result):
         wanted = [targets.parameter(self.life_model, name) for name in names]
         if self.named_limit and not self.named_limit.is_reached:
             return [Missing(f"the best fit is the {self.boundary}")] * len(wanted)
-        return self._estimates(self.basis, wanted, method, confidence)
+        return self._estimates(self.basis.for_method(method), wanted, method, confidence)
 
     def estimate(self, quantity: Quantity, method: str, confidence: float | None) -> Estimate:
         return given(*self.estimates([quantity], method, confidence))
@@ -119,6 +119,7 @@ class Fitted(Result):
         method, limit = arguments.choice("method", method, METHODS), self.named_limit
 
         def by(basis: Basis, quantities: Sequence[Quantity]) -> list[Estimate | Missing]:
+            basis = basis.for_method(method)
             return self._estimates(basis, [each(basis.model) for each in quantities], method, confidence)
 
         if limit is None or method == "wald":

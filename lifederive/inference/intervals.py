@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from lifederive.inference.model import LifeModel
 from lifederive.inference.optimiser import Maximum
 from lifederive.inference.profile import Profiles
 from lifederive.inference.replicates import Replicates, replicates_of
-from lifederive.inference.targets import Target, critical_z, linked_or_nan
+from lifederive.inference.targets import Target, critical_z, for_profile, linked_or_nan
 
 _SPARE_FAILURES = 4  # Beyond the number of parameters. With fewer, the miss rates are not assured.
 _WIDENED = (
@@ -36,6 +36,10 @@ class Basis:
     root: Array | Missing
     """Of the covariance. For a fit that is not regular, it only sets the length of steps."""
     regularity: Regularity
+
+    def for_method(self, method: str) -> "Basis":
+        model = self.model.for_bounds if method == "calibrated" else self.model
+        return self if model is self.model else replace(self, model=model)
 
     @cached
     def replicates(self) -> Replicates | None:
@@ -114,8 +118,9 @@ def _profiled(
 ) -> list[Interval]:
     if not wanted:
         return []
-    maximum, (targets, centres) = basis.maximum, zip(*wanted, strict=True)
-    profiles = Profiles(basis.model.problem, maximum.as_optimum(), targets, *np.array(centres).T)
+    maximum = basis.maximum
+    targets, *centres = zip(*(for_profile(target, *centre) for target, centre in wanted), strict=True)
+    profiles = Profiles(basis.model.problem, maximum.as_optimum(), targets, *np.array(centres))
     moves, fault = basis.regularity
     if not (fault or (method == "calibrated" and moves is Moves.AN_END)):
         return likelihood_intervals(profiles, maximum.hessian, confidence, method)
@@ -176,7 +181,7 @@ def _as_used(ends: Sequence[Bound], obstacle: str | None, cautions: list[str]) -
     """The method and the note of an interval that was to be calibrated."""
     fails = f"Calibration fails: {obstacle or 'the likelihood is too far from regular'}."
     if all(end.shift is Shift.NOWHERE for end in ends):
-        return "profile", f"These are profile-likelihood bounds, which may be too narrow. {fails}"
+        return "profile", f"These are profile-likelihood bounds, whose miss rates are not assured. {fails}"
     notes = []
     for side, end in zip(("lower", "upper"), ends, strict=True):
         if end.shift is Shift.NOWHERE:

@@ -1,6 +1,6 @@
 """A family set against observed data: its likelihood, its parameters, and its maximum or why it has none."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,14 @@ from lifederive.inference.degenerate import Cause, diagnose, inspections
 from lifederive.inference.likelihood import contributions
 from lifederive.inference.optimiser import Maximum, Optimum, Status
 from lifederive.inference.parameters import Parameters, family_parameters
-from lifederive.inference.precise import kernel_for_fit
+from lifederive.inference.precise import kernel_for_fit, least_spread, narrower_than
 from lifederive.inference.problem import Problem, Steps
 from lifederive.inference.search import fit_observed
 from lifederive.inference.spikes import spikes
 from lifederive.models.distribution import NumericFamily
 from lifederive.models.simpler import simpler_families
 
+_BOUND_ROUNDING = 1e-5  # In a log-likelihood. It moves a bound by about as many standard errors.
 _DIVERGED = 3000  # Widens the drift that counts as settled, to three step units from the start.
 
 
@@ -57,6 +58,19 @@ class LifeModel:
         design, steps = self.layout()
         sample = self.centring.sample(self.data, design)
         return Problem(kernel_for_fit(self.family.kernel, sample), sample, steps)
+
+    @cached
+    @np.errstate(all="ignore")
+    def for_bounds(self) -> "LifeModel":
+        """In plain doubles where those serve a bound, which needs fewer digits than an estimate."""
+        kernel, problem = self.family.kernel, self.problem
+        if problem.base is kernel:
+            return self
+        if narrower_than(problem.samples, least_spread(kernel, _BOUND_ROUNDING / problem.weight))[0]:
+            return self
+        plain = replace(self)
+        vars(plain)["problem"] = replace(problem, base=kernel)
+        return plain
 
     def loglik(self, maximum: Maximum) -> float:
         """Of the times themselves."""

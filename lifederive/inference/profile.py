@@ -14,17 +14,23 @@ from typing import NamedTuple
 import numpy as np
 
 from lifederive.core.linalg import eigh
-from lifederive.core.types import Array, Rows
-from lifederive.inference.calibration import Calibration
+from lifederive.core.types import Array, Mask, Rows
+from lifederive.inference.calibration import Calibration, failures
 from lifederive.inference.optimiser import Objective, Optimum, Status, largest
 from lifederive.inference.problem import Problem
 from lifederive.inference.ridge import follow_ridge
-from lifederive.inference.targets import Target, each_linked
+from lifederive.inference.targets import Target, each_linked, linked_or_nan
 
 HIGHER = 1e-5  # A larger rise of the log-likelihood is not rounding.
 _STIFFNESS = 30.0  # Of the penalty, over the profile's curvature: a point lands within 3% of its aim.
 _DIFFERENCE = 1e-5  # In standard errors, for the Hessian of the target.
 _MOST_STEPS = 80  # For one point, which starts from its neighbour.
+_MOST_EFFORT = 500  # Evaluations for one bound, if the profile is simple. Few need a tenth of them.
+_MANY_FAILURES = 20
+_BACK = np.arange(1, 25) / 20  # Shares of the way from a limit to the usual start.
+_FLAT = 1e-8  # A curvature in step units.
+_LEVEL = 1e-9  # The accuracy of a supremum.
+_AHEAD = np.geomspace(0.01, 4, 16)  # Shares of the last move along a profile.
 
 
 class Point(NamedTuple):
@@ -75,6 +81,21 @@ class Profiles:
     ) -> None:
         self.problem, self.fits, self.targets = problem, fits, targets
         self.estimate, self.stderr = estimate, stderr
+        self.effort = np.zeros((len(estimate), 2), int)
+        """The evaluations spent on each side of each curve. After too many, no point is found there."""
+        self.most_effort = _MOST_EFFORT * (1 if self.is_simple else 2 * len(problem.base.parameters))
+
+    @property
+    def is_simple(self) -> bool:
+        """With one shape and no ends, a profile has one branch apart from a limit."""
+        return len(self.problem.base.shapes) < 2 and self.problem.base.support.is_whole
+
+    @cached_property
+    def first_distance(self) -> float:
+        """The farthest that a search begins. With few failures or truncation, a profile may bend sharply."""
+        samples = self.problem.samples
+        plain = self.is_simple and samples.entry is None and samples.cutoff is None
+        return 2.0 if plain and failures(self.problem).min() >= _MANY_FAILURES else 1.0
 
     def peak(self, curve: int) -> Point:
         replication = curve // len(self.targets)
@@ -97,14 +118,7 @@ class Profiles:
         stiffness = _STIFFNESS * np.maximum(abs(last.bend), 1 / np.maximum(1, last.distance) ** 2)
         anchor = wanted + np.maximum(last.slope + last.bend * (wanted - last.distance), 0) / stiffness
         penalty = _Penalty(self, curves, replications, sides, anchor, stiffness)
-        usual = self.problem.points()
-        # The gradient vanishes near a limit, and says nothing of another mode.
-        far = abs(wanted - last.distance) > 0.01 * wanted
-        restart = np.flatnonzero(last.at_limit | (far & (usual.shape[1] > 1)))
-        if self.problem.base.forms.components:
-            # Other starts would lead to the same fit with its parts exchanged, or to another local maximum.
-            restart = restart[:0]
-        found = self._highest(penalty, last.theta, restart, usual[replications[restart]])
+        found, restarted = self._highest(penalty, last, far=abs(wanted - last.distance) > 0.01 * wanted)
 
         rows = np.flatnonzero(found.usable)
         points: list[Point | None] = [None] * len(aims)
@@ -120,29 +134,73 @@ class Profiles:
         shift = np.full(len(rows), np.nan)
         if calibration is not None:
             shift = calibration.shift(replications[rows], theta, np.sqrt(2 * drop), outwards, hessian)
-        # A supremum far along a ray can pass for a maximum, so a limit is never assumed to be left behind.
-        fields = distance, drop, slope, bend, last.at_limit | ~interior, np.where(interior, shift, np.nan)
+        # A supremum far along a ray can pass for a maximum, so only a new start shows a limit to be left.
+        flat = _is_flat(hessian, self.problem.starts.units[replications[rows]])
+        at_limit = ~interior | flat | (last.at_limit & ~restarted[rows])
+        fields = distance, drop, slope, bend, at_limit, np.where(interior, shift, np.nan)
         for row, *values in zip(rows, theta, *(field.tolist() for field in fields), strict=True):
             points[row] = Point._make(values) if math.isfinite(values[1]) else None
         return points
 
-    def _highest(self, penalty: "_Penalty", starts: Array, restart: Rows, usual: Array) -> Optimum:
-        """The best maximum from each row of `starts` and, in the rows `restart`, from the `usual` ones."""
-        problem, (count, k) = self.problem, starts.shape
-        owner = np.concatenate([np.arange(count), restart.repeat(usual.shape[1])])
-        replications = penalty.replications[owner]
-        found = problem.ascend(
+    @np.errstate(all="ignore")
+    def least_drop_at_infinity(self, curve: int, side: int, before: Point, point: Point) -> float:
+        """Among points just ahead at which the target is infinite, as a mean may be; inf if there is none."""
+        ahead = point.theta + _AHEAD[:, None] * (point.theta - before.theta)
+        ahead = ahead[linked_or_nan(self.target(curve), ahead)[0] == side * np.inf]
+        if not len(ahead):
+            return math.inf
+        replication = curve // len(self.targets)
+        values = self.problem.likelihood(np.full(len(ahead), replication), ahead)[0]
+        return float(self.fits.loglik[replication] - np.fmax.reduce(values, initial=-np.inf))
+
+    def _ascend(self, penalty: "_Penalty", owner: Rows, starts: Array) -> Optimum:
+        return self.problem.ascend(
             lambda rows, theta: penalty.terms(owner[rows], theta)[2:],
-            np.concatenate([starts, usual.reshape(-1, k)]),
-            replications,
+            starts,
+            penalty.replications[owner],
             _MOST_STEPS,
         )
+
+    def _doubtful(self, penalty: "_Penalty", found: Optimum, last: Point, far: Mask) -> Mask:
+        """The rows in which the usual starts may lead to a higher point than the neighbour did."""
+        base, usual = self.problem.base, self._usual[penalty.replications]
+        if base.forms.components:
+            # Other starts would lead to the same fit with its parts exchanged, or to another local maximum.
+            return np.zeros(len(far), bool)
+        if not self.is_simple:
+            return last.at_limit | (far & (usual.shape[1] > 1))
+        doubtful = last.at_limit | (found.status != Status.INTERIOR)
+        if not len(rows := np.flatnonzero(found.status == Status.LIMIT)):
+            return doubtful
+        # The gradient vanishes near a limit, so the way back is tried. A curved ridge is left at once.
+        theta, ray = found.theta[rows], found.direction[rows]
+        way = ray * (np.vecdot(usual[rows, 0] - theta, ray) / np.vecdot(ray, ray))[:, None]
+        back = theta[:, None] + _BACK[:, None] * way[:, None]
+        values = penalty.terms(rows.repeat(len(_BACK)), back.reshape(-1, theta.shape[1]))[2]
+        gains = values.reshape(len(rows), -1) - found.loglik[rows, None]
+        doubtful[rows] = (gains > _LEVEL).any(axis=1) | ~(gains[:, 0] > -10 * _LEVEL)
+        return doubtful
+
+    @cached_property
+    def _usual(self) -> Array:
+        return self.problem.points()
+
+    def _highest(self, penalty: "_Penalty", last: Point, far: Mask) -> tuple[Optimum, Mask]:
+        """The best maximum in each row, and whether it was found from one of the usual starts."""
+        count, k = last.theta.shape
+        found = self._ascend(penalty, owner := np.arange(count), last.theta)
+        if len(restart := np.flatnonzero(self._doubtful(penalty, found, last, far))):
+            usual = self._usual[penalty.replications[restart]]
+            owner = np.append(owner, restart.repeat(usual.shape[1]))
+            others = self._ascend(penalty, owner[count:], usual.reshape(-1, k))
+            found = Optimum._make(np.r_[parts] for parts in zip(found, others, strict=True))
 
         def best(values: Array) -> Rows:
             order = np.lexsort((-values, owner))
             return order[np.searchsorted(owner[order], np.arange(count))]
 
         values = np.where(found.status == Status.SPIKE, -np.inf, np.fmax(found.loglik, -np.inf))
+        values[:count] -= _LEVEL * last.at_limit
         settled = np.where(found.usable, values, -np.inf)
         highest, chosen = best(values), best(settled)
         result = Optimum._make(part[chosen] for part in found)
@@ -155,7 +213,13 @@ class Profiles:
                 if followed.loglik[0] >= settled[chosen[row]]:
                     for whole, part in zip(result, followed, strict=True):
                         whole[row] = part[0]  # type: ignore[index]
-        return result
+        return result, chosen >= count
+
+
+def _is_flat(hessian: Array, units: Array) -> Mask:
+    scaled = np.nan_to_num(hessian * units[:, :, None] * units[:, None, :], posinf=0, neginf=0)
+    curvatures = np.abs(eigh(scaled)[0])
+    return curvatures.min(axis=1) < _FLAT + 1e-15 * curvatures.max(axis=1)
 
 
 def _difference_steps(theta: Array, hessian: Array, units: Array) -> Array:
@@ -175,13 +239,16 @@ class _Penalty(NamedTuple):
     profile: Profiles
     curves: Rows
     replications: Rows
-    sides: Array
+    sides: Rows
     anchor: Array
     stiffness: Array
 
     def terms(self, rows: Rows, theta: Array) -> tuple[Array, Array, Array, Array, Array]:
         """The distance and its gradient; then the penalised log-likelihood, its gradient and its Hessian."""
         value, gradient, hessian = self.profile.problem.likelihood(self.replications[rows], theta)
+        end = self.curves[rows], (self.sides[rows] + 1) // 2
+        self.profile.effort[end] += 1
+        value = np.where(self.profile.effort[end] > self.profile.most_effort, np.nan, value)
         distance, first, second = self._distance(rows, theta, hessian)
         gap, stiffness = self.anchor[rows] - distance, self.stiffness[rows]
         bending = gap[:, None, None] * second - first[:, :, None] * first[:, None, :]

@@ -14,6 +14,8 @@ from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.types import Array, Rows
 from lifederive.inference.model import LifeModel
 
+_FAR_ODDS = 30.0
+
 
 def critical_z(confidence: float) -> float:
     return -float(ndtri((1 - confidence) / 2))
@@ -58,6 +60,26 @@ class Target(NamedTuple):
             return value, gradient @ to_eta
 
         return Target(self.label + where, linked, self.scale)
+
+
+def for_profile(target: Target, centre: float, stderr: float) -> tuple[Target, float, float]:
+    """The same on a scale on which its profile is easier to follow, which does not change the bounds.
+
+    In a tail that falls doubly fast the log odds are exponential in the parameters, and their log is not.
+    """
+    if target.scale is not LOGIT:
+        return target, centre, stderr
+
+    def linked(theta: Array) -> tuple[Array, Array]:
+        odds, gradient = target.linked(theta)
+        return np.arcsinh(odds / _FAR_ODDS), gradient / np.hypot(odds, _FAR_ODDS)[:, None]
+
+    scale = LOGIT._replace(natural=lambda value: expit(_FAR_ODDS * np.sinh(value)))
+    return (
+        Target(target.label, linked, scale),
+        math.asinh(centre / _FAR_ODDS),
+        stderr / math.hypot(centre, _FAR_ODDS),
+    )
 
 
 def linked_or_nan(target: Target, theta: Array) -> tuple[Array, Array]:
@@ -130,11 +152,14 @@ def quantile(model: LifeModel, p: float) -> Target:
 
 
 def _why_no_mean(model: LifeModel, eta: Array, error: Exception) -> Exception:
-    try:
-        model.family.module.mean(*model.problem.base.from_working(*model.centring.eta(eta).T))
-    except type(error) as in_users_units:
-        return in_users_units
-    return type(error)(f"the mean of the fitted {model.family.name} or its gradient could not be computed")
+    kind = DoesNotExist if isinstance(error, DoesNotExist) else NumericalError
+    # At a limit, a parameter may have left the range of doubles.
+    with suppress(InputError):
+        try:
+            model.family.module.mean(*model.problem.base.from_working(*model.centring.eta(eta).T))
+        except kind as in_users_units:
+            return in_users_units
+    return kind(f"the mean of the fitted {model.family.name} or its gradient could not be computed")
 
 
 def mean(model: LifeModel) -> Target:

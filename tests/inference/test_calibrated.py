@@ -2,9 +2,10 @@ import math
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 import lifederive as ld
+from lifederive.inference.likelihood import Likelihood
 
 TIMES = np.array([3.0, 5, 6, 9, 11, 14])
 CALIBRATED = {"method": "calibrated"}
@@ -157,3 +158,69 @@ def test_tables_lead_with_calibrated_bounds_and_json_keeps_wald(run):
     asked = run(*command, "--json", "--method", "calibrated").json
     assert asked["predictions"]["quantile 0.1"]["lower"] == calibrated.lower
     assert "allow for the size of the sample" in repr(fit)
+
+
+@pytest.fixture
+def evaluations(monkeypatch):
+    """The number of times that the likelihood has been evaluated, which is what a bound costs."""
+    count, evaluate = [0], Likelihood.__call__
+
+    def counted(*arguments):
+        count[0] += 1
+        return evaluate(*arguments)
+
+    monkeypatch.setattr(Likelihood, "__call__", counted)
+    return count
+
+
+def test_a_mean_that_may_be_infinite_is_seen_to_be_at_once(evaluations):
+    fit = ld.fit(ld.family("loglogistic")(scale=10, shape=1.15).rvs(100, seed=1), "loglogistic")
+    assert fit.interval("shape", **CALIBRATED).lower < 1
+    evaluations[0] = 0
+    with pytest.raises(ld.DoesNotExist, match="mean to tend to infinity"):
+        _ = fit.mean(**CALIBRATED).upper
+    assert evaluations[0] < 60
+
+
+def test_the_mean_has_an_upper_bound_exactly_when_the_shape_is_known_to_exceed_one():
+    fit = ld.fit(ld.family("frechet")(scale=10, shape=1.3).rvs(40, seed=3), "frechet")
+    edge = optimize.brentq(
+        lambda level: fit.interval("shape", method="profile", confidence=level).lower - 1, 0.1, 0.9999
+    )
+    assert fit.mean(method="profile", confidence=edge - 0.002).upper > fit.mean().value
+    with pytest.raises(ld.DoesNotExist):
+        _ = fit.mean(method="profile", confidence=edge + 0.002).upper
+
+
+def test_a_profile_leaves_a_limit_and_returns_to_it():
+    """Against a search over the mean, with the shape solved for from the quantile."""
+    times, running = np.array([1.0, 4, 30]), 6
+    fit = ld.fit(ld.LifeData([*times, 50], [1, 1, 1, 0], [1, 1, 1, running]), "inverse_gaussian")
+
+    def highest(quantile):
+        def loglik(log_mean):
+            def law(log_shape):
+                return stats.invgauss(math.exp(log_mean - log_shape), scale=math.exp(log_shape))
+
+            held = law(optimize.brentq(lambda shape: law(shape).cdf(quantile) - 0.5, -5, 12))
+            return held.logpdf(times).sum() + running * held.logsf(50)
+
+        bounds = math.log(quantile) + 0.05, 20
+        return -optimize.minimize_scalar(lambda value: -loglik(value), bounds=bounds).fun
+
+    drops = [fit.loglik - highest(end) for end in ends(fit.quantile(0.5, method="profile"))]
+    assert drops == pytest.approx([stats.chi2.ppf(0.95, 1) / 2] * 2, abs=1e-4)
+
+
+def test_a_reliability_far_beyond_the_data_has_the_bound_of_its_quantile():
+    fit = ld.fit(100 + TIMES, "weibull")
+    found = fit.reliability(fit.quantile(0.999999, **CALIBRATED).upper, **CALIBRATED)
+    assert (found.lower, found.value) == (0, 0)
+    assert found.upper == pytest.approx(1e-6, rel=1e-3)
+
+
+def test_a_mean_that_cannot_be_computed_at_a_limit_is_not_blamed_on_the_input():
+    times = np.exp(stats.expon.ppf((np.arange(12) + 0.5) / 12) ** 1.5)
+    fit = ld.fit(ld.LifeData(times, entry=np.ones(12)), "weibull")
+    with pytest.raises((ld.DoesNotExist, ld.NumericalError), match="mean"):
+        fit.mean(**CALIBRATED)

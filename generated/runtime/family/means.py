@@ -25,6 +25,7 @@ _BLOCK = 64
 """Means that are integrated at a time, so that their nodes stay in the cache."""
 _HUGE = 1e150
 """Beyond this, products in a closed form may overflow."""
+_LOG_SCALE = 300
 _SCORES = np.arange(-8, 24.1, 0.25)
 """Normal scores of the quantiles that are averaged. They reach far up, for a heavy tail."""
 _DIFFERENCE = 1e-5
@@ -38,6 +39,11 @@ def mean_jet(forms: Forms, eta: Sequence[Array]) -> Jet:
 
     It is inf where the mean diverges, all but diverges or overflows, and nan where it is otherwise unsettled.
     """
+    # Far along a ridge the scale underflows, though the log of the mean does not.
+    beyond = (
+        eta[0] - np.clip(eta[0], -_LOG_SCALE, _LOG_SCALE) if forms.has_scale and forms.support.positive else 0
+    )
+    eta = [eta[0] - beyond, *eta[1:]]
     found = np.full((1 + len(eta), len(eta[0])), np.nan)
     if forms.support.is_whole:
         parameters, known = np.broadcast_arrays(*forms.from_working(*eta)), "mean" in forms.conditions
@@ -54,7 +60,7 @@ def mean_jet(forms: Forms, eta: Sequence[Array]) -> Jet:
     elif len(eta[0]) > 1 and not forms.support.log_never:
         # A single mean can afford the public function, whose gradient is exact.
         found = _by_quantiles(forms, eta)
-    return Jet([(found[0],), tuple(found[1:])])
+    return Jet([(found[0] + beyond,), tuple(found[1:])])
 
 
 def _closed(forms: Forms, eta: Sequence[Array], parameters: Sequence[Array]) -> Array:
@@ -80,7 +86,8 @@ def _integrated(forms: Forms, eta: Sequence[Array], reach: int) -> Array:
     nodes = np.arange(-reach, reach + _STEP / 2, _STEP)
     offset = width * np.sinh(nodes)
     density = jet(forms, "density", 1, mode + offset, *(shape[:, None] for shape in shapes))
-    logs = density.value + np.log(width * np.cosh(nodes) * _STEP)
+    # Far beyond the mass a formula may give nan. If that cuts anything off, the two rules disagree.
+    logs = np.fmax(density.value, -np.inf) + np.log(width * np.cosh(nodes) * _STEP)
     weights = np.exp(logs)
     deviations = weights * offset
     if forms.support.positive:
