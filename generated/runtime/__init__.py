@@ -25,7 +25,9 @@ from .numbers.cascade import guarded, matrix, require
 from .numbers.jet import Jet, compose, indices, log_of_sum
 from .numbers.number import Real
 from .numbers.roots import falling_root
-from .pair.solution import Pair, SimplerPair, Solution
+from .pair.facts import SimplerPair
+from .pair.pair import Pair
+from .pair.solution import Solution
 from .pair.stage import LimitingModel
 
 __all__ = [

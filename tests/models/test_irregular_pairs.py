@@ -45,6 +45,12 @@ def test_a_bounded_truth():
     absent(ld.misspecify(ld.family(GPD)(a=2, xi=-0.7), "weibull"), "cox_variance", "no Fisher information")
 
 
+def test_cox_variance_near_the_edge_of_regularity():
+    true = ld.family("shifted(weibull)")(scale=2, shape=2.5, threshold=1)
+    wrong = ld.misspecify(true, "lognormal")
+    assert 0 < wrong.cox_variance < wrong.log_ratio_variance
+
+
 def test_a_minimiser_at_the_last_shape_that_covers_the_truth():
     wrong = ld.misspecify(WEIBULL, GPD)
     assert wrong.kl == pytest.approx(0.1107450535, abs=1e-10)
@@ -105,6 +111,36 @@ def test_a_right_model_has_the_matrices_of_its_information_or_none():
     assert nesting(ld.family("exponential"), ld.family(GPD)) == SINGULAR
 
 
+def test_late_entry_leaves_a_pareto_only_its_shape():
+    late, pareto = ld.Scheme(entry=1.0), ld.family(PARETO)(a=0.5, b=3)
+    wrong, seen = ld.misspecify(WEIBULL, PARETO, censoring=late), stats.weibull_min(1.5, scale=2)
+
+    def mean(function):
+        return seen.expect(function, lb=1, conditional=True)
+
+    mean_log = mean(np.log)
+    kl = mean(seen.logpdf) - seen.logsf(1) + math.log(mean_log) + 1 + mean_log
+    assert (wrong.kl, wrong.boundary) == (pytest.approx(kl, rel=1e-7), None)
+    absent(wrong, "pseudo_true", "leaves a with no effect")
+    absent(ld.misspecify(pareto, PARETO, censoring=late), "C", "leaves a with no effect")
+    # Above an entry, a Weibull tends to any power law.
+    limit = ld.misspecify(pareto, "weibull", censoring=late)
+    assert (limit.kl, limit.boundary) == (0, "pareto limit: scale -> 0, shape -> 0")
+    assert ld.misspecify(pareto, "exponential", censoring=late).cox_variance > 0
+
+
+def test_a_threshold_before_every_entry_is_regular():
+    true = ld.family("shifted(weibull)")(scale=2, shape=0.8, threshold=5)
+    absent(ld.misspecify(true, "gamma", censoring=ld.Scheme(entry=5)), "cox_variance", "no Fisher")
+    late = ld.misspecify(true, "gamma", censoring=ld.Scheme(entry=5.5))
+    assert 0 < late.cox_variance < late.log_ratio_variance
+
+
+def test_a_narrow_truth_is_named_at_a_threshold_of_0():
+    larger = Family("weibull3", (a, b, c), survival=exp(-(((x - c) / a) ** b)))
+    assert ld.misspecify(ld.family("weibull")(scale=1, shape=80), larger).boundary == "weibull limit: c -> 0"
+
+
 def test_units_that_never_fail_need_censoring():
     true = ld.family(SIGNED_GOMPERTZ)(xi=-0.5, a=0.3)
     for fitted in ("weibull", SIGNED_GOMPERTZ):
@@ -146,10 +182,21 @@ def test_a_limit_gives_the_parameters_that_stay_finite():
     absent(ld.misspecify(WEIBULL, MODIFIED_WEIBULL), "pseudo_true", r"c -> 0, with a = 0\.353553, b = 1\.5")
 
 
-def test_a_maximum_far_along_a_curved_ridge_is_no_limit():
-    wrong = ld.misspecify(ld.family("gamma")(scale=1, shape=3000), "generalized_gamma")
+@pytest.mark.parametrize("shape", [3000, 903218])
+def test_a_maximum_far_along_a_curved_ridge_is_no_limit(shape):
+    wrong = ld.misspecify(ld.family("gamma")(scale=1, shape=shape), "generalized_gamma")
     assert wrong.boundary is None
-    assert wrong.pseudo_true == pytest.approx({"scale": 1, "shape": 3000, "power": 1}, rel=1e-9)
+    assert wrong.pseudo_true == pytest.approx({"scale": 1, "shape": shape, "power": 1}, rel=1e-9)
+
+
+def test_a_family_fits_itself_where_its_information_is_all_but_singular():
+    # So early, the density is a power of time to sixty digits, and that has two parameters.
+    true = ld.family("generalized_gamma")(scale=1, shape=0.05, power=200)
+    right = ld.misspecify(true, "generalized_gamma", 0.5)
+    assert (right.pseudo_true, right.boundary) == (true.params, None)
+    assert pytest.approx(-right.A, rel=1e-9) == right.B
+    with pytest.raises(ld.NumericalError, match="singular"):
+        _ = right.C
 
 
 def test_the_optional_families_agree_with_scipy_and_are_in_no_default_list():

@@ -37,7 +37,7 @@ def estimator_bias(
     for index in np.ndindex(parameters[0].shape):
         point = [float(parameter[index]) for parameter in parameters]
         population = Population.at(forms, point, kinds, slopes)
-        reason = bias_absence(forms, point, population.last_watched)
+        reason = bias_absence(forms, point, population.last_watched, population.first_watched)
         if kinds.free_probabilities < result.shape[-1]:
             reason = "there are too few inspection times to determine the parameters"
         found = None if reason else _closed(forms, point, kinds)

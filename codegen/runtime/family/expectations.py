@@ -12,10 +12,10 @@ from ..numbers.linear import bordered, congruent, dot, inverse, transposed
 from ..numbers.number import Array, Real, as_doubles, lift, plain, stack
 from ..numbers.wide import Wide
 from .derivatives import jet
-from .existence import absence, moving
+from .existence import absence, moving, without_effect
 from .forms import Forms
 from .kinds import Kinds
-from .outcomes import Outcomes
+from .outcomes import Outcomes, idle_parameters
 from .population import Population
 from .quadrature import DOUBLE_LEVELS, WIDE_LEVELS, Approximation, Measure, Rule, diagonal_scale, peak_of
 from .quantiles import standard_quantile
@@ -184,8 +184,10 @@ def expectation(
         point = [float(parameter[index]) for parameter in parameters]
         what = f"the {name.replace('_', ' ')} of {forms.describe(point)} does not exist"
         population = Population.at(forms, point, kinds or Kinds.stopped_at(float(times[index])), slopes)
-        if reason := absence(forms, name, point, population.last_watched):
+        if reason := absence(forms, name, point, population.last_watched, population.first_watched):
             raise DoesNotExist(f"{what}: {reason}")
+        if idle := idle_parameters(population):
+            raise DoesNotExist(f"{what} in full: {without_effect(forms, idle)}")
         if closed and population.kinds.is_complete:
             own = by_formula[(..., *index)]
             if np.all(own.error <= _allowed(name, own.value) + 1e-318) and np.isfinite(own.value).all():

@@ -89,6 +89,10 @@ class Population:
         """The greatest w at which a failure's time is seen."""
         return float(self.edges(as_doubles)[self.kinds.layout.panels[1]].max(initial=-np.inf))
 
+    @property
+    def first_watched(self) -> float:
+        return float(self.edges(as_doubles)[self.kinds.layout.panels[0]].min(initial=np.inf))
+
     def require_an_end(self) -> None:
         never = self.forms.support.never(self.shapes(as_doubles))
         if self.kinds.open_tails[1] and never > -np.inf:

@@ -41,11 +41,15 @@ def arrival(integrals: Integrals, reached: Iterate, simpler: Placed) -> Arrival 
     """Whether a search in doubles has come to this distribution of another family, or tends to it."""
     forms, outcomes = integrals.fitted, integrals.outcomes(integrals.placed(reached.eta))
     order = int(len(simpler.slopes) > 0)
+    is_truncated = not integrals.cover.population.kinds.layout.shares.any()
     target = outcomes.loglik(simpler, order).value
 
     def compared(points: Sequence[Sequence[Real]]) -> tuple[Array, Array]:
         """What each loses against the simpler one, and the products of their differences from it."""
         gaps = [target - outcomes.loglik(integrals.placed(eta), order).value for eta in points]
+        if is_truncated:
+            # What an outcome shares with its window cancels, and may diverge.
+            gaps = [gap - gap[-1] for gap in gaps]
         # A limit need not be uniform, so a far tail must not decide.
         products = outcomes.covariance([np.clip(gap, -1, 1) for gap in gaps])
         losses, squares = (np.array(each, float)[..., 0] for each in (outcomes.means(gaps), products))

@@ -11,13 +11,14 @@ import numpy as np
 from ..family.forms import Forms
 from ..family.peak import find_peak
 from ..numbers.jet import Jet, indices
-from ..numbers.number import Array, Real
+from ..numbers.number import Array, Real, plain
+from ..numbers.wide import Wide
 from .newton import End, Iterate, Objective, holding, maximise
 
 _STRIDE, _MOST_STRIDES = 0.5, 40
 _LEAST_TRAVEL = 1.0
 """A shape that has moved less since the start is not on its way to a limit."""
-_LOCATION_STEPS, _CONDITIONAL_STEPS = 12, 25
+_LOCATION_STEPS, _CONDITIONAL_STEPS, _SUMMIT_STEPS = 12, 25, 10
 _ROUNDING = 1e-13
 _LOCATED = 1e-9
 """In standard deviations, the last step of the location."""
@@ -28,6 +29,10 @@ class _Concentrated:
 
     def __init__(self, forms: Forms, objective: Objective, eta: Array) -> None:
         self._forms, self._objective = forms, objective
+        self.start_from(eta)
+
+    def start_from(self, eta: Array) -> None:
+        """Each search for the location begins where the mode is the same as here."""
         self._mode = eta[0] + self._standard_mode(eta)
 
     def _standard_mode(self, eta: Sequence[Real] | Array) -> float:
@@ -40,8 +45,8 @@ class _Concentrated:
         point[0] = self._mode - self._standard_mode(point)
         for _ in range(_LOCATION_STEPS):
             found = self._objective(list(point))
-            root = np.sqrt(abs(found.derivative(0, 0)))
-            step = found.gradient[0] / root
+            root = np.sqrt(abs(plain(found.derivative(0, 0))))
+            step = plain(found.gradient[0]) / root
             point[0] += np.clip(step, -1, 1) / root
             if not abs(step) > _LOCATED:
                 break
@@ -50,15 +55,15 @@ class _Concentrated:
     def __call__(self, eta: Sequence[Real]) -> Jet:
         found = self.located(eta)[1]
         if not self._forms.has_scale:
-            return found
-        pulls = np.array(found.hessian[0]) / found.derivative(0, 0)
+            return found.mapped(plain)
+        pulls = [entry / found.derivative(0, 0) for entry in found.hessian[0]]
         gradient = [
             slope - pull * found.gradient[0] for slope, pull in zip(found.gradient, pulls, strict=True)
         ]
         hessian = [
             found.derivative(i, j) - pulls[i] * found.derivative(0, j) for i, j in indices(len(eta), 2)
         ]
-        return holding(Jet([(found.value,), gradient, hessian]), [0])
+        return holding(Jet([(found.value,), gradient, hessian]).mapped(plain), [0])
 
 
 def follow(forms: Forms, objective: Objective, start: Array, reached: Iterate) -> Iterate:
@@ -67,6 +72,7 @@ def follow(forms: Forms, objective: Objective, start: Array, reached: Iterate) -
     profile, travel, paths = _Concentrated(forms, objective, start), end - start, []
     shapes = sorted(range(forms.has_scale, len(forms.parameters)), key=lambda index: -abs(travel[index]))
     for held in (index for index in shapes[:2] if abs(travel[index]) > _LEAST_TRAVEL):
+        profile.start_from(start)
         path = list(_trace(forms, profile, start, held, np.sign(travel[held])))
         if len(path) > 1 and path[-1].value < path[-2].value - _ROUNDING:
             near = profile.located(maximise(forms, profile, path[-2].eta, wide=False).eta)[0]
@@ -79,6 +85,17 @@ def follow(forms: Forms, objective: Objective, start: Array, reached: Iterate) -
     return replace(reached, paths=paths)
 
 
+def summit(forms: Forms, objective: Objective, stalled: Iterate) -> Iterate:
+    """The maximum of a ridge too flat for doubles, on which straight steps in extended precision stalled."""
+    start = np.array([plain(value) for value in stalled.eta], float)
+    profile = _Concentrated(forms, lambda eta: objective([Wide.of(value) for value in eta]), start)
+    near = maximise(forms, profile, list(start), False, _SUMMIT_STEPS)
+    if near.end is not End.MAXIMUM:
+        return stalled
+    found = maximise(forms, objective, list(map(Wide.of, profile.located(near.eta)[0])), True, _SUMMIT_STEPS)
+    return found if found.end is End.MAXIMUM and found.gain < stalled.gain else stalled
+
+
 def _trace(forms: Forms, profile: _Concentrated, eta: Array, held: int, way: float) -> Iterator[Iterate]:
     """The conditional maxima, for as long as they can be found and rise."""
     stride, last = way * _STRIDE * np.eye(len(eta))[held], None
@@ -89,6 +106,7 @@ def _trace(forms: Forms, profile: _Concentrated, eta: Array, held: int, way: flo
         if found.end is not End.MAXIMUM:
             return
         eta = profile.located(found.eta)[0]
+        profile.start_from(eta)
         yield replace(found, eta=list(eta))
         if last is not None:
             if found.value < last[1] + _ROUNDING:

@@ -8,6 +8,7 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from ..family.kernel import Kernel
+from ..family.outcomes import Outcomes
 from ..family.outline import Outline
 from ..family.population import Population
 from ..family.quadrature import DOUBLE_LEVELS, WIDE_LEVELS, Kind, Measure, Reach, Rule
@@ -21,7 +22,7 @@ from .cover import Constraint, Cover, Diverges, Face, Point
 from .integrals import Integrals
 from .limits import Arrival, arrival, limit_in_words
 from .newton import MOST_ITERATIONS, End, Iterate, maximise
-from .ridge import follow
+from .ridge import follow, summit
 from .stage import Stage
 
 _LONGEST_REACH = 34.0
@@ -34,6 +35,8 @@ _DOUBLE_GAIN, _WIDE_GAIN = 1e-12, 1e-15
 _DOUBLE_FLAT, _WIDE_FLAT = 1e-7, 1e-18
 """A maximum with less curvature, relative to that of the coordinates, may be a ridge."""
 _MOST_RIDGES, _LONG_PATH, _NARROW = 3, 10, 0.05
+_STALLED = 1e-8
+"""A longer last step in extended precision was not ended by rounding."""
 _FROM_THE_TRUTH = 6
 """Steps that reach a regular maximum, from a point with all but the true density."""
 _CLEARLY, _NEAR_IN_VALUE = 1e-7, 0.02
@@ -65,7 +68,7 @@ class Search:
         self.true, self.fitted, self.parameters = population.forms, fitted.forms, parameters
         self.population, self._kernel, self._decided, self._rough = population, fitted, decided, rough
         self.location, self._rounding = cache(self._location), cache(self._rounding_at_the_end)
-        self.cover = Cover(population, self.fitted, self.location)
+        self.cover = Cover(population, self.fitted, self.location, self.candidates)
         self._in_doubles, self._double_stage = cache(self._double_optimum), cache(self._bounded_stage)
         self._doubles, self._tried_wide = cache(self._double_integrals), cache(self._try_wide)
 
@@ -192,7 +195,7 @@ class Search:
                     return False
             else:
                 optimum = self._in_wide(WIDE_LEVELS[0], start).optimum
-            return optimum.end is End.MAXIMUM and optimum.flatness > _WIDE_FLAT
+            return optimum.end is End.MAXIMUM and not optimum.is_limit and optimum.flatness > _WIDE_FLAT
         return False
 
     def _is_the_truth(self, reached: Iterate) -> bool:
@@ -211,11 +214,11 @@ class Search:
         starts = self._starts() if start is None else [(np.array(start), ())]
         found: list[Iterate] = []
         ways: set[tuple[float, ...]] = set()
+        # After late entry, one shape and a location that diverges with it can give a power law.
+        may_bend = len(self.fitted.shapes) + self.population.kinds.layout.windows.size > 1
         for eta, face in starts:
             reached = self._settled(integrals, list(eta), face)
-            on_a_ridge = (
-                reached.end is End.FAILED and len(self.fitted.shapes) > 1 and np.isfinite(reached.value)
-            )
+            on_a_ridge = reached.end is End.FAILED and may_bend and np.isfinite(reached.value)
             way = tuple(np.sign(np.array(reached.eta, float) - eta))
             if (
                 on_a_ridge
@@ -329,10 +332,13 @@ class Search:
             if len(longest) not in known and reaches[0] is not None:
                 # A break has passed another point at which the rule is cut.
                 known.update({len(own): own for own in self._reaches(eta, face, measure) if own is not None})
-            return measure.wide_rule(level, known.get(len(longest), longest))
+            return measure.wide_rule(level, self._for_true_scores(measure, known.get(len(longest), longest)))
 
         integrals = cache(partial(Integrals, self.cover, Wide.of, rule_of))
         optimum = self._settled(integrals, eta, face, most)
+        is_stalled = optimum.end is End.MAXIMUM and abs(optimum.step).max() > _STALLED
+        if is_stalled and len(self.fitted.shapes) > 1 and not integrals(optimum.face).is_differenced:
+            optimum = summit(self.fitted, integrals(()).objective, optimum)
         is_last = level > WIDE_LEVELS[0] or any(len(path) > _LONG_PATH for path in earlier.paths)
         if optimum.end is End.FAILED and is_last:
             known_way = np.isfinite(optimum.step).all() and optimum.step.any()
@@ -342,6 +348,22 @@ class Search:
                 else ""
             )
         return Stage(integrals(optimum.face), optimum, reaches[1] is None, reaches[-1] is None)
+
+    def _for_true_scores(self, measure: Measure, reach: Reach) -> Reach:
+        """Cox's variance needs their squares, which are singular at a true end that moves."""
+        if not self.true.support.ends:
+            return reach
+
+        def squares(rule: Rule) -> list[list[Real]]:
+            outcomes = Outcomes(self.population, rule, Wide.of)
+            return [[score * score for score in outcomes.at_failures(outcomes.own, 1).gradient]]
+
+        (own,) = measure.reaches(squares)
+        return (
+            reach
+            if own is None
+            else np.column_stack([np.minimum(reach, own)[:, 0], np.maximum(reach, own)[:, 1]])
+        )
 
     def _held_at_zero(self, eta: list[Real], face: Face) -> tuple[list[Real], Face] | None:
         """The best fit with a shape of 0, if the objective is infinite wherever that has its present sign."""

@@ -16,30 +16,41 @@ _NUDGE = 2.0**-30
 
 
 @np.errstate(all="ignore")
-def absence(forms: Forms, name: str, point: Sequence[float], upper: float | None = None) -> str | None:
+def absence(
+    forms: Forms, name: str, point: Sequence[float], upper: float | None = None, lower: float = -np.inf
+) -> str | None:
     """The reason, if the named expectation does not exist at the parameters `point`.
 
-    Units are censored at the standard variate `upper`, so what lies beyond it does not count.
+    Failures are timed between the standard variates `lower` and `upper`, so what lies outside does not count.
     """
     shapes = forms.standardise(*map(np.float64, point))[1:]
     never = forms.support.never(shapes)
     if name != "fisher_information" and never > -np.inf:
         return f"a share of {np.exp(never):.4g} never fails"
-    cut_short = upper is not None and upper < forms.support.interval(shapes)[1]
+    low, high = forms.support.interval(shapes)
+    is_hidden = lower > low, upper is not None and upper < high
     for condition in forms.conditions.get(name, ()):
-        if not (condition.upper and cut_short) and condition.fails(point):
+        if not is_hidden[condition.upper] and condition.fails(point):
             return f"needs {condition.text}"
     if name != "fisher_information" or name in forms.conditions or forms.support.is_whole:
         return None
-    return next(_irregularities(forms, point, np.inf if upper is None else upper), None)
+    return next(_irregularities(forms, point, lower, np.inf if upper is None else upper), None)
 
 
 @np.errstate(all="ignore")
-def bias_absence(forms: Forms, point: Sequence[float], upper: float) -> str | None:
+def bias_absence(forms: Forms, point: Sequence[float], upper: float, lower: float) -> str | None:
     """The same for the bias of the estimates, which needs one derivative more than the information."""
-    if (reason := absence(forms, "fisher_information", point, upper)) or forms.support.is_whole:
+    if (reason := absence(forms, "fisher_information", point, upper, lower)) or forms.support.is_whole:
         return reason
-    return next(_irregularities(forms, point, upper, order=3), None)
+    return next(_irregularities(forms, point, lower, upper, order=3), None)
+
+
+def without_effect(forms: Forms, idle: Sequence[int]) -> str:
+    """Why nothing determines these working parameters."""
+    slopes = np.array(forms.jacobian(*np.full(len(forms.parameters), 0.3)), float)
+    # The unit may also move a threshold that is measured in it.
+    names = [forms.parameters[int(np.flatnonzero(slopes[:, index])[0])] for index in idle]
+    return f"truncation leaves {' and '.join(names)} with no effect on what is seen"
 
 
 def moving(forms: Forms, shapes: Sequence[Real]) -> list[Real]:
@@ -58,13 +69,15 @@ def moving(forms: Forms, shapes: Sequence[Real]) -> list[Real]:
     return moves
 
 
-def _irregularities(forms: Forms, point: Sequence[float], upper: float, order: int = 2) -> Iterator[str]:
+def _irregularities(
+    forms: Forms, point: Sequence[float], lower: float, upper: float, order: int = 2
+) -> Iterator[str]:
     """Where a parameter moves an end or a jump, the density must vanish fast enough (Smith 1985)."""
     shapes = [Wide.of(shape) for shape in forms.standardise(*map(Wide.of, point))[1:]]
     distances = np.exp(Wide.of([-_DEPTH, -2 * _DEPTH]))
     places = zip(forms.support.places(shapes), moving(forms, shapes), strict=True)
     for index, (place, moves) in enumerate(places):
-        if not moves or plain(place) > upper:
+        if not moves or plain(place) > upper or plain(place) < lower:
             continue
         if index < 2:
             near, nearer = plain(forms.log_density(beside(place, (1 - 2 * index) * distances), *shapes))

@@ -14,17 +14,30 @@ import numpy as np
 from ..numbers import special as sf
 from ..numbers.jet import Jet, compose, indices, log_of_sum
 from ..numbers.linear import dot
-from ..numbers.number import Array, Real, joined, lift, plain, replaced, spread_to, stack, total, where
+from ..numbers.number import (
+    Array,
+    Real,
+    as_doubles,
+    joined,
+    lift,
+    plain,
+    replaced,
+    spread_to,
+    stack,
+    total,
+    where,
+)
 from ..numbers.wide import Wide
 from .derivatives import integrated_jet, jet
 from .forms import Forms, Outcome
-from .kinds import Index
+from .kinds import Index, Kinds
 from .panels import Sums, picked
 from .population import Population
-from .quadrature import Kind, Rule
+from .quadrature import DOUBLE_LEVELS, Kind, Rule
 
 _MASS_TOLERANCE, _CENSORED_MASS_TOLERANCE = 1e-11, 1e-4
 """The probability of a cell may have lost digits in plain doubles."""
+_CONSTANT = 1e-13
 
 
 class Placed(NamedTuple):
@@ -153,6 +166,10 @@ class Outcomes:
             return plain(shares) == 0
         return np.where(np.arange(len(self._stratum)) < self._nodes, shares.high, plain(shares)) == 0
 
+    @property
+    def possible(self) -> Real:
+        return ~self._impossible
+
     @cached_property
     def _fine_shares(self) -> Array:
         """In doubles, and 0 at the nodes that only the coarser rule has."""
@@ -248,6 +265,27 @@ class Outcomes:
     def information(self) -> list[list[Real]]:
         """Fisher's, about the working parameters and then the slopes."""
         return self.covariance(self.own_loglik.gradient)
+
+
+@np.errstate(all="ignore")
+def idle_parameters(population: Population, placed: Placed | None = None) -> list[int]:
+    """The working parameters that only multiply the density by a constant, which truncation divides out.
+
+    Such is the scale of a Pareto after late entry. They are the population's own, or those of `placed`.
+    """
+    if not may_be_idle(population.kinds, placed.forms if placed else population.forms):
+        return []
+    outcomes = Outcomes(population, population.measure.rule(as_doubles, DOUBLE_LEVELS[0]), as_doubles)
+    placed = placed or outcomes.own
+    scores = (
+        each[outcomes.possible]
+        for each in outcomes.loglik(placed, 1).gradient[: len(placed.forms.parameters)]
+    )
+    return [index for index, score in enumerate(scores) if np.ptp(score) < _CONSTANT * abs(score).max()]
+
+
+def may_be_idle(kinds: Kinds, forms: Forms) -> bool:
+    return not (forms.support.is_whole or forms.support.breaks or kinds.layout.shares.any())
 
 
 def _rows(stacked: Real) -> list[Real]:

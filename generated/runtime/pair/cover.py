@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..family.forms import Forms
-from ..family.outcomes import Placed
+from ..family.outcomes import Placed, idle_parameters, may_be_idle
 from ..family.population import Population
 from ..family.quadrature import Kind
 from ..numbers.linear import dot, inverse
@@ -27,6 +27,7 @@ _LONGEST_LINK = 500
 _FAR, FAR_REACH = 300.0, 200.0
 """An end this far out in log x stands for none, and changes the density by nothing within the reach."""
 _MOST_PROJECTIONS = 30
+_OFF_THE_GRID, _IDLE_MOVE = 0.137, 3.0
 
 
 class Diverges(Exception):
@@ -53,10 +54,41 @@ Point = Sequence[Real] | Array
 class Cover:
     """`eta` is the fitted working vector and then its slopes, each less the true location or slope."""
 
-    def __init__(self, population: Population, fitted: Forms, location: Callable[[Kind], Real]) -> None:
+    def __init__(
+        self,
+        population: Population,
+        fitted: Forms,
+        location: Callable[[Kind], Real],
+        starts: Callable[[], Array],
+    ) -> None:
         """`location` is the true family's. A fitted family with no unit cannot be relative to it."""
         self.population, self.fitted, self.location = population, fitted, location
-        self._size = len(fitted.parameters)
+        self._size, self._starts = len(fitted.parameters), starts
+
+    @cached_property
+    def true_idle(self) -> list[int]:
+        return idle_parameters(self.population)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def idle(self) -> list[int]:
+        """The fitted working parameters that have no effect on what is seen, in any member that covers it."""
+        population = self.population
+        if not may_be_idle(population.kinds, self.fitted):
+            return []
+        try:
+            # At a round shape, a parameter may be idle by accident.
+            eta = self._covering(self._starts()[0] + _OFF_THE_GRID)[0]
+        except Diverges:
+            return []
+        windows = population.edges(as_doubles)[population.kinds.layout.windows]
+        sides = zip(
+            _SIDES, self._ends(eta), self._needed(), (windows[0].min(), windows[1].max()), strict=True
+        )
+        # Otherwise an end could enter a window, where it does have an effect.
+        if any(np.isfinite(end) and way * (need - edge) > 0 for way, end, need, edge in sides):
+            return []
+        return idle_parameters(population, self.placed(eta))
 
     def placed(self, eta: Point, kind: Kind = as_doubles) -> Placed:
         fitted = self.fitted
@@ -136,7 +168,15 @@ class Cover:
         return all(gap >= 0 for side, gap in enumerate(self._gaps(eta)) if side not in held)
 
     def started(self, eta: Array) -> tuple[Array, Face]:
-        """A member that covers the times, reached by moving one parameter for each end."""
+        """A member that covers the times. An idle parameter leaves the others room to move."""
+        eta, face = self._covering(eta)
+        for index in self.idle:
+            moves = (eta + way * _IDLE_MOVE * np.eye(len(eta))[index] for way in (0, -1, 1))
+            eta = max(moves, key=lambda moved: min(self._gaps(moved)))
+        return eta, face
+
+    def _covering(self, eta: Array) -> tuple[Array, Face]:
+        """Reached by moving one parameter for each end."""
         face: Face = ()
         for side in range(2) if self.fitted.support.ends else ():
             if (gap := self._gaps(eta)[side]) > _ROOMY:
@@ -262,7 +302,7 @@ class Cover:
 
     def blocking(self, eta: Point, face: Face) -> Constraint | None:
         """A further constraint against which this point lies."""
-        if not self.fitted.support.ends or len(eta) > self._size:
+        if not self.fitted.support.ends or len(eta) > self._size or self.idle:
             return None
         point, gaps = np.array([plain(value) for value in eta], float), self._gaps(eta)
         for side in set(self.touchable) - {each.side for each in face}:

@@ -110,10 +110,10 @@ class Integrals:
             # Far out in a tail, a derivative may overflow before the value does. A search can do without it.
             rest = (np.where(np.isfinite(entry), entry, 0) for entry in loglik.entries[1:])
             means = outcomes.means([loglik.value, *rest])
-        return loglik.with_entries(means)
+        return holding(loglik.with_entries(means), self.cover.idle)
 
     def _differences(self, eta: Sequence[Real]) -> Jet:
-        size, held = len(eta), [each.coordinate for each in self.face]
+        size, held = len(eta), [each.coordinate for each in self.face] + self.cover.idle
         free, centre = [i for i in range(size) if i not in held], self.value(eta)
         if not np.isfinite(plain(centre)[0]):
             return Jet.linear(centre, [centre] * size, 2).mapped(lambda _: centre)

@@ -48,7 +48,7 @@ class Stage:
         self._estimates: dict[str, Approximation] = {}
         eta = [integrals.kind(value) for value in optimum.eta]
         self.wide = isinstance(eta[0], Wide)
-        self._fitted, self._placed = integrals.fitted, integrals.placed(eta)
+        self._fitted, self._cover, self._placed = integrals.fitted, integrals.cover, integrals.placed(eta)
         self._outcomes = outcomes = integrals.outcomes(self._placed)
         self.informative = outcomes.informative
         self._loglik = outcomes.loglik(self._placed, 1 if integrals.is_differenced else 2)
@@ -189,7 +189,11 @@ class Stage:
 
     @cached_property
     def _cox_variance(self) -> Approximation:
-        scores = self._outcomes.own_loglik.gradient
+        scores = [
+            each
+            for i, each in enumerate(self._outcomes.own_loglik.gradient)
+            if i not in self._cover.true_idle
+        ]
         (variance, *covariance), *rest = self._outcomes.covariance([self._ratio_influence, *scores])
         information = [row[1:] for row in rest]
         explained = congruent(inverse(information, pivot=False), transposed([covariance]))[0][0]
