@@ -63,6 +63,14 @@ def test_divergence_is_seen_beyond_a_stretch_where_the_integrand_vanishes():
     )
 
 
+@pytest.mark.parametrize(("shape", "exists"), [(0.999, False), (1.001, True)])
+def test_divergence_is_seen_beyond_the_last_node(shape, exists):
+    # exp(x / 1e9) overtakes exp(-x^0.999) only at x = 1e9000.
+    fitted = ReferenceFamily(GOMPERTZ)
+    theory = ReferencePair(built_in("weibull")(1, shape), fitted).solve_from([fitted(1000, 1000)])
+    assert bool(theory.quantities) == exists
+
+
 def test_a_sum_that_cancels_gets_more_digits():
     exponentiated = FamilyDefinition("exponentiated", (scale, shape), cdf=(1 - sp.exp(-x / scale)) ** shape)
     values = pointwise.at_time(ReferenceFamily(exponentiated)(1, 0.5), 1e-250)

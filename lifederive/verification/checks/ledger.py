@@ -10,7 +10,7 @@ from typing import Any
 
 from lifederive.core.errors import DoesNotExist, NumericalError
 from lifederive.verification.findings import Finding, merged
-from lifederive.verification.references.expected import Expected, Unproved
+from lifederive.verification.references.expected import Expected, IllConditioned, Unproved
 
 TOLERANCE = 1e-10
 POINTWISE_TOLERANCE = 1e-11
@@ -62,7 +62,9 @@ class Ledger:
                 self.require(quantity, where, expected is None, f"it exists, but is refused: {error}")
                 return
             except NumericalError as error:
-                excused = expected is not None and expected.out_of_range
+                excused = expected is not None and (
+                    expected.out_of_range or isinstance(expected, IllConditioned)
+                )
                 self.require(quantity, where, excused, f"NumericalError: {error}")
                 return
             if expected is None:

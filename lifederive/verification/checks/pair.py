@@ -176,13 +176,17 @@ class _Case:
                 return
         elif self._censor_time is None and self._true.log_never > mp.ninf:
             theory = Theory({})
+        elif self._pair.is_itself:
+            theory = reference_for(self._true.definition).of_itself()
         elif not self._fitted.definition.is_smooth and named.nested and not named.boundary:
             same = self._fitted.definition(*named["pseudo_true"].tolist())
             theory = reference_for(self._fitted.definition).of_the_same(same)
         else:
             pair = reference_for(self._fitted.definition)
             theory = reference_theory(pair, self._solution, self._true, self._fitted, search)
-        by_quadrature, by_formula = (self._call("solve", route=route) for route in ("quadrature", "formula"))
+        by_formula = self._call("solve", route="formula")
+        has_formulas = self._pair.formulas and self._censor_time is None
+        by_quadrature = self._call("solve", route="quadrature") if has_formulas else self._solution
         for name in QUANTITIES:
             expected = theory.quantities.get(name)
             label = name if self._censor_time is None else f"{name}, censored"
@@ -200,8 +204,16 @@ class _Case:
             self._compare(f"{name}, at a named limit", named, name, theory.quantities.get(name))
         _check_claims(self._ledger, self._where, named, theory)
         if named.named_limit and named.named_limit.family.name in dict(self._fitted.kernel.limits):
-            return True
-        if by_name and self._censor_time is None:
+            unsolved = [*self._parameters, *[np.nan] * len(self._fitted.kernel.parameters)]
+            if not any(condition.fails(unsolved) for condition in self._pair.second_order):
+                return True
+            # No member has a variance, so alone it cannot approach the limit's. Nor may it deny that.
+            for name in QUANTITIES:
+                with suppress(NumericalError):
+                    with suppress(DoesNotExist):
+                        self._solution[name]
+                    self._compare(name, self._solution, name, theory.quantities.get(name))
+        elif by_name and self._censor_time is None:
             with suppress(NumericalError, DoesNotExist):
                 alone = self._call("kl")
                 self._ledger.compare("kl", self._where, lambda: alone, theory.quantities.get("kl"))
@@ -224,15 +236,17 @@ class _Case:
                 self._compare(label, solution, name, expected, bound)
 
 
+def _is_zero(theory: Theory) -> bool:
+    # Near 0, kl is half the variance, which the error of the quadrature hardly reaches.
+    variance = theory.quantities.get("log_ratio_variance")
+    size = _kl(theory) if variance is None else variance.value / 2
+    return bool(size < (_ZERO_AT_LIMIT if theory.at_limit else _ZERO_AT_MAXIMUM))
+
+
 def _check_claims(ledger: Ledger, where: str, solution: Any, theory: Theory) -> None:
     kl = theory.quantities["kl"].value
     fault = f"says {solution.nested}, but kl is {float(kl):.3g}"
-    # Near 0, kl is half the variance, which the error of the quadrature hardly reaches.
-    variance = theory.quantities.get("log_ratio_variance")
-    zero = (kl if variance is None else variance.value / 2) < (
-        _ZERO_AT_LIMIT if theory.at_limit else _ZERO_AT_MAXIMUM
-    )
-    ledger.require("nested", where, bool(solution.nested) == zero, fault)
+    ledger.require("nested", where, bool(solution.nested) == _is_zero(theory), fault)
     kind = "a limit" if theory.at_limit else "constrained" if theory.constrained else "attained"
     holds = (solution.boundary is None) == (kind == "attained")
     ledger.require("boundary", where, holds, f"says {solution.boundary!r}, but the best fit is {kind}")
@@ -249,7 +263,7 @@ def _at_named_limit(
     if named.links is not None:
         ranges = zip(fitted.kernel.ranges, named.links.tolist(), strict=True)
         larger = fitted.definition(*(mp.exp(x) if own == POSITIVE else own.unlink(x) for own, x in ranges))
-    return reference_for(family).solve_at_limit(family(*named.solution["pseudo_true"].tolist()), larger)
+    return reference_for(family).solve_at_limit(family(*named.best_fit.member().tolist()), larger)
 
 
 def reference_theory(pair: ReferenceSearch, solution: Any, true: Law, fitted: Side, search: bool) -> Theory:
@@ -262,7 +276,8 @@ def reference_theory(pair: ReferenceSearch, solution: Any, true: Law, fitted: Si
         if np.all(np.isfinite(claimed) & ((claimed > 0) | ~np.array(fitted.definition.positive))):
             solve = pair.solve_constrained if solution.boundary and approach is None else pair.solve_near
             near = solve(fitted.definition(*claimed.tolist()))
-    if near is not None and not (search and len(starting) > 1):
+    # No kl is below 0, so there is then no better fit to look for.
+    if near is not None and (not (search and len(starting) > 1) or _is_zero(near)):
         return near
     far = pair.solve_from(starting)
     return far if near is None or _kl(far) < _kl(near) - _NOISE else near

@@ -44,6 +44,10 @@ class Expected(NamedTuple):
         return max(map(_entry_error, given.flat, value.flat, floor.flat))
 
 
+class IllConditioned(Expected):
+    """An inverse of which the 29 digits of extended precision would not give ten."""
+
+
 def by_diagonal(matrix: Matrix) -> Expected:
     """A matrix whose errors are relative to its diagonal."""
     entries = np.array(mp.matrix(matrix).tolist(), dtype=object)

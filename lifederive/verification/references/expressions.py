@@ -1,7 +1,9 @@
 """Evaluates a defining expression in mpmath, adding digits wherever a sum cancels."""
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -13,7 +15,8 @@ DIGITS = 100
 """Second differences use up half of these."""
 
 _SPARE_BITS = 32
-_LARGEST_EXPONENT_BITS = 2048
+_LARGEST_EXPONENT_BITS, _FAR_EXPONENT_BITS = 2048, 2**17
+_exponent_bits = ContextVar("exponent_bits", default=_LARGEST_EXPONENT_BITS)
 
 
 class OutOfReach(ArithmeticError):
@@ -40,8 +43,18 @@ class Arguments:
 Node = Callable[[Point, Arguments], Mpf]
 
 
+@contextmanager
+def far_out() -> Iterator[None]:
+    """Lets `exp` take much larger arguments, for a few points: each may cost milliseconds."""
+    token = _exponent_bits.set(_FAR_EXPONENT_BITS)
+    try:
+        yield
+    finally:
+        _exponent_bits.reset(token)
+
+
 def exp(value: Mpf) -> Mpf:
-    if mp.mag(value) <= _LARGEST_EXPONENT_BITS:
+    if (size := mp.mag(value)) <= _LARGEST_EXPONENT_BITS or size <= _exponent_bits.get():
         return mp.exp(value)
     if value < 0:
         return mp.zero

@@ -21,6 +21,7 @@ from lifederive.verification.references.quadrature import agree
 from lifederive.verification.references.theory import ReferenceSearch, breaks_of, estimates, log_ratio_moments
 
 _ORDERS = (12, 18, 27, 40, 60, 90)
+_NO_EFFECT = 1e-18
 
 _Rule = tuple[int, tuple[Mpf, ...]]
 """The order of each Gauss rule, and the breaks of a fitted density at which they are cut."""
@@ -156,7 +157,21 @@ class ReferenceScheme(ReferenceSearch):
             for value, (kind, spans, node) in zip(values[:-1], outcomes, strict=True)
         ]
         scores = [self._true.stencil.gradient(_entry(of, index)) for index in range(len(values))]
-        return chances, values, scores
+        idle = self._idle(self._true)
+        return chances, values, [[x for i, x in enumerate(score) if i not in idle] for score in scores]
+
+    def _idle(self, law: Law) -> list[int]:
+        """Every unit is truncated, which divides out a factor of the density at all ages and beyond."""
+        if law.definition.is_smooth:
+            return []
+        free = Law(law.definition, law.parameters)
+        scores = [free.score(self._fitted.at_x(age)) for age in self._ages[:-1]]
+        constant = [i for i, own in enumerate(zip(*scores, strict=True)) if max(own) - min(own) < _NO_EFFECT]
+        if not constant:
+            return []
+        tails = free.tails_nearby(self._last)
+        beyond = free.stencil.gradient(lambda member: tails(member).log_survival)
+        return [i for i in constant if abs(beyond[i] - scores[0][i]) < _NO_EFFECT < abs(beyond[i])]
 
     def _objective(self, order: int) -> Objective:
         def near(centre: Law) -> Callable[[Law], Mpf]:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from lifederive.verification.references.constraints import ConstrainedLaw, Contact, end_slopes, nudged
 from lifederive.verification.references.differences import Differences, products, symmetric
-from lifederive.verification.references.expected import Expected, Unproved, by_diagonal
-from lifederive.verification.references.expressions import OutOfReach, Point
+from lifederive.verification.references.expected import Expected, IllConditioned, Unproved, by_diagonal
+from lifederive.verification.references.expressions import OutOfReach, Point, far_out
 from lifederive.verification.references.law import Law, ReferenceFamily
-from lifederive.verification.references.number import Mpf, mp
+from lifederive.verification.references.number import Matrix, Mpf, mp
 from lifederive.verification.references.optimise import Objective, improved, maximise, newton_step
 from lifederive.verification.references.quadrature import (
     Groups,
@@ -30,10 +30,12 @@ _SHORT_STEP = 1e-6
 _TRIAL_VALUES = (1e-9, 1e-3, 1, 1e3, 1e9)
 _FEWER_TRIAL_VALUES = (1e-9, 1, 100)
 """For three parameters or more. Special functions of a product of large ones can take minutes."""
-_FAR_OUT, _HEAVY_TAIL = 1e15, 1e5
+_FAR_OUT, _FAR_IN_LOGS, _HEAVY_TAIL = 1e15, 2**16, 1e5
 _TOUCHING, _PAST_A_CONSTRAINT = 1e-9, 1e-9
 _ROOMS, _LEAST_GAIN = (1e-3, 1e-6, 1e-9), 1e-13
 _NEAR_A_LIMIT, _LEAST_COARSE_GAIN = 0.01, 1e-6
+_SINGULAR, _UNRESOLVED = 1e-19, 1e-50
+"""Least eigenvalues of an information's correlations: for the emitted code, and for these differences."""
 _OF_THE_RATIO = ("kl", "log_ratio_variance", "cox_variance")
 
 
@@ -67,13 +69,23 @@ class ReferenceSearch(ABC):
     def _coarse_objective(self, law: Law) -> Objective | None:
         """None if it is not finite there."""
 
+    def _idle(self, law: Law) -> list[int]:
+        """The parameters that have no effect on the likelihood of any outcome."""
+        return []
+
+    def _with_idle_held(self, law: Law) -> Law:
+        return ConstrainedLaw(law, dict.fromkeys(idle)) if (idle := self._idle(law)) else law
+
     def solve_near(self, law: Law) -> Theory:
         """The theory at the maximum, or limit, that Newton's method finds from `law`."""
+        law = self._with_idle_held(law)
         for _ in range(8):
             objective, results, terms = self._integrate(law)
             step = newton_step(law, terms)
             if step.at_maximum or step.at_limit:
                 require_unit_mass(results.pop("mass"))
+                if self._idle(law):
+                    return Theory(_of_the_ratio(results), step.at_limit, law=law)
                 return Theory(results, step.at_limit, isinstance(law, ConstrainedLaw), law)
             if step.concave and step.length < _SHORT_STEP and step.gain < _SHORT_STEP**2:
                 law = law.moved(step.offsets)
@@ -124,8 +136,7 @@ class ReferenceSearch(ABC):
                 raise Unproved(
                     f"the larger family does not tend to its limit, which is {float(loss):.3g} ahead"
                 )
-        kept = {name: value for name, value in theory.quantities.items() if name in _OF_THE_RATIO}
-        return Theory(kept, at_limit=True)
+        return Theory(_of_the_ratio(theory.quantities), at_limit=True)
 
     def solve_from(self, starts: Iterable[Law]) -> Theory:
         """The theory found from the best of `starts`; empty if no member of the family has a finite fit."""
@@ -133,7 +144,7 @@ class ReferenceSearch(ABC):
         if start is None:
             return Theory({})
         law, objective = start
-        return self.solve_near(maximise(objective, law)[0])
+        return self.solve_near(maximise(objective, self._with_idle_held(law))[0])
 
     def _trial_laws(self) -> Iterable[Law]:
         trials = _TRIAL_VALUES if len(self._fitted.positive) < 3 else _FEWER_TRIAL_VALUES
@@ -167,9 +178,10 @@ class ReferencePair(ReferenceSearch):
         for point in (true.at_y(y) for y in places if true.places[0] < y < true.places[1]):
             if abs(law.log_density(point) - self._true.log_density(point)) > _TOUCHING:
                 raise Unproved("the best fit is said to be the true distribution, but is another")
-        return ReferencePair(law, self._fitted, None if self._stop is None else self._stop.x)._of_itself()
+        return ReferencePair(law, self._fitted, None if self._stop is None else self._stop.x).of_itself()
 
-    def _of_itself(self) -> Theory:
+    def of_itself(self) -> Theory:
+        """For a true family that is also the fitted one: A is -B, by the information identity."""
         zero, true = Expected(mp.zero, FLOOR), self._true
         floors = [0 if positive else FLOOR for positive in self._fitted.positive]
         results = dict.fromkeys(_OF_THE_RATIO, zero) | {"pseudo_true": Expected(true.parameters, floors)}
@@ -181,8 +193,7 @@ class ReferencePair(ReferenceSearch):
             scores = sums["scores"] if survivor is None else list(map(mp.fadd, sums["scores"], survivor))
             per_unit = mp.diag([1 / unit for unit in true.units])
             information = per_unit * symmetric(scores) * per_unit
-            inverse = mp.diag(true.units) * symmetric(scores) ** -1 * mp.diag(true.units)
-            return {"A": by_diagonal(-information), "B": by_diagonal(information), "C": by_diagonal(inverse)}
+            return {"A": by_diagonal(-information), "B": by_diagonal(information), "C": _inverse(information)}
 
         integral = self._measures(()).integral(lambda point: {"scores": products(true.score(point))})
         return Theory(results | integral.converged(finish))
@@ -197,15 +208,28 @@ class ReferencePair(ReferenceSearch):
             return None
 
     def _diverges_far_out(self, law: Law) -> bool:
-        """A tail that falls as a power of y loses to any exponential, but maybe only beyond the rule."""
+        """The fitted log density may outgrow the true tail only beyond the last node of any rule.
+
+        A tail that falls as a power of y loses to any exponential, and exp(-x^0.999) to exp(x / 1e9).
+        """
         true = self._true
-        for side in (-1, 1) if self._stop is None else (-1,):
+
+        def loses(y: Mpf, least_height: Mpf) -> bool:
             with suppress(OutOfReach):
-                point = true.at_y(true.bulk.mode + side * _FAR_OUT * true.spread)
+                point = true.at_y(y)
                 height = true.log_density(point)
-                if height > -_HEAVY_TAIL and height + mp.ln(abs(law.log_density(point))) > 0:
-                    return True
-        return False
+                return height > least_height and height + mp.ln(abs(law.log_density(point))) > 0
+            return False
+
+        sides = (-1, 1) if self._stop is None else (-1,)
+        if any(loses(true.bulk.mode + side * _FAR_OUT * true.spread, -_HEAVY_TAIL) for side in sides):
+            return True
+        with far_out():
+            return any(
+                loses(true.bulk.mode + side * _FAR_IN_LOGS, mp.ninf)
+                for side in sides
+                if law.definition.on_log_scale
+            )
 
     def _objective(self, integral: Integral, step: float | None = None) -> Objective:
         """The expected log-likelihood on fixed nodes, but for those that follow a break."""
@@ -253,7 +277,7 @@ class ReferencePair(ReferenceSearch):
 
     def _integrate(self, law: Law) -> tuple[Objective, dict[str, Expected], Differences]:
         integral = self._measure(law).integral(lambda point: self._failure(law, point))
-        if not {"fit", "hessian"} <= set(integral.finite):
+        if not {"fit", "hessian"} <= set(integral.finite) or self._diverges_far_out(law):
             raise Unproved(f"the expected log-likelihood diverges at {mp.nstr(list(law.parameters), 8)}")
         survivor = None if self._stop is None else self._survivor(law, self._stop)
         terms: list[Differences] = []
@@ -270,6 +294,21 @@ class ReferencePair(ReferenceSearch):
 
         results = integral.converged(finish)
         return self._objective(integral), results, terms[-1]
+
+
+def _of_the_ratio(results: dict[str, Expected]) -> dict[str, Expected]:
+    return {name: value for name, value in results.items() if name in _OF_THE_RATIO}
+
+
+def _inverse(information: Matrix) -> Expected:
+    scaling = mp.diag([1 / mp.sqrt(information[i, i]) for i in range(information.rows)])
+    correlations = scaling * information * scaling
+    least = min(mp.eigsy(correlations, eigvals_only=True))
+    if least < _UNRESOLVED:
+        # No number is then accepted.
+        return IllConditioned(mp.zero)
+    inverse = by_diagonal(scaling * correlations**-1 * scaling)
+    return IllConditioned(*inverse) if least < _SINGULAR else inverse
 
 
 def breaks_of(law: Law) -> tuple[Mpf, ...]:
