@@ -98,20 +98,17 @@ def _has_banner(path: Path) -> bool:
     return (_text(path) or "").startswith(BANNER_START)
 
 
-def differences(
-    folder: Path, files: Mapping[str, str], keep_foreign: bool = True
-) -> tuple[list[str], list[str]]:
+def differences(folder: Path, files: Mapping[str, str]) -> tuple[list[str], list[str]]:
     """The files to write, and the orphans.
 
-    With `keep_foreign`, an orphan is in the manifest and has our banner. A user may have copied a module, and
-    another distribution may share the folder's name.
+    An orphan is in the manifest and has our banner. A user may have copied a module, and another distribution
+    may share the folder's name.
     """
     listed = read_manifest(folder).get("files", {})
     orphans = [
         name
         for path in sorted(folder.rglob("*.py"))
-        if (name := path.relative_to(folder).as_posix()) not in files
-        and (not keep_foreign or (name in listed and _has_banner(path)))
+        if (name := path.relative_to(folder).as_posix()) not in files and name in listed and _has_banner(path)
     ]
     return [name for name, text in files.items() if _text(folder / name) != text], orphans
 

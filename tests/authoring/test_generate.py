@@ -57,7 +57,10 @@ def test_the_committed_folder_matches_the_engine_and_has_no_orphans():
     catalogue = plan.catalogue_plan()
     made = tree.reusable(catalogue, _generated.FOLDER)
     assert [job.path for job in catalogue.jobs if job.path not in made] == []
-    assert tree.differences(_generated.FOLDER, tree.contents(catalogue, made), keep_foreign=False) == ([], [])
+    files = tree.contents(catalogue, made)
+    assert tree.differences(_generated.FOLDER, files) == ([], [])
+    present = {path.relative_to(_generated.FOLDER).as_posix() for path in _generated.FOLDER.rglob("*.py")}
+    assert present <= set(files)
 
 
 def test_an_unchanged_model_derives_and_writes_nothing(project):
