@@ -19,6 +19,12 @@ from lifederive.core.types import Array
 
 C_FLAGS = ("-std=c99", "-O2", "-Wall", "-Wextra", "-pedantic", "-Werror")
 _SECONDS = 300
+_QUICK_XLA = {
+    "xla_backend_optimization_level": 0,
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_parallel_codegen_split_count": 1,
+}
+"""XLA still rewrites the algebra, which can cost digits. Only the machine code is left unoptimised."""
 
 _R_SCRIPT = """
 options(warn = 2)
@@ -104,13 +110,21 @@ def run_r(folder: Path, name: str, requests: Requests) -> dict[str, Array]:
 
 
 def run_jax(folder: Path, name: str, requests: Requests) -> dict[str, Array]:
-    config = import_module("jax").config
-    before = config.jax_enable_x64
+    jax = import_module("jax")
+    before = jax.config.jax_enable_x64
     try:
-        module = runpy.run_path(str(folder / f"{name}.py"))
-        return {function: np.asarray(module[function](*rows.T)) for function, (rows, _) in requests.items()}
+        module, results = runpy.run_path(str(folder / f"{name}.py")), {}
+        for function, (rows, _) in requests.items():
+            traced = jax.jit(module[function]).lower(*rows.T)
+            try:
+                compiled = traced.compile(_QUICK_XLA)
+            except jax.errors.JaxRuntimeError:
+                # Another version of JAX may not know these options.
+                compiled = traced.compile()
+            results[function] = np.asarray(compiled(*rows.T))
+        return results
     finally:
-        config.update("jax_enable_x64", before)
+        jax.config.update("jax_enable_x64", before)
 
 
 RUNNERS: dict[str, Runner] = {"c": run_c, "r": run_r, "jax": run_jax}
