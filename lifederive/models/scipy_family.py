@@ -3,6 +3,7 @@
 import keyword
 import warnings
 from collections.abc import Callable, Mapping
+from functools import wraps
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -43,11 +44,41 @@ def frozen(family: _Family, params: Mapping[str, Any]) -> Any:
     return ScipyFamily(family, a=lowest, name=family.name, shapes=", ".join(names))(*params.values())
 
 
-def _delegated(method: str) -> Callable[..., Any]:
-    def call(self: "ScipyFamily", x: Any, *shapes: Any) -> Any:
-        return getattr(self.member(*shapes), method)(x)
+def _shapes_by_name(method: Callable[..., Any]) -> Callable[..., Any]:
+    """`scipy.stats.make_distribution` passes them so."""
+
+    @wraps(method)
+    def call(self: "ScipyFamily", *given: Any, **named: Any) -> Any:
+        shapes = [named.pop(name) for name in self.shapes.split(", ") if name in named] if named else []
+        return method(self, *given, *shapes, **named)
 
     return call
+
+
+def _delegated(method: str) -> Callable[..., Any]:
+    return _shapes_by_name(lambda self, x, *shapes: getattr(self.member(*shapes), method)(x))
+
+
+def _quantile(upper: bool) -> Callable[..., Any]:
+    def call(self: "ScipyFamily", p: Any, *shapes: Any) -> Any:
+        member = self.member(*shapes)
+        quantile = member.isf if upper else member.ppf
+        try:
+            return quantile(p)
+        except DoesNotExist as error:
+            warnings.warn(str(error), stacklevel=2)
+        beyond = p <= member.sf(np.inf) if upper else p >= member.cdf(np.inf)
+        return np.where(beyond, np.inf, quantile(np.where(beyond, float(upper), p)))
+
+    return _shapes_by_name(call)
+
+
+@np.errstate(all="ignore")
+def _diverges(quantile: Callable[[Any], Any], order: int) -> bool:
+    """Whether p |x|^order fails to fall far in this tail. Quadrature would still give a number."""
+    p = np.array([1e-100, 1e-150])
+    far, further = np.log(p) + order * np.log(abs(quantile(p)))
+    return bool(further > -np.inf and further >= far - 1e-9)
 
 
 class ScipyFamily(stats.rv_continuous):
@@ -65,7 +96,8 @@ class ScipyFamily(stats.rv_continuous):
         return self.family(**dict(zip(self.family.parameters, shapes, strict=True)))
 
     _pdf, _logpdf, _cdf, _logcdf = map(_delegated, ("pdf", "logpdf", "cdf", "logcdf"))
-    _sf, _logsf, _ppf, _isf = map(_delegated, ("sf", "logsf", "ppf", "isf"))
+    _sf, _logsf = map(_delegated, ("sf", "logsf"))
+    _ppf, _isf = map(_quantile, (False, True))
 
     def _argcheck(self, *shapes: Any) -> Any:
         held = (
@@ -80,6 +112,7 @@ class ScipyFamily(stats.rv_continuous):
             for name, own in zip(self.shapes.split(", "), ends, strict=True)
         ]
 
+    @_shapes_by_name
     def _get_support(self, *shapes: Any) -> tuple[Any, Any]:
         if not (self.family.kernel.support.ends and shapes):
             return self.a, self.b
@@ -89,11 +122,13 @@ class ScipyFamily(stats.rv_continuous):
         ends[0, ...][valid], ends[1, ...][valid] = member.ppf(0), member.isf(0)
         return ends[0], ends[1]
 
+    @_shapes_by_name
     def _rvs(self, *shapes: Any, size: Any, random_state: Any) -> Any:
         if not isinstance(random_state, np.random.Generator):
             random_state = np.random.default_rng(random_state.randint(2**31, size=4))
         return self.member(*shapes).rvs(size, random_state)
 
+    @_shapes_by_name
     def _stats(self, *shapes: Any, moments: str = "mv") -> tuple[Any, ...]:
         def one(letter: str, *values: float) -> float:
             member = self.member(*values)
@@ -110,11 +145,21 @@ class ScipyFamily(stats.rv_continuous):
         with np.errstate(all="ignore"):
             return tuple(each(letter, *shapes) if letter in moments else None for letter in "mvsk")
 
+    @_shapes_by_name
     def _munp(self, order: int, *shapes: Any) -> Any:
-        return np.vectorize(lambda *values: self.expect(lambda x: x**order, values), otypes=[float])(*shapes)
+        def one(*values: float) -> float:
+            member = self.member(*values)
+            if member.sf(np.inf) > 0 or any(_diverges(each, order) for each in (member.ppf, member.isf)):
+                warnings.warn(f"moment {order} of {member} does not exist: a tail is too heavy", stacklevel=2)
+                return np.inf if self.a == 0 or order % 2 == 0 else np.nan
+            return self.expect(lambda x: x**order, values)
 
-    def _entropy(self, *shapes: Any) -> float:
-        return -self.expect(self.member(*shapes).logpdf, shapes)
+        return np.vectorize(one, otypes=[float])(*shapes) if order else np.ones(np.broadcast(*shapes).shape)
+
+    @_shapes_by_name
+    def _entropy(self, *shapes: Any) -> Any:
+        each = np.vectorize(lambda *values: self.expect(self.member(*values).logpdf, values), otypes=[float])
+        return -each(*shapes)
 
     def expect(
         self,
@@ -143,6 +188,8 @@ class ScipyFamily(stats.rv_continuous):
 
                 total += integrate.quad(term, start, end, **({"epsabs": 0, "limit": 200} | options))[0]
                 mass += end - start
+        if high == np.inf and (never := member.sf(np.inf)) > 0:
+            total, mass = total + never * (np.inf if func is None else func(np.inf)), mass + never
         return total / mass if conditional else total
 
     def _fitstart(self, data: Any, args: Any = None) -> tuple[float, ...]:

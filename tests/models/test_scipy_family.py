@@ -37,6 +37,24 @@ def test_a_composed_family_has_its_own_support():
     assert (cured.cdf(9), cured.sf(1e9)) == pytest.approx((0.6 * TWIN.cdf(9), 0.4))
 
 
+def test_units_that_never_fail_are_at_infinity():
+    cured = ld.family("cure(weibull)")(scale=10, shape=2.5, fraction=0.4).to_scipy()
+    with pytest.warns(UserWarning, match="only a share of 0.4"):
+        assert cured.ppf([0.2, 0.5]) == pytest.approx([TWIN.median(), np.inf])
+    with pytest.warns(UserWarning, match="only a share of 0.4"):
+        assert cured.isf([0.8, 0.5]) == pytest.approx([TWIN.median(), np.inf])
+    assert cured.expect() == np.inf
+    assert cured.expect(lambda x: min(x, 1e3)) == pytest.approx(0.4 * TWIN.mean() + 600)
+
+
+@pytest.mark.skipif(not hasattr(stats, "make_distribution"), reason="needs SciPy 1.15")
+def test_scipy_makes_its_newer_kind_of_distribution():
+    newer = stats.make_distribution(WEIBULL.to_scipy().dist)(scale_=10.0, shape=2.5)
+    found = newer.logccdf(900.0), newer.icdf(0.1), newer.mean(), newer.entropy()
+    assert found == pytest.approx((TWIN.logsf(900), TWIN.ppf(0.1), TWIN.mean(), TWIN.entropy()))
+    assert newer.sample(3, rng=1).shape == (3,)
+
+
 def test_tests_plots_and_summaries_match_scipys_own():
     frozen = WEIBULL.to_scipy()
     assert stats.kstest(SAMPLE, frozen.cdf).pvalue == pytest.approx(stats.kstest(SAMPLE, TWIN.cdf).pvalue)
@@ -85,3 +103,6 @@ def test_a_moment_that_does_not_exist_is_infinite_with_its_condition():
     frozen = ld.family("loglogistic")(scale=1, shape=1.5).to_scipy()
     with pytest.warns(UserWarning, match="shape > 2"):
         assert frozen.var() == np.inf
+    with pytest.warns(UserWarning, match="moment 5"):
+        assert ld.family("loglogistic")(scale=1, shape=5).to_scipy().moment(5) == np.inf
+    assert ld.family("loglogistic")(scale=1, shape=10).to_scipy().moment(5) == pytest.approx(np.pi / 2)
