@@ -43,8 +43,8 @@ verify: $(VENV)/.installed
 exported: $(VENV)/.installed
 	$(BIN)/python -m pip install --quiet --editable ".[dev-jax]"
 	$(BIN)/lifederive verify --to c --to r
-	$(BIN)/lifederive verify --to jax --workers 1 inverse_gaussian lognormal
-	$(BIN)/lifederive verify --to jax --workers 1 gamma extreme_value
+	$(BIN)/lifederive verify --to jax --workers 1 inverse_gaussian lognormal gamma frechet normal extreme_value
+	$(BIN)/lifederive verify --to c --to r --to jax --workers 1 "cure(shifted(weibull:shape=1.5))"
 
 wheel: $(VENV)/.dev-installed
 	BIN=$(abspath $(BIN)) bash .ci/try-wheel

@@ -37,7 +37,7 @@ _EDGE_MARGIN = 1e-9
 _SLOPE_STEP = sp.Rational(1, 2**13)
 
 
-def pair_listing(derivation: PairDerivation) -> tuple[Listing, dict[str, Domain]]:
+def pair_listing(derivation: PairDerivation, file_name: str) -> tuple[Listing, dict[str, Domain]]:
     """With the domain of each public function."""
     true, fitted = derivation.true, derivation.fitted.family
     pair, left_out, domains = _Pair(derivation), {}, {}
@@ -59,8 +59,7 @@ def pair_listing(derivation: PairDerivation) -> tuple[Listing, dict[str, Domain]
         f"u = x {'/' if true.positive else '-'} {unit}, and relative_* are fitted parameters for u.",
         _ACCURACY,
     ]
-    name = f"{true.family.name}__{fitted.name}"
-    return pair.builder.listing(name, about, true.family.parameters, left_out), domains
+    return pair.builder.listing(file_name, about, true.family.parameters, left_out), domains
 
 
 def _absence(derivation: PairDerivation, name: str) -> str | None:

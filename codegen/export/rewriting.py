@@ -49,6 +49,7 @@ _IN_LIBRARIES = (
 )
 _LEAST_LOG = -690
 _STIRLING_BELOW, _STIRLING_TERMS = sp.Rational(1, 16), 7
+_HANKEL_TERMS = 12
 
 
 def in_known_functions(expression: sp.Basic) -> sp.Basic:
@@ -72,7 +73,18 @@ def in_known_functions(expression: sp.Basic) -> sp.Basic:
 
 def _bessel(kind: int, nu: sp.Expr, u: sp.Expr, j: sp.Integer, k: sp.Integer) -> sp.Expr:
     own = sp.Dummy()
-    return log_bessel(kind, nu, own, j).diff(own, k).xreplace({own: u})
+    direct = log_bessel(kind, nu, own, j).diff(own, k).xreplace({own: u})
+    if j > 0 or k == 0 or not nu.is_Rational:
+        return direct
+    # For a large argument the derivatives cancel, and come from the log of Hankel's series instead.
+    terms, logs = [sp.S.One], [sp.S.Zero]
+    for n in range(1, _HANKEL_TERMS + 1):
+        terms.append(kind * terms[-1] * (4 * nu**2 - (2 * n - 1) ** 2) / (8 * n))
+        logs.append(terms[n] - sp.Add(*(m * logs[m] * terms[n - m] for m in range(n))) / n)
+    series = sp.S.Zero
+    for n in range(_HANKEL_TERMS, 0, -1):
+        series = (series + sp.Float((-n) ** k * logs[n], 17)) * sp.exp(-u)
+    return sf.choose(u - sp.log(50 + 4 * nu**2), series - sp.S.Half * int(k == 1), direct)
 
 
 def _stirling(u: sp.Expr, k: sp.Integer) -> sp.Expr:
@@ -84,7 +96,11 @@ def _stirling(u: sp.Expr, k: sp.Integer) -> sp.Expr:
 
 def steadied(expression: sp.Expr) -> sp.Expr:
     """Of a formula in w."""
-    return _past_underflow(by_pieces(lambda piece: _with_gamma_kernel(_without_cosh(piece)), expression))
+
+    def of_piece(piece: sp.Expr) -> sp.Expr:
+        return _without_cosh(piece).replace(lambda node: node.is_Add, _with_gamma_kernel)
+
+    return _past_underflow(by_pieces(of_piece, expression))
 
 
 def _without_cosh(expression: sp.Expr) -> sp.Expr:

@@ -13,6 +13,7 @@ from codegen.export.rewriting import log_bessel, log_gamma_kernel, taylor_remain
 from codegen.lowering import Step
 from codegen.targets.listing import call, magnitude
 from derivations.algebra import special as sf
+from derivations.algebra.symbols import w
 
 
 class Error(NamedTuple):
@@ -33,7 +34,9 @@ _DAMPING = (sp.tanh, sp.asinh, sp.atan, sp.erf, sp.Abs)
 def can_cancel(expression: sp.Basic) -> bool:
     """If not, it is a chain of products and stable functions, which keeps 9 digits wherever it is finite."""
     for node in sp.preorder_traversal(expression):
-        inexact_sum = node.is_Add and (len(node.args) > 2 or not all(term.is_Atom for term in node.args))
+        inexact_sum = node.is_Add and (
+            len(node.args) > 2 or node.has(w) or not all(term.is_Atom for term in node.args)
+        )
         may_underflow = isinstance(node, sp.log) and node.args[0].atoms(sp.Function, sp.Pow)
         delicate = isinstance(node, _DELICATE)
         if (inexact_sum or may_underflow or delicate) and not node.is_number:
@@ -215,7 +218,7 @@ class Rounding:
         if isinstance(node, sp.loggamma):
             return Error(four, four), ()
         if isinstance(node, log_gamma_kernel):
-            return Error(four, 200 + self._slope(node, 1, node) * self.size(sp.log(node.args[0]))), ()
+            return Error(four, 200 + self._slope(node, 1, node) * sp.log(2 + sizes[0])), ()
         return Error(four if isinstance(node, sf.Stable) else sp.S.One), ()
 
 

@@ -70,6 +70,10 @@ class JaxPrinter(Printer):
             yield from self._rows(item, depth + 1)
         yield f"{self.indent * depth}],"
 
+    def alone(self, value: sp.Expr) -> str:
+        # Python's own numbers would raise on a division by 0, even in a branch that is not taken.
+        return f"jnp.float64({self.doprint(value)})" if value.is_Number else self.doprint(value)
+
     def power(self, base: sp.Expr, exponent: sp.Expr) -> str:
         return "**".join(self.parenthesize(part, PRECEDENCE["Pow"]) for part in (base, exponent))
 

@@ -149,7 +149,7 @@ class Printer(StrPrinter):
     def enter(self, arguments: Sequence[sp.Symbol]) -> list[str]:
         """Starts the variables of a function afresh, and gives the names of its arguments."""
         self.names = Names(self.legal)
-        self.names.declare(self.listing.parameters)
+        self.names.declare(each for each in self.listing.parameters if each in arguments)
         return [self.names[symbol] for symbol in arguments]
 
     def statement(self, start: str, text: str, end: str = "", depth: int = 1) -> list[str]:

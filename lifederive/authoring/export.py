@@ -18,13 +18,13 @@ from codegen.targets.r import RPrinter
 from derivations.families.derive import derive_family
 from derivations.family import ModelError
 from derivations.pairs.derive import derive_pair
-from lifederive.authoring.definitions import definition
+from lifederive.authoring.composing import identifier, source_of, substituted
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
 from lifederive.core.parallel import one_thread_at_a_time
 from lifederive.core.results import Block, Result
 from lifederive.models import catalogue
-from lifederive.models.composed.names import is_composed
+from lifederive.models.composed.entries import AnyEntry
 
 PRINTERS: dict[str, type[Printer]] = {"c": CPrinter, "r": RPrinter, "jax": JaxPrinter}
 # A file of such a name would be found in place of one that it needs.
@@ -51,32 +51,29 @@ class Export(Result):
     def blocks(self) -> list[Block]:
         return [
             f"Wrote {' and '.join(self.files)}, with {', '.join(self.functions)}.",
+            self._calls(),
             *(f"Domain of {name}: {domain}." for name, domain in self.domains.items()),
             *(f"Left out {name}: {reason}." for name, reason in self.left_out.items()),
         ]
 
-
-def refuse_composed(name: str) -> None:
-    if is_composed(name):
-        raise InputError(
-            f"{catalogue.find(name).name} is composed as it runs, and so has no formulas to export. Export "
-            "its parts, or write it as a Family in a model file and export that with --models"
-        )
+    def _calls(self) -> str:
+        if self.language == "jax":
+            return f"Import them from the module {self.name}."
+        return f"They are called {self.name}_{self.functions[0]} and so on."
 
 
 @one_thread_at_a_time()
-def lowered(true: str, fitted: str | None = None) -> Lowered:
+def lowered(true: AnyEntry, fitted: AnyEntry | None = None) -> Lowered:
     """A family, or `fitted` on data from `true`, ready for any printer."""
-    for name in filter(None, (true, fitted)):
-        refuse_composed(name)
-    own = definition(true)
+    name = "__".join(identifier(each.name) for each in (true, fitted) if each)
     try:
         if fitted is None:
-            return Lowered(family_listing(derive_family(own)), {})
-        other = definition(fitted)
+            definition, fixed = source_of(true)
+            return Lowered(family_listing(derive_family(definition), name, true.name, fixed), {})
+        own, other = substituted(true), substituted(fitted)
         if own.support != other.support:
             raise catalogue.unpaired(own.name, other.name)
-        return Lowered(*pair_listing(derive_pair(own, other)))
+        return Lowered(*pair_listing(derive_pair(own, other), name))
     except ModelError as error:
         raise InputError(str(error)) from None
 
@@ -86,13 +83,16 @@ def export(true: str, fitted: str | None = None, *, to: str, out: str | os.PathL
     language, folder = arguments.choice("--to", to, PRINTERS), Path(out)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, not a folder")
-    listing, domains = lowered(true, fitted)
+    listing, domains = lowered(*(catalogue.find(name) for name in (true, fitted) if name is not None))
     if listing.name in _HIDES.get(language, ()):
         raise InputError(f"a file named {listing.name} would hide one that it needs; rename the family")
     printer = PRINTERS[language](listing)
     functions, left_out = tuple(each.name for each in printer.listing.public), dict(printer.listing.left_out)
     if not functions:
-        reasons = "; ".join(f"{name}: {reason}" for name, reason in left_out.items())
+        reasons = "; ".join(
+            f"{', '.join(name for name in left_out if left_out[name] == reason)}: {reason}"
+            for reason in dict.fromkeys(left_out.values())
+        )
         raise InputError(f"nothing of {listing.name} can be exported ({reasons})")
     files = printer.files()
     try:

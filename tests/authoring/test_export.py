@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sympy as sp
+from scipy import stats
 
 import lifederive as ld
 from codegen.export.builder import Builder
@@ -36,6 +37,8 @@ xi = symbols("xi", real=True)
 bounded = Family("bounded", parameters=(a, xi), survival=(1 + xi * x / a) ** (-1 / xi))
 steps = Family("steps", parameters=(a, b), hazard=Piecewise((a, x < 3), (b, True)))
 cured = Family("cured", parameters=(a, b), survival=1 - b + b * exp(-x / a), ranges={b: (0, 1)})
+heavy = Family("heavy", n, density=(1 + x**2 / n) ** (-(n + 1) / 2) / sqrt(n) / beta(n / 2, 0.5),
+    support="real")
 math = Family("math", parameters=(out,), survival=exp(-((x / out) ** 2)))
 """
 
@@ -244,6 +247,55 @@ def test_a_removable_point_has_its_limit_and_a_quantile_may_not_exist(models, tm
     assert printed == pytest.approx([0.4], abs=0.03)
 
 
+@pytest.mark.parametrize("language", ["c", "r"])
+def test_a_threshold_keeps_its_digits_and_the_density_has_its_limit_there(language, tmp_path):
+    x, start = 1e3 + np.array([2.0**-40, 1e-3]), [[1e3, 2, shape, 1e3] for shape in (0.1, 1, 1.001)]
+    rows = [[time, 2, 0.5, 1e3] for time in x]
+    found = evaluate(tmp_path, language, "shifted(weibull)", cdf=rows, pdf=start, score=(rows, (3,)))
+    plain = ld.family("weibull").module
+    assert found["cdf"] == pytest.approx(plain.cdf(x - 1e3, 2, 0.5), rel=1e-12, abs=0)
+    assert found["score"][:, :2] == pytest.approx(plain.score(x - 1e3, 2, 0.5), rel=1e-12)
+    assert found["pdf"] == pytest.approx([np.inf, 0.5, 0])
+
+
+def test_a_density_has_its_limit_at_an_upper_end(models, tmp_path):
+    found = evaluate(tmp_path, "c", "beta", pdf=[[1, 2, 0.5], [1, 2, 1], [1, 2, 3]], isf=[[1e-280, 2, 0.4]])
+    assert [*found["pdf"], *found["isf"]] == pytest.approx([np.inf, 2, 0, 1])
+
+
+def test_heavy_tails_are_integrated_to_their_end(models, tmp_path):
+    x = np.array([-1e8, 0.3, 40])
+    found = evaluate(tmp_path, "c", "heavy", sf=[[time, 0.4] for time in x])
+    assert found["sf"] == pytest.approx(stats.t.sf(x, 0.4), rel=1e-9)
+    with pytest.raises(ld.InputError, match="survival function of heavy, which has no closed form"):
+        export("cure(heavy)", to="c", out=tmp_path)
+
+
+def test_a_quantile_between_two_distant_modes_is_nan_and_not_rough(tmp_path):
+    rows = [[p, 0.5, 0, 1, 20, 1] for p in (0.25, 0.5, 0.75)]
+    found = evaluate(tmp_path, "c", "mixture(normal,normal)", ppf=rows)
+    assert found["ppf"] == pytest.approx([0, np.nan, 20], nan_ok=True, abs=1e-9)
+
+
+@pytest.mark.parametrize("language", PRINTERS)
+def test_a_fixed_parameter_is_no_argument(models, language, tmp_path):
+    found = evaluate(tmp_path, language, "bounded:xi=0", logsf=[[3, 2]], hessian=([[3, 2]], (1, 1)))
+    assert (found["logsf"].item(), found["hessian"].item()) == pytest.approx((-1.5, -0.5))
+
+
+def test_a_composed_name_becomes_an_identifier(run, tmp_path):
+    outcome = run("export", "cure(gamma:shape=2.5e-7)", "--to", "r", "--out", tmp_path)
+    assert "called cure_gamma_shape_2p5em07_logpdf" in " ".join(outcome.stdout.split())
+    assert "cure(gamma:shape=2.5e-07) family" in (tmp_path / "cure_gamma_shape_2p5em07.R").read_text()
+
+
+def test_verify_passes_composed_families_and_their_pairs():
+    require("c")
+    result = ld.verify(["cure(gamma)", "weibull:shape=2", "exponential"], to="c")
+    assert result.passed
+    assert {"cure(gamma)", "weibull:shape=2", "exponential -> weibull:shape=2"} <= set(result.subjects)
+
+
 @pytest.mark.parametrize("language", PRINTERS)
 def test_bessel_functions_and_remainders_agree_with_numpys(language, tmp_path):
     require(language)
@@ -256,6 +308,7 @@ def test_bessel_functions_and_remainders_agree_with_numpys(language, tmp_path):
         ),
         *(function(a, b, 2, 1) for function in (sf.exp_remainder, sf.log_remainder)),
         sf.stirling_remainder(a, 1),
+        sf.log_besseli(1, b, 0, 2),
     ]
     builder.define(
         "every",
@@ -264,11 +317,11 @@ def test_bessel_functions_and_remainders_agree_with_numpys(language, tmp_path):
         tuple(calls),
         conditions=[a > 0, b > -100],
         public=True,
-        labels=list("abcdefghijk"),
+        labels=list("abcdefghijkl"),
     )
     for name, text in PRINTERS[language](builder.listing("mine", ["Mine."], (a, b), {})).files().items():
         (tmp_path / name).write_text(text)
-    rows = np.array([[0.03, -9.0], [0.3, 0.5], [2.5, 2.0], [7.0, 6.0]])
+    rows = np.array([[0.02, -30.0], [0.03, -9.0], [0.3, 0.5], [2.5, 2.0], [7.0, 6.0]])
     found = RUNNERS[language](tmp_path, "mine", {"every": Request(rows, (len(calls),))})["every"]
     for column, each in zip(found.T, calls, strict=True):
         module = bessel if "bessel" in type(each).__name__ else remainders
@@ -315,8 +368,10 @@ def test_the_command_lists_what_it_wrote_and_left_out(run, tmp_path):
     [
         ("weibull --to fortran", "c, r"),
         ("weibul --to c", "did you mean weibull"),
-        ("cure(weibull) --to c", "is composed"),
-        ("weibull weibull:shape=2 --to c", "is composed"),
+        ("weibull:scale=1,shape=2 --to c", "fixes every parameter"),
+        ("mixture(weibull,normal) --to c", "one for the real line"),
+        ("competing(gamma,weibull) --to c", "cannot differentiate in its order"),
+        ("competing(exponential,exponential) --to c", "give the same density"),
         ("weibull normal --to c", "not paired"),
         ("exponential inverse_gaussian --to r", "does not exist"),
         ("weibull loglogistic --to r", "needs quadrature"),
@@ -373,5 +428,4 @@ def test_verify_names_a_missing_compiler_and_a_topic(run, monkeypatch):
     monkeypatch.setenv("CC", "no-such-compiler")
     outcome = run("verify", "weibull", "--to", "c")
     assert (outcome.code, "needs a C compiler" in outcome.stderr) == (2, True)
-    assert "is composed" in run("verify", "cure(weibull)", "--to", "c").stderr
     assert "is a topic" in run("verify", "fatigue", "--to", "c").stderr

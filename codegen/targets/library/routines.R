@@ -199,12 +199,11 @@ scaled_besselk <- function(nu, z, order) {
   pick(z > 0 & step*pmax(5, 2*sqrt(size)) <= 1, (rowSums(terms) + (order == 0)/2)*step, NaN)
 }
 
-# Derivative 0, 1 or 2 in nu of log(exp(z) K(nu, z)) (kind 1) or log(exp(-z) I(nu, z)) (kind -1), where
-# z = exp(u). Both are sums of positive terms, K by the trapezoid rule and I by its power series, so the
-# derivatives are cumulants. For large z it is Hankel's series.
-log_bessel <- function(kind, nu, u, order) {
+# log_bessel as a sum of positive terms, K by the trapezoid rule and I by its power series, so that the
+# derivatives are cumulants.
+bessel_by_sum <- function(u, kind, nu, order) {
   if (length(u) > 1000) {
-    block <- function(chosen) call_on(log_bessel, list(kind, nu, u, order), chosen)
+    block <- function(chosen) call_on(bessel_by_sum, list(u, kind, nu, order), chosen)
     return(unlist(lapply(split(seq_along(u), seq_along(u) %/% 1000), block), use.names = FALSE))
   }
   z <- exp(u)
@@ -235,8 +234,19 @@ log_bessel <- function(kind, nu, u, order) {
     own <- if (kind > 0) 0 else -polygamma(1, m + nu + 1)
     value <- rowSums(terms*((slopes - value)^2 + own))/rowSums(terms)
   }
+  pick(fine, value, NaN)
+}
+
+# Derivative 0, 1 or 2 in nu of log(exp(z) K(nu, z)) (kind 1) or log(exp(-z) I(nu, z)) (kind -1), where
+# z = exp(u). For large z it is Hankel's series. R's own functions are far quicker than the sum.
+log_bessel <- function(kind, nu, u, order) {
+  z <- exp(u)
   far <- switch(order + 1, (kind*(log(pi) + (nu^2 - 0.25)/z) - log(2) - u)/2, kind*nu/z, kind/z)
-  pick(z > 1e7*(1 + nu^2), far, pick(fine, value, NaN))
+  usual <- order == 0 & nu >= 0 & nu < 10 & z > 1e-10 & z < 1e3
+  own <- (if (kind > 0) besselK else besselI)(pick(usual, z, 1), pick(usual, nu, 0), TRUE)
+  first_term <- pick(order == 0 & kind < 0 & nu > -1 & z <= 1e-10, nu*(u - log(2)) - lgamma(nu + 1) - z, NaN)
+  value <- pick(z > 1e7*(1 + nu^2), far, pick(usual, log(own), first_term))
+  otherwise(value, bessel_by_sum, list(u, kind, nu, order))
 }
 
 # Derivative k in t of (f(t v) less n terms of its series)/t^n, where f is exp (kind 1) or log1p (kind -1).
@@ -277,7 +287,7 @@ fall_distance <- function(f, w, level, side, room) {
 # A double exponential rule, which is NaN unless it agrees with the rule of twice the step.
 tail_rate <- function(f, given, w, low, high) {
   count <- max(lengths(c(given, list(w))))
-  s <- (-180:460)/48
+  s <- (-180:560)/48
   block <- function(chosen) {
     at <- function(points) call_on(f, given, rep_len(chosen, length(points)), list(as.vector(points)))
     w <- rep_len(w, count)[chosen]

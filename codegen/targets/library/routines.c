@@ -308,7 +308,7 @@ static double tail_rate(
     down = fall_distance(f, given, w, top - 1, -1, w - low);
     side = up <= down ? 1 : -1;
     room = side > 0 ? high - w : w - low;
-    for (int node = -180; node <= 460; node++) {
+    for (int node = -180; node <= 560; node++) {
         const double s = node/48.0, free = fmin(up, down)*exp(s - exp(-s) + exp(s - 6));
         /* A finite end is approached exponentially, and measured from itself to keep the distance's digits. */
         const double point = free > room ? (side > 0 ? high : low) - side*room*exp(-free/room)

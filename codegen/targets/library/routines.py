@@ -330,7 +330,7 @@ def tail_rate(f: Callable[..., Real], given: list[Real], w: Real, low: Real, hig
 
     up, down = jnp.exp(jax.lax.fori_loop(0, 11, halved, jnp.zeros(rooms.shape)))
     side, room = jnp.where(up <= down, 1.0, -1.0), jnp.where(up <= down, *rooms)
-    s = jnp.expand_dims(jnp.arange(-180, 461) / 48, leading)
+    s = jnp.expand_dims(jnp.arange(-180, 561) / 48, leading)
     free = jnp.minimum(up, down) * jnp.exp(s - jnp.exp(-s) + jnp.exp(s - 6))
     used = jnp.where(room < jnp.inf, free / room, 0.0)
     # A finite end is approached exponentially, and measured from itself to keep the distance's digits.

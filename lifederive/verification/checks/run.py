@@ -9,7 +9,6 @@ from itertools import product
 import numpy as np
 
 from lifederive.authoring.definitions import definition_of
-from lifederive.authoring.export import refuse_composed
 from lifederive.core.arguments import normalise
 from lifederive.core.errors import InputError
 from lifederive.core.parallel import in_parallel, one_thread_at_a_time
@@ -60,7 +59,7 @@ def select(names: Sequence[str], every_pair: bool) -> list[Subject]:
     return [*map(Subject, chosen_topics), *(Subject(entry.name, (entry,)) for entry in entries), *pairs]
 
 
-def _are_alike(first: catalogue.Entry, second: catalogue.Entry) -> bool:
+def _are_alike(first: catalogue.AnyEntry, second: catalogue.AnyEntry) -> bool:
     return first.module().KERNEL.support.positive == second.module().KERNEL.support.positive
 
 
@@ -77,17 +76,18 @@ def _families(names: Sequence[str], topics: Sequence[str]) -> list[catalogue.Any
 
 def select_exported(names: Sequence[str], every_pair: bool, languages: Sequence[str]) -> list[Subject]:
     """The families and pairs of `select`, once it is known that these languages can be run."""
-    for name in names:
-        refuse_composed(name)
     subjects = select(names, every_pair)
     if names and (topics := [subject.name for subject in subjects if not subject.entries]):
         raise InputError(f"only families and pairs are exported, and {topics[0]} is a topic")
     require_tools(languages)
-    return [
-        each
-        for each in subjects
-        if len(each.entries) == 1 or (each.entries and catalogue.has_pair(*each.entries))
+    # A pair needs no module to be exported, so all those among the named families are checked.
+    named = [] if every_pair else [each.entries[0] for each in subjects if len(each.entries) == 1]
+    pairs = [
+        Subject(f"{true.name} -> {fitted.name}", (true, fitted))
+        for true, fitted in product(named, repeat=2)
+        if true != fitted and _are_alike(true, fitted)
     ]
+    return [each for each in dict.fromkeys([*subjects, *pairs]) if each.entries]
 
 
 def check_all(
@@ -117,14 +117,7 @@ def _check(
     with one_thread_at_a_time(), ledger.guard("module", ""), mp.workdps(DIGITS):
         sides = [_side(entry) for entry in subject.entries]
         if languages:
-            check_exported(
-                ledger,
-                [part for entry in subject.entries for part in stored_parts(entry)],
-                sides,
-                languages,
-                generator,
-                thorough,
-            )
+            check_exported(ledger, subject.entries, sides, languages, generator, thorough)
         elif len(sides) == 2:
             true, fitted = (side.family for side in sides)
             generated = catalogue.has_pair(*subject.entries)

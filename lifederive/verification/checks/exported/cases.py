@@ -26,6 +26,8 @@ TOLERANCE = 1e-9
 _TINY, _HUGE = 1e-298, 1e298
 """JAX rounds subnormal numbers to 0."""
 _BESIDE_AN_END = 1e-4
+_LEAST_TAIL = 1e-100
+"""Further out, a family that is not built in may give NaN."""
 _OF_TIME = (*pointwise.FUNCTIONS_OF_TIME, "score", "hessian")
 
 
@@ -47,11 +49,12 @@ def _outside_ranges(kernel: Kernel, valid: Parameters) -> Iterator[Parameters]:
 
 
 def family_cases(
-    module: ModuleType, side: Side, generator: np.random.Generator, thorough: bool
+    module: ModuleType, side: Side, built_in: bool, generator: np.random.Generator, thorough: bool
 ) -> list[Case]:
     members, kernel = Members(side.kernel, generator), side.kernel
     chosen = [members.ordinary(), members.ordinary(0.5, 1.2)]
     chosen += members.other_signs(chosen[-1])
+    ordinary = set(chosen)
     chosen += (
         [*members.sweep(), *map(members.round, ROUND_VALUES)]
         if thorough
@@ -60,7 +63,9 @@ def family_cases(
     cases = [
         case
         for parameters in dict.fromkeys(chosen)
-        for case in _MemberCases(module, side, parameters).cases(members, thorough)
+        for case in _MemberCases(module, side, parameters, built_in).cases(
+            members, thorough, parameters in ordinary
+        )
     ]
     valid, inside = chosen[0], cases[-1].arguments[0]
     for names, fine, wrong in ((_OF_TIME, inside, [math.nan]), (("ppf", "isf"), 0.5, [math.nan, -0.1, 1.1])):
@@ -72,7 +77,8 @@ def family_cases(
 
 
 class _MemberCases:
-    def __init__(self, module: ModuleType, side: Side, parameters: Parameters) -> None:
+    def __init__(self, module: ModuleType, side: Side, parameters: Parameters, built_in: bool) -> None:
+        self._least_tail = 0.0 if built_in else _LEAST_TAIL
         self._module, self._kernel, self._parameters = module, side.kernel, parameters
         self._law: Law = side.definition(*parameters)
         self._positive = side.definition.on_log_scale
@@ -82,7 +88,7 @@ class _MemberCases:
         floored = Expected(expected.value, np.maximum(np.array(expected.floor, object), _TINY))
         return Case(name, (leading, *self._parameters), where, floored, promised)
 
-    def cases(self, members: Members, thorough: bool) -> Iterator[Case]:
+    def cases(self, members: Members, thorough: bool, ordinary: bool) -> Iterator[Case]:
         law, times, moderate = self._law, [], []
         bands = [(1e-290, 1e-30), (1e-30, 1e-3), (1e-3, 0.5)]
         levels = [members.between(*band) for band in bands] + [1e-290, 1e-15, 0.5, 1 - 1e-9] * thorough
@@ -91,6 +97,7 @@ class _MemberCases:
                 yield Case(name, (p, *self._parameters), describe(self._kernel, self._parameters, p=p), None)
             elif (time := self._quantile(name, p)) is not None:
                 promised = self._kernel.forms.log_cdf is not None or not self._beside_an_end(float(time))
+                promised &= p >= self._least_tail and (not self._least_tail or abs(time) < _HUGE)
                 yield self._case(name, p, Expected(time, 0 if self._positive else law.spread), promised)
                 times.append(float(time))
                 moderate += [float(time)] * (1e-30 < p <= 0.5 and pointwise.is_inside(law, float(time)))
@@ -117,7 +124,9 @@ class _MemberCases:
         ]
         for time in [*(each for each in times if _TINY < abs(each) < _HUGE), -math.inf, -1.0, 0.0, math.inf]:
             yield from self._at_time(time)
-        yield from self._derivatives([each for each in moderate if _TINY < abs(each) < _HUGE])
+        yield from self._derivatives(
+            [each for each in moderate if _TINY < abs(each) < _HUGE], ordinary or not self._least_tail
+        )
 
     def _quantile(self, name: str, p: float) -> Mpf | None:
         """The NumPy module only gives the reference its start. None if that is out of range and too far."""
@@ -133,30 +142,34 @@ class _MemberCases:
     def _beside_an_end(self, time: float) -> bool:
         """Where the distance from it has lost its digits."""
         ends = (float(end) for end in self._law.times()[:2])
-        return any(abs(time - end) <= _BESIDE_AN_END * abs(end) < math.inf for end in ends if end)
+        sizes = ((end, abs(end) + (0 if self._positive else float(self._law.spread))) for end in ends)
+        return any(abs(time - end) <= _BESIDE_AN_END * size < math.inf for end, size in sizes if size)
+
+    def _too_far(self, time: float, values: Mapping[str, Expected]) -> bool:
+        if not (self._least_tail and pointwise.is_inside(self._law, time)):
+            return False
+        # Where some units never fail, the survival function has a floor and the density tells the distance.
+        tails = (values[name].value if name in values else 0 for name in ("cdf", "sf"))
+        return min(*tails, values.get("pdf", Expected(0)).value * abs(time or 1)) < self._least_tail
 
     def _at_time(self, time: float) -> Iterator[Case]:
         try:
             values = pointwise.at_time(self._law, time)
         except OutOfReach:
             values = {"logpdf": Expected(mp.ninf)}
+        promised = not (self._beside_an_end(time) or self._too_far(time, values))
         # The hazard comes from logs, which must fit a double.
         hazard_is_promised = time < math.inf and "logsf" in values and values["logsf"].value > -_HUGE
         for name, expected in values.items():
-            yield self._case(
-                name,
-                time,
-                expected,
-                (name != "hazard" or hazard_is_promised) and not self._beside_an_end(time),
-            )
+            yield self._case(name, time, expected, promised and (name != "hazard" or hazard_is_promised))
 
-    def _derivatives(self, times: list[float]) -> Iterator[Case]:
+    def _derivatives(self, times: list[float], promised: bool) -> Iterator[Case]:
         law = self._law
         per_unit, matrix = mp.diag([1 / unit for unit in law.units]), information(law, law.stencil, None)
         sizes = by_diagonal(per_unit * per_unit if matrix is None else per_unit * matrix * per_unit)
         for time in times:
             for name, expected in pointwise.score_and_hessian(law, time, sizes).items():
-                yield self._case(name, time, expected, not self._beside_an_end(time))
+                yield self._case(name, time, expected, promised and not self._beside_an_end(time))
 
 
 def pair_cases(

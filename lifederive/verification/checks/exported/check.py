@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from codegen.targets.listing import Listing
-from lifederive.authoring.definitions import definition
+from lifederive.authoring.composing import substituted
 from lifederive.authoring.export import PRINTERS, lowered
 from lifederive.core.types import Array
 from lifederive.models import catalogue
@@ -21,19 +21,20 @@ from lifederive.verification.checks.pair import Side, numerical_module
 
 def check_exported(
     ledger: Ledger,
-    entries: Sequence[catalogue.Entry],
+    entries: Sequence[catalogue.AnyEntry],
     sides: Sequence[Side],
     languages: Sequence[str],
     generator: np.random.Generator,
     thorough: bool,
 ) -> None:
-    listing, domains = lowered(*(entry.name for entry in entries))
+    listing, domains = lowered(*entries)
     if not listing.functions:
         return
     if len(entries) == 1:
-        cases = family_cases(entries[0].module(), sides[0], generator, thorough)
+        built_in = entries[0] in catalogue.built_in_entries().values()
+        cases = family_cases(entries[0].module(), sides[0], built_in, generator, thorough)
     else:
-        generated, true = catalogue.has_pair(*entries), definition(entries[0].name)
+        generated, true = catalogue.has_pair(*entries), substituted(entries[0])
         module = (
             catalogue.pair_module(*entries) if generated else numerical_module(*map(NumericFamily, entries))
         )
