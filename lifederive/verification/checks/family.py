@@ -4,6 +4,7 @@ import math
 import sys
 from functools import partial
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,8 @@ from lifederive.verification.references.number import mp
 _MOMENTS = ("mean", "variance", "skewness", "kurtosis", "mean_gradient")
 _OTHERS = ("ppf", "isf", "quantile_gradient", "fisher_information", "score", "hessian", "hazard_slope")
 _SMALLEST, _LARGEST = sys.float_info.min, sys.float_info.max
+_UNINFORMED = 1e-36
+"""Where censoring leaves less than this of the information on a parameter, the rest is rounding."""
 
 
 def reference_family(family: FamilyDefinition) -> ReferenceFamily:
@@ -55,9 +58,7 @@ def check_family(
     else:
         others, edges = [members.extreme(), members.round()], iter(())
     ordinary += members.other_signs(ordinary[-1])
-    # Each neighbour in a difference then needs its own quadrature, so the quick pass leaves out one member.
-    is_costly = definition.kind == "density" and len(definition.parameters) > 2
-    for parameters in ordinary[is_costly and not thorough :]:
+    for parameters in ordinary:
         check_kernel(ledger, module.KERNEL, definition, parameters, generator)
     for parameters in dict.fromkeys(ordinary + others):
         _FunctionChecks(ledger, module, definition, parameters).check(members, thorough)
@@ -97,10 +98,11 @@ class _FunctionChecks:
         )
         self._check_ends()
         self.check_moments()
-        self._check_derivatives(moderate)
+        complete = self._check_information(None) or by_diagonal(mp.diag([u**-2 for u in self._law.units]))
+        self._check_derivatives(moderate, complete)
         for name in ("ppf", "isf"):
             if (time := times[name, tails[2]]) is not None:
-                self._check_information(time)
+                self._check_information(time, _UNINFORMED * complete.value.diagonal())
 
     def _far_times(self, members: Members, thorough: bool) -> list[float]:
         """Far beyond the quantiles, where only logs and the hazard still fit a double."""
@@ -172,13 +174,13 @@ class _FunctionChecks:
             for name in _MOMENTS:
                 self._ledger.compare(name, self._where(), self._emitted(name), expected.get(name))
 
-    def _check_information(self, censor_time: float | None) -> Expected | None:
+    def _check_information(self, censor_time: float | None, least: Any = 0) -> Expected | None:
         law, where = self._law, self._where(censor_time=censor_time)
         label = "fisher_information" if censor_time is None else "fisher_information, censored"
         with self._ledger.guard(label, where):
             matrix = information(law, law.stencil, None if censor_time is None else law.at_x(censor_time))
             per_unit = mp.diag([1 / unit for unit in law.units])
-            expected = None if matrix is None else by_diagonal(per_unit * matrix * per_unit)
+            expected = None if matrix is None else by_diagonal(per_unit * matrix * per_unit, least)
             emitted = self._emitted("fisher_information", censor_time=censor_time)
             self._ledger.compare(label, where, emitted, expected)
             return expected
@@ -199,8 +201,7 @@ class _FunctionChecks:
                 "estimator_bias, censored", self._where(censor_time=time), censored, expected
             )
 
-    def _check_derivatives(self, times: list[float]) -> None:
-        sizes = self._check_information(None) or by_diagonal(mp.diag([unit**-2 for unit in self._law.units]))
+    def _check_derivatives(self, times: list[float], sizes: Expected) -> None:
         for time in times:
             where = self._where(x=time)
             with self._ledger.guard("score", where):

@@ -7,7 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from lifederive._generated.runtime import Jet, Kernel, Model, Outcome, Range, Sums, interval_jet
+from lifederive._generated.runtime import (
+    Jet,
+    Kernel,
+    Model,
+    Outcome,
+    Range,
+    Sums,
+    Wide,
+    as_number,
+    interval_jet,
+)
 from lifederive.core.types import Array
 from lifederive.inference.exposure import SteppedKernel
 from lifederive.verification.checks.ledger import Ledger
@@ -27,8 +37,7 @@ _SAMPLING_TOLERANCE = math.sqrt(math.log(2e9) / (2 * _DRAWS))
 _SAMPLE_SIZE = 25
 _NARROW = 1e-7
 _FROM_AN_END = 1e-3
-_EIGHTH_ORDER = {1: 4 / 5, 2: -1 / 5, 3: 4 / 105, 4: -1 / 280}
-_STEP = 2.0**-6
+_STEP = 2.0**-28
 
 
 def check_kernel(
@@ -59,14 +68,16 @@ def check_kernel(
         member.check_estimate(generator)
 
 
-def _derivative(function: Callable[..., Any], eta: Array, size: float) -> Array:
-    """Of a function that takes only doubles, along a new last axis; good to about 1e-13."""
+def _derivative(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Of a function of `Wide` numbers, along a new first axis. Twice over, it keeps 15 digits."""
 
-    def along(step: Array) -> Array:
-        pairs = ((function(*eta + i * step), function(*eta - i * step)) for i in _EIGHTH_ORDER)
-        return np.tensordot(list(_EIGHTH_ORDER.values()), [np.subtract(*pair) for pair in pairs], 1) / size
+    def differenced(*eta: Wide) -> Any:
+        def moved(index: int, step: float) -> Any:
+            return as_number(function(*(each + step * (i == index) for i, each in enumerate(eta))), eta[0])
 
-    return np.stack([along(step) for step in size * np.eye(len(eta))], axis=-1)
+        return as_number([moved(i, _STEP) - moved(i, -_STEP) for i in range(len(eta))], eta[0]) / (2 * _STEP)
+
+    return differenced
 
 
 def _by_largest(entries: Any) -> Expected:
@@ -75,10 +86,6 @@ def _by_largest(entries: Any) -> Expected:
 
 def _element(jet: Jet, index: int, length: int) -> Jet:
     return jet.mapped(lambda entry: np.broadcast_to(entry, length)[index])
-
-
-def _log_difference(larger: Callable[[Law], Mpf], smaller: Callable[[Law], Mpf], law: Law) -> Mpf:
-    return mp.ln(mp.exp(larger(law)) - mp.exp(smaller(law)))
 
 
 def _with_rate(function: Callable[[Law], Mpf], is_density: bool, moved: tuple[Law, Mpf]) -> Mpf:
@@ -95,16 +102,11 @@ class _Member:
         self._law = definition(*parameters)
         self._eta = np.array(kernel.to_working(*parameters), dtype=float)
         # `from_working` defines the coordinates, so the stencil follows its Taylor series.
-        rates = abs(kernel.jacobian(*self._eta)).max(axis=1) / np.where(
-            definition.positive, parameters, np.inf
-        )
-        # A parameter such as 1 / scale**shape changes fast, and needs a shorter step.
-        self._step = _STEP / 2 ** max(np.ceil(np.log2(rates.max() / 2 + 1e-9)), 0)
-        self._slopes = _derivative(kernel.from_working, self._eta, self._step)
-        self._bends = _derivative(kernel.jacobian, self._eta, self._step)
-        self._twists = _derivative(
-            lambda *eta: _derivative(kernel.jacobian, np.array(eta), self._step), self._eta, self._step
-        )
+        bends = _derivative(kernel.forms.jacobian)
+        wide = list(map(Wide.of, self._eta))
+        self._slopes = _derivative(kernel.from_working)(*wide).plain().T
+        self._bends = np.moveaxis(bends(*wide).plain(), 0, -1)
+        self._twists = np.moveaxis(_derivative(bends)(*wide).plain(), (0, 1), (-1, -2))
         self._stencil = Stencil(len(parameters), self._moved)
 
     def _moved(self, offsets: list[Mpf]) -> Law:
@@ -165,7 +167,7 @@ class _Member:
         y = self._quantile(float(p))
         emitted = partial(self._kernel.quantile, p, *self._eta)
         self._compare("quantile", emitted, Expected(y, self._law.spread), p=float(p))
-        point = self._definition.at_y(y)
+        point = self._definition.at_y(float(y))
         # Moving the parameters changes the cdf, which a move of the quantile must undo.
         tails, density = self._law.tails_nearby(point), mp.exp(self._law.log_density(point))
         slopes = [
@@ -226,10 +228,18 @@ class _Member:
 
     def check_intervals(self, lower: float, upper: float) -> None:
         """A wide one, which is a difference of tails, and a narrow one, which is an integral."""
-        start = self._log_likelihoods(self._definition.at_y(lower))["cdf"]
-        for width in (upper - lower, _NARROW * (upper - lower)):
-            end = self._log_likelihoods(self._definition.at_y(mp.mpf(lower) + width))["cdf"]
-            function = partial(_log_difference, end, start)
+        start, end = (self._log_likelihoods(self._definition.at_y(y))["cdf"] for y in (lower, upper))
+        narrow = _NARROW * (upper - lower)
+        # The error of Gauss's rule with two nodes is of the order of the width to the fourth.
+        nodes = [self._definition.at_y(lower + narrow * (1 + side / mp.sqrt(3)) / 2) for side in (-1, 1)]
+
+        def between(law: Law) -> Mpf:
+            return mp.ln(mp.exp(end(law)) - mp.exp(start(law)))
+
+        def within(law: Law) -> Mpf:
+            return mp.ln(narrow * mp.fsum(mp.exp(law.log_density(node)) for node in nodes) / 2)
+
+        for width, function in ((upper - lower, between), (narrow, within)):
             expected, third = self._stencil.terms(function), self._stencil.third(function)
             jet = interval_jet(self._kernel, np.array([lower]), np.array([width]), tuple(self._eta), 3)
             self._compare_jet("interval_jet", _element(jet, 0, 1), expected, third, y=lower, width=width)

@@ -143,9 +143,6 @@ class Members:
             candidates = starts(self._kernel, scale * self.generator.uniform(-3, 3), scale * spread)
         if mildest:
             candidates = candidates[[abs(candidates[:, self._kernel.has_scale :]).sum(axis=1).argmin()]]
-        if self._kernel.support.ends and self._kernel.has_scale:
-            # Beside a threshold a wild shape can have narrow quartiles, and a spread far beyond the promise.
-            candidates = candidates[np.argsort(abs(candidates[:, 1:2]).sum(axis=1))[:1]]
         return self.generator.choice(candidates)
 
     def _perturbed(self, eta: Array) -> Array:

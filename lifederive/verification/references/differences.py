@@ -1,9 +1,8 @@
 """Gradients and Hessians by central differences, with a step so small that they keep some 45 digits."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import combinations, combinations_with_replacement, product
+from itertools import combinations
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -37,10 +36,8 @@ class Stencil(Generic[T]):
 
     def _both_ways(self, moved: Sequence[int]) -> list[T]:
         with mp.extraprec(2 * self._bits):
-            steps = (self._step, -self._step)
-            return [
-                self._move([step if i in moved else mp.zero for i in range(self._size)]) for step in steps
-            ]
+            counts = [moved.count(i) - moved.count(~i) for i in range(self._size)]
+            return [self._move([count * step for count in counts]) for step in (self._step, -self._step)]
 
     @cached_property
     def _diagonals(self) -> list[list[T]]:
@@ -59,7 +56,8 @@ class Stencil(Generic[T]):
     def terms(self, function: Callable[[T], Mpf]) -> Differences:
         value, over_square = function(self._centre), self._over_step**2
         sides = [(function(up), function(down)) for up, down in (*self._sides, *self._diagonals)]
-        seconds = [(up - value) + (down - value) for up, down in sides]
+        with mp.extraprec(2 * self._bits):
+            seconds = [(up - value) + (down - value) for up, down in sides]
         gradient = [(up - down) * self._over_step / 2 for up, down in sides[: self._size]]
         diagonal = [second * over_square for second in seconds[: self._size]]
         mixed = [
@@ -69,25 +67,30 @@ class Stencil(Generic[T]):
         return Differences(value, gradient, diagonal + mixed)
 
     @cached_property
-    def _corners(self) -> tuple[dict[tuple[int, ...], T], dict[tuple[int, ...], list[tuple[int, Any]]]]:
-        """The neighbours by their steps, and for each third derivative the signs with which they count."""
-        sums: dict[tuple[int, ...], list[tuple[int, Any]]] = {}
-        for index in combinations_with_replacement(range(self._size), 3):
-            sums[index] = [
-                (math.prod(signs), tuple(np.bincount(index, signs, self._size).astype(int).tolist()))
-                for signs in product((1, -1), repeat=3)
-            ]
-        places = {steps for terms in sums.values() for _, steps in terms}
-        return {steps: self._move([count * STEP for count in steps]) for steps in places}, sums
+    def _lines(self) -> dict[tuple[int, ...], list[T]]:
+        """The neighbours on both sides, along each sum of coordinates that `third` needs. ~i is minus i."""
+        size = range(self._size)
+        more = [*((i, i) for i in size), *((i, ~j) for i, j in self._pairs), *combinations(size, 3)]
+        lines = [*((i,) for i in size), *self._pairs, *more]
+        return dict(zip(lines, [*self._sides, *self._diagonals, *map(self._both_ways, more)], strict=True))
 
     def third(self, function: Callable[[T], Mpf]) -> Any:
         """The full array of third derivatives, which keep some 20 digits."""
-        neighbours, sums = self._corners
-        values = {steps: function(neighbour) for steps, neighbour in neighbours.items()}
+        # Along v, the odd part is the gradient times v, plus a sixth of that array at (v, v, v).
+        odd = {line: (function(up) - function(down)) / 2 for line, (up, down) in self._lines.items()}
+
+        def entry(i: int, j: int, k: int) -> Mpf:
+            if i == k:
+                return odd[i, i] - 2 * odd[i,]
+            if i == j:
+                return odd[i, k] - odd[i, ~k] - 2 * odd[k,]
+            if j == k:
+                return odd[i, k] + odd[i, ~k] - 2 * odd[i,]
+            return odd[i, j, k] - odd[i, j] - odd[i, k] - odd[j, k] + odd[i,] + odd[j,] + odd[k,]
+
         found = np.empty((self._size,) * 3, object)
         for index in np.ndindex(found.shape):
-            terms = (sign * values[steps] for sign, steps in sums[tuple(sorted(index))])
-            found[index] = mp.fsum(terms) * (self._over_step / 2) ** 3
+            found[index] = entry(*sorted(index)) * self._over_step**3
         return found
 
 

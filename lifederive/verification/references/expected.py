@@ -48,10 +48,10 @@ class IllConditioned(Expected):
     """An inverse of which the 29 digits of extended precision would not give ten."""
 
 
-def by_diagonal(matrix: Matrix) -> Expected:
-    """A matrix whose errors are relative to its diagonal."""
+def by_diagonal(matrix: Matrix, least: Any = 0) -> Expected:
+    """A matrix whose errors are relative to its diagonal, or to `least` where that is larger."""
     entries = np.array(mp.matrix(matrix).tolist(), dtype=object)
-    roots = [mp.sqrt(abs(entry)) for entry in entries.diagonal()]
+    roots = list(map(mp.sqrt, np.maximum(abs(entries.diagonal()), least)))
     return Expected(entries, np.outer(roots, roots))
 
 

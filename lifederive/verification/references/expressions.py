@@ -151,6 +151,8 @@ class Compiler:
             if constant != 0 and isinstance(growth := -rest / constant, sp.exp):
                 # Far in a tail, 1 - exp(u) would take thousands of digits.
                 return _product(self.value(-constant), _applied(_expm1, self.value(growth.args[0])))
+            if constant != 0 and (same := _one_plus(rest / constant)) is not None:
+                return _product(self.value(constant), self.value(same))
             return self._careful_sum([self.value(term) for term in form.args])
         if form.is_Mul:
             first, rest = _split(form)
@@ -210,6 +212,17 @@ class Compiler:
             return total
 
         return careful
+
+
+def _one_plus(term: sp.Expr) -> sp.Expr | None:
+    """1 + term, if that is a tail of tanh or erf, in a form that does not cancel."""
+    forms: dict[sp.Expr, sp.Expr] = {}
+    for node in term.atoms(sp.tanh):
+        up, down = (sp.exp(side * node.args[0]) / sp.cosh(node.args[0]) for side in (1, -1))
+        forms |= {node: up, -node: down, -(node**2): up * down}
+    for node in term.atoms(sp.erf):
+        forms |= {side * node: sp.erfc(-side * node.args[0], evaluate=False) for side in (1, -1)}
+    return forms.get(term)
 
 
 def _split(product: sp.Expr) -> tuple[sp.Expr, sp.Expr]:

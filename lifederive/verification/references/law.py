@@ -1,7 +1,7 @@
 """A distribution known only by its defining expression."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, lru_cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -17,6 +17,8 @@ from lifederive.verification.references.quadrature import NEAREST_BITS, Referenc
 _ASYMPTOTIC = 1e25
 """Past this size of log density, a tail is the density over its log slope to as many digits."""
 _LEAST_LOST_MASS = 1e-12
+_KEPT_TAILS = 32
+_AMPLE = 1e-19
 
 Height = Callable[[Mpf], Mpf]
 
@@ -237,7 +239,9 @@ class Law:
     def measure(self, upper: Point | None = None, cuts: Sequence[Mpf] = ()) -> ReferenceMeasure:
         """The distribution of y, or the part of it below `upper`. An integrand may break at the `cuts`."""
         mode, below, above = self.bulk
-        if not self.definition.is_smooth or len(self._modes) > 1 or cuts:
+        # From far out in a heavy tail, one rule would step over the mode.
+        far = upper is not None and upper.y > mode + 3 * above
+        if not self.definition.is_smooth or len(self._modes) > 1 or cuts or far:
             last = 1 if upper is None or upper.y >= self.places[1] else upper.y
             return self._over(self._pieces(0, last, cuts))
         if upper is None:
@@ -261,23 +265,27 @@ class Law:
             integral.converged(lambda sums: {"own": Expected(sums["own"][0] / size, 1e-9)})["own"].value
             * size
         )
-        lengths: list[Mpf] = []
+        # The coarser of the two rules often has digits to spare even for a third derivative.
+        for step in (2 * integral.step, integral.step):
+            points, weights = integral.nodes(step)
+            if abs(mp.fdot(weights, map(function, points)) - own) < _AMPLE * abs(own):
+                break
+
+        @cache
+        def lengths() -> list[Mpf]:
+            return [
+                weight and weight * function(point) / exp(self.log_density(point))
+                for point, weight in zip(points, weights, strict=True)
+            ]
 
         @cache
         def value(law: Law) -> Mpf:
             if law is self:
                 return own
             if self._has_moving_places:
-                points, weights = integral.nodes(like=law._over(pieces))
-                return mp.fdot(weights, map(function, points))
-            points, weights = integral.nodes()
-            if not lengths:
-                heights = (exp(self.log_density(point)) for point in points)
-                lengths.extend(
-                    weight / height if weight else weight
-                    for weight, height in zip(weights, heights, strict=True)
-                )
-            return mp.fdot(lengths, [exp(law.log_density(point)) * function(point) for point in points])
+                moved, masses = integral.nodes(step, like=law._over(pieces))
+                return mp.fdot(masses, map(function, moved))
+            return mp.fdot(lengths(), [exp(law.log_density(point)) for point in points])
 
         return value
 
@@ -358,7 +366,11 @@ class Law:
                 return lambda law: law._defined_tails(point)
             except (OutOfReach, NoConvergence):
                 pass
-        return self._integrated_tails(point)
+        return self._known_tails(point)
+
+    @cached_property
+    def _known_tails(self) -> Callable[[Point], Callable[["Law"], Tails]]:
+        return lru_cache(_KEPT_TAILS)(self._integrated_tails)
 
     def _asymptotic_tails(self, point: Point) -> Tails:
         slope = self.slope(point.y)

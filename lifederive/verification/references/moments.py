@@ -13,23 +13,22 @@ def information(law: Law, stencil: Stencil[Law], upper: Point | None = None) -> 
     if not law.is_regular(upper):
         return None
 
-    def outer(score: list[Mpf]) -> list[Mpf]:
-        return [mp.one, *products(score)]
-
-    integral = law.measure(upper).integral(lambda point: {"all": outer(law.score(point, stencil))})
-    if not integral.finite:
+    # Beside a moving end the products may dwarf the mass, which then needs nodes further out.
+    integral = law.measure(upper).integral(
+        lambda point: {"mass": [mp.one], "products": products(law.score(point, stencil))}
+    )
+    if len(integral.finite) < 2:
         return None
     survivor = None
     if upper is not None:
         tails = law.tails_nearby(upper)
         survival = mp.exp(tails(law).log_survival)
-        survivor = [
-            survival * value
-            for value in outer(stencil.near(upper).gradient(lambda member: tails(member).log_survival))
-        ]
+        score = stencil.near(upper).gradient(lambda member: tails(member).log_survival)
+        survivor = [survival * value for value in (1, *products(score))]
 
     def finish(sums: Groups) -> dict[str, Expected]:
-        mass, *entries = sums["all"] if survivor is None else map(mp.fadd, sums["all"], survivor)
+        failed = [*sums["mass"], *sums["products"]]
+        mass, *entries = failed if survivor is None else map(mp.fadd, failed, survivor)
         return {"mass": Expected(mass), "information": by_diagonal(symmetric(entries))}
 
     results = integral.converged(finish)

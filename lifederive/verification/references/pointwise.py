@@ -1,6 +1,7 @@
 """The functions of time and of probability, and their derivatives in the parameters."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 from lifederive.verification.references.differences import symmetric
 from lifederive.verification.references.expected import Expected
@@ -71,19 +72,19 @@ def _per_time(law: Law, log_rate: Callable[[Point], Mpf], point: Point) -> Mpf:
 
 def _limit(law: Law, log_rate: Callable[[Point], Mpf], direction: int, out_of_reach: Mpf) -> Mpf:
     """The limit at one end of the support: finite if it is the same at two very far points."""
-    distance = direction * 2000 * (max(law.spread, 1) if law.definition.on_log_scale else law.spread)
     end = law.places[direction > 0]
-    try:
-        if mp.isfinite(end):
-            points = [law.beside(end, -direction, bits) for bits in (2000, 4000)]
-        else:
-            # On the real line a limit is approached only as a power.
-            distance *= 1 if law.definition.on_log_scale else 1e9
-            points = [law.at_y(law.bulk.mode + multiple * distance) for multiple in (1, 2)]
-        far, further = (_per_time(law, log_rate, point) for point in points)
-    except OutOfReach:
-        return out_of_reach
-    return further if abs(further - far) < _NO_CHANGE else mp.inf * mp.sign(further - far)
+    # On the real line a limit is approached only as a power.
+    unit = direction * (max(law.spread, 1) if law.definition.on_log_scale else 1e9 * law.spread)
+    # A formula may hold exp(x), which is out of reach at the first distance, and have a finite limit.
+    for distance in (2000, 30)[: 1 if mp.isfinite(end) else 2]:
+        with suppress(OutOfReach):
+            if mp.isfinite(end):
+                points = [law.beside(end, -direction, times * distance) for times in (1, 2)]
+            else:
+                points = [law.at_y(law.bulk.mode + times * distance * unit) for times in (1, 2)]
+            far, further = (_per_time(law, log_rate, point) for point in points)
+            return further if abs(further - far) < _NO_CHANGE else mp.inf * mp.sign(further - far)
+    return out_of_reach
 
 
 def quantile(law: Law, p: float, guess: Mpf, upper: bool = False) -> Mpf:

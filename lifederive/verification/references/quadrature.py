@@ -196,7 +196,7 @@ class Integral:
     """Groups of integrands against a measure. `finite` names those whose tails die away."""
 
     def __init__(self, parts: Sequence[_PanelIntegral]) -> None:
-        self._parts, self._step, self.panels = parts, _FIRST_STEP, len(parts)
+        self._parts, self.step, self.panels = parts, _FIRST_STEP, len(parts)
         self.finite = [name for name in parts[0].finite if all(name in part.finite for part in parts)]
         for part in parts:
             part.keep(self.finite)
@@ -212,7 +212,7 @@ class Integral:
         nodes = [
             node
             for part, own in zip(self._parts, panels, strict=True)
-            for node in part.nodes(step or self._step, own)
+            for node in part.nodes(step or self.step, own)
         ]
         return [point for point, _ in nodes], [weight for _, weight in nodes]
 
@@ -220,7 +220,7 @@ class Integral:
         """`finish` of the finite integrals, once halving the step changes none of its results."""
         coarse: dict[str, Expected] | None = None
         for step, *sums in zip(_STEPS, *(part.refinements() for part in self._parts), strict=True):
-            self._step = step
+            self.step = step
             fine = finish(
                 {
                     name: list(map(mp.fsum, zip(*(own[name] for own in sums), strict=True)))
