@@ -28,7 +28,8 @@ from lifederive.data.life_data import LifeData
 from lifederive.data.observing.scheme import Scheme
 from lifederive.data.reading import read_data
 from lifederive.inference.fit import fit
-from lifederive.models.catalogue import families, load_models
+from lifederive.loading import load_models
+from lifederive.models.catalogue import families
 from lifederive.models.distribution import Distribution, family
 from lifederive.models.misspecification import misspecify
 from lifederive.verification.verify import verify

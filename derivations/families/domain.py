@@ -24,6 +24,14 @@ _FACTORS = (1 / 300, 1 / 7, 7, 300)
 _MOST_REGIMES = 8
 
 
+class MemberError(ModelError):
+    """A definition fails at these `values` of its parameters."""
+
+    values: tuple[float, ...]
+    finding: str
+    """The fault and the values, without advice."""
+
+
 @dataclass(frozen=True, eq=False)
 class Domain:
     """`free` symbols stand for the parameters, and each carries a range with numbers for ends.
@@ -37,12 +45,14 @@ class Domain:
     """Each parameter in the free symbols."""
     from_free: dict[sp.Symbol, sp.Expr]
 
-    def fault(self, point: Point, text: str, note: str = "") -> ModelError:
-        values = (value_of(self.to_free[each], self.free, point) for each in self.family.parameters)
+    def fault(self, point: Point, text: str, note: str = "") -> MemberError:
+        values = tuple(value_of(self.to_free[each], self.free, point) for each in self.family.parameters)
         at = ", ".join(
             f"{name} = {float(value):g}" for name, value in zip(self.family.parameters, values, strict=True)
         )
-        return ModelError(f"{self.family.name}: {text} when {at}{note and '. ' + note}")
+        error = MemberError(f"{self.family.name}: {text} when {at}{note and '. ' + note}")
+        error.values, error.finding = tuple(map(float, values)), f"{text} when {at}"
+        return error
 
     def check_points(self, splits: Splits) -> list[Point]:
         """`sample_points`, with the author's start as the first."""

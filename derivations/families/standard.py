@@ -17,7 +17,7 @@ from derivations.algebra.removable import filled
 from derivations.algebra.stable import collected, exponential, with_normal_cdf
 from derivations.algebra.symbols import order, w
 from derivations.families.checks import check_definition, check_values, transform_holds
-from derivations.families.domain import far_points
+from derivations.families.domain import Point, far_points
 from derivations.families.frame import ParameterFrame, find_frame
 from derivations.families.numeric import Density, Places, close, falls_at_rate, mp, value_of
 from derivations.families.reading import Reading, read
@@ -122,14 +122,31 @@ def _with_fewer_bessels(density: sp.Expr) -> sp.Expr:
     return density
 
 
+def check_members(family: FamilyDefinition, points: Sequence[Point]) -> None:
+    """The quick part of the checks, with no integral: raises `MemberError` if a value is impossible."""
+    reading = read(family)
+    check_values(reading, _defining_density(reading)[1], (), [tuple(map(mp.mpf, each)) for each in points])
+
+
+@cache
+def _defining_density(reading: Reading) -> tuple[sp.Expr, sp.Expr]:
+    """The defining form in w, and the density of w."""
+    form = reading.in_w(next(iter(reading.forms.values())))
+    return form, _density_of_w(reading, form)
+
+
 def _checked_densities(reading: Reading) -> tuple[sp.Expr, list[Density], list[Any]]:
     """The log density of y in the free symbols, the members checked, and the mass that each lacks."""
     domain, places = reading.domain, reading.places
-    form = reading.in_w(next(iter(reading.forms.values())))
-    density = _density_of_w(reading, form)
+    form, density = _defining_density(reading)
     ordered = density.atoms(sp.uppergamma, sp.lowergamma, sp.besseli, sp.besselk)
     if density.has(sp.meijerg, sp.Derivative, sp.polygamma) or any(node.args[0].has(w) for node in ordered):
         raise ModelError(f"{domain.family.name}: x may not stand in the order of a gamma or Bessel function")
+    if any(node.args[0].free_symbols for node in density.atoms(sp.uppergamma, sp.lowergamma)):
+        raise ModelError(
+            f"{domain.family.name}: the density holds an incomplete gamma function with a parameter in its "
+            "order, in which that function has no closed derivative"
+        )
     splits = critical_values(sp.Tuple(form, *places[:2]), domain.free)
     points = domain.check_points(splits)
     check_values(reading, density, points, far_points(domain.free, splits))

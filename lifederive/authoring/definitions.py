@@ -1,11 +1,13 @@
 """The symbolic definition behind a family. Importing this module imports SymPy."""
 
+import warnings
 from functools import cache
 
 from derivations.families.composed import ComposedDefinition
-from derivations.family import FamilyDefinition
+from derivations.families.narrowing import narrowed
+from derivations.family import FamilyDefinition, ModelError
 from derivations.serial import from_plain
-from lifederive.core.errors import InputError
+from lifederive.core.errors import AssumptionWarning, InputError
 from lifederive.models import catalogue
 from lifederive.models.composed.entries import Composed
 from lifederive.models.distribution import FamilyLike, family
@@ -21,6 +23,19 @@ def definition(name: FamilyLike) -> FamilyDefinition:
 def entry_of(read: FamilyDefinition) -> catalogue.Entry | None:
     """The generated family from which a definition was read, if it was."""
     return _ORIGINS.get(read)
+
+
+def usable(given: FamilyDefinition) -> FamilyDefinition:
+    """Checked, with a warning if its ranges had to be narrowed. Any other fault is a `ModelError`."""
+    try:
+        found, notice = narrowed(given)
+    except ModelError:
+        raise
+    except Exception as error:
+        raise ModelError(f"{given.name}: the definition could not be evaluated: {error!r}") from error
+    if notice:
+        warnings.warn(notice, AssumptionWarning, stacklevel=2)
+    return found
 
 
 @cache

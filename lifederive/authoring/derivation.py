@@ -25,7 +25,7 @@ from derivations.families.derive import MOMENT_ORDERS, FamilyDerivation, derive_
 from derivations.families.reading import read
 from derivations.family import FamilyDefinition, ModelError, x
 from derivations.pairs.derive import QUANTITIES, PairDerivation, derive_pair
-from lifederive.authoring.definitions import definition
+from lifederive.authoring.definitions import definition, usable
 from lifederive.core.errors import DoesNotExist, InputError
 from lifederive.core.parallel import one_thread_at_a_time
 from lifederive.core.results import Result
@@ -285,7 +285,8 @@ def _family_expression(derived: FamilyDerivation, name: str) -> sp.Basic | None:
 
 
 def _symbolic(family: str | FamilyDefinition | distribution.NumericFamily) -> FamilyDefinition:
-    return family if isinstance(family, FamilyDefinition) else definition(family)
+    own = family if isinstance(family, FamilyDefinition) else definition(family)
+    return own if isinstance(own, ComposedDefinition) else usable(own)
 
 
 @one_thread_at_a_time()
@@ -294,8 +295,8 @@ def derive(
     fitted: str | FamilyDefinition | distribution.NumericFamily | None = None,
 ) -> Derivation:
     """The derivation of a family, or of `fitted` on data from `true`. Each is a name or a definition."""
-    own = _symbolic(true)
     try:
+        own = _symbolic(true)
         if fitted is None:
             return Derivation(
                 f"The {own.name} family",

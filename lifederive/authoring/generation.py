@@ -10,9 +10,9 @@ from joblib import cpu_count
 from codegen.folder import tree
 from codegen.folder.jobs import Plan, catalogue_plan, model_plan
 from derivations.catalogue import DEFAULTS, FAMILIES
-from derivations.families.standard import standardise
 from derivations.family import ModelError
 from lifederive import _generated
+from lifederive.authoring.definitions import usable
 from lifederive.authoring.model_file import read_families
 from lifederive.core import arguments
 from lifederive.core.arguments import one_or_many
@@ -122,15 +122,8 @@ def _plan_of(model: Path, folder: Path, against: Sequence[str] | None, pairs: bo
         if against is None
         else [closest_name(name, FAMILIES) for name in _listed(against)]
     )
-    families = read_families(model)
-    for family in families:
-        try:
-            # A faulty definition is named at once, before any long work starts.
-            standardise(family)
-        except ModelError:
-            raise
-        except Exception as error:
-            raise ModelError(f"{family.name}: the definition could not be evaluated: {error!r}") from error
+    # A faulty definition is named at once, before any long work starts.
+    families = list(map(usable, read_families(model)))
     try:
         path = Path(os.path.relpath(model.resolve(), folder.resolve()))
     except ValueError:

@@ -1,12 +1,13 @@
 """Lets a definition stand wherever a family does, by deriving and emitting it in memory."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 from codegen.folder.jobs import Job, session_job
 from derivations.catalogue import DEFAULTS
 from derivations.family import FamilyDefinition, ModelError
 from derivations.serial import to_plain
-from lifederive.authoring.definitions import entry_of
+from lifederive.authoring.definitions import definition_of, entry_of, usable
 from lifederive.core.errors import InputError
 from lifederive.core.parallel import one_thread_at_a_time
 from lifederive.models import catalogue
@@ -23,14 +24,24 @@ def find_defined(family: FamilyDefinition) -> Entry:
             raise InputError(
                 f"the name {family.name} clashes with the built-in family {other.name}; choose another"
             )
-    try:
-        with one_thread_at_a_time():
-            text = _emitted(session_job(family))
-    except ModelError as error:
-        raise InputError(str(error)) from None
-    entry = in_memory(family.name, to_plain(family), text)
+    entry = _derived(family)
     catalogue.register(entry)
     return entry
+
+
+def derived_again(stored: Entry) -> Entry:
+    """From the definition in its folder's manifest. It has no pair modules."""
+    entry = _derived(definition_of(stored))
+    return replace(entry, folder=replace(entry.folder, path=stored.folder.path))
+
+
+def _derived(family: FamilyDefinition) -> Entry:
+    try:
+        with one_thread_at_a_time():
+            family = usable(family)
+            return in_memory(family.name, to_plain(family), _emitted(session_job(family)))
+    except ModelError as error:
+        raise InputError(str(error)) from None
 
 
 @lru_cache(maxsize=64)

@@ -5,12 +5,14 @@ import io
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from lifederive.core.errors import DoesNotExist, InputError, NumericalError
+from lifederive.core.errors import AssumptionWarning, DoesNotExist, InputError, NumericalError
 from lifederive.core.version import __version__
 
 # As a shell reports SIGINT and SIGPIPE.
@@ -103,9 +105,28 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(1)
 
 
+@contextmanager
+def _printing_warnings() -> Iterator[None]:
+    """Prints each assumption once, as a line for people and not as Python would."""
+    seen: set[str] = set()
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not issubclass(category, AssumptionWarning):
+            usual(message, category, *place, **more)
+        elif str(message) not in seen:
+            seen.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings(action="always", category=AssumptionWarning):
+        warnings.showwarning = show
+        yield
+
+
 def _run(arguments: list[str] | None) -> None:
     try:
-        build_app()(arguments, prog_name="lifederive")
+        with _printing_warnings():
+            build_app()(arguments, prog_name="lifederive")
     except (InputError, DoesNotExist, NumericalError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(1 if isinstance(error, NumericalError) else 2)

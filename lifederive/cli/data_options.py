@@ -4,16 +4,14 @@ import functools
 import inspect
 import os
 import sys
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Annotated, Any, get_args
 
 import typer
 
 from lifederive.cli.options import Command, with_signature
 from lifederive.core.arguments import normalise
-from lifederive.core.errors import AssumptionWarning, InputError
+from lifederive.core.errors import InputError
 from lifederive.data.datasets import bundled_files
 from lifederive.data.life_data import LifeData
 from lifederive.data.origin import counted
@@ -81,24 +79,6 @@ def print_note(note: str) -> None:
     print(f"note: {note}", file=sys.stderr)
 
 
-@contextmanager
-def _printing_warnings() -> Iterator[None]:
-    """Prints each assumption once, as a line for people and not as Python would."""
-    seen: set[str] = set()
-    usual = warnings.showwarning
-
-    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
-        if not issubclass(category, AssumptionWarning):
-            usual(message, category, *place, **more)
-        elif str(message) not in seen:
-            seen.add(str(message))
-            print(f"warning: {message}", file=sys.stderr)
-
-    with warnings.catch_warnings(action="always", category=AssumptionWarning):
-        warnings.showwarning = show
-        yield
-
-
 def _read_file(file: str, options: dict[str, Any]) -> LifeData:
     """The data may hold zero or negative values: the analysis refuses them, by row, in `as_life_data`."""
     data = read_data(locate(file), positive=False, **options)
@@ -129,8 +109,7 @@ def reads_data(command: Command) -> Command:
         files = [name for name in required + optional if given[name] is not None]
         if not files and (idle := [name for name, value in options.items() if value]):
             raise InputError(f"--{idle[0].replace('_', '-')} says how to read a file, and none is given")
-        with _printing_warnings():
-            command(**given | {name: _read_file(given[name], options) for name in files})
+        command(**given | {name: _read_file(given[name], options) for name in files})
 
     own = [as_file(item) if item.name in required + optional else item for item in parameters]
     return _extended(command, own, (*_FORMAT_OPTIONS, *_COLUMN_OPTIONS), run)

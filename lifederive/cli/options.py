@@ -13,7 +13,7 @@ from typer.models import ParameterInfo
 
 from lifederive.core.errors import InputError
 from lifederive.core.results import Result
-from lifederive.models.catalogue import load_models
+from lifederive.loading import load_models
 from lifederive.models.composed.names import split_values
 from lifederive.models.distribution import Distribution, family
 

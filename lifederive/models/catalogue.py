@@ -104,8 +104,8 @@ def find_generated(name: str) -> Entry:
     return entries[closest_name(name, entries, advice)]
 
 
-def load_models(folder: str | os.PathLike[str]) -> tuple[str, ...]:
-    """Makes the families in a folder written by `generate --model` work by name, and returns their names."""
+def register_folder(folder: str | os.PathLike[str]) -> tuple[str, ...]:
+    """Registers a user's families as they are stored, and returns their names."""
     opened = read_folder(Path(folder))
     refuse_stale(opened)
     for name in opened.families:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from lifederive.core import arguments
 from lifederive.core.errors import InputError
-from lifederive.models.catalogue import Definition, load_models
+from lifederive.loading import load_models
+from lifederive.models.catalogue import Definition
 from lifederive.models.distribution import family
 from lifederive.verification.findings import Verification, worst_by_quantity
 
