@@ -18,7 +18,8 @@ def antiderivative(integrand: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
     if not integrand.has(x):
         return integrand * x
     coefficient, function = integrand.as_independent(x, as_Add=False)
-    for guess in _guesses(function, x):
+    # As (a + b x)**2 / (2 b), the integral of a + b x would cancel against its value at 0.
+    for guess in () if function.is_Add and function.is_polynomial(x) else _guesses(function, x):
         if (ratio := _constant(function / guess.diff(x), x)) is not None:
             return coefficient * ratio * guess
     rational = function.is_rational_function(x) and sp.degree(sp.denom(function), x) <= 2

@@ -1,10 +1,12 @@
 """Solves equations by steps that always end, which `sympy.solve` need not."""
 
 from collections.abc import Callable
+from itertools import permutations
 
 import sympy as sp
 
 from derivations.algebra import special as sf
+from derivations.algebra.stable import linear_terms, sign_of
 from derivations.algebra.symbols import w
 from derivations.algebra.terms import tidy
 
@@ -21,14 +23,18 @@ _INVERSES: dict[type, Callable[[sp.Expr], sp.Expr]] = {
 }
 
 
-def solve_for_w(expression: sp.Expr, value: sp.Expr) -> sp.Expr | None:
-    """The w at which `expression` equals `value`, if w stands in it once under invertible functions."""
+def solve_for_w(expression: sp.Expr, value: sp.Expr, rising: bool = True) -> sp.Expr | None:
+    """The w at which a rising or falling `expression` equals `value`, by inverting one function at a time."""
+    if isinstance(expression, sf.choose):
+        return _solve_pieces(expression, value, rising)
     while expression != w:
-        if expression.count(w) != 1:
-            return None
         if expression.is_Add or expression.is_Mul:
             constant, inner = expression.as_independent(w, as_Add=expression.is_Add)
+            if inner == expression:
+                return _solve_quadratic(expression, value)
             expression, value = inner, value - constant if expression.is_Add else value / constant
+        elif not expression.has(w) or sum(argument.has(w) for argument in expression.args) > 1:
+            return None
         elif isinstance(expression, sf.Remainder) and expression.args[2:] == (1, 0):
             other = sf.log_remainder if isinstance(expression, sf.exp_remainder) else sf.exp_remainder
             expression, value = expression.args[1], other(expression.args[0], value, 1, 0)
@@ -37,6 +43,32 @@ def solve_for_w(expression: sp.Expr, value: sp.Expr) -> sp.Expr | None:
         else:
             return None
     return value
+
+
+def _solve_pieces(expression: sp.Expr, value: sp.Expr, rising: bool) -> sp.Expr | None:
+    """The value at a break tells in which piece the root lies."""
+    test, *sides = expression.args
+    roots = [solve_for_w(side, value, rising) for side in sides]
+    if None in roots or (side := test.diff(w)) not in (-1, 0, 1):
+        return None
+    if side:
+        at_break = sides[0].xreplace({w: -side * test.xreplace({w: sp.S.Zero})})
+        if at_break.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+            return None
+        test = (value - at_break) * (side if rising else -side)
+    return sf.choose(test, *roots)
+
+
+def _solve_quadratic(expression: sp.Expr, value: sp.Expr) -> sp.Expr | None:
+    """Of a exp(u) + b exp(2 u) with like signs, in the form that does not cancel."""
+    terms = linear_terms(sp.expand_mul(expression, deep=False))
+    if len(terms) != 2 or not all(isinstance(function, sp.exp) for function in terms):
+        return None
+    for (first, a), (second, b) in permutations(terms.items()):
+        if (sign := sign_of(a)) and sign == sign_of(b) and second == first**2:
+            root = 2 * sign * value / (sign * a + sp.sqrt(a**2 + 4 * b * value))
+            return solve_for_w(first, root)
+    return None
 
 
 def real_roots(expression: sp.Expr, unknown: sp.Symbol, value: sp.Expr = sp.S.Zero) -> list[sp.Expr]:

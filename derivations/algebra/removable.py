@@ -8,7 +8,8 @@ import sympy as sp
 
 from derivations.algebra import special as sf
 from derivations.algebra.pieces import by_pieces
-from derivations.algebra.symbols import Internal
+from derivations.algebra.stable import sign_of
+from derivations.algebra.symbols import Internal, w
 
 _T = Internal("t", real=True)
 _LOG_T = Internal("log_t", real=True)
@@ -27,12 +28,24 @@ def filled(expression: sp.Expr, symbol: sp.Symbol, value: sp.Expr) -> sp.Expr | 
         found = _regular(piece.xreplace({symbol: value + _T}))
         if not _is_zero(found.diff(_LOG_T)):
             raise _NoLimit
-        return found.xreplace({_LOG_T: sp.S.Zero, _T: symbol - value})
+        return found.replace(sp.log, _without_overflow).xreplace({_LOG_T: sp.S.Zero, _T: symbol - value})
 
     try:
         return by_pieces(regular, expression)
     except _NoLimit:
         return None
+
+
+def _without_overflow(argument: sp.Expr) -> sp.Expr:
+    """Its log. That of expm1(t v) / t is t v more than the same at -t, which serves where t v is positive."""
+    coefficient, function = argument.as_independent(w, as_Add=False)
+    if isinstance(function, sf.exp_remainder) and function.args[2:] == (1, 0):
+        t, v = function.args[:2]
+        if side := sign_of(v):
+            return sf.choose(
+                side * t, t * v + sp.log(coefficient * function.func(-t, v, 1, 0)), sp.log(argument)
+            )
+    return sp.log(argument)
 
 
 def _is_zero(expression: sp.Expr) -> bool:

@@ -90,13 +90,24 @@ def exponential(exponent: sp.Expr) -> sp.Expr:
 
 
 def with_normal_cdf(expression: sp.Expr) -> sp.Expr:
-    """Error functions and beta functions in terms of the normal cdf and the gamma function."""
+    """Error and beta functions in terms of the normal cdf and the gamma function, and no 1 - tanh."""
     return (
         expression.replace(sp.erf, lambda z: 2 * sf.ndtr(sp.sqrt(2) * z) - 1)
         .replace(sp.erfc, lambda z: 2 * sf.ndtr(-sp.sqrt(2) * z))
         .replace(sp.beta, lambda a, b: sp.gamma(a) * sp.gamma(b) / sp.gamma(a + b))
         .replace(lambda node: node.is_Add and node.has(sf.ndtr), _with_other_tail)
+        .replace(lambda node: node.is_Add and node.has(sp.tanh), _without_tanh)
     )
+
+
+def _without_tanh(expression: sp.Add) -> sp.Expr:
+    """1 + tanh(u), 1 - tanh(u) and their product, each of which would cancel in a tail."""
+    constant, rest = expression.as_independent(sp.tanh, as_Add=True)
+    for node in rest.atoms(sp.tanh) if constant != 0 else ():
+        up, down = (2 / (1 + sp.exp(side * node.args[0])) for side in (-2, 2))
+        if form := {node: up, -node: down, -(node**2): up * down}.get(rest / constant):
+            return constant * form
+    return expression
 
 
 def _with_other_tail(expression: sp.Add) -> sp.Expr:
@@ -179,7 +190,7 @@ def log_of(expression: sp.Expr) -> sp.Expr:
         return scaled(nu, collected(log_of(z)), 0, 0) - scaled.scaling * stable(z)
     if isinstance(expression, sp.Abs):
         return sp.log(expression.args[0] ** 2) / 2
-    if not expression.has(w):
+    if not (expression.has(w) or isinstance(expression, sf.ndtr | sp.uppergamma | sp.lowergamma)):
         return sp.log(expression)
     if expression.is_Add:
         return _log_of_sum(expression)
@@ -242,13 +253,24 @@ def _log_of_sum(expression: sp.Add) -> sp.Expr:
     if not all(signs) and _sign_multiplied_out(expression) > 0:
         return reduce(_log_add, (collected(log_of(term)) for term in _multiplied_out(expression).args))
     if not all(signs) or max(signs) < 0:
-        return sp.log(stable(expression))
+        return _log_without_growth(expression)
     gains, losses = (
         [collected(log_of(side * term)) for term, sign in zip(terms, signs, strict=True) if sign == side]
         for side in (1, -1)
     )
     gain = reduce(_log_add, gains)
     return gain + complement(collected(reduce(_log_add, losses) - gain)) if losses else gain
+
+
+def _log_without_growth(expression: sp.Add) -> sp.Expr:
+    """Of terms with any signs. If one exponential is always the largest, it is taken out."""
+    terms = sp.Add.make_args(sp.Add(*(sp.expand_mul(term, deep=False) for term in expression.args)))
+    parts = [_split_exponential(stable(term)) for term in terms]
+    for _, top in parts:
+        if top != 0 and all(own == top or sign_of(collected(top - own)) > 0 for _, own in parts):
+            rest = sp.Add(*(factor * sp.exp(collected(own - top)) for factor, own in parts))
+            return top + sp.log(collected(rest))
+    return sp.log(stable(expression))
 
 
 def _log_add(first: sp.Expr, second: sp.Expr) -> sp.Expr:

@@ -7,6 +7,7 @@ from functools import cached_property
 import sympy as sp
 
 from derivations.algebra.conditions import Existence
+from derivations.algebra.pieces import by_pieces
 from derivations.algebra.special import unfolded
 from derivations.algebra.stable import with_normal_cdf
 from derivations.algebra.symbols import log_p, probability, w
@@ -241,15 +242,17 @@ class Member:
         sheet, quantity = self._sheet, self.quantity("quantile")
         sheet.document.roots[self.quantile] = quantity
         if formula := self.derived.formulas.get("lower_quantile"):
-            variate = self.own(formula.expanded()).xreplace({log_p: sp.log(probability)})
             unit = self.own(self.standard.unit)
+
+            def time(piece: sp.Expr) -> sp.Expr:
+                # The argument of each log is positive for a probability, which SymPy cannot know.
+                forms = (piece, sp.logcombine(sp.factor(conventional(piece)), force=True))
+                values = (unit * sp.exp(each) if self.standard.positive else unit + each for each in forms)
+                return min(map(sheet.simplified, values), key=sp.count_ops)
+
+            variate = self.own(formula.expanded()).xreplace({log_p: sp.log(probability)})
             sheet.say(f"{subject} is")
-            # The argument of each log is positive for a probability, which SymPy cannot know.
-            forms = (variate, sp.logcombine(sp.factor(conventional(variate)), force=True))
-            values = (unit * sp.exp(each) if self.standard.positive else unit + each for each in forms)
-            sheet.state(
-                self.quantile, min(map(sheet.simplified, values), key=sp.count_ops), quantity=quantity
-            )
+            sheet.state(self.quantile, by_pieces(time, variate), quantity=quantity)
         else:
             sheet.say(f"{subject} is the root {{}}, found numerically, of", self.quantile)
             sheet.state(probability, self.integral(sp.S.One, self.quantile), label=str(self.quantile))

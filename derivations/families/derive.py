@@ -179,6 +179,14 @@ def _in_parameter(standard: Standard, expression: sp.Expr, parameter: sp.Symbol)
     )
 
 
+def _log_of_factors(argument: sp.Expr) -> sp.Expr:
+    """Only for its derivatives, which do not depend on the signs of the factors."""
+    if not argument.is_rational_function():
+        return sp.log(argument)
+    powers = sp.factor(argument).as_powers_dict().items()
+    return sp.Add(*(power * sp.log(base) for base, power in powers if not base.is_number))
+
+
 def _densities(standard: Standard) -> Iterator[Formula]:
     arguments, log_density = (w, *standard.shapes), standard.log_density
     yield Formula("log_density", "Log density of w", arguments, log_density)
@@ -195,6 +203,9 @@ def _densities(standard: Standard) -> Iterator[Formula]:
         # In y itself a threshold does not move with the unit, so no large terms cancel beside it.
         natural, back = sp.expand_log(natural.xreplace({w: w - frame.location})), {w: w + frame.location}
         moves = [{each: sp.S.One} for each in parameters]
+    if any(end.free_symbols for ends in standard.family.ranges.values() for end in ends):
+        # A share of the way between two parameters is a ratio of differences, whose logs may be parted.
+        natural = natural.replace(sp.log, _log_of_factors)
     levels, steps = _levels(standard, natural, moves, 2)
     _, score, second = (level.xreplace(back) for level in levels)
     parts = tuple((name, value.xreplace(back)) for name, value in steps)
@@ -222,7 +233,7 @@ def _tails(standard: Standard) -> Iterator[Formula]:
             yield Formula(plain_name(name), summary, arguments, tuple(levels), parts)
         else:
             yield from _jets(standard, name, tail)
-        if (inverse := solve_for_w(tail, log_p)) is not None:
+        if (inverse := solve_for_w(tail, log_p, rising=name == "cdf")) is not None:
             yield Formula(
                 f"{side}_quantile",
                 f"The w at which the log {name} is log_p",

@@ -77,7 +77,7 @@ def _log_pairs(form: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 def _mixed(form: sp.Expr) -> dict[sp.Expr, sp.Expr] | None:
     """The probabilities of which `form` is a weighted mean, each with its weight."""
     parts = linear_terms(form)
-    positive = len(parts) > 1 and all(sign_of(share) > 0 for share in parts.values())
+    positive = len(parts) > 1 and all(sign_of(part * share) > 0 for part, share in parts.items())
     return parts if positive and sp.cancel(sp.Add(*parts.values())) == 1 else None
 
 
@@ -125,7 +125,8 @@ def cancels(log_tail: sp.Expr, kind: str, density: Density) -> bool:
     if mp.isfinite(density.high if side > 0 else density.low):
         return False
     (mode, width), tail = density.peak, density.bind(log_tail)
-    for step in range(60):
+    # The later steps reach into a tail that falls only as a power.
+    for step in (*range(60), *range(60, 1500, 20)):
         place = mp.mpf(float(density.place(mode + side * width * mp.mpf(1.2) ** step)[0]))
         if (exact := tail(place)) < -18:
             with mp.workprec(53):

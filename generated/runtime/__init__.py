@@ -21,10 +21,11 @@ from .family.quadrature import TOLERANCE
 from .family.sample import Sums
 from .family.sampling import Sampler
 from .numbers import bessel, remainders, special
-from .numbers.cascade import guarded, matrix, require
+from .numbers.cascade import as_number, guarded, matrix, require
 from .numbers.jet import Jet, compose, indices, log_of_sum
 from .numbers.number import Real
 from .numbers.roots import falling_root
+from .numbers.wide import Wide
 from .pair.facts import SimplerPair
 from .pair.pair import Pair
 from .pair.solution import Solution
@@ -63,6 +64,8 @@ __all__ = [
     "Solution",
     "Sums",
     "Support",
+    "Wide",
+    "as_number",
     "bessel",
     "compose",
     "falling_root",

@@ -17,7 +17,7 @@ from lifederive.verification.references.number import mp
 
 HEAD = """
 from sympy import *
-from lifederive.symbolic import Family, x
+from lifederive.symbolic import Family, normal_cdf, x
 
 a, b, c, d, e, f = symbols("a b c d e f", positive=True)
 mu, xi, u, v = symbols("mu xi u v", real=True)
@@ -37,6 +37,15 @@ DEFINITIONS = {
     "student": "(a, b), density=(1 + (x / a) ** 2 / b) ** (-(b + 1) / 2) / (a * sqrt(b) * beta(b / 2, 0.5)),"
     " support='real'",
     "quartic": "(mu, a), density=2 * a * exp(-((a * (log(x) - mu)) ** 4)) / (x * gamma(0.25))",
+    "cauchy": "(mu, a), cdf=0.5 + atan((x - mu) / a) / pi, support='real'",
+    "laplace": "(mu, a), density=exp(-Abs(x - mu) / a) / (2 * a), support='real'",
+    "logistic": "(mu, a), cdf=(1 + tanh((x - mu) / (2 * a))) / 2, support='real'",
+    "truncated": "(mu, a), density=exp(-((x - mu) / a) ** 2 / 2) / (a * sqrt(2 * pi) * normal_cdf(mu / a))",
+    "two_stages": "(a, b), density=a * b / (b - a) * (exp(-a * x) - exp(-b * x))",
+    "transmuted": "(a, u), cdf=(1 + u) * (1 - exp(-a * x)) - u * (1 - exp(-a * x)) ** 2, ranges={u: (-1, 1)}",
+    "alpha_power": "(a, b), cdf=(a ** (1 - exp(-b * x)) - 1) / (a - 1)",
+    "triangular": "(u, v, mu), support=(u, v), ranges={mu: (u, v)}, density=2 / (v - u) * Piecewise("
+    "((x - u) / (mu - u), x < mu), ((v - x) / (v - mu), True))",
     "three_parts": "(u, v, a, b, c, d, e, f), ranges={u: (0, 1), v: (0, 1)}, survival=u * exp(-(x / a) ** b)"
     " + (1 - u) * v * exp(-(x / c) ** d) + (1 - u) * (1 - v) * exp(-(x / e) ** f)",
 }
@@ -73,6 +82,8 @@ def own(tmp_path_factory):
         ("log_laplace", {"mu": 1, "a": 0.25}, stats.loglaplace(4, scale=np.e)),
         ("rice", {"a": 3, "b": 2}, stats.rice(1.5, scale=2)),
         ("student", {"a": 2, "b": 2.05}, stats.t(2.05, scale=2)),
+        ("truncated", {"mu": -1, "a": 2}, stats.truncnorm(0.5, np.inf, -1, 2)),
+        ("triangular", {"u": 1, "v": 5, "mu": 2}, stats.triang(0.25, 1, 4)),
     ],
 )
 def test_values_agree_with_scipy(own, name, params, twin):
@@ -109,6 +120,28 @@ def test_information_holds_through_a_removable_point_and_up_to_its_bound(own, xi
     assert own("gpd")(a=2, xi=xi).fisher_information() == pytest.approx(expected, rel=1e-10)
 
 
+@pytest.mark.parametrize(
+    ("name", "function", "arguments", "expected"),
+    [
+        ("cauchy", "ppf", (1e-200, 1, 2), -2e200 / np.pi),
+        ("cauchy", "isf", (1e-280, 1, 2), 2e280 / np.pi),
+        ("logistic", "logsf", (1e4, 0, 1), -1e4),
+        ("two_stages", "logpdf", (1e40, 3, 2), -2e40),
+        ("transmuted", "logpdf", (1e40, 2, 0.3), -2e40),
+        ("alpha_power", "hazard", (1.2154681736240593e189, 11.1899, 2.42619), 2.42619),
+        ("laplace", "mean_gradient", (3, 2), [1, 0]),
+        ("triangular", "score", (7.6e-10, 7.5e-10, 7.7e-10, 7.51e-10), [5e10, 5e10 - 1e12 / 19, 1e12 / 19]),
+    ],
+)
+def test_nothing_overflows_or_cancels_unseen(own, name, function, arguments, expected):
+    assert getattr(own(name).module, function)(*arguments) == pytest.approx(expected, rel=1e-11, abs=1e-15)
+
+
+def test_a_heavy_tail_is_sampled_from_its_table(own):
+    kernel, p = own("cauchy").kernel, np.array([1e-12, 1e-4, 0.3, 1 - 1e-4])
+    assert kernel.sampler(0.0, 0.0).quantile(p) == pytest.approx(-1 / np.tan(np.pi * p), rel=1e-7)
+
+
 def test_censoring_removes_an_irregular_upper_end(own):
     assert np.all(np.linalg.eigvalsh(own("gpd")(a=2, xi=-0.8).fisher_information(censor_time=1)) > 0)
 
@@ -122,6 +155,8 @@ def test_units_that_never_fail(own):
     assert life.sf(np.inf) == pytest.approx(never, rel=1e-14)
     assert np.isinf(life.rvs(20_000, seed=1)).mean() == pytest.approx(never, abs=0.015)
     assert life.cdf(life.ppf(0.45)) == pytest.approx(0.45, rel=1e-12)
+    near = 1 - never - 1e-9
+    assert life.ppf(near) == pytest.approx(-2 * np.log(1e-9 / never / 0.6), rel=1e-7)
     with pytest.raises(ld.DoesNotExist, match=r"only a share of 0\.4512"):
         life.ppf(0.5)
 
@@ -161,7 +196,7 @@ def test_a_location_may_be_the_profiled_parameter(own):
     assert np.sum(kernel.jet("density", y, eta[0], 1).gradient, axis=1) == pytest.approx([0, 0], abs=1e-7)
 
 
-@pytest.mark.parametrize("name", ["pareto", "growing"])
+@pytest.mark.parametrize("name", ["pareto", "growing", "logistic"])
 def test_it_verifies(own, name):
     module, ledger = own(name).module, Ledger(name)
     with mp.workdps(100):
@@ -170,6 +205,14 @@ def test_it_verifies(own, name):
         )
     assert len(ledger.findings) > 30
     assert [each for each in ledger.findings if each.failures] == []
+
+
+def test_second_differences_keep_their_digits_beside_an_end(own):
+    with mp.workdps(100):
+        law = reference_family(definition(own("beta").name))(2, 3)
+        point = law.at_y(-1e-200)
+        terms = law.stencil.near(point).terms(lambda member: member.log_density(point))
+        assert float(terms.hessian[2]) == pytest.approx(6 * special.polygamma(1, 5), rel=1e-12)
 
 
 def test_the_reference_does_not_trust_what_the_engine_read(own):

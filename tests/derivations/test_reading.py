@@ -6,6 +6,7 @@ from sympy import Eq, Piecewise, exp, gamma, log, oo, pi, sqrt
 
 import lifederive as ld
 from derivations.algebra.antiderivative import antiderivative
+from derivations.algebra.inverse import solve_for_w
 from derivations.algebra.removable import filled
 from derivations.algebra.symbols import w
 from derivations.families.nesting import nesting
@@ -74,8 +75,13 @@ def test_a_pole_is_not_filled():
     ("parameters", "form", "message"),
     [
         ((a, t), {"hazard": a + t * x}, "hazard is negative .* t = -"),
-        ((a, t), {"survival": exp(-((x / a) ** t))}, "density is negative .* t = -"),
-        ((a, b), {"survival": exp(-a * x) * (1 + b * (1 - exp(-a * x)) / 9)}, "negative .* ranges="),
+        ((a, t), {"survival": exp(-((x / a) ** t)), "ranges": {t: (-1, 9)}}, "density is negative .* t = -"),
+        ((a, b), {"survival": exp(-a * x) * (1 + b * (1 - exp(-a * x)) / 2)}, "negative .* ranges="),
+        (
+            (a, b),
+            {"cdf": (sp.lowergamma(a, x) / gamma(a)) ** b},
+            "incomplete gamma .* in its order",
+        ),
         ((a, b), {"density": b * a**b / x ** (b + 1)}, "no finite integral .* support="),
         ((a, b), {"hazard": a * x**x + b}, "no finite closed form for the integral of the hazard"),
         ((a,), {"density": exp(-x / a) / (2 * a)}, "integrates to 0.5, not 1.* never fail"),
@@ -95,8 +101,33 @@ def test_what_cannot_be_supported_is_refused_for_its_reason(parameters, form, me
         derive(Family("mine", parameters, **form))
 
 
-def test_a_parameter_may_have_the_name_of_a_function():
-    name = sp.Symbol("gamma", positive=True)
+@pytest.mark.parametrize(
+    ("parameters", "form", "kept"),
+    [
+        ((a, t), {"survival": exp(-((x / a) ** t))}, "t > 0"),
+        ((mu, t), {"density": exp(-((log(x) - mu) ** 2) / (2 * t**2)) / (x * t * sqrt(2 * pi))}, "t > 0"),
+        ((a, b), {"survival": exp(-a * x) * (1 + b * (1 - exp(-a * x)) / 9)}, "0 < b < 9"),
+    ],
+)
+def test_what_the_first_release_accepted_is_kept_where_it_holds(parameters, form, kept):
+    with pytest.warns(ld.AssumptionWarning, match=f"derived only for {kept}, .* is negative"):
+        derive(Family("mine", parameters, **form))
+
+
+@pytest.mark.parametrize("hazard", [a + b * x, Piecewise((a, x < 1), (b, x < 2), (a * x, True))])
+@pytest.mark.parametrize("rising", [True, False])
+def test_a_quadratic_or_piecewise_cumulative_hazard_is_inverted(hazard, rising):
+    standard = standardise(Family("mine", (a, b), hazard=hazard))
+    tail, shapes = standard.log_cdf if rising else standard.log_survival, standard.shapes
+    root, point = solve_for_w(tail, t, rising), [mp.mpf("0.7"), mp.mpf("1.9")][: len(shapes)]
+    for place in map(mp.mpf, (-3, 0.4, 1.5)):
+        level = value_of(tail, (w, *shapes), (place, *point))
+        assert abs(value_of(root, (t, *shapes), (level, *point)) - place) < 1e-25
+
+
+@pytest.mark.parametrize("text", ["gamma", "log", "exp", "mpf"])
+def test_a_parameter_may_have_the_name_of_a_function(text):
+    name = sp.Symbol(text, positive=True)
     density = x ** (a - 1) * exp(-x / name) / (gamma(a) * name**a)
     assert standardise(Family("mine", (a, name), density=density)).unit == name
 

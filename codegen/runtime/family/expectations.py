@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import DoesNotExist, NumericalError
 from ..numbers.bounded import Bounded
 from ..numbers.cascade import POINTWISE_TOLERANCE, as_number
-from ..numbers.linear import bordered, congruent, dot, inverse, transposed
+from ..numbers.linear import bordered, dot, inverse, transposed
 from ..numbers.number import Array, Real, as_doubles, lift, plain, stack
 from ..numbers.wide import Wide
 from .derivatives import jet
@@ -37,7 +37,9 @@ def _by_rule(name: str, outcomes: Outcomes, point: Sequence[float]) -> Real:
     if name == "fisher_information":
         jacobian = forms.jacobian(*(lift(value, rule.w) for value in forms.to_working(*parameters)))
         to_working = bordered(inverse(jacobian), len(outcomes.population.slopes))
-        return stack([stack(row) for row in congruent(outcomes.information(), to_working)])
+        # Terms that cancel in a score would lose twice as many digits in the information.
+        scores = [dot(outcomes.own_loglik.gradient, column) for column in transposed(to_working)]
+        return stack([stack(row) for row in outcomes.covariance(scores)])
 
     unit = lift(forms.standardise(*parameters)[0], rule.w)
     positive = forms.support.positive
@@ -94,7 +96,7 @@ def _mean_gradient_by_differences(forms: Forms, point: Sequence[float]) -> Array
     shapes, size = [plain(shape) for shape in exact], unit if positive else 1
     change = inverse(forms.jacobian(*map(Wide.of, forms.to_working(*parameters))))
     # An entry may be 0. It is judged against the mean, unless a heavy tail makes that dwarf every time.
-    typical = 1e3 * np.exp(peak_of(forms, *map(float, shapes))[0]) if positive else np.inf
+    mode, width = peak_of(forms, *map(float, shapes))
     for level in WIDE_LEVELS:
         if (mean := _standard_mean(forms, shapes, level)) is None:
             return None
@@ -108,10 +110,9 @@ def _mean_gradient_by_differences(forms: Forms, point: Sequence[float]) -> Array
             slopes.append(np.nan * mean if up is None or down is None else size * (up - down) / run)
         estimate = Approximation.of(stack([dot(slopes, column) for column in transposed(change)]))
         natural = np.array([sum(abs(plain(entry)) for entry in column) for column in transposed(change)])
-        if estimate.within(
-            POINTWISE_TOLERANCE * abs(estimate.value)
-            + 1e-17 * abs(plain(size)) * min(abs(plain(mean[0])), typical) * natural
-        ):
+        typical = min(plain(mean[0]), 1e3 * np.exp(mode)) if positive else abs(plain(mean[0])) + width
+        floor = 1e-17 * abs(plain(size)) * typical * natural
+        if estimate.within(POINTWISE_TOLERANCE * abs(estimate.value) + floor):
             return estimate.value
     raise NumericalError(f"the mean gradient of {forms.describe(point)} could not be computed accurately")
 

@@ -10,10 +10,11 @@ from ..numbers import special as sf
 from ..numbers.bounded import Bounded
 from ..numbers.cascade import POINTWISE_TOLERANCE
 from ..numbers.jet import Jet
-from ..numbers.number import Array, Real
+from ..numbers.number import Array, Real, plain
+from ..numbers.wide import Wide
 from .forms import Forms
 from .peak import find_peak
-from .tails import plain_log_tail
+from .tails import may_have_overflowed, plain_log_tail
 
 # From so close, one more step leaves about the square of this.
 _LAST_STEP = 3e-8
@@ -67,6 +68,13 @@ def _allowed(forms: Forms, w: Array, shapes: Sequence[Any]) -> Any:
     return POINTWISE_TOLERANCE * np.maximum(abs(w), find_peak(forms, shapes)[1].min())
 
 
+def _log_density(forms: Forms, w: Array, shapes: Sequence[Array]) -> Array:
+    value = forms.log_density(w, *shapes)
+    if np.any(lost := may_have_overflowed(value, w)):
+        return np.where(lost, plain(forms.log_density(*map(Wide.of, (w, *shapes)))), value)
+    return value
+
+
 def _solve(
     forms: Forms,
     log_tail: LogTail,
@@ -91,7 +99,7 @@ def _solve(
     for _ in range(200):
         tail = log_tail(upper, w, *shapes)
         excess = outward * np.log(tail / log_p)
-        step = excess * tail * np.exp(tail - forms.log_density(w, *shapes))
+        step = excess * tail * np.exp(tail - _log_density(forms, w, shapes))
         low, high = np.where(excess < 0, w, low), np.where(excess > 0, w, high)
         end = np.where(w - first[rows] < last[rows] - w, first[rows], last[rows])
         from_mode = abs(w - mode[rows])
@@ -105,7 +113,9 @@ def _solve(
         stride = growth * width[rows]
         trial = np.where(np.isnan(pole), w + np.clip(step, -stride, stride), in_logs)
 
-        settled = (abs(excess) < _LAST_STEP) | (abs(step) < 1e-16 * abs(w)) & (abs(excess) < 0.01)
+        # Where a tail is nearly level, between two modes or beside a share that never fails, steps stay long.
+        close = (abs(excess) < _LAST_STEP) & ~(abs(step) > 4 * _LAST_STEP * (width[rows] + from_mode))
+        settled = close | (abs(step) < 1e-16 * abs(w)) & (abs(excess) < 0.01)
         beyond = np.where(excess > 0, w <= least[rows], (excess < 0) & (w >= greatest[rows]))
         done = settled | beyond | (high - low <= 4e-16 * abs(w))
         result[rows[done]] = np.where(settled, trial, np.where(beyond, np.where(excess > 0, low, high), w))[

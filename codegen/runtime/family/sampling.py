@@ -14,6 +14,8 @@ Curve = Callable[[Array], Array]
 _TOLERANCE = 1e-8
 # The normal score of the smallest uniform draw lies inside this.
 _REACH = 8.5
+# A tail that reaches this many times as far as the middle values do is heavy.
+_HEAVY = 1e4
 # Draws are worked in blocks that stay in the processor's cache.
 _BLOCK = 16384
 
@@ -29,6 +31,13 @@ class _Table:
         offsets = (1 - np.cos(np.pi * (np.arange(degree + 1) + 0.5) / (degree + 1))) / 2
         nodes = (np.arange(cells) + offsets[:, None]) / cells
         differences = function(nodes.ravel()).reshape(nodes.shape)
+        low, self._centre, high = differences[0, (cells * np.array([0.46, 0.5, 0.54])).astype(int)]
+        self._width = high - low
+        reach = abs(differences - self._centre)
+        # No polynomial follows a tail that falls as a power, unless it is taken in logs.
+        self._in_logs = 0 < _HEAVY * self._width < reach.max(where=reach < np.inf, initial=0)
+        if self._in_logs:
+            differences = np.arcsinh((differences - self._centre) / self._width)
         for order in range(1, degree + 1):
             differences[order:] = np.diff(differences[order - 1 :], axis=0) / (nodes[order:] - nodes[:-order])
         # Newton's form multiplied out, highest power first, so that a draw needs no offset into its cell.
@@ -53,7 +62,7 @@ class _Table:
             for coefficient in self._coefficients[1:]:
                 result *= block
                 result += coefficient.take(cell, out=scratch, mode="clip")
-        return results
+        return self._centre + self._width * np.sinh(results) if self._in_logs else results
 
     def __call__(self, points: Array) -> Array:
         results = self._polynomials(points)

@@ -106,7 +106,9 @@ def _integrate(integrands: Integrands, stretch: _Stretch, level: int = 0) -> Rea
     terms = where(counted, stack([mass, *(mass * function for function in functions)]), 0.0)
     sums = total(terms)
     sizes = abs(plain(terms))
-    tolerance = (1e-13 if kind is Wide else 1e-8) * sizes.sum(axis=-1) + 1e-28 * sizes[0].sum(axis=-1)
+    # In plain doubles a derivative that tends to 0 is left with the rounding of the terms that cancel in it.
+    noise = (1e-28 if kind else 1e-14) * sizes[0].sum(axis=-1)
+    tolerance = (1e-13 if kind is Wide else 1e-8) * sizes.sum(axis=-1) + noise
     settled = abs(plain(sums - 2 * total(terms[..., ::2]))) <= tolerance
     from_last = counted[:, ::-1].argmax(axis=-1)
     last = sizes[:, np.arange(len(reach)), -1 - from_last]
@@ -207,6 +209,11 @@ class Tail:
         return where(direct, -self.log_ratio, self.height - self.log_probability(upper=True))
 
 
+def may_have_overflowed(log_value: Any, w: Any) -> Any:
+    """Far out in a heavy tail a power of w overflows a double, though its log does not."""
+    return np.isinf(log_value) & (abs(w) > 1e30)
+
+
 def plain_log_tail(forms: Forms, upper: bool, *standard: Any) -> Any:
     """The log survival or log cdf in unguarded doubles, at (w, *shapes) that broadcast."""
     closed = forms.log_survival if upper else forms.log_cdf
@@ -228,7 +235,7 @@ def plain_log_tail(forms: Forms, upper: bool, *standard: Any) -> Any:
         start, *columns = map(Wide.of if noisy else np.asarray, points)
         value[unknown] = plain(Tail(forms, start, columns).log_probability(upper))
         # Doubles do not reach all the mass of a singular end, or of a very heavy tail.
-        if (unknown := unknown & np.isnan(value)).any() and not noisy:
+        if (unknown := unknown & (np.isnan(value) | may_have_overflowed(value, w))).any() and not noisy:
             wide = [Wide.of(each[unknown]) for each in (w, *shapes)]
             value[unknown] = plain(Tail(forms, wide[0], wide[1:]).log_probability(upper))
     return value[()]

@@ -57,16 +57,19 @@ class Bounded(Number):
         error = self.error.sum(axis=-1) + 4 * ROUNDING * abs(self.value).sum(axis=-1)
         return type(self)(self.value.sum(axis=-1), error)
 
-    def carried(self, slope: Any) -> Any:
+    def carried(self, slope: Any, is_log: bool = False) -> Any:
         """The error of a function with this slope, which means nothing once no digits are left."""
-        return np.where(self.error < 0.01 * (1 + abs(self.value)), abs(slope) * self.error, np.inf)[()]
+        error = abs(slope) * self.error
+        # The log of a number that may be 0 may be anything.
+        known = self.error < 0.01 * (1 + abs(self.value))
+        return np.where(known & (error < 0.3) if is_log else known, error, np.inf)[()]
 
     def apply(self, name: str) -> Self:
         if name in ("negative", "absolute"):
             return type(self)(getattr(np, name)(self.value), self.error)
         result = getattr(np, name)(self.value)
-        error = self.carried(_SLOPES[name](self.value, result)) + 2 * ROUNDING * abs(result) + UNDERFLOW
-        return type(self)(result, error)
+        carried = self.carried(_SLOPES[name](self.value, result), name in ("log", "log1p"))
+        return type(self)(result, carried + 2 * ROUNDING * abs(result) + UNDERFLOW)
 
     def __neg__(self) -> Self:
         return type(self)(-self.value, self.error)

@@ -33,6 +33,7 @@ def _special(
     slopes: Function,
     roundings: Function = lambda result, *arguments: 4 * abs(result),
     wide: Function | None = None,
+    is_log: bool = False,
 ) -> Callable[[Function], Function]:
     """Extends a function of doubles to the other kinds of number.
 
@@ -55,7 +56,7 @@ def _special(
             error = ROUNDING * roundings(result, *values) + UNDERFLOW
             for slope, argument in zip(slopes(result, *values), arguments, strict=True):
                 if isinstance(argument, Bounded):
-                    error = error + argument.carried(slope)
+                    error = error + argument.carried(slope, is_log)
             return Bounded(result, error)
 
         return function
@@ -100,7 +101,7 @@ def logaddexp(a: Real, b: Real) -> Real:
     return np.logaddexp(a, b)
 
 
-@_special(lambda result, u: (1 / np.expm1(-u),))
+@_special(lambda result, u: (1 / np.expm1(-u),), is_log=True)
 def log1mexp(u: Real) -> Real:
     """log(1 - exp(u)) for u <= 0, by the two branches of Maechler (2012)."""
     return where(plain(u) > -0.7, np.log(-np.expm1(u)), np.log1p(-np.exp(u)))[()]
@@ -198,6 +199,11 @@ def normal_tail(z: Real) -> tuple[Real, Real, Real]:
 def ndtri_exp(u: Real) -> Real:
     """The inverse of `log_ndtr`."""
     return sc.ndtri_exp(u)
+
+
+def ndtr(z: Real) -> Real:
+    """The standard normal cdf."""
+    return np.exp(log_ndtr(z))
 
 
 def erfc(z: Real) -> Real:

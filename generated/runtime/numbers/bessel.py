@@ -14,13 +14,16 @@ import scipy.special as sc
 
 from . import special
 from .jet import Jet, indices, logarithm, relative_exponential
-from .number import Number, Real, column, combine, lift, plain, replaced, spread_to, total, where
+from .linear import sum_of_products
+from .number import Number, Real, column, combine, joined, lift, plain, replaced, spread_to, total, where
 from .wide import Wide
 
 _MOST_TERMS = 4000
 
-Method = Callable[[Real, Real, int], Jet]
-"""(nu, u, order) -> the jet in (nu, u). `u` is flat, and `nu` is too or has one element."""
+Orders = tuple[int, int]
+"""Of a derivative in nu and in u."""
+Method = Callable[[Real, Real, Orders], Jet]
+"""(nu, u, orders) -> the jet in (nu, u), up to those. `u` is flat, and `nu` is too or has one element."""
 
 
 def log_besseli(nu: Real, u: Real, j: int, k: int) -> Real:
@@ -48,7 +51,7 @@ def _derivative(sign: int, scaled: Any, method: Method, nu: Real, u: Real, j: in
         (~large & np.isfinite(plain(u)), method),
     ):
         if chosen.any():
-            found = own(nu if single else nu[chosen], u[chosen], j + k).derivative(*[0] * j, *[1] * k)
+            found = own(nu if single else nu[chosen], u[chosen], (j, k)).derivative(*[0] * j, *[1] * k)
             result = replaced(result, chosen, found)
     return combine(lambda part: part.reshape(shape)[()], result)
 
@@ -58,31 +61,43 @@ def _digits(like: Real) -> int:
     return 40 if isinstance(like, Wide) else 21
 
 
-def _jet(order: int, entry: Callable[[int, int], Real]) -> Jet:
-    """`entry` takes how often it is differentiated in nu and in u."""
-    return Jet([[entry(index.count(0), index.count(1)) for index in indices(2, m)] for m in range(order + 1)])
+def _jet(orders: Orders, entry: Callable[[int, int], Real]) -> Jet:
+    """`entry` takes how often it is differentiated in nu and in u. What `orders` does not need is 0."""
+
+    def needed(j: int, k: int) -> Real:
+        return entry(j, k) if j <= orders[0] and k <= orders[1] else 0
+
+    levels = (indices(2, order) for order in range(sum(orders) + 1))
+    return Jet([[needed(index.count(0), index.count(1)) for index in level] for level in levels])
 
 
-def _hankel(sign: int, nu: Real, u: Real, order: int) -> Jet:
+def _running_products(factors: list[Real]) -> list[Real]:
+    """Along the last axis, with their derivatives by Leibniz's rule. Each pass doubles the run."""
+    count = np.shape(plain(factors[0]))[-1]
+    for run in 2 ** np.arange((count - 1).bit_length()):
+        early, late = ([each[..., part] for each in factors] for part in (slice(-run), slice(run, None)))
+        products = (
+            sum_of_products((math.comb(j, i), early[i], late[j - i]) for i in range(j + 1))
+            for j in range(len(factors))
+        )
+        factors = [joined([old[..., :run], new]) for old, new in zip(factors, products, strict=True)]
+    return factors
+
+
+def _hankel(sign: int, nu: Real, u: Real, orders: Orders) -> Jet:
     """Its least term is about exp(-2 z)."""
-    inverse = sign * np.exp(-u)
-    term: list[Real] = [1.0, *[0.0] * order]
-    sums = {(j, k): 0.0 * inverse + (j + k == 0) for j in range(order + 1) for k in range(order + 1 - j)}
-    for m in range(1, 2 * _digits(u)):
-        # Leibniz's rule for the factor 4 nu**2 - (2 m - 1)**2.
-        factor = (2 * nu - (2 * m - 1)) * (2 * nu + (2 * m - 1)), 8 * nu, 8
-        step = inverse / (8 * m)
-        term = [
-            step * sum(math.comb(j, i) * factor[i] * term[j - i] for i in range(min(j, 2) + 1))
-            for j in range(order + 1)
-        ]
-        sums = {(j, k): value + term[j] * (-m) ** k for (j, k), value in sums.items()}
-        if max(np.max(abs(plain(each))) for each in term) * m**order < np.exp(-2 * _digits(u)) * np.min(
-            abs(plain(inverse))
-        ):
-            break
+    order, m = sum(orders), np.arange(1.0, 2 * _digits(u))
+    # A bound on each term and its derivatives, relative to 1 / z, tells how many are needed.
+    ratios = (abs(4 * column(plain(nu)) ** 2 - (2 * m - 1) ** 2) + 8 * abs(column(plain(nu))) + 8) / (8 * m)
+    sizes = np.log(ratios).cumsum(axis=-1) - (m - 1) * column(plain(u)) + order * np.log(m)
+    m = m[: np.append(sizes.max(axis=0) < -2 * _digits(u), True).argmax() + 1]
+    step, twice = column(sign * np.exp(-u)) / (8 * m), 2 * column(nu)
+    factor = (twice - (2 * m - 1)) * (twice + (2 * m - 1)), 4 * twice, 8.0, *[0.0] * order
+    terms = _running_products([step * each for each in factor[: orders[0] + 1]])
+    whole = 1 + total(terms[0])
     leading = (sign * np.log(special.constant(special.PI, u)) - np.log(special.constant(2, u)) - u) / 2
-    series = logarithm(_jet(order, lambda j, k: sums[j, k] / sums[0, 0]), np.log(sums[0, 0]))
+    relative = _jet(orders, lambda j, k: total(terms[j] * (-m) ** k) / whole if j or k else 1)
+    series = logarithm(relative, np.log(whole))
     return series.plus(Jet.linear(leading, [0, -0.5], order))
 
 
@@ -104,7 +119,7 @@ def _log_sum(logs: Jet, usable: Any) -> Jet:
     return logarithm(Jet([(1,), [0, 0], *higher]), value).plus(Jet.linear(0, gradient, logs.order))
 
 
-def _power_series(nu: Real, u: Real, order: int) -> Jet:
+def _power_series(nu: Real, u: Real, orders: Orders) -> Jet:
     size = np.exp(plain(u))
     needed = size / 2 + np.sqrt(1.5 * _digits(u) * size) + 0.6 * _digits(u)
     m = np.arange(np.max(needed, where=needed < _MOST_TERMS, initial=1))
@@ -120,15 +135,15 @@ def _power_series(nu: Real, u: Real, order: int) -> Jet:
             return power - z if k == 1 else -z
         return power * log_half - z - special.gammaln(lift(m + 1, u)) - special.gammaln(shifted)
 
-    return _log_sum(_jet(order, entry), (needed < _MOST_TERMS) & (plain(nu) > -1))
+    return _log_sum(_jet(orders, entry), (needed < _MOST_TERMS) & (plain(nu) > -1))
 
 
-def _integral(nu: Real, u: Real, order: int) -> Jet:
+def _integral(nu: Real, u: Real, orders: Orders) -> Jet:
     """Half the integral of exp(nu t - z (cosh t - 1)) over all t, by the trapezoid rule about its peak."""
     size, log_z = abs(plain(nu)) + 1e-300, plain(u)
     height = np.hypot(size, np.exp(log_z))
     centre = np.log(size + height) - log_z
-    fall = 2.2 * _digits(u) + 3 * order
+    fall = 2.2 * _digits(u) + 3 * sum(orders)
     ahead = 2 * np.arcsinh(np.sqrt(fall / (2 * height)))
     behind = np.minimum(ahead + fall / size, ahead + 2 * centre)
     step = 4.2 / _digits(u) / np.sqrt(1 + height / 6)
@@ -143,4 +158,4 @@ def _integral(nu: Real, u: Real, order: int) -> Jet:
             return t if (j, k) == (1, 0) else 0
         return -excess if k else column(nu) * t - excess + np.log(lift(abs(step[:, None]) / 2, u))
 
-    return _log_sum(_jet(order, entry), needed < _MOST_TERMS)
+    return _log_sum(_jet(orders, entry), needed < _MOST_TERMS)
