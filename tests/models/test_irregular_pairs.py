@@ -64,6 +64,12 @@ def test_a_minimiser_at_the_last_shape_that_covers_the_truth():
     assert censored.pseudo_true["xi"] < 0 < censored.C[1, 1]
 
 
+def test_an_overflow_far_in_a_heavy_tail_is_no_divergence():
+    wrong = ld.misspecify(ld.family("loglogistic")(scale=15.5181, shape=1.32463), GPD)
+    # By mpmath.
+    assert wrong.pseudo_true == pytest.approx({"a": 18.93402282261496, "xi": 0.5373591224888825}, rel=1e-10)
+
+
 def test_a_shape_is_held_where_the_integral_starts_to_diverge():
     wrong = ld.misspecify(LOGNORMAL, SIGNED_GOMPERTZ)
     assert wrong.pseudo_true == pytest.approx({"xi": 0, "a": 1 / LOGNORMAL.mean()}, rel=1e-10)
@@ -126,7 +132,17 @@ def test_late_entry_leaves_a_pareto_only_its_shape():
     # Above an entry, a Weibull tends to any power law.
     limit = ld.misspecify(pareto, "weibull", censoring=late)
     assert (limit.kl, limit.boundary) == (0, "pareto limit: scale -> 0, shape -> 0")
+    for fitted in ("lognormal", "loglogistic"):
+        assert ld.misspecify(pareto, fitted, censoring=late).boundary.startswith("pareto limit")
     assert ld.misspecify(pareto, "exponential", censoring=late).cox_variance > 0
+
+
+def test_a_location_may_diverge_alone():
+    # Above the entry, the hazard of log time falls. A log-logistic's rises, or is level at its limit.
+    true = ld.family("mixture(lognormal, lognormal)")(weight=0.9, mu_1=0, sigma_1=0.3, mu_2=0.1, sigma_2=2)
+    wrong = ld.misspecify(true, "loglogistic", censoring=ld.Scheme(entry=1.3))
+    assert wrong.boundary == "limit scale -> 0"
+    absent(wrong, "C", "not attained")
 
 
 def test_a_threshold_before_every_entry_is_regular():
@@ -154,6 +170,9 @@ def test_a_kink_adds_to_the_hessian_and_a_jump_leaves_no_sandwich():
     assert wrong.pseudo_true == pytest.approx({"xi": 1, "b": spread}, rel=1e-11)
     # The variances of a normal sample's median and mean absolute deviation.
     assert wrong.C.diagonal() == pytest.approx([math.pi / 8, 0.25 - spread**2], rel=1e-10)
+    # Here the kink lies at the true mode, and the tails are long.
+    symmetric = ld.misspecify(ld.family("loglogistic")(scale=5.10137, shape=5.21284), LOG_LAPLACE)
+    assert symmetric.C[0, 0] == pytest.approx(4 / 5.21284**2, rel=1e-10)
     absent(ld.misspecify(WEIBULL, CHANGE_POINT), "C", "jumps")
 
 
@@ -168,6 +187,7 @@ def test_a_kink_adds_to_the_hessian_and_a_jump_leaves_no_sandwich():
         (ld.family("frechet")(scale=2, shape=6), MARSHALL_OLKIN, "loglogistic"),
         (ld.family("loglogistic")(scale=2, shape=4), MARSHALL_OLKIN, "loglogistic"),
         (WEIBULL, MODIFIED_WEIBULL, "weibull"),
+        (ld.family("lognormal")(mu=2, sigma=0.3), "competing(weibull, weibull)", "weibull"),
     ],
     ids=lambda value: getattr(value, "name", None) or getattr(value, "family", value),
 )

@@ -28,6 +28,7 @@ _DOUBLE_TOLERANCES, _WIDE_TOLERANCES = (1e-7, 1e-11), (1e-12, 1e-24)
 """The last step at a maximum, and the last gain towards a limit."""
 _SUFFICIENT_GAIN = 1e-14
 """Where a density cancels on the way to its limit, rounding ends the iteration. This gain is then enough."""
+_DOUBLE_NOISE, _NO_CURVATURE = 1e-13, 1e-7
 _NO_GAIN, _BESIDE_A_RIDGE = 1e-28, 1e-8
 _DAMPINGS = 10.0 ** np.arange(-10, 4)
 _DAMPED_FROM = 3
@@ -137,6 +138,8 @@ def _newton(forms: Forms, objective: Objective, eta: list[Real], wide: bool, mos
             float(plain(dot(current.gradient, step))),
             abs(rough[shapes]).max(initial=0),
         )
+        if _location_diverges(forms, current, rough):
+            longest = max(longest, 5 * _LONG_STEP)
         size = max(longest, np.sqrt(abs(gain)))
         if not np.isfinite(rough).all() or (gain < _NO_GAIN and not concave):
             break
@@ -147,7 +150,9 @@ def _newton(forms: Forms, objective: Objective, eta: list[Real], wide: bool, mos
             near_limit = near_limit or limit
         if concave and size < _QUADRATIC_STEP:
             eta = _moved(eta, step, 1.0)
-            if size < last_step or size > previous / 2:
+            # Beside a curved ridge the steps also cease to shrink, but with a gain that is no rounding.
+            is_rounding = size > previous / 2 and (wide or gain < _DOUBLE_NOISE)
+            if size < last_step or is_rounding:
                 return Iterate(
                     End.MAXIMUM, eta, plain(current.value), rough, gain, _flatness(current.hessian)
                 )
@@ -170,6 +175,12 @@ def _newton(forms: Forms, objective: Objective, eta: list[Real], wide: bool, mos
                 eta, current = _profiled(objective, eta, current, leading)
         previous = size
     return near_limit or Iterate(End.FAILED, eta, plain(current.value), rough, gain)
+
+
+def _location_diverges(forms: Forms, current: Jet, step: Array) -> bool:
+    """As a log-logistic's does after late entry, on the way to a power law. It loses all effect."""
+    is_log = forms.has_scale and forms.support.positive
+    return is_log and abs(step[0]) > _QUADRATIC_STEP and abs(plain(current.derivative(0, 0))) < _NO_CURVATURE
 
 
 def _moved(eta: Sequence[Real], step: Sequence[Real], length: float) -> list[Real]:

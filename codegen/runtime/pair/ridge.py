@@ -10,8 +10,9 @@ import numpy as np
 
 from ..family.forms import Forms
 from ..family.peak import find_peak
+from ..family.quadrature import Kind
 from ..numbers.jet import Jet, indices
-from ..numbers.number import Array, Real, plain
+from ..numbers.number import Array, Real, as_doubles, plain
 from ..numbers.wide import Wide
 from .newton import End, Iterate, Objective, holding, maximise
 
@@ -19,16 +20,17 @@ _STRIDE, _MOST_STRIDES = 0.5, 40
 _LEAST_TRAVEL = 1.0
 """A shape that has moved less since the start is not on its way to a limit."""
 _LOCATION_STEPS, _CONDITIONAL_STEPS, _SUMMIT_STEPS = 12, 25, 10
-_ROUNDING = 1e-13
+_ROUNDING, _DOUBLE_SPACING = 1e-13, 4e-16
 _LOCATED = 1e-9
-"""In standard deviations, the last step of the location."""
+"""In standard deviations, the last step of the location; in extended precision, its square."""
 
 
 class _Concentrated:
     """The objective at the best location. That may diverge much faster than the shapes, and bend a ridge."""
 
-    def __init__(self, forms: Forms, objective: Objective, eta: Array) -> None:
-        self._forms, self._objective = forms, objective
+    def __init__(self, forms: Forms, objective: Objective, eta: Array, kind: Kind = as_doubles) -> None:
+        """Whatever the `kind` of number in the `objective`, this takes and gives doubles."""
+        self._forms, self._objective, self._kind = forms, objective, kind
         self.start_from(eta)
 
     def start_from(self, eta: Array) -> None:
@@ -38,17 +40,17 @@ class _Concentrated:
     def _standard_mode(self, eta: Sequence[Real] | Array) -> float:
         return find_peak(self._forms, self._forms.split(list(eta[: len(self._forms.parameters)]))[1])[0]
 
-    def located(self, eta: Sequence[Real]) -> tuple[Array, Jet]:
-        point = np.array(eta, float)
+    def located(self, eta: Sequence[Real]) -> tuple[list[Real], Jet]:
+        point = [self._kind(value) for value in eta]
         if not self._forms.has_scale:
-            return point, self._objective(list(point))
-        point[0] = self._mode - self._standard_mode(point)
+            return point, self._objective(point)
+        point[0] = self._kind(self._mode - self._standard_mode(eta))
         for _ in range(_LOCATION_STEPS):
-            found = self._objective(list(point))
+            found = self._objective(point)
             root = np.sqrt(abs(plain(found.derivative(0, 0))))
             step = plain(found.gradient[0]) / root
-            point[0] += np.clip(step, -1, 1) / root
-            if not abs(step) > _LOCATED:
+            point[0] = point[0] + np.clip(step, -1, 1) / root
+            if not abs(step) > _LOCATED ** (1 + (self._kind == Wide.of)):
                 break
         return point, found
 
@@ -76,7 +78,7 @@ def follow(forms: Forms, objective: Objective, start: Array, reached: Iterate) -
         path = list(_trace(forms, profile, start, held, np.sign(travel[held])))
         if len(path) > 1 and path[-1].value < path[-2].value - _ROUNDING:
             near = profile.located(maximise(forms, profile, path[-2].eta, wide=False).eta)[0]
-            found = maximise(forms, objective, list(near), wide=False)
+            found = maximise(forms, objective, near, wide=False)
             if found.end is End.MAXIMUM and found.value > reached.value - _ROUNDING:
                 return found
         paths.append([each.eta for each in path])
@@ -88,12 +90,15 @@ def follow(forms: Forms, objective: Objective, start: Array, reached: Iterate) -
 def summit(forms: Forms, objective: Objective, stalled: Iterate) -> Iterate:
     """The maximum of a ridge too flat for doubles, on which straight steps in extended precision stalled."""
     start = np.array([plain(value) for value in stalled.eta], float)
-    profile = _Concentrated(forms, lambda eta: objective([Wide.of(value) for value in eta]), start)
+    profile = _Concentrated(forms, objective, start, Wide.of)
     near = maximise(forms, profile, list(start), False, _SUMMIT_STEPS)
-    if near.end is not End.MAXIMUM:
-        return stalled
-    found = maximise(forms, objective, list(map(Wide.of, profile.located(near.eta)[0])), True, _SUMMIT_STEPS)
-    return found if found.end is End.MAXIMUM and found.gain < stalled.gain else stalled
+    if near.end is End.MAXIMUM:
+        found = maximise(forms, objective, profile.located(near.eta)[0], True, _SUMMIT_STEPS)
+        if found.end is End.MAXIMUM and found.gain < stalled.gain:
+            return found
+    # If the ridge rises by more than the last step promised, that was no maximum.
+    rises = near.value - stalled.value > 3 * stalled.gain + _DOUBLE_SPACING * (1 + abs(stalled.value))
+    return replace(stalled, end=End.FAILED) if rises else stalled
 
 
 def _trace(forms: Forms, profile: _Concentrated, eta: Array, held: int, way: float) -> Iterator[Iterate]:
@@ -105,7 +110,7 @@ def _trace(forms: Forms, profile: _Concentrated, eta: Array, held: int, way: flo
         )
         if found.end is not End.MAXIMUM:
             return
-        eta = profile.located(found.eta)[0]
+        eta = np.array(profile.located(found.eta)[0])
         profile.start_from(eta)
         yield replace(found, eta=list(eta))
         if last is not None:

@@ -31,7 +31,10 @@ def find_peak(forms: Forms, shapes: Sequence[Any], component: Function | None = 
         heights = (component or forms.log_density)(grid, *columns)
         for gap in (grid - low, high - grid) if forms.support.ends else ():
             heights = np.where(gap > 0, heights + np.log(np.where(gap < np.inf, gap, 1)), -np.inf)
-        return np.fmax(heights, -np.inf)
+        # Within rounding of an end, a formula may give anything.
+        return (
+            np.where(heights < np.inf, heights, -np.inf) if forms.support.ends else np.fmax(heights, -np.inf)
+        )
 
     grid = _FIRST_GRID + np.zeros(np.broadcast_shapes((1,), *(column.shape for column in columns)))
     if forms.support.ends:

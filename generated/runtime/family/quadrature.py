@@ -290,7 +290,7 @@ class Measure:
             terms = stack([weights * function for function in (1.0, *group)])
             all_sizes = np.where(np.isnan(terms.high), np.inf, terms.log_size())
             matters, diverges = np.zeros(len(every), bool), False
-            lost = np.isnan(terms.high).any(axis=0) & (weights.log_size() < _NEAR_WIDE_OVERFLOW)
+            lost = ~np.isfinite(terms.high).all(axis=0) & (weights.log_size() < _NEAR_WIDE_OVERFLOW)
             for own in nodes.by_piece((weights.high > 0) & (weights.high < np.inf) & ~lost):
                 sizes, piece = all_sizes[:, own], nodes.piece[own[0]]
                 largest = sizes.max(axis=-1, keepdims=True)

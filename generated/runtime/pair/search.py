@@ -36,6 +36,7 @@ _DOUBLE_GAIN, _WIDE_GAIN = 1e-12, 1e-15
 _DOUBLE_FLAT, _WIDE_FLAT = 1e-7, 1e-18
 """A maximum with less curvature, relative to that of the coordinates, may be a ridge."""
 _MOST_RIDGES, _LONG_PATH, _NARROW = 3, 10, 0.05
+_OFF_AN_ENTRY = 1e-4
 _STALLED = 1e-8
 """A longer last step in extended precision was not ended by rounding."""
 _FROM_THE_TRUTH = 6
@@ -148,7 +149,7 @@ class Search:
         if reached.end is not End.MAXIMUM or reached.is_limit:
             return bool(np.isfinite(reached.value))
         has_parts = bool(self.fitted.components) or len(self.fitted.shapes) > 2
-        return has_parts or not reached.flatness > _DOUBLE_FLAT
+        return has_parts or self._is_at_an_entry(reached) or not reached.flatness > _DOUBLE_FLAT
 
     def arrival_at(
         self, start: Start, simpler: Kernel, is_a_limit: bool, unattained: bool
@@ -169,12 +170,20 @@ class Search:
             found = arrival(integrals, reached, search.cover.placed(own.eta))
             # Where the truth is narrow, a maximum may lead the limit by less than doubles can show.
             is_plain = found and found.is_certain and self.population.peak[1] > _NARROW
+            if found and self._is_at_an_entry(reached):
+                inside = self.cover.projected(reached.eta, reached.face, [_OFF_AN_ENTRY] * len(reached.face))
+                return own.value, found._replace(eta=inside)
             if found and (is_plain or unattained or not self._is_attained(start)):
                 return own.value, found
         # A local maximum, or a local limit, may be lower than a family that is known to be a limit.
         if is_a_limit and reached.end is not End.FAILED and own.value > reached.value + _CLEARLY:
             return own.value, Arrival("", True, ())
         return None
+
+    def _is_at_an_entry(self, reached: Iterate) -> bool:
+        """A threshold may have drifted there along a level ridge, as an exponential's does."""
+        is_held = any(each.side == 0 and not each.limit for each in reached.face)
+        return is_held and not self.cover.meets_a_true_end
 
     def _rounding_at_the_end(self, start: Start) -> float:
         """A density may cancel on the way to its limit, and then seem to be better than that."""
@@ -196,6 +205,11 @@ class Search:
                     return False
             else:
                 optimum = self._in_wide(WIDE_LEVELS[0], start).optimum
+                if optimum.end is End.MAXIMUM and optimum.is_unfinished:
+                    # Beside a level ridge, the curvature along it shrinks with every further step.
+                    flatness, optimum = optimum.flatness, self._in_wide(WIDE_LEVELS[1], start).optimum
+                    if optimum.flatness < flatness / 2:
+                        return False
             return optimum.end is End.MAXIMUM and not optimum.is_limit and optimum.flatness > _WIDE_FLAT
         return False
 
@@ -215,11 +229,9 @@ class Search:
         starts = self._starts() if start is None else [(np.array(start), ())]
         found: list[Iterate] = []
         ways: set[tuple[float, ...]] = set()
-        # After late entry, one shape and a location that diverges with it can give a power law.
-        may_bend = len(self.fitted.shapes) + self.population.kinds.layout.windows.size > 1
         for eta, face in starts:
             reached = self._settled(integrals, list(eta), face)
-            on_a_ridge = reached.end is End.FAILED and may_bend and np.isfinite(reached.value)
+            on_a_ridge = reached.end is End.FAILED and self._may_bend and np.isfinite(reached.value)
             way = tuple(np.sign(np.array(reached.eta, float) - eta))
             if (
                 on_a_ridge
@@ -236,6 +248,11 @@ class Search:
             if best.end is End.FAILED
             else best
         )
+
+    @property
+    def _may_bend(self) -> bool:
+        """A ridge needs two shapes; or truncation, under which a diverging location can give a power law."""
+        return len(self.fitted.shapes) > 1 or bool(self.population.kinds.layout.windows.size)
 
     def _starts(self) -> list[tuple[Array, Face]]:
         """Each candidate at the better of two widths. A narrow one may have an all but infinite objective."""
@@ -333,12 +350,16 @@ class Search:
             if len(longest) not in known and reaches[0] is not None:
                 # A break has passed another point at which the rule is cut.
                 known.update({len(own): own for own in self._reaches(eta, face, measure) if own is not None})
-            return measure.wide_rule(level, self._for_true_scores(measure, known.get(len(longest), longest)))
+            reach = known.get(len(longest), longest)
+            if self.fitted.support.breaks:
+                # As a break moves, the width of a piece may halve, and differences magnify what is cut off.
+                reach = np.clip(reach + np.array([-1, 1]), *measure.widest(np.inf).T[:, :, None])
+            return measure.wide_rule(level, self._for_true_scores(measure, reach))
 
         integrals = cache(partial(Integrals, self.cover, Wide.of, rule_of))
         optimum = self._settled(integrals, eta, face, most)
         is_stalled = optimum.end is End.MAXIMUM and abs(optimum.step).max() > _STALLED
-        if is_stalled and len(self.fitted.shapes) > 1 and not integrals(optimum.face).is_differenced:
+        if is_stalled and self._may_bend and not integrals(optimum.face).is_differenced:
             optimum = summit(self.fitted, integrals(()).objective, optimum)
         is_last = level > WIDE_LEVELS[0] or any(len(path) > _LONG_PATH for path in earlier.paths)
         if optimum.end is End.FAILED and is_last:

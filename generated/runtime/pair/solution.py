@@ -142,7 +142,7 @@ class Solution:
         routes, failure = self._routes, "is beyond the range of a double, or could not be computed accurately"
         try:
             for stage in routes.stages(name):
-                if stage.optimum.is_limit and self._pair.is_itself:
+                if stage.optimum.is_limit and not self.boundary and name not in OF_THE_RATIO:
                     failure = "could not be computed: the information is singular to working precision"
                     break
                 self._require_at(stage, name)

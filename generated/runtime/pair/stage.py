@@ -20,6 +20,7 @@ from .newton import End, Iterate
 # more only near the edge of existence, where the tails already force extended precision.
 _SENSITIVITY = 10
 _BESIDE, _LEAST_JUMP = 1e-200, 1e-9
+_WIDE_ROUNDING = 1e-31
 _EXACT_FIT = 1e-20
 """A divergence that doubles reach only where the equations for the probabilities have a root."""
 
@@ -194,10 +195,18 @@ class Stage:
             for i, each in enumerate(self._outcomes.own_loglik.gradient)
             if i not in self._cover.true_idle
         ]
+        if self.wide:
+            # The scores may be all but collinear, and their covariances would lose twice as many digits.
+            before = [[entry[0] for entry in row] for row in self._outcomes.covariance(scores)]
+            scores = [dot(column, scores) for column in transposed(_decorrelating(before))]
         (variance, *covariance), *rest = self._outcomes.covariance([self._ratio_influence, *scores])
         information = [row[1:] for row in rest]
         explained = congruent(inverse(information, pivot=False), transposed([covariance]))[0][0]
-        return Approximation.of(variance - explained)
+        found = Approximation.of(variance - explained)
+        if not self.wide:
+            return found
+        lost = max(abs(plain(row[i] / information[i][i]))[0] for i, row in enumerate(before))
+        return replace(found, rounding=found.rounding + _WIDE_ROUNDING * np.sqrt(lost) * plain(variance)[0])
 
     @cached_property
     def _a(self) -> Approximation:
@@ -213,7 +222,7 @@ class Stage:
         outer, jacobian = self._outer_score, self._jacobian
         if not self.wide:
             # In parameters that are nearly uncorrelated, the error bounds are not inflated by the inverse.
-            change = _decorrelating(Approximation.of(_stacked(hessian)).value)
+            change = _decorrelating(list(Approximation.of(_stacked(hessian)).value))
             hessian, outer, jacobian = (
                 congruent(hessian, change),
                 congruent(outer, change),
@@ -230,10 +239,15 @@ def _stacked(matrix: Matrix) -> Real:
     return stack([stack(row) for row in matrix])
 
 
-def _decorrelating(hessian: Array) -> Matrix:
-    """A triangular change of parameters that makes this Hessian diagonal."""
-    change = np.eye(len(hessian))
-    for i in range(len(hessian) - 1):
-        row = change[:, i] @ hessian @ change
-        change[:, i + 1 :] -= np.outer(change[:, i], row[i + 1 :] / row[i])
-    return [[entry if entry else 0 for entry in row] for row in change.tolist()]
+def _decorrelating(matrix: Matrix) -> Matrix:
+    """A triangular change of variables that makes this symmetric matrix diagonal."""
+    columns: list[list[Real]] = [[int(i == j) for j in range(len(matrix))] for i in range(len(matrix))]
+    for i, column in enumerate(columns[:-1]):
+        pulled = [dot(row, column) for row in matrix]
+        for later in columns[i + 1 :]:
+            share = dot(pulled, later) / dot(pulled, column)
+            if plain(share):
+                later[: i + 1] = [
+                    own - share * other for own, other in zip(later, column[: i + 1], strict=False)
+                ]
+    return transposed(columns)

@@ -45,7 +45,7 @@ Node = Callable[[Point, Arguments], Mpf]
 
 @contextmanager
 def far_out() -> Iterator[None]:
-    """Lets `exp` take much larger arguments, for a few points: each may cost milliseconds."""
+    """Lets `exp` take much larger arguments where only the size of a result matters."""
     token = _exponent_bits.set(_FAR_EXPONENT_BITS)
     try:
         yield
@@ -54,8 +54,11 @@ def far_out() -> Iterator[None]:
 
 
 def exp(value: Mpf) -> Mpf:
-    if (size := mp.mag(value)) <= _LARGEST_EXPONENT_BITS or size <= _exponent_bits.get():
+    if (size := mp.mag(value)) <= _LARGEST_EXPONENT_BITS:
         return mp.exp(value)
+    if size <= _exponent_bits.get():
+        # Only the log of the result has any digits.
+        return mp.ldexp(1, int(value / mp.ln2))
     if value < 0:
         return mp.zero
     raise OutOfReach

@@ -194,9 +194,8 @@ class Law:
     def _pieces(self, first: Mpf | int, last: Mpf | int, more: Sequence[Mpf] = ()) -> list[_Piece]:
         """Between two ends, cut at each break and mode. Each starts where the density is the greater."""
         low, high = self._y(first), self._y(last)
-        cuts = [
-            cut for cut in (*range(2, len(self.places)), *self._modes, *more) if low < self._y(cut) < high
-        ]
+        modes = [mode for mode in self._modes if all(abs(mode - cut) > self.spread / 4 for cut in more)]
+        cuts = [cut for cut in (*range(2, len(self.places)), *modes, *more) if low < self._y(cut) < high]
         pieces = []
         for ends in pairwise([first, *sorted(cuts, key=self._y), last]):
             start, stop = sorted(ends, key=self._rank)

@@ -165,7 +165,10 @@ class ReferenceScheme(ReferenceSearch):
         if law.definition.is_smooth:
             return []
         free = Law(law.definition, law.parameters)
-        scores = [free.score(self._fitted.at_x(age)) for age in self._ages[:-1]]
+        try:
+            scores = [free.score(self._fitted.at_x(age)) for age in self._ages[:-1]]
+        except OutOfReach:
+            return []
         constant = [i for i, own in enumerate(zip(*scores, strict=True)) if max(own) - min(own) < _NO_EFFECT]
         if not constant:
             return []
