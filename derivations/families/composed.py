@@ -20,7 +20,7 @@ class Curves(NamedTuple):
     density: sp.Expr
     survival: sp.Expr | None
     is_defining: bool
-    """Whether that survival function is the definition, and not a hint or an integral."""
+    """Whether that survival function may stand as the definition, which a hint or a quadrature may not."""
     completion: Completion
 
     def replaced(self, change: Mapping[sp.Symbol, sp.Expr]) -> "Curves":
@@ -45,7 +45,8 @@ class Curves(NamedTuple):
         """With its values between its own ends and wider ones."""
 
         def extended(inside: sp.Expr, before: int) -> sp.Expr:
-            first = [(before, x <= own.low)] if own.low != low else []
+            # SymPy takes x for positive, and would drop the piece below a plain 0.
+            first = [(before, x <= (own.low or sp.UnevaluatedExpr(0)))] if own.low != low else []
             last = [(0, x >= own.high)] if own.high not in (high, sp.oo) else []
             return sp.Piecewise(*first, *last, (inside, True))
 
@@ -86,9 +87,7 @@ class ComposedDefinition(FamilyDefinition):
     def obstacle(self) -> str | None:
         """Why no reference can evaluate it, if none can."""
         if self.curves.density.has(sp.Integral):
-            return "a competing cause is defined by its density alone, so every value would need an integral"
-        if len({part.support for part in self.parts}) > 1:
-            return "one part is for positive times and one for the real line"
+            return "a competing cause has no closed survival function, so every value would need an integral"
         return next(
             filter(None, (part.obstacle for part in self.parts if isinstance(part, ComposedDefinition))), None
         )
@@ -131,6 +130,9 @@ def curves_of(family: FamilyDefinition) -> Curves:
     ]
     survival = next((each for each in survivals if each is not None), None)
     if kind == "density":
+        if survival is None and (integral := read(family).upper_integral()) is not None:
+            # The reference differentiates it, so a wrong one could not pass for the density.
+            return Curves(form, integral, True, completion)
         return Curves(form, survival, False, completion)
     assert survival is not None
     return Curves(form * survival if kind == "hazard" else family.pdf, survival, True, completion)

@@ -78,6 +78,13 @@ class Reading:
         variate = sp.exp(w) if self.ends.positive else w
         return with_normal_cdf(form.replace(choose, moved).xreplace({x: variate}))
 
+    def upper_integral(self) -> sp.Expr | None:
+        """Of the density from x on, in the author's symbols, if a closed form is found."""
+        found = self.guesses.get("survival")
+        if found is None and (pieces := _integral(Pieces((self.density,)), self.ends.high, upward=False)):
+            found = pieces.joined()
+        return None if found is None else unfolded(found.xreplace(self.domain.from_free))
+
     @property
     def completion(self) -> Completion:
         def authored(expression: sp.Expr) -> sp.Expr:

@@ -90,7 +90,7 @@ def _composed(entry: AnyEntry, substitute: bool) -> Source:
 
 def _with_survival(family: FamilyDefinition) -> FamilyDefinition:
     """With the survival function that the engine derives as a hint, if its author gave none."""
-    if isinstance(family, ComposedDefinition) or curves_of(family).survival is not None:
+    if isinstance(family, ComposedDefinition) or set(family.forms) != {"density"}:
         return family
     standard = standardise(family)
     if standard.log_survival is None:

@@ -24,6 +24,8 @@ class SteppedKernel:
         self._log_changes = np.log(changes)
         self.support = base.support
         self.limits = tuple((name, tuple(self._with_slopes(np.array(ray)))) for name, ray in base.limits)
+        outlined = base.outlined_starts
+        self.outlined_starts = outlined and (lambda outline: self._with_slopes(outlined(outline)))
         self.parameters = (*(f"coefficient_{i}" for i in range(design.shape[1])), *base.shapes)
 
     def jet(self, outcome: Outcome, y: Real, eta: Sequence[Real], order: int = 2) -> Jet:
@@ -49,12 +51,21 @@ class SteppedKernel:
         shares = np.exp(values - (top := values.max(axis=0)))
         return log_of_sum(pieces, list(shares / (total := shares.sum(axis=0))), top + np.log(total))
 
-    def time_of(self, exposure: Array, coefficients: Array) -> Array:
+    def log_density(self, y: Real, *eta: Real) -> Array:
+        return self.jet("density", y, eta, 0).value
+
+    def time_of(self, exposure: Real, coefficients: Sequence[Real] | Array) -> Array:
         """The `y` at which a log exposure is reached: a life, for a base draw at location 0."""
-        scales = np.exp(self._design @ coefficients)
-        used = np.concatenate([[0.0], np.cumsum(self._lengths[:-1] / scales[:-1])])
-        step = np.searchsorted(used[1:], np.exp(exposure))
-        return np.log(self._begins[step] + (np.exp(exposure) - used[step]) * scales[step])
+        left, time = np.exp(exposure), 0.0
+        for length, row in zip(self._lengths, self._design, strict=True):
+            scale = np.exp(_log_scale(row, coefficients))
+            left, time = left - length / scale, time + np.fmin(np.fmax(left * scale, 0), length)
+        return np.log(time)
+
+    def places(self, *eta: Real) -> list[Real]:
+        """The `y` of the ends and breaks of the base family."""
+        shapes = self._base.forms.split([0.0, *eta[self._design.shape[1] :]])[1]
+        return [self.time_of(place, eta) for place in self.support.places(shapes)]
 
     def starts(self, median: Real, spread: Real) -> Array:
         """The base family's, as if stress had no effect."""
@@ -66,5 +77,8 @@ class SteppedKernel:
 
 def _log_rate(log_time: Real, row: Array, eta: Sequence[Real], order: int) -> Jet:
     """The log of a time over the scale that a row of the design gives."""
-    log_scale = sum(x * coefficient for x, coefficient in zip(row, eta, strict=False))
-    return Jet.linear(log_time - log_scale, [*-row, *[0] * (len(eta) - len(row))], order)
+    return Jet.linear(log_time - _log_scale(row, eta), [*-row, *[0] * (len(eta) - len(row))], order)
+
+
+def _log_scale(row: Array, eta: Sequence[Real] | Array) -> Real:
+    return sum(x * coefficient for x, coefficient in zip(row, eta, strict=False))

@@ -18,18 +18,23 @@ from lifederive.inference.bias import BiasCorrection, corrected
 from lifederive.inference.covariance import COVARIANCES, covariance_root
 from lifederive.inference.estimate import METHODS, Estimate, estimates, estimates_blocks, with_note
 from lifederive.inference.intervals import Basis
-from lifederive.inference.irregular import Moves, cautions, regularity
+from lifederive.inference.irregular import Moves, cautions, label_cautions, regularity
 from lifederive.inference.likelihood import score_products
 from lifederive.inference.limits import ON_A_RIDGE, NamedLimit, best_fit
 from lifederive.inference.model import LifeModel
 from lifederive.inference.optimiser import Maximum
 from lifederive.inference.replicates import score_roots
 from lifederive.models.distribution import Distribution, NumericFamily
+from lifederive.models.simpler import NO_THRESHOLD
 
 Quantity = Callable[[LifeModel], targets.Target]
 
 _MANY_FAILURES = 5000  # From here Wald bounds miss within half a point of their level, and cost far less.
 _SMALLEST, _LARGEST = 1e-308, 1e308  # Outside these, a double has lost digits or overflowed.
+_NEGATIVE_THRESHOLD = (
+    "A negative threshold may fit better, but would let a life be negative. To try one, add a constant to "
+    "every time and subtract it from the fitted threshold."
+)
 _BEYOND = Missing("in this unit a variance is beyond the range of floating-point numbers", NumericalError)
 
 
@@ -68,7 +73,8 @@ class Fitted(Result):
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """How this fit departs from the usual theory: a local maximum, or one that is not regular."""
-        return cautions(self.life_model, self.maximum, self.basis.regularity)
+        found = cautions(self.life_model, self.maximum, self.basis.regularity)
+        return (*found, _NEGATIVE_THRESHOLD) if NO_THRESHOLD in (self.boundary or "") else found
 
     def json_fields(self) -> dict[str, Any]:
         return super().json_fields() | ({"notes": self.notes} if self.notes else {})
@@ -107,7 +113,18 @@ class Fitted(Result):
         wanted = [targets.parameter(self.life_model, name) for name in names]
         if self.named_limit and not self.named_limit.is_reached:
             return [Missing(f"the best fit is the {self.boundary}")] * len(wanted)
-        return self._estimates(self.basis.for_method(method), wanted, method, confidence)
+        found = self._estimates(self.basis.for_method(method), wanted, method, confidence)
+        doubts = self._label_cautions
+        return [
+            with_note(own, doubts[name]) if name in doubts else own
+            for name, own in zip(names, found, strict=True)
+        ]
+
+    @cached_property
+    def _label_cautions(self) -> dict[str, str]:
+        if self.boundary or isinstance(self.basis.root, Missing):
+            return {}
+        return label_cautions(self.life_model, self.maximum.theta, self.basis.root)
 
     def estimate(self, quantity: Quantity, method: str, confidence: float | None) -> Estimate:
         return given(*self.estimates([quantity], method, confidence))
@@ -274,7 +291,7 @@ def _at_maximum(basis: Basis) -> dict[str, Any]:
 
 def _at_limit(model: LifeModel, maximum: Maximum, named: NamedLimit | None) -> dict[str, Any]:
     assert maximum.earlier is not None
-    drift = model.parameters.drift(maximum.earlier, maximum.theta, model.problem.starts.units[0])
+    drift = model.parameters.path(maximum.earlier, maximum.theta, model.problem.starts.units[0])
     words = model.parameters.in_words(drift)
     if named is None:
         return limit_fields(f"limit {words}", model.parameters.finite(maximum.theta, drift))

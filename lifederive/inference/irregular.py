@@ -10,12 +10,13 @@ from lifederive.core.types import Array
 from lifederive.inference.model import LifeModel
 from lifederive.inference.optimiser import Maximum, Status
 from lifederive.inference.places import TOUCHING
-from lifederive.inference.spikes import can_spike, spikes
+from lifederive.inference.spikes import can_spike
 
 _TILT = 500  # Times all the weight. So much on one failure draws a spike to it, if the family has one.
 _LOSS = 20.0  # For each unit. Beside a spike the tilt costs it about log(_TILT), and otherwise about _TILT.
 _PROBE_STEPS = 100
 _ATTAINED = TOUCHING / 1000
+_DRAWS, _DOUBT = 400, 0.01
 _ONE = np.zeros(1, np.intp)
 
 
@@ -38,12 +39,12 @@ class Regularity(NamedTuple):
 def regularity(model: LifeModel, maximum: Maximum) -> Regularity:
     problem, theta = model.problem, maximum.theta[None]
     kernel, places = problem.base, problem.places
-    if not (kernel.support.ends or kernel.support.breaks) or maximum.earlier is not None:
+    if places is None or maximum.earlier is not None:
         return Regularity()
     eta = np.delete(maximum.theta, slice(1, 1 + problem.size - len(kernel.parameters)))
-    moving = np.ones(2, bool) if places is None else places.moving(_ONE, theta)[0]
+    moving = places.moving(_ONE, theta)[0]
     moves = Moves.A_BREAK if moving[2:].any() else Moves.AN_END if moving.any() else Moves.NOTHING
-    if places is not None and moves is Moves.AN_END and places.nearest(_ONE, theta)[1][0] < _ATTAINED:
+    if moves is Moves.AN_END and places.nearest(_ONE, theta)[1][0] < _ATTAINED:
         moves = Moves.AN_ATTAINED_END
     if model.data.exact.any():
         samples = problem.samples
@@ -65,30 +66,52 @@ def regularity(model: LifeModel, maximum: Maximum) -> Regularity:
 
 def spike_time(model: LifeModel, theta: Array) -> float | None:
     """A failure time at which a spike makes the likelihood unbounded, if one is found."""
-    problem = model.problem.pilot or model.problem
-    samples = problem.samples
-    failed = np.flatnonzero(samples.lower[0] == samples.upper[0])
-    if not (can_spike(problem.base) and problem.steps is None and len(failed)):
+    whole = probed = model.problem.pilot or model.problem
+    exact = whole.samples.lower[0] == whole.samples.upper[0]
+    if not (can_spike(whole.base) and exact.any()):
         return None
-    starts = np.vstack([theta, problem.points()[0, :4]])
+    if "survival" not in whole.base.forms.jets:
+        # Beside a spike, tails that are quadratures would take seconds.
+        probed = replace(
+            whole, samples=replace(whole.samples.select(slice(None), exact), entry=None, cutoff=None)
+        )
+    samples, starts = probed.samples, np.vstack([theta, whole.points()[0, :4]])
+    failed = np.flatnonzero(samples.lower[0] == samples.upper[0])
     for unit in failed[[samples.lower[0, failed].argmin(), samples.lower[0, failed].argmax()]]:
         weights = np.ones(samples.lower.shape) if samples.weights is None else samples.weights.copy()
-        weights[0, unit] += _TILT * problem.weight
-        tilted = replace(problem, samples=replace(samples, weights=weights)).likelihood
-        found = problem.ascend(
+        weights[0, unit] += _TILT * whole.weight
+        tilted = replace(probed, samples=replace(samples, weights=weights)).likelihood
+        found = probed.ascend(
             lambda rows, points, tilted=tilted: tilted(0 * rows, points),  # type: ignore[misc]
             starts,
             _ONE.repeat(len(starts)),
             _PROBE_STEPS,
         )
-        spiked = found.theta[found.status == Status.SPIKE]
-        if len(spiked) and not problem.base.support.ends:
+        if len(spiked := found.theta[found.status == Status.SPIKE]):
             # Any family narrows under such a weight. A spike leaves the other units their densities.
-            before, after = np.split(problem.terms(np.vstack([theta, spiked]))[0], [1])
-            spiked = spiked[after > before - _LOSS * problem.weight]
+            before, after = np.split(whole.terms(np.vstack([theta, spiked]))[0], [1])
+            spiked = spiked[after > (-np.inf if whole.base.support.ends else before - _LOSS * whole.weight)]
         if len(spiked):
             return model.spiked_failure(spiked[0])
     return None
+
+
+@np.errstate(all="ignore")
+def label_cautions(model: LifeModel, theta: Array, root: Array) -> dict[str, str]:
+    """For each parameter of like parts whose order is in doubt, judged by draws from the estimates' law."""
+    if not model.problem.base.forms.ordered:
+        return {}
+    normals = np.random.default_rng(0).standard_normal((_DRAWS, root.shape[1]))
+    points = theta + normals @ root.T
+    drawn, ordered = (model.parameters.linked(each)[0] for each in (points, model.problem.ordered(points)))
+    shares = (np.abs(drawn - ordered) > 1e-6 * (1 + np.abs(drawn))).mean(axis=0)
+    return {
+        name: "Like parts are numbered by their medians, and the data leave that order in doubt (it is "
+        f"reversed with a probability of about {share:.0%}). These bounds are for the part as it was fitted, "
+        "whichever number it should have."
+        for name, share in zip(model.parameters.names, shares, strict=True)
+        if share >= _DOUBT
+    }
 
 
 @np.errstate(all="ignore")
@@ -102,12 +125,8 @@ def cautions(model: LifeModel, maximum: Maximum, regular: Regularity) -> tuple[s
         )
     elif problem.base.forms.components and maximum.earlier is None:
         notes.append("The likelihood may have several local maxima. This is the best that the search found.")
-    if (
-        problem.base.forms.components
-        and problem.steps is None
-        and maximum.earlier is None
-        and spikes(problem.base, problem.samples, _ONE, maximum.theta[None], problem.starts.spread, 4)[0] >= 0
-    ):
+    is_mixed = problem.base.forms.components and maximum.earlier is None
+    if is_mixed and problem.peaked(_ONE, maximum.theta[None], 4)[0] >= 0:
         notes.append(
             "It has a narrow peak on a few close failures, which chance alone may have put together."
         )

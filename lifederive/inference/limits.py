@@ -9,6 +9,7 @@ import numpy as np
 from lifederive.core.errors import DoesNotExist, NumericalError
 from lifederive.core.linalg import eigh
 from lifederive.core.types import Array
+from lifederive.inference.irregular import spike_time
 from lifederive.inference.model import LifeModel
 from lifederive.inference.optimiser import Maximum, Optimum, Status
 from lifederive.inference.search import NEAR_LIMIT
@@ -19,7 +20,6 @@ ON_A_RIDGE = "a whole ridge of parameters gives that one distribution"
 _FLAT = 1e-6  # A smaller curvature, relative to the coordinates' own, may belong to a ridge.
 _SAME = 1e-4  # In units' log-likelihoods, by root mean square: two fits of one distribution.
 _OFF_COURSE = 0.1  # The share of the distance to a limit that a path towards it may leave unexplained.
-_FAR = 8.0  # In step units from a start. A search that ends nearer has not diverged.
 _MOST_STRIDES = 30  # A path that would need more of its last stride is not seen to arrive.
 
 
@@ -40,6 +40,9 @@ def best_fit(model: LifeModel) -> tuple[Maximum, NamedLimit | None]:
     end = found if isinstance(found, Maximum) else _path_end(model, found)
     named = None if end is None else _named(model, end)
     if end is None or named is None:
+        if end is not None and end is not found and (time := spike_time(model, end.theta)) is not None:
+            # A search that is still rising, where nothing bounds the likelihood, is on its way to a spike.
+            raise model.only_spikes(time)
         return model.accepted(found), None
     # The same `y` may be in other units for the two families.
     gap = named.model.loglik(named.maximum) - model.loglik(end)
@@ -82,6 +85,8 @@ def _named(model: LifeModel, end: Maximum) -> NamedLimit | None:
         named = NamedLimit(other, maximum, simpler.words or _course(model, end, reached), reached)
         if level and (simpler.is_known or distance < _SAME):
             return named
+        if end.earlier is None and gap < -rounding:
+            continue
         heading = distance < NEAR_LIMIT and (simpler.is_known or _heads_for(stride, weights * left))
         if distance < _SAME or distance**2 * problem.weight < _SAME or (heading and gap > -rounding):
             approached.append((distance, named))
@@ -90,8 +95,7 @@ def _named(model: LifeModel, end: Maximum) -> NamedLimit | None:
 
 def _course(model: LifeModel, end: Maximum, reached: bool) -> str | None:
     """In words, unless the last step towards the limit tells it."""
-    starts, units = model.problem.points()[0], model.problem.starts.units
-    if (np.abs(end.theta - starts) / units).max(axis=1).min() < _FAR and not reached:
+    if not (reached or model.problem.is_far(end.theta)):
         return ON_A_RIDGE
     return None if reached else model.heading(end.theta)
 

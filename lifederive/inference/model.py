@@ -17,7 +17,6 @@ from lifederive.inference.parameters import Parameters, family_parameters
 from lifederive.inference.precise import kernel_for_fit, least_spread, narrower_than
 from lifederive.inference.problem import Problem, Steps
 from lifederive.inference.search import fit_observed
-from lifederive.inference.spikes import spikes
 from lifederive.models.distribution import NumericFamily
 from lifederive.models.simpler import simpler_families
 
@@ -94,22 +93,22 @@ class LifeModel:
         theta, status = found.theta[0], found.status[0]
         raise (
             self.degeneracy(diagnose(self.problem)[0])
-            or (self._only_spikes(theta) if status == Status.SPIKE else self._outside_support(theta))
+            or (self.only_spikes(self.spiked_failure(theta)) if status == Status.SPIKE else None)
+            or self._outside_support(theta)
             or self._divergence(theta, status)
         )
 
     def spiked_failure(self, theta: Array) -> float:
         """The time under a spike, or else at the end or break where the density is infinite."""
         problem, first = self.problem, np.zeros(1, np.intp)
-        (unit,) = spikes(problem.base, problem.samples, first, theta[None], problem.starts.spread)
+        (unit,) = problem.peaked(first, theta[None])
         if unit < 0 and problem.places is not None:
             return self.centring.x(problem.places.nearest(first, theta[None])[0].y.item())
         return float(self.data.lower[unit])
 
-    def _only_spikes(self, theta: Array) -> DoesNotExist:
+    def only_spikes(self, time: float) -> DoesNotExist:
         known = [each.family.name for each in simpler_families(self.family) if each.is_known]
         simpler = f"fit {known[-1]}" if known else "fit a family with fewer parameters"
-        time = self.spiked_failure(theta)
         return DoesNotExist(
             f"{self.family.name} has no maximum likelihood estimate on these data: the likelihood is "
             f"unbounded, through a spike of the density on the failure at {time:.6g}, and the search found "

@@ -25,6 +25,7 @@ _LIMIT_STEP = 0.03  # A step this long that gains nothing is on the way to a lim
 _NEAR = 1e-4  # Below this decrement or slope, derivatives are a better guide than rounded values.
 _FIRST_RADIUS = 2.0  # Of the trust region: a factor of e^2 in a positive parameter.
 _LEAST_DAMPING = 1e-4  # Reached after 14 more rejected steps than accepted ones: the iteration has stalled.
+_PATIENCE = 25  # Steps. It has also stalled if so many gain nothing.
 _STEADY = 0.05  # Steps that change by a smaller share, at a smaller decrement, are heading for a limit.
 _LIMIT_STRIDE = 3.0  # They are lengthened by this factor, which saves two thirds of them.
 _FAR, _RISING = 15.0, 1e-3  # So far from its start, an iteration that still gains so much is unbounded.
@@ -134,11 +135,17 @@ class _Iterates:
         self.radius = np.full(count, _FIRST_RADIUS)
         self.damping = np.ones(count)
         self.last_length = np.zeros(count)
+        self.earlier = self.value
         self.keep(_finite(self.value, self.gradient, self.hessian))
 
     def keep(self, wanted: Mask) -> None:
         if not wanted.all():
             vars(self).update({name: array[wanted] for name, array in vars(self).items()})
+
+    def is_idle(self) -> Mask:
+        """Whether nothing was gained since the last call, as when steps only follow the rounding."""
+        gain, self.earlier = self.value - self.earlier, self.value
+        return gain < self.negligible
 
     def advance(self, objective: Objective, newton: _Newton) -> None:
         """Tries one step from each point, and keeps it where it is no worse."""
@@ -162,7 +169,7 @@ class _Iterates:
         self.last_length = flattest
 
 
-def _record(best: Optimum, active: _Iterates, newton: _Newton, last: bool) -> Mask:
+def _record(best: Optimum, active: _Iterates, newton: _Newton, last: bool | Mask) -> Mask:
     """Writes the finished problems into `best`, which still holds their starts, and says which they are."""
     gain = newton.decrement
     stalled = (active.damping < _LEAST_DAMPING) | last
@@ -204,7 +211,8 @@ def maximise(
         if not len(active.rows):
             break
         newton = _newton(active.gradient, active.hessian, active.units)
-        going = ~_record(best, active, newton, last=steps == most_steps)
+        last = steps == most_steps or (steps % _PATIENCE == _PATIENCE - 1 and active.is_idle())
+        going = ~_record(best, active, newton, last)
         if not going.any():
             break
         if not going.all():

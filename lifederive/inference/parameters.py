@@ -13,6 +13,7 @@ from lifederive.inference.centring import Centring
 
 _POWERS = {1: "", 2: "_squared", 3: "_cubed"}
 _SETTLED = 1e-3  # In step units. Towards a limit, a diverging parameter moves a thousand times as far.
+_SLOW = 0.05  # One that tends to its limit as a power of another may still move so far.
 
 
 class Parameters(NamedTuple):
@@ -35,6 +36,12 @@ class Parameters(NamedTuple):
         moved = np.where(np.isinf(after), after, after - before)
         settled = np.abs(moved) < _SETTLED * np.abs(jacobians[1] * units).max(axis=1)
         return np.where(settled, 0, moved)
+
+    def path(self, earlier: Array, later: Array, units: Array) -> Array:
+        """As `drift`, in the last stride to a limit; nan for a real parameter that is still settling."""
+        drift, fast = (self.drift(earlier, later, factor * units) for factor in (1, _SLOW / _SETTLED))
+        is_real = np.array([not own.is_bounded for own in self.ranges])
+        return np.where(is_real & (drift != fast), np.nan, drift)
 
     def in_words(self, drift: Array) -> str:
         """Such as "scale -> 0, shape -> infinity"."""

@@ -7,6 +7,7 @@ import numpy as np
 from lifederive._generated.runtime import Kernel
 from lifederive.core.linalg import pinv
 from lifederive.core.types import Array, Mask, Rows
+from lifederive.inference.exposure import SteppedKernel
 from lifederive.inference.samples import Samples, take
 
 TOUCHING = 1e-5  # In spreads. So near an end, the derivatives of a density that is finite there cancel.
@@ -31,7 +32,7 @@ class Contacts(NamedTuple):
 class Places:
     """Place 0 is the lower end, 1 the upper, and the rest are breaks. Use it under `np.errstate`."""
 
-    def __init__(self, kernel: Kernel, samples: Samples, units: Array, spread: Array) -> None:
+    def __init__(self, kernel: Kernel | SteppedKernel, samples: Samples, units: Array, spread: Array) -> None:
         self.kernel, self.samples, self.units, self.spread = kernel, samples, units, spread
         design, count = samples.design, samples.lower.shape[1]
         self._covariates = np.empty((count, 0)) if design is None else design[:, 1:]
@@ -51,8 +52,7 @@ class Places:
 
     def at(self, theta: Array) -> Array:
         """The `y` of each place, along a new last axis."""
-        location, shapes = self.kernel.forms.split(list(self._eta(theta)))
-        places = (location + place for place in self.kernel.support.places(shapes))
+        places = self.kernel.places(*self._eta(theta))
         return np.stack([np.broadcast_to(place, theta.shape[:-1]) for place in places], axis=-1)
 
     def gaps(self, contacts: Contacts, theta: Array) -> Array:

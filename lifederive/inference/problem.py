@@ -19,6 +19,7 @@ from lifederive.inference.samples import Samples
 from lifederive.inference.spikes import can_spike, spikes
 from lifederive.inference.starts import Starts
 
+_FAR = 8.0  # In step units.
 _PRECISE_ROWS = 5000
 _PILOT_ROWS = 4000  # Of failures, and of survivors: enough to place a maximum within a few Newton steps.
 
@@ -112,16 +113,26 @@ class Problem:
 
     @cached
     def places(self) -> Places | None:
-        """None if the density has no ends or breaks, or they depend on a schedule of steps."""
-        support = self.base.support
-        if self.steps is not None or not (support.ends or support.breaks):
+        """None if the density has no ends or breaks."""
+        if not (self.base.support.ends or self.base.support.breaks):
             return None
-        return Places(self.base, self.samples, self.starts.units, self.starts.spread)
+        return Places(self.kernel, self.samples, self.starts.units, self.starts.spread)
 
     def points(self, widening: float = 1.0, shift: float = 0.0) -> Array:
         """Those of `starts`, with the data inside their supports."""
         points = self.starts.points(widening, shift)
         return points if self.places is None else self.places.inside(points)
+
+    def ordered(self, theta: Array) -> Array:
+        """Rows of the same distributions, with like parts in the order of their medians."""
+        if (ordered := self.base.forms.ordered) and len(theta):
+            theta, own = theta.copy(), np.r_[0, 1 - len(self.base.parameters) : 0]
+            theta[:, own] = np.column_stack(ordered(*theta[:, own].T))
+        return theta
+
+    def is_far(self, theta: Array) -> bool:
+        """From every start of the first sample, as the end of a search that diverges is."""
+        return bool((np.abs(theta - self.points()[0]) / self.starts.units[0]).max(axis=1).min() >= _FAR)
 
     def maximise(self, points: Array) -> Optimum:
         """From each of `points`, replications x candidates x coordinates, in that order."""
@@ -143,9 +154,11 @@ class Problem:
         self.mark_spikes(found, replications)
         return found
 
+    def peaked(self, replications: Rows, theta: Array, few: int = 2) -> Rows:
+        """For each point, the column of a failure under a narrow peak on only a `few` times; or -1."""
+        return spikes(self.kernel, self.samples, replications, theta, self.starts.spread[replications], few)
+
     def mark_spikes(self, found: Optimum, replications: Rows) -> None:
         rows = np.flatnonzero(~found.usable & np.isfinite(found.loglik))
-        if len(rows) and self.steps is None and can_spike(self.base):
-            own = replications[rows]
-            spiked = spikes(self.base, self.samples, own, found.theta[rows], self.starts.spread[own])
-            found.status[rows[spiked >= 0]] = Status.SPIKE
+        if len(rows) and can_spike(self.base):
+            found.status[rows[self.peaked(replications[rows], found.theta[rows]) >= 0]] = Status.SPIKE

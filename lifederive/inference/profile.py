@@ -229,8 +229,9 @@ def _difference_steps(theta: Array, hessian: Array, units: Array) -> Array:
     curvature, axes = eigh(np.clip(hessian * scale[:, :, None] * scale[:, None, :], -1e3, 1e3))
     axes *= scale[:, :, None]
     lengths = _DIFFERENCE / np.maximum(np.sqrt(np.abs(curvature)), largest(axes / units[:, :, None]))
-    resolved = 1e-12 * largest(theta / scale)
-    return (axes * np.maximum(lengths, resolved[:, None])[:, None, :]).swapaxes(1, 2)
+    # Beside a spike one curvature is so great that what resolves it would be a vast step on the other axes.
+    resolved = np.minimum(1e-12 * largest(theta / scale)[:, None], 0.1 / largest(axes / units[:, :, None]))
+    return (axes * np.maximum(lengths, resolved)[:, None, :]).swapaxes(1, 2)
 
 
 class _Penalty(NamedTuple):

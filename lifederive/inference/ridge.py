@@ -83,7 +83,10 @@ def _trace(problem: Problem, start: Array, held: int, levels: Array) -> tuple[li
     values: list[float] = []
     with suppress(NumericalError):
         for level in levels if problem.size > 1 else ():
-            found = _conditional(problem, _guess(problem, path, held, level) if path else start, held, level)
+            guess = _guess(problem, path, held, level) if path else start
+            found = _conditional(
+                problem, _centred(problem, guess, path[-1]) if path and held else guess, held, level
+            )
             if not found.usable[0]:
                 break
             path.append(np.insert(found.theta[0], held, level))
@@ -102,6 +105,24 @@ def _guess(problem: Problem, path: list[Array], held: int, level: float) -> Arra
     scale = np.maximum(problem.starts.units[0], np.abs(path[-1]))[free]
     inverse = scale[:, None] * pinv(hessian[free][:, free] * scale * scale[:, None], _FLAT) * scale
     return path[-1] + (level - path[-1][held]) * np.insert(-inverse @ hessian[free, held], held, 1)
+
+
+def _centred(problem: Problem, guess: Array, last: Array) -> Array:
+    """With the median of the `last` point, if that is better.
+
+    Far along a ridge the location offsets the shapes, and a small error in those moves the whole density.
+    """
+    kernel, points = problem.base, np.array([last, guess])
+    before, after = problem.terms(points)[0]
+    if not (kernel.has_scale and kernel.shapes) or after > before - 1:
+        return guess
+    old, new = kernel.quantile(0.5, points[:, 0], *points[:, -len(kernel.shapes) :].T)
+    moved = guess + (old - new) * (np.arange(len(guess)) == 0)
+    return (
+        moved
+        if np.isfinite(old - new) and problem.terms(moved[None])[0][0] > np.fmax(after, -np.inf)
+        else guess
+    )
 
 
 def _conditional(problem: Problem, guess: Array, held: int, level: float) -> Optimum:

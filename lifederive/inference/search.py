@@ -19,7 +19,7 @@ from lifederive.inference.precise import by_precision, least_spread, narrower_th
 from lifederive.inference.problem import Problem
 from lifederive.inference.regular import is_regular, regular_maxima, regular_maximum
 from lifederive.inference.ridge import follow_ridge
-from lifederive.inference.spikes import can_spike, spikes
+from lifederive.inference.spikes import can_spike
 from lifederive.models.distribution import family_of
 from lifederive.models.simpler import simpler_families
 
@@ -29,9 +29,10 @@ _TOLERATED_ROUNDING = 1e-7  # In one unit's log-likelihood: far below the noise 
 _EQUATIONS_FROM = 1e-4  # Below this spread, the moments of the times in estimating equations may cancel.
 _FEW = 0.25  # So small a share of the replications is worth packing anew.
 _LAST_STEP = 1e-4  # In step units. A longer one from a maximum is rounding, magnified by the Hessian.
+_NO_SUMMIT = 0.3  # In step units. Towards a limit, Newton's step is about 1.
 _WIDENINGS = (0.3, 3, 30)  # Of the spread, for restarts.
 _MOST_RIDGES = 4  # That are followed, as long as each ends in a spike.
-_PROBES, _CHANGE = 5.0 * np.arange(1, 41), 1e-5  # Distances from a limit, and a gain beyond rounding.
+_PROBES, _CHANGE = 5.0 * np.arange(1, 151), 1e-5  # Distances from a limit, and a gain beyond rounding.
 _RIDGE_ROUNDING = 1e-3  # In a log-likelihood far along a ridge, where a density may cancel.
 _SCANNED = 200_000  # Units x positions of a break.
 _SHIFTS = (-6, -2, 2, 6)  # Of the median, in spreads, when no start has converged.
@@ -99,7 +100,9 @@ def fit_samples(problem: Problem, effort: Effort = Effort.SIMULATED, start: Arra
     _solve(problem, unsolved, fits, effort, start, NODES if condensable else ())
     if problem.design is not None:
         fits.status[(causes == Cause.ONE_LEVEL) & (fits.status != Status.INTERIOR)] = Status.NO_MAXIMUM
-    _order_parts(problem, fits)
+    if kernel.forms.ordered:
+        interior = fits.status == Status.INTERIOR
+        fits.theta[interior] = problem.ordered(fits.theta[interior])
     if effort is Effort.SIMULATED:
         if len(kernel.parameters) > 2:
             _reach_limits(problem, fits, unsolved & np.isfinite(fits.loglik) & (fits.status != Status.SPIKE))
@@ -178,12 +181,16 @@ def _search(problem: Problem, effort: Effort, start: Array | None) -> Optimum:
     checked, followed = set[int](), set[int]()
     while len(followed) < _MOST_RIDGES:
         row = int(np.argmax(merit(found)))
+        if found.status[row] == Status.INTERIOR and _is_rounding(problem, found.theta[row]):
+            found.status[row] = Status.FAILED
         if found.status[row] in (Status.INTERIOR, Status.SPIKE) or row in followed:
             break
         if row in checked:
             followed.add(row)
             further = follow_ridge(problem, _best(found))
             problem.mark_spikes(further, np.zeros(1, np.intp))
+            if further.status[0] == Status.INTERIOR and _is_rounding(problem, further.theta[0]):
+                break
             if np.array_equal(further.theta[0], found.theta[row]) and further.status[0] == found.status[row]:
                 break
             _store(found, np.array([row]), further)
@@ -196,11 +203,20 @@ def _search(problem: Problem, effort: Effort, start: Array | None) -> Optimum:
     return _best(found)
 
 
+def _is_rounding(problem: Problem, theta: Array) -> bool:
+    """Whether a maximum that lies far from every start is none in extended precision."""
+    if problem.places is not None or not problem.is_far(theta):
+        return False
+    _, (gradient,), (hessian,) = problem.precise.terms(theta[None])
+    root = inverse_root(-hessian)
+    return root is None or np.abs(root @ (gradient @ root) / problem.starts.units).max() > _NO_SUMMIT
+
+
 def _take_out_rounding(problem: Problem, found: Optimum, row: int) -> None:
     """Far along a ridge a density may cancel, and the iteration then ends wherever rounding favours it."""
     if can_spike(problem.base) and found.status[row] in (Status.LIMIT, Status.NO_MAXIMUM, Status.FAILED):
         (plain,), (precise,) = (own.terms(found.theta[[row]])[0] for own in (problem, problem.precise))
-        if plain - precise > _CHANGE:
+        if abs(plain - precise) > _CHANGE:
             found.loglik[row], found.status[row] = precise, Status.FAILED
 
 
@@ -212,12 +228,10 @@ def _without_near_spikes(problem: Problem, found: Optimum) -> Optimum:
     """A peak on two close failures is bounded only because they differ. It yields to any other maximum."""
     kernel, count = problem.base, len(problem.samples.lower)
     # Beside an end, a peak on the first failures can be the true shape of the density.
-    if problem.steps is None and can_spike(kernel) and not kernel.support.ends and len(found.loglik) > count:
+    if can_spike(kernel) and not kernel.support.ends and len(found.loglik) > count:
         rows, narrow = np.flatnonzero(found.status == Status.INTERIOR), np.zeros(len(found.loglik), bool)
         if len(own := rows // (len(narrow) // count)):
-            narrow[rows] = (
-                spikes(kernel, problem.samples, own, found.theta[rows], problem.starts.spread[own]) >= 0
-            )
+            narrow[rows] = problem.peaked(own, found.theta[rows]) >= 0
         others = (found.usable & ~narrow).reshape(count, -1).any(axis=1, keepdims=True)
         found.status[(narrow.reshape(count, -1) & others).ravel()] = Status.SPIKE
     return found
@@ -228,6 +242,9 @@ def _with_restarts(problem: Problem, found: Optimum) -> Optimum:
     if kernel.forms.components:
         # Its starts are many already, and simulated samples get no more.
         doubtful = status > Status.LIMIT
+    elif _needs_quadrature(problem) and _agree(found):
+        # Its starts agree, and each further one would take seconds.
+        doubtful = False
     else:
         # A limit is only a local answer, and so is a maximum in a family that has limits or spikes.
         doubtful = status != Status.INTERIOR or bool(kernel.limits) or can_spike(kernel)
@@ -243,6 +260,15 @@ def _with_restarts(problem: Problem, found: Optimum) -> Optimum:
             problem, [at_each_age(problem.places, _best(found).theta[0], min(most, 200))[None]], found
         )
     return found
+
+
+def _agree(found: Optimum) -> bool:
+    reached = found.loglik[np.isfinite(found.loglik)]
+    return len(reached) > 2 and bool(np.ptp(reached) < _RIDGE_ROUNDING)
+
+
+def _needs_quadrature(problem: Problem) -> bool:
+    return not (problem.base.has_closed_tails or problem.samples.is_complete())
 
 
 def _tried(problem: Problem, candidates: list[Array], so_far: Optimum | None = None) -> Optimum:
@@ -265,11 +291,20 @@ def _leave_false_limits(problem: Problem, found: Optimum) -> None:
         ray = found.direction[row] / np.abs(found.direction[row] / problem.starts.units[0]).max()
         for way in (-1, 1):
             probes = found.theta[row] + way * _PROBES[:, None] * ray
-            gains = (problem.pilot or problem).terms(np.vstack([found.theta[row], probes]))[0]
-            changed = np.flatnonzero(~(np.abs(gains[1:] - gains[0]) < _CHANGE))
-            if len(changed) and gains[1 + changed[0]] > gains[0]:
-                _store(found, np.array([row]), problem.maximise(probes[None, changed[:1]]))
+            if (higher := _first_rise(problem.pilot or problem, found.theta[row], probes)) is not None:
+                _store(found, np.array([row]), problem.maximise(higher[None, None]))
                 break
+
+
+def _first_rise(problem: Problem, theta: Array, probes: Array) -> Array | None:
+    """The first of the probes at which the likelihood differs from that at `theta`, if it is higher."""
+    # The first two usually settle it, and the tails at the far ones may be slow.
+    for some in np.split(probes, [2, 40]):
+        level, *values = problem.terms(np.vstack([theta, some]))[0]
+        for probe, value in zip(some, values, strict=True):
+            if not abs(value - level) < _CHANGE:
+                return probe if value > level else None
+    return None
 
 
 def _reach_limits(problem: Problem, fits: Optimum, unsettled: Mask) -> None:
@@ -291,12 +326,3 @@ def _reach_limits(problem: Problem, fits: Optimum, unsettled: Mask) -> None:
         squares = (change**2 * (1 if samples.weights is None else samples.weights)).sum(axis=1)
         near = (squares < NEAR_LIMIT**2 * own.weight) & (found.loglik > fits.loglik[rows] - _RIDGE_ROUNDING)
         fits.loglik[rows[near]], fits.status[rows[near]] = found.loglik[near], Status.LIMIT
-
-
-def _order_parts(problem: Problem, fits: Optimum) -> None:
-    """Like parts are labelled in the order of their medians."""
-    if (ordered := problem.base.forms.ordered) and len(
-        rows := np.flatnonzero(fits.status == Status.INTERIOR)
-    ):
-        own = np.ix_(rows, np.r_[0, 1 - len(problem.base.parameters) : 0])
-        fits.theta[own] = np.column_stack(ordered(*fits.theta[own].T))

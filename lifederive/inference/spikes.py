@@ -4,6 +4,7 @@ import numpy as np
 
 from lifederive._generated.runtime import Kernel
 from lifederive.core.types import Array, Rows
+from lifederive.inference.exposure import SteppedKernel
 from lifederive.inference.predictor import Predictor
 from lifederive.inference.samples import Samples, take
 
@@ -16,7 +17,12 @@ def can_spike(kernel: Kernel) -> bool:
 
 
 def spikes(
-    kernel: Kernel, samples: Samples, replications: Rows, theta: Array, spread: Array, few: int = 2
+    kernel: Kernel | SteppedKernel,
+    samples: Samples,
+    replications: Rows,
+    theta: Array,
+    spread: Array,
+    few: int = 2,
 ) -> Rows:
     """For each point, the column of a failure under a narrow peak that holds only a `few` times; or -1.
 

@@ -94,7 +94,7 @@ class Starts:
         self._kernel, self.spread = kernel, QUARTILES_PER_DEVIATION * deviation
         self._median = _median(centre, deviation, failures / total)
         self._outline = None
-        if isinstance(kernel, Kernel) and (outlined := kernel.forms.outlined_starts):
+        if outlined := kernel.outlined_starts:
             self._outline = partial(outlined, _outline(y, weights, failed, _LEAST_SPREAD * self.spread))
 
         p = len(self._constant)

@@ -17,12 +17,13 @@ from lifederive.models.folders import Entry
 
 SINGULAR = "singular"
 """Nested where parameters are not identified or an end moves, so that no chi-squared law holds."""
+NO_THRESHOLD = "threshold -> 0"
 
 _MOST = 24
 _SPREADS, _OFF_THE_GRID = (0.9, 0.4), 0.13
 _ROUGH = 1e-6
 _WORDS = {
-    "shifted": "threshold -> 0",
+    "shifted": NO_THRESHOLD,
     "cure": "fraction -> 1",
     "mixture": "one part has all the weight, or the two are equal",
     "competing": "one cause accounts for the whole hazard",

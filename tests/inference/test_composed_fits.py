@@ -127,3 +127,47 @@ def test_a_singular_nesting_is_simulated():
     assert pair.simulated.p_value < 0.01
     with pytest.raises(ld.DoesNotExist, match="not chi-squared"):
         pair.likelihood_ratio_p_value  # noqa: B018
+
+
+def test_bounds_on_like_parts_say_when_their_order_is_in_doubt():
+    true = ld.family("mixture(normal, normal)")(weight=0.5, mu_1=50, sigma_1=1, mu_2=50.3, sigma_2=6)
+    close = ld.fit(true.rvs(100, seed=1), true.family)
+    assert "order in doubt" in close.interval("sigma_1").note
+    assert close.quantile(0.1).note is None
+    assert ld.fit(sample(3), "mixture(weibull, weibull)").interval("shape_1").note is None
+
+
+def test_the_way_to_a_negative_threshold_works():
+    times = stats.weibull_min(5, -10, 40).ppf(np.arange(0.5, 60) / 60)
+    fit = ld.fit(times, "shifted(weibull)")
+    assert fit.boundary == "weibull limit: threshold -> 0"
+    assert "add a constant" in fit.notes[-1]
+    threshold = ld.fit(times + 100, "shifted(weibull)").params["threshold"] - 100
+    assert threshold == pytest.approx(stats.weibull_min.fit(times, 5, loc=-10, scale=40)[1], abs=1e-2)
+
+
+def test_a_limit_from_which_the_likelihood_rises_to_a_spike_is_no_fit():
+    with pytest.raises(ld.DoesNotExist, match="spike"):
+        ld.fit(stats.gamma.rvs(0.3, size=40, random_state=2), "shifted(gamma)")
+
+
+def stepped(true):
+    lives = true.rvs(30, seed=0)
+    return np.where(lives < 16, lives, 16 + (lives - 16) / 3)
+
+
+def test_an_attained_threshold_under_step_stress():
+    times = stepped(ld.family("shifted(exponential)")(scale=15, threshold=8))
+    fit = ld.fit_alt(times, "shifted(exponential)", "log_linear", steps=[(0, 0), (16, 1)])
+    late = times > 16
+    first = (np.minimum(times, 16) - times.min()).sum() / (~late).sum()
+    second = (times[late] - 16).mean()
+    assert fit.params["slope"] == pytest.approx(np.log(second / first), rel=1e-6)
+    assert fit.distribution(0).params == pytest.approx({"scale": first, "threshold": times.min()}, rel=1e-6)
+    assert "extreme observation" in fit.notes[0]
+
+
+def test_a_spike_under_step_stress():
+    times = stepped(ld.family("shifted(weibull)")(scale=15, shape=0.6, threshold=8))
+    with pytest.raises(ld.DoesNotExist, match=f"spike .* at {times.min():.6g}"):
+        ld.fit_alt(times, "shifted(weibull)", "log_linear", steps=[(0, 0), (16, 1)])

@@ -12,7 +12,7 @@ from lifederive.symbolic import generate
 
 FILES = Path(__file__).parents[1] / "fixtures" / "files"
 MODELS = """
-from sympy import Abs, exp, gamma, log, oo, symbols
+from sympy import Abs, exp, gamma, log, oo, pi, sqrt, symbols
 from lifederive.symbolic import Family, x
 
 a, b, c = symbols("a b c", positive=True)
@@ -24,6 +24,11 @@ stacy = Family(
     "own_stacy", parameters=(a, b, c), density=c / a**b * x ** (b - 1) * exp(-((x / a) ** c)) / gamma(b / c)
 )
 makeham = Family("own_makeham", parameters=(a, b, c), survival=exp(-c * x - a / b * (exp(b * x) - 1)))
+tail = exp(-((b * x) ** c))
+marshall_olkin = Family("own_marshall_olkin", parameters=(a, b, c), survival=a * tail / (1 - (1 - a) * tail))
+peak = gamma((b + 1) / 2) / (gamma(b / 2) * sqrt(pi * b) * a)
+bell = (1 + ((x - mu) / a) ** 2 / b) ** (-(b + 1) / 2)
+student = Family("own_t", parameters=(mu, a, b), density=peak * bell, support="real")
 """
 
 
@@ -126,3 +131,36 @@ def test_own_families_compose():
     data = ld.LifeData([*times, 1e9], status=[1] * 20 + [0], count=[1] * 20 + [30])
     expected = ld.fit(times, "own_pareto").params | {"fraction": 0.4}
     assert ld.fit(data, "cure(own_pareto)").params == pytest.approx(expected, rel=1e-6)
+
+
+def test_the_marshall_olkin_tends_to_the_loglogistic():
+    fit = ld.fit(FILES / "marshall_olkin_sample.csv", "own_marshall_olkin")
+    assert fit.boundary == "loglogistic limit: a -> 0, b -> 0"
+    assert fit.loglik == pytest.approx(-90.562917, abs=1e-6)
+
+
+def test_a_search_that_stalls_on_its_way_to_a_spike_says_so():
+    with pytest.raises(ld.DoesNotExist, match=r"spike .* at 422\.6"):
+        ld.fit(ld.dataset("bearings"), "own_gpd")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rounding_far_along_a_ridge_is_not_taken_for_a_maximum(seed):
+    times = stats.uniform.rvs(500, 2000, size=100, random_state=seed)
+    fit = ld.fit(times, "own_t")
+    assert fit.boundary == "normal limit: b -> infinity"
+    assert fit.loglik == pytest.approx(stats.norm.logpdf(times, times.mean(), times.std()).sum(), abs=1e-8)
+
+
+@pytest.mark.parametrize("outcome", ["survival", "cdf"])
+def test_many_tails_of_a_density_agree_with_scipy_and_with_each_alone(outcome):
+    kernel, eta = ld.family("own_t").kernel, (0.5, np.log(2), np.log(4))
+    y = np.array([3, -40, 0.5, 1e4, -2, 3, 9, 0.1])
+    with np.errstate(all="ignore"):
+        together = kernel.jet(outcome, y, eta)
+        alone = np.array([kernel.jet(outcome, each, eta).entries for each in y])
+    peer = stats.t(4, 0.5, 2)
+    assert together.value == pytest.approx(
+        (peer.logcdf if outcome == "cdf" else peer.logsf)(y), rel=1e-11, abs=0
+    )
+    assert np.transpose(together.entries) == pytest.approx(alone, rel=1e-9, abs=1e-13)

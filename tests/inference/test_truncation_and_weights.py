@@ -219,3 +219,22 @@ def test_the_expected_information_allows_for_right_truncation():
     data = ld.LifeData([0.2, 0.5, 1, 3, 0.4], cutoff=[4, 4, 6, 6, 3])
     expected = ld.fit(data, "exponential", covariance="expected")
     assert expected.covariance == pytest.approx(ld.fit(data, "exponential").covariance, rel=1e-7)
+
+
+def test_rounding_beside_a_limit_of_late_entry_is_no_maximum():
+    times, entry = np.transpose(
+        [
+            (0.10218281019901371, 0.09344462156047735),
+            (1.442351279629365, 0.2317076759257626),
+            (0.5100502172745557, 0.3776595305808503),
+            (0.4006049654939194, 0.29655676409967935),
+            (0.48958600179433137, 0.21432303896835528),
+            (0.9601103541081539, 0.5051503596336023),
+        ]
+    )
+    fit, rounded = (
+        ld.fit(ld.LifeData(times.round(digits), entry=entry.round(digits)), "inverse_gaussian")
+        for digits in (17, 4)
+    )
+    assert fit.boundary == rounded.boundary
+    assert "mean -> 0" in fit.boundary

@@ -7,7 +7,9 @@ import pytest
 from scipy import stats
 
 import lifederive as ld
-from lifederive.symbolic import check_step, derive
+from lifederive.symbolic import check_step, definition, derive
+from lifederive.verification.checks.family import reference_family
+from lifederive.verification.references import pointwise
 
 FIRST, SECOND = stats.weibull_min(1.5, scale=2), stats.gamma(4, scale=2)
 BOTH = {"scale_1": 2, "shape_1": 1.5, "scale_2": 2, "shape_2": 4}
@@ -108,5 +110,17 @@ def test_the_references_compose_the_definitions():
     derivation = derive("competing(weibull, lognormal)")
     assert check_step(derivation, "likelihood", scale_1=2, shape_1=1.5, mu_2=1, sigma_2=0.3)
     assert "not chi-squared" in " ".join(repr(derivation).split())
-    with pytest.raises(ld.InputError, match="Verify its parts"):
-        ld.verify("competing(weibull, gamma)")
+
+
+@pytest.mark.parametrize("name", ["competing(weibull, gamma)", "mixture(weibull:scale=2,shape=1.5, normal)"])
+def test_a_cause_known_by_its_density_and_parts_on_two_supports_have_references(name):
+    parameters, survival = MEMBERS[name]
+    law = reference_family(definition(name))(*parameters.values())
+    tails = [float(pointwise.at_time(law, time)["sf"].value) for time in (-1.0, 9.0)]
+    assert tails == pytest.approx(survival(np.array([-1.0, 9.0])), rel=1e-12)
+    assert "Unevaluated" not in repr(derive(name))
+
+
+def test_a_peak_at_a_jump_does_not_hide_the_far_tail():
+    member = ld.family("mixture(normal, exponential)")(weight=0.94, mu_1=-1.5, sigma_1=0.2, scale_2=0.005)
+    assert member.pdf([-np.inf, np.inf]).tolist() == [0, 0]

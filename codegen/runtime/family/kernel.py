@@ -58,6 +58,7 @@ class Kernel:
         self.summed_jets = forms.summed_jets if forms.support.is_whole else {}
         """For the outcomes that enter a likelihood through a few sums; see `Forms`."""
         self.to_working, self.from_working = forms.to_working, forms.from_working
+        self.outlined_starts = forms.outlined_starts
 
     def _standard(self, y: Real, eta: Sequence[Real]) -> tuple[Real, ...]:
         location, shapes = self.forms.split(eta)
@@ -74,11 +75,15 @@ class Kernel:
             return derivatives.jet(forms, outcome, order, *standard)
         return Jet([(derivatives.log_value(forms, outcome, *standard),)])
 
+    def places(self, *eta: Real) -> list[Real]:
+        """The `y` of the two ends, and then of the breaks."""
+        location, shapes = self.forms.split(eta)
+        return [location + place for place in self.support.places(shapes)]
+
     def ends(self, *eta: Real) -> tuple[Real, Real]:
         """The least and greatest `y`."""
-        location, shapes = self.forms.split(eta)
-        low, high = self.support.interval(shapes)
-        return location + low, location + high
+        low, high, *_ = self.places(*eta)
+        return low, high
 
     def log_never(self, *eta: Real) -> Real:
         """The log of the share that never fails, whose quantiles and draws are inf."""

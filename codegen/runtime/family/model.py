@@ -309,6 +309,9 @@ class Model:
         end = like + self.forms.support.interval(shapes)[side > 0]
         finite = np.isfinite(plain(end))
         far = 1e9 if self._positive else 1e14 * find_peak(self.forms, [plain(shape) for shape in shapes])[1]
+        if self.forms.support.breaks and not self._positive:
+            # A peak at a jump has no width, but a shape holds the spread.
+            far = np.maximum(far, 1e14 * sum(abs(plain(shape)) for shape in shapes))
 
         def point(times: int) -> Real:
             if not finite.any():

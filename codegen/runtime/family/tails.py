@@ -40,6 +40,8 @@ _NOISY_DENSITY = 1e-6
 LEAST_COMPLEMENT = -9.0
 """Below this log, a tail and its derivatives cannot be had in doubles from the other tail's."""
 _TRACE = 2.0**-50
+_ROUNDING = 1e-8
+"""In doubles, the mean of a function that is nearly 0 need be no more accurate than this."""
 
 Integrands = Callable[[Real, Real, Sequence[Real]], tuple[Real, list[Real]]]
 """(points, the start of their tail, shapes) -> their log density, and the functions to average."""
@@ -109,7 +111,14 @@ def _integrate(integrands: Integrands, stretch: _Stretch, level: int = 0) -> Rea
     # In plain doubles a derivative that tends to 0 is left with the rounding of the terms that cancel in it.
     noise = (1e-28 if kind else 1e-14) * sizes[0].sum(axis=-1)
     tolerance = (1e-13 if kind is Wide else 1e-8) * sizes.sum(axis=-1) + noise
-    settled = abs(plain(sums - 2 * total(terms[..., ::2]))) <= tolerance
+    error = abs(plain(sums - 2 * total(terms[..., ::2])))
+    settled, is_rounding = error <= tolerance, False
+    if kind is None and level:
+        # Halving the step squares a rule's error, but leaves the rounding of a formula that cancels.
+        mass, earlier = sizes[0].sum(axis=-1), abs(2 * total(terms[..., ::2]) - 4 * total(terms[..., ::4]))
+        settled |= error <= _ROUNDING * mass
+        stalled = ~settled & (error > earlier / 3) & (error < 1e-3 * (sizes.sum(axis=-1) + mass))
+        is_rounding = stalled.any(axis=0) & (level >= 2)
     from_last = counted[:, ::-1].argmax(axis=-1)
     last = sizes[:, np.arange(len(reach)), -1 - from_last]
     cut_off = last > np.where(from_last > 0, 1e-4 / 2**level, 1e-9) * tolerance
@@ -117,7 +126,7 @@ def _integrate(integrands: Integrands, stretch: _Stretch, level: int = 0) -> Rea
     sums = sums * abs(reach)
     if not unsettled.any():
         return sums
-    lost = (level == len(_ENDS) - 1) | (cut_off.any(axis=0) & (from_last > 0) & (level >= 3))
+    lost = (level == len(_ENDS) - 1) | is_rounding | (cut_off.any(axis=0) & (from_last > 0) & (level >= 3))
     sums, unsettled = where(unsettled & lost, np.nan, sums), unsettled & ~lost
     if not unsettled.any():
         return sums

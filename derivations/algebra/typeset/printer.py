@@ -344,6 +344,9 @@ class Printer:
         body = boxes.product([self(node.function), differential])
         return boxes.joined([sign, body], " ", " ", 0.2, PRODUCT)
 
+    def _UnevaluatedExpr_of(self, node: sp.Basic) -> Box:
+        return self(node.args[0])
+
     def _Piecewise_of(self, node: sp.Basic) -> Box:
         otherwise = Box(r"\text{otherwise}", "otherwise", 4.5)
         rows = [(self(value), otherwise if when is sp.true else self(when)) for value, when in node.args]

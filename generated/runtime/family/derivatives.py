@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..numbers.jet import Jet, indices, logarithm, relative_exponential
-from ..numbers.number import Number, Real, combine, lift, plain, replaced, spread_to, where
+from ..numbers.number import Array, Number, Real, combine, lift, plain, replaced, spread_to, where
 from ..numbers.wide import Wide
+from .chained import FEWEST_POINTS, chained
 from .existence import moving
 from .forms import Forms, Function, Outcome
 from .interpolation import interpolated
@@ -111,24 +112,41 @@ def _integrated_where(
         return found
     if 2 * np.count_nonzero(unknown) > unknown.size:
         return _integrated_anywhere(forms, upper, order, w, shapes)
+    return _mended(unknown, found, partial(_integrated_anywhere, forms, upper, order), w, shapes)
+
+
+def _mended(unknown: Any, found: Jet, integrated: Function, w: Real, shapes: Sequence[Real]) -> Jet:
     points, *own = (np.broadcast_to(each, unknown.shape)[unknown] for each in (w, *shapes))
-    rest = _integrated_anywhere(forms, upper, order, points, own if any(map(np.ndim, shapes)) else shapes)
+    rest = integrated(points, own if any(map(np.ndim, shapes)) else shapes)
     entries = np.array(np.broadcast_arrays(*found.entries), dtype=float)
     entries[:, unknown] = np.broadcast_arrays(*rest.entries)
     return found.with_entries(list(entries))
 
 
 def _integrated_anywhere(forms: Forms, upper: bool, order: int, w: Real, shapes: Sequence[Real]) -> Jet:
-    def integrated(points: Real) -> Jet:
+    def one_by_one(upper: bool, points: Real, shapes: Sequence[Real] = shapes) -> Jet:
         shape = np.broadcast_shapes(*(np.shape(plain(each)) for each in (points, *shapes)))
         flat = (combine(np.ravel, spread_to(lift(each, points), shape)) for each in (points, *shapes))
         found = integrated_jet(forms, upper, order, *flat)
         return found.mapped(lambda entry: combine(lambda part: part.reshape(shape)[()], entry))
 
+    def together(points: Array) -> Jet:
+        if points.shape[-1] < FEWEST_POINTS or not forms.support.is_whole:
+            return one_by_one(upper, points)
+        points = np.broadcast_arrays(points, *shapes)[0]
+        found = chained(
+            lambda nodes: jet(forms, "density", order, nodes, *shapes),
+            partial(one_by_one, True),
+            points,
+            upper,
+        )
+        unknown = np.isnan(found.value)
+        return _mended(unknown, found, partial(one_by_one, upper), points, shapes) if unknown.any() else found
+
     same_along_last_axis = all(np.shape(plain(shape))[-1:] in ((), (1,)) for shape in shapes)
     if isinstance(w, np.ndarray) and w.ndim and same_along_last_axis:
-        return interpolated(integrated, w)
-    return integrated(w)
+        return interpolated(together, w)
+    return one_by_one(upper, w)
 
 
 def integrated_jet(forms: Forms, upper: bool, order: int, w: Real, *shapes: Real) -> Jet:

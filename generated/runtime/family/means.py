@@ -45,21 +45,21 @@ def mean_jet(forms: Forms, eta: Sequence[Array]) -> Jet:
     )
     eta = [eta[0] - beyond, *eta[1:]]
     found = np.full((1 + len(eta), len(eta[0])), np.nan)
+    parameters, known = np.broadcast_arrays(*forms.from_working(*eta)), "mean" in forms.conditions
+    if known and {"mean", "mean_gradient"} <= forms.expectations.keys() and not forms.support.log_never:
+        found = _closed(forms, eta, parameters)
+    if forms.conditions.get("mean") and not forms.support.log_never:
+        found[:, [bool(absence(forms, "mean", point)) for point in np.transpose(parameters)]] = np.inf
     if forms.support.is_whole:
-        parameters, known = np.broadcast_arrays(*forms.from_working(*eta)), "mean" in forms.conditions
-        if known and {"mean", "mean_gradient"} <= forms.expectations.keys():
-            found = _closed(forms, eta, parameters)
-        if forms.conditions.get("mean"):
-            found[:, [bool(absence(forms, "mean", point)) for point in np.transpose(parameters)]] = np.inf
         # Only a far reach can show that an integral converges.
         for reach in (_NEAR, _FAR) if known else (_FAR,):
             unsettled = np.flatnonzero(np.isnan(found[0]))
             for start in range(0, len(unsettled), _BLOCK):
                 rows = unsettled[start : start + _BLOCK]
                 found[:, rows] = _integrated(forms, [each[rows] for each in eta], reach)
-    elif len(eta[0]) > 1 and not forms.support.log_never:
+    elif len(eta[0]) > 1 and not forms.support.log_never and (left := np.isnan(found[0])).any():
         # A single mean can afford the public function, whose gradient is exact.
-        found = _by_quantiles(forms, eta)
+        found[:, left] = _by_quantiles(forms, [each[left] for each in eta])
     return Jet([(found[0] + beyond,), tuple(found[1:])])
 
 

@@ -75,6 +75,7 @@ def composed(word: str, parts: Sequence[AnyEntry]) -> Composed:
     if rule == "shifted" and not first.support.positive:
         raise InputError(
             f"shifted needs a family of positive times, and {first.name} is on the whole real line"
+            + ", where its own location shifts it" * first.has_scale
         )
     if _ADDED.get(rule) in first.parameters:
         raise InputError(f"{entry.name} would add a {_ADDED[rule]}, but {first.name} has one already")

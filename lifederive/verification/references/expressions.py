@@ -83,16 +83,25 @@ def _growing(function: Callable[[Mpf], Mpf]) -> Callable[[Mpf], Mpf]:
     return bounded
 
 
+def _upper_gamma(order: Mpf, z: Mpf) -> Mpf:
+    """mpmath first tries an asymptotic series, which is slow to fail where z is less than the bits wanted."""
+    if not (0 < z < mp.prec and order > 0):
+        return mp.gammainc(order, z)
+    with mp.extraprec(int(1.5 * float(z)) + 32 + max(-mp.mag(order), 0)):
+        return mp.gamma(order) - mp.exp(order * mp.ln(z) - z) * mp.hyp1f1(1, order + 1, z) / order
+
+
 _FUNCTIONS: dict[Any, Callable[..., Mpf]] = {
     sp.exp: exp,
     sp.sinh: _growing(mp.sinh),
     sp.cosh: _growing(mp.cosh),
     sp.erfc: lambda z: mp.erfc(z) if mp.mag(z) < 400 else 1 - mp.sign(z),
-    sp.uppergamma: mp.gammainc,
+    sp.uppergamma: _upper_gamma,
     sp.lowergamma: lambda order, z: mp.gammainc(order, 0, z),
     sp.polygamma: lambda order, z: mp.psi(int(order), z),
     sp.besseli: lambda order, z: _growing(lambda z: mp.besseli(order, z))(z),
     sp.besselk: lambda order, z: _growing(lambda z: mp.besselk(order, z))(z),
+    sp.UnevaluatedExpr: operator.pos,
     sp.Lt: operator.lt,
     sp.Le: operator.le,
     sp.Gt: operator.gt,
