@@ -25,6 +25,11 @@ def own_confidence(aic_behind: Any, confidence: float) -> Any:
     return confidence - (1 - confidence) * np.expm1(np.clip((aic_behind - _MARGIN) / 2, 0, 100))
 
 
+def still_counts(rival: Fitted, selected: Fitted) -> bool:
+    """Whether the bounds allow for it, at the fits' own confidence. If so, it is not ruled out."""
+    return bool(own_confidence(rival.aic - selected.aic, selected.confidence) > 0)
+
+
 @result_class
 class ChoiceEstimate(Estimate):
     """`value` and `stderr` are those of the selected `family`. The bounds allow for the others too."""

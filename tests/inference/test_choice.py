@@ -89,3 +89,23 @@ def test_bad_arguments():
         comparison.quantile(0)
     with pytest.raises(ld.InputError, match="confidence"):
         comparison.mean(confidence=95)
+
+
+def test_a_rival_is_not_ruled_out_while_it_widens_the_bounds():
+    comparison = compared(WEIBULL.rvs(30, seed=5), "weibull", "lognormal", significance=0.1)
+    rival = comparison.rivals["lognormal"]
+    assert rival.p_value < 0.1
+    assert not rival.ruled_out
+    assert "speak against lognormal" in comparison.summary
+    assert "not yet" in repr(comparison)
+    laxer = compared(WEIBULL.rvs(30, seed=5), "weibull", "lognormal", significance=0.1, confidence=0.05)
+    assert laxer.rivals["lognormal"].ruled_out
+    assert list(laxer.quantile(0.01).families) == ["weibull"]
+
+
+def test_a_larger_family_always_counts():
+    """However large the sample, a shape close to 1 is not excluded."""
+    comparison = compared(ld.family("exponential")(scale=1).rvs(2000, seed=1), "exponential", "weibull")
+    assert comparison.selected == "exponential"
+    assert comparison.quantile(0.01).families == {"exponential": 0.95, "weibull": 0.95}
+    assert not comparison.rivals["weibull"].ruled_out

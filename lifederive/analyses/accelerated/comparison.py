@@ -25,10 +25,10 @@ from lifederive.core.results import (
 )
 from lifederive.data.reading import as_life_data
 from lifederive.inference import targets
-from lifederive.inference.choice import ChoiceEstimate, allowing_for_choice, in_a_sentence
+from lifederive.inference.choice import ChoiceEstimate, allowing_for_choice, in_a_sentence, still_counts
 from lifederive.inference.estimate import Estimate, estimates_blocks
 from lifederive.inference.fitted import Quantity, at_stress
-from lifederive.inference.ranking import TIE, rank, trailing_p_value
+from lifederive.inference.ranking import TIE, rank
 from lifederive.models import catalogue
 from lifederive.models.distribution import FamilyLike, NumericFamily, family
 from lifederive.simulation.replication import SimulationOptions
@@ -143,10 +143,7 @@ class AltComparison(Result):
         close = [name for name, fit in self.fits.items() if -2 * TIE <= fit.aic - self.fits[selected].aic < 2]
         if others := ", ".join(name for name in close if name != selected):
             words += f". The data hardly tell it from {others} (AIC within 2)"
-        leader = self.fits[selected]
-        out = [
-            name for name, fit in self.fits.items() if trailing_p_value(fit, leader) < 1 - leader.confidence
-        ]
+        out = [name for name, fit in self.fits.items() if not still_counts(fit, self.fits[selected])]
         if out:
             words += f". The likelihood rules out {', '.join(out)}"
         if len(values := [one.value for name, one in self.quantiles.items() if name not in out]) > 1:

@@ -25,6 +25,7 @@ from lifederive.analyses.selection.settings import Settings
 from lifederive.analyses.selection.wording import percent
 from lifederive.core.errors import DoesNotExist, NumericalError
 from lifederive.core.results import Missing, attempt, both, given
+from lifederive.inference.choice import still_counts
 from lifederive.inference.fit import Fit
 
 _NESTED = "no sample size settles a nested pair; use the likelihood-ratio test"
@@ -49,7 +50,9 @@ class Contest:
         self._selected, self._rival = (fits[pair.true] for pair in both_ways)
         self._data, self._target = self._selected.data, settings.target_pcs
         self._p_value = p_value_against(both_ways[1], self._rival, self._selected)
-        self.ruled_out = self._p_value < settings.significance
+        self.ruled_out = self._p_value < settings.significance and not still_counts(
+            self._rival, self._selected
+        )
 
     def result(self, leading: bool) -> Rival:
         """The summary speaks of the `leading` rival, so its answers may draw on the reserve."""

@@ -68,6 +68,7 @@ class Rival(Separation):
     p_value: float
     """By the best test at hand. A small one speaks against this family."""
     ruled_out: bool
+    """Whether that is below `significance` and the bounds no longer allow for this family."""
     more_time_pcs: Maybe[float]
     """The PCS after `more_time` or, if no time is enough, with every unit run to failure."""
     cost: Maybe[Cost]

@@ -113,9 +113,10 @@ def _answers(comparison: ComparisonRecord) -> Table:
         def marked(field: str, show: Callable[[Any], str]) -> object:
             return attempt(lambda: f"{show(getattr(rival, field))} {_MARKS[rival.sources[field]]}")
 
+        verdict = "yes" if rival.ruled_out else "not yet" if rival.p_value < comparison.significance else "no"
         return [
             rival.family,
-            f"{'yes' if rival.ruled_out else 'no'} ({p_in_words(rival.p_value)})",
+            f"{verdict} ({p_in_words(rival.p_value)})",
             marked("trusted_pcs", percent),
             marked("more_units", "{:,}".format),
             longer(rival),

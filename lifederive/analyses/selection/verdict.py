@@ -95,7 +95,15 @@ def _evidence(comparison: ComparisonRecord) -> Iterator[str]:
         yield f"Against it, the data rule out {with_p(out, 'and')}{caveat}."
     if not still_in:
         return
-    yield f"{'They' if out else 'The data'} do not rule out {with_p(still_in, 'or')}."
+    doubted = [rival for rival in still_in if rival.p_value < comparison.significance]
+    if doubted:
+        their, them = ("its", "it") if len(doubted) == 1 else ("their", "them")
+        yield (
+            f"{'They' if out else 'The data'} speak against {with_p(doubted, 'and')}, but {their} AIC is too "
+            f"close to rule {them} out."
+        )
+    if others := [rival for rival in still_in if rival.p_value >= comparison.significance]:
+        yield f"{'They' if out or doubted else 'The data'} do not rule out {with_p(others, 'or')}."
     gaps = _live_gaps(comparison)
     if gaps[0].size < 1:
         yield (
