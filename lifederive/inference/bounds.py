@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifederive.core.errors import NumericalError
+from lifederive.core.errors import DoesNotExist, NumericalError
 from lifederive.core.results import Missing
 from lifederive.core.types import Array
 from lifederive.inference.calibration import LEAST_ROOT, Calibration
@@ -92,15 +92,12 @@ class _ToRoot(_Search):
         self._z, self._outside, self._shifted = z, math.inf, self.inside
         self._calibrating, self._near, self._needed_slope = calibrating, 0, 0.0
         self._seen: list[Point] = []
-        label = profiles.target(curve).label
+        target, estimate = profiles.target(curve), profiles.value(curve, side, 0)
         self.bound: float | Missing = Missing(
-            f"the profile likelihood of the {label} could not be followed", NumericalError
+            f"the profile likelihood of the {target.label} could not be followed", NumericalError
         )
         self.calibrated = False
-        estimate = profiles.value(curve, side, 0)
-        if (scale := profiles.target(curve).scale).ends == LOGIT.ends and scale.natural(estimate) == (
-            side > 0
-        ):
+        if target.scale.ends == LOGIT.ends and target.scale.natural(estimate) == (side > 0):
             # A probability that rounds to 0 or 1 is its own bound.
             self.bound, self.calibrated, self.aim = estimate, calibrating, None
 
@@ -110,8 +107,11 @@ class _ToRoot(_Search):
         for point in sorted(self._seen, key=lambda point: point.distance):
             if search.aim is not None and search._outside == math.inf:
                 search.take(point)
-        if search.aim is not None and isinstance(self.bound, Missing) and self._failures:
-            search.take(None)
+        if search.aim is not None and isinstance(self.bound, Missing) and self.bound.error is DoesNotExist:
+            # The failures that ended this search on a plateau would only be repeated.
+            search._failures = min(self._failures, _MOST_FAILURES)
+            if self._failures:
+                search.take(None)
         return search
 
     def next_distance(self, point: Point) -> float | None:
@@ -173,6 +173,9 @@ class _ToRoot(_Search):
         if not level and point.distance > 2 and 0 < point.slope < before.slope:
             drop = self.profiles.least_drop_at_infinity(self.curve, self.side, before, point)
             level = drop < needed**2 / 2
+        # If no point further out is found, as when the target overflows, the slope so far must decide.
+        stopped = point is before and self._failures == _MOST_FAILURES
+        level |= stopped and point.distance > 10 and abs(point.slope) * point.distance < left / 4
         size = abs(target.scale.natural(self.profiles.value(self.curve, self.side, point.distance)))
         if level or {"infinity": size > 1e306, "0": size < 1e-306}.get(end, False):
             return Missing(
@@ -196,7 +199,7 @@ def bounds(profiles: Profiles, z: float, calibration: Calibration | None = None)
     if calibration is not None and (
         ends := [end for end, search in searches.items() if not search.calibrated]
     ):
-        profiles.effort[:] = 0
+        profiles.allow_more()
         for end, shift in zip(ends, _near_shifts(profiles, ends, calibration), strict=True):
             if math.isfinite(shift):
                 shifts[end] = Shift.NEAR_ESTIMATE

@@ -97,6 +97,10 @@ class Profiles:
         plain = self.is_simple and samples.entry is None and samples.cutoff is None
         return 2.0 if plain and failures(self.problem).min() >= _MANY_FAILURES else 1.0
 
+    def allow_more(self) -> None:
+        """For a second search, which begins with the points of the first."""
+        np.minimum(self.effort, 3 * self.most_effort // 4, out=self.effort)
+
     def peak(self, curve: int) -> Point:
         replication = curve // len(self.targets)
         at_limit = bool(self.fits.status[replication] == Status.LIMIT)
@@ -207,7 +211,7 @@ class Profiles:
         # A search that did not converge still shows that a lower maximum is not on the profile.
         for row in np.flatnonzero(values[highest] > settled[chosen] + HIGHER).tolist():
             result.status[row] = Status.FAILED
-            if len(self.fits.theta) == 1:
+            if len(self.fits.theta) == 1 and not self.is_simple:
                 reached = Optimum._make(part[highest[[row]]] for part in found)
                 followed = follow_ridge(penalty.as_problem(row), reached)
                 if followed.loglik[0] >= settled[chosen[row]]:

@@ -14,7 +14,8 @@ from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.types import Array, Rows
 from lifederive.inference.model import LifeModel
 
-_FAR_ODDS = 30.0
+_FAR_ODDS = 30.0  # In logs. Well within these, a profile is followed in the log odds themselves.
+_LONGEST_STEP = 20.0  # In a log. Beside a limit a standard error may be thousands, and no guide to a profile.
 
 
 def critical_z(confidence: float) -> float:
@@ -68,7 +69,7 @@ def for_profile(target: Target, centre: float, stderr: float) -> tuple[Target, f
     In a tail that falls doubly fast the log odds are exponential in the parameters, and their log is not.
     """
     if target.scale is not LOGIT:
-        return target, centre, stderr
+        return target, centre, min(stderr, _LONGEST_STEP) if target.scale.ends == LOG.ends else stderr
 
     def linked(theta: Array) -> tuple[Array, Array]:
         odds, gradient = target.linked(theta)

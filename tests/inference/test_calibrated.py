@@ -224,3 +224,11 @@ def test_a_mean_that_cannot_be_computed_at_a_limit_is_not_blamed_on_the_input():
     fit = ld.fit(ld.LifeData(times, entry=np.ones(12)), "weibull")
     with pytest.raises((ld.DoesNotExist, ld.NumericalError), match="mean"):
         fit.mean(**CALIBRATED)
+
+
+def test_a_narrow_gamma_is_calibrated_in_doubles_to_the_digits_that_matter():
+    fit = ld.fit(1 + 2e-4 * TIMES, "gamma")
+    assert fit.life_model.problem.base is not fit.life_model.for_bounds.problem.base
+    lognormal = ld.fit(1 + 2e-4 * TIMES, "lognormal").interval("sigma", **CALIBRATED)
+    assert ends(fit.interval("shape", **CALIBRATED)) ** -0.5 == pytest.approx(ends(lognormal)[::-1], rel=1e-3)
+    assert "calibrated intervals" in repr(fit)
