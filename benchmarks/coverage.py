@@ -10,8 +10,10 @@ import math
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -34,6 +36,8 @@ TRUTHS = (
     ld.family("gamma")(scale=1, shape=2),
     ld.family("inverse_gaussian")(mean=1, shape=2),
 )
+DISPERSED = ld.family("inverse_gaussian")(mean=1, shape=0.1)
+"""A censored test can hardly tell it from its limit."""
 OWN_MODEL = """
 from sympy import exp, symbols
 from lifederive.symbolic import Family, x
@@ -42,6 +46,7 @@ scale, shape = symbols("scale shape", positive=True)
 own = Family("exponentiated", parameters=(scale, shape), cdf=(1 - exp(-x / scale)) ** shape)
 """
 SLOPE = -0.7  # Of the log scale in the stress, which is 0 in use.
+COMPARED = 12  # Samples of each size and truth whose widths are measured.
 CHECKED = 6  # Samples of each cell that go through the public call.
 
 
@@ -256,22 +261,57 @@ def main(count: int) -> None:
     for number, (name, draw) in enumerate(chosen.items(), len(SCHEMES)):
         for index, true in enumerate(TRUTHS):
             show(name, true, after_choice(true, draw(true, count, np.random.default_rng([number, index]))))
+    print("Near a limit")
+    for number, name in enumerate(("Type II, 6 of 30", "Type I, 10 of 50")):
+        show(name, DISPERSED, cell(DISPERSED, SCHEMES[name](DISPERSED, count, np.random.default_rng(number))))
+    show_widths()
     print(f"{time.process_time() - start:.0f} CPU seconds")
     time_one_interval()
 
 
+def width_ratio(comparison: Any) -> float:
+    """Of the comparison's interval for the 0.01 quantile to that of the selected family."""
+    allowing = comparison.quantile(0.01)
+    own = comparison.fits[comparison.selected].quantile(0.01, method="calibrated")
+    return (allowing.upper - allowing.lower) / (own.upper - own.lower)
+
+
+def standing(comparison: Any) -> str:
+    rivals = comparison.rivals.values()
+    if all(rival.ruled_out for rival in rivals):
+        return "all ruled out"
+    return "all p below 0.05" if all(rival.p_value < 0.05 for rival in rivals) else "open"
+
+
+def show_widths() -> None:
+    print("Width over the selected family's, for 200 to 2,000 complete units: samples, median, greatest")
+    nested = ld.family("exponential")(scale=1), ld.family("weibull")(scale=1, shape=1.15)
+    for label, truths, names in (
+        ("default families", TRUTHS, None),
+        ("exponential, weibull, gamma", nested, ("exponential", "weibull", "gamma")),
+    ):
+        ratios, generator = defaultdict(list), np.random.default_rng(0)
+        for true, n, _ in product(truths, (200, 600, 2000), range(COMPARED)):
+            comparison = ld.compare(true.rvs(n, generator), names, replications=0)
+            ratios[standing(comparison)].append(width_ratio(comparison))
+        for state, found in sorted(ratios.items()):
+            print(f"{label:28} | {state:16} | {len(found):3} | {np.median(found):.2f} | {max(found):.2f}")
+
+
 def time_one_interval() -> None:
     lives, ages = TRUTHS[0].rvs((2, 100), seed=0)
-    print("Milliseconds for the 0.01 quantile of 100 units, half withdrawn: profile, calibrated")
-    for name in (
-        name for name in ld.families() if len(ld.family(name).parameters) == 2 and name != "exponentiated"
-    ):
+    print("Milliseconds for 100 units, half withdrawn: a quantile, the mean, a reliability, a parameter")
+    for name in ld.families():
+        if len(parameters := ld.family(name).parameters) != 2 or name == "exponentiated":
+            continue
         fit, seconds = stopped(lives[None], ages).fit(0, name), []
-        for method in ("profile", "profile", "calibrated"):
+        quantile, parameter = partial(fit.quantile, 0.01), partial(fit.interval, parameters[1])
+        # The first call fills caches.
+        for ask in (quantile, quantile, fit.mean, partial(fit.reliability, 0.3), parameter):
             start = time.process_time()
-            fit.quantile(0.01, method=method)
+            attempt(partial(ask, method="calibrated"))
             seconds.append(time.process_time() - start)
-        print(f"{name:18} {1e3 * seconds[1]:.0f}, {1e3 * seconds[2]:.0f}")
+        print(f"{name:18}", ", ".join(f"{1e3 * each:.0f}" for each in seconds[1:]))
 
 
 if __name__ == "__main__":

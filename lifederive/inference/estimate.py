@@ -143,8 +143,13 @@ def _centre(maximum: Maximum, root: Array | Missing, target: Target) -> Centre:
     return Centre(centre, spread)
 
 
+def diverges(far: Any, earlier: Any, spread: Any) -> Any:
+    """Of a linked quantity at two points on the way to a limit, with its standard error there."""
+    return ~(np.abs(far - earlier) < _SETTLED * np.fmin(spread, np.maximum(1.0, 1e-2 * np.abs(far))))
+
+
 def _refuse_divergence(target: Target, far: float, earlier: float, spread: float) -> None:
-    if not abs(far - earlier) < _SETTLED * np.fmin(spread, max(1.0, 1e-2 * abs(far))):
+    if diverges(far, earlier, spread):
         rising = bool(far > earlier or far == math.inf)
         raise (DoesNotExist if rising else TendsDown)(
             f"the best fit is a limit, at which the {target.label} tends to {target.scale.ends[rising]}"

@@ -11,6 +11,7 @@ from lifederive.inference.bounds import signed_roots
 from lifederive.inference.calibration import Calibration, obstacles
 from lifederive.inference.choice import own_confidence
 from lifederive.inference.covariance import information_root
+from lifederive.inference.estimate import diverges
 from lifederive.inference.optimiser import Maximum, Status
 from lifederive.inference.problem import Problem
 from lifederive.inference.profile import Profiles
@@ -51,6 +52,12 @@ class FittedSamples:
             return Roots(estimate, estimate, estimate, usable)
         estimate[usable], gradient[usable] = linked_or_nan(target, self.fits.theta[usable])
         stderr = np.linalg.norm((gradient[:, None] @ self._roots)[:, 0], axis=1)
+        if (limit := usable & (self.fits.status == Status.LIMIT)).any():
+            # As in the public call, an estimate that diverges at a limit has no bounds.
+            earlier = linked_or_nan(target, (self.fits.theta - 2 * self.fits.direction)[limit])[0]
+            estimate[limit] = np.where(
+                diverges(estimate[limit], earlier, stderr[limit]), np.nan, estimate[limit]
+            )
         profiles = Profiles(self.problem, self.fits, [target], estimate, stderr)
         plain, calibrated = signed_roots(profiles, truth, self._calibration)
         fell_back = self._obstructed | np.isnan(calibrated)

@@ -103,3 +103,9 @@ def test_an_accelerated_exponential_at_two_levels_has_the_bias_of_two_log_means(
     fit = ld.fit_alt(ld.LifeData(WEIBULL.rvs(14, seed=1), stress=stress), "exponential", "log_linear")
     slope = (1 / 8 - 1 / 20) / 2
     assert fit.bias_corrected().bias == pytest.approx({"intercept": -1 / 8 - slope, "slope": slope})
+
+
+def test_a_step_stress_fit_is_refused_with_what_to_use_instead():
+    fit = ld.fit_alt(WEIBULL.rvs(20, seed=0), "weibull", "log_linear", steps=[(0, 1), (8, 2)])
+    with pytest.raises(ld.DoesNotExist, match="step-stress test; calibrated bounds"):
+        fit.bias_corrected()

@@ -8,6 +8,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from lifederive.inference import targets
+
 study = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "coverage.py")))
 WEIBULL, LOGNORMAL, GAMMA, INVERSE_GAUSSIAN = study.TRUTHS
 COUNT = 2000
@@ -48,3 +50,15 @@ def test_bounds_hold_after_the_family_is_chosen():
     assert 1.5 < allowing[0] < 4
     assert allowing[1] < 4
     assert found.disagreements == 0
+
+
+def test_near_a_limit_the_misses_that_are_lacking_are_in_samples_that_fall_back():
+    tests = study.type_one(INVERSE_GAUSSIAN, 1000, np.random.default_rng(0))
+    model, fitted = tests.fit_all("inverse_gaussian")
+    target = targets.mean(model)
+    roots = fitted.roots(target, study.linked(target, 1.0))
+    missed = roots.calibrated > study.Z
+    assert missed.mean() < 0.01
+    assert (missed | roots.fell_back).mean() == pytest.approx(0.025, abs=0.015)
+    fit = tests.fit(roots.fell_back.argmax(), "inverse_gaussian")
+    assert fit.quantile(0.5, method="calibrated").method == "profile"
