@@ -171,3 +171,18 @@ def test_a_spike_under_step_stress():
     times = stepped(ld.family("shifted(weibull)")(scale=15, shape=0.6, threshold=8))
     with pytest.raises(ld.DoesNotExist, match=f"spike .* at {times.min():.6g}"):
         ld.fit_alt(times, "shifted(weibull)", "log_linear", steps=[(0, 0), (16, 1)])
+
+
+@pytest.mark.parametrize(
+    ("shape", "reason"), [(0.8, "steep"), (1, "jumps"), (1.4, "steep"), (1.6, None), (3, None)]
+)
+def test_a_threshold_inside_the_support_has_information_only_above_a_shape_of_one_and_a_half(shape, reason):
+    kernel = ld.family("competing(exponential, shifted(weibull))").kernel
+    found = kernel.irregularity(*kernel.to_working(30.0, 5.0, float(shape), 20.0))
+    assert reason in found if reason else found is None
+
+
+def test_a_slow_selected_family_is_still_simulated_against_its_part():
+    names = ["weibull", "lognormal", "competing(weibull, weibull)"]
+    pair = ld.compare(sample(4), names).pair("weibull", names[2])
+    assert pair.simulated.replications >= 200

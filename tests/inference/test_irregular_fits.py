@@ -164,3 +164,9 @@ def test_many_tails_of_a_density_agree_with_scipy_and_with_each_alone(outcome):
         (peer.logcdf if outcome == "cdf" else peer.logsf)(y), rel=1e-11, abs=0
     )
     assert np.transpose(together.entries) == pytest.approx(alone, rel=1e-9, abs=1e-13)
+
+
+def test_a_part_that_begins_with_a_jump_has_no_standard_errors():
+    true = ld.family("mixture(exponential, own_pareto)")(weight=0.5, scale_1=3, a_2=20, b_2=3)
+    with pytest.raises(ld.DoesNotExist, match="jumps"):
+        ld.fit(true.rvs(40, seed=9), true.family).stderr  # noqa: B018

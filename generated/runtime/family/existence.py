@@ -12,6 +12,8 @@ from .forms import Forms
 
 _DEPTH = 1e6
 """The density's power at an end is measured between the distances exp(-_DEPTH) and its square."""
+_BESIDE_A_BREAK = np.array([1e-100, 1e-200])
+"""These fit a double, in which a part's support is tested."""
 _NUDGE = 2.0**-30
 
 
@@ -88,7 +90,20 @@ def _irregularities(
                 )
         elif order > 2:
             yield "the density changes its formula at a time that moves with the parameters"
-        else:
-            before, after = plain(forms.height(beside(place, distances[0] * np.array([-1.0, 1.0])), shapes))
-            if abs(before - after) > 1e-9 and -_DEPTH / 1e3 < max(before, after) < _DEPTH / 1e3:
-                yield "the density jumps at a time that moves with the parameters"
+        elif reason := _at_a_break(forms, place, shapes):
+            yield f"the density {reason} at a time that moves with the parameters"
+
+
+def _at_a_break(forms: Forms, place: Real, shapes: Sequence[Real]) -> str | None:
+    """A kink leaves the information finite only if the squared slope of the density can be integrated."""
+    points = beside(place, Wide.of(np.outer([-1, 1], _BESIDE_A_BREAK).ravel()))
+    heights = plain(forms.height(points, shapes)).reshape(2, 2)
+    slopes = plain(np.log(abs(Wide.of(0.0 * heights.ravel()) + forms.slopes(points, *shapes)[0]))).reshape(
+        2, 2
+    )
+    powers = np.diff(heights + 2 * slopes) / np.diff(np.log(_BESIDE_A_BREAK))
+    if (powers < -1 + 1e-9).any() and np.isfinite(powers[powers < -1 + 1e-9]).all():
+        return "is too steep"
+    before, after = heights[:, 1]
+    is_level = abs(np.diff(heights[int(after > before)])) < 1e-3
+    return "jumps" if abs(before - after) > 1e-9 and is_level else None

@@ -68,6 +68,10 @@ class Resampling:
         terms = terms_under(test or self._test, [one for one in curves if isinstance(one, Distribution)])
         return work_like(terms, fits)
 
+    def has_many_starts(self, name: str) -> bool:
+        """As a composed family has, which makes it slow to fit."""
+        return bool(self._fits[name].numeric_family.kernel.outlined_starts)
+
     def most(self, names: Iterable[str]) -> int:
         """The replications of a simulation that costs little."""
         families = [self._fits[name].numeric_family for name in names]

@@ -56,9 +56,11 @@ class Trials:
                 pair for pair in permutations(group, 2) if pair[0] in drawn and self._lacks_theory(pair)
             ]
             self._need([*(pair for pair in pairs if pair[0] in drawn), *others])
-            skipped = self._counts.keys().isdisjoint(pairs)
-            if skipped and group in slow and any(map(self._lacks_theory, pairs)):
-                self._run(pairs, self._resampling.budget.last_resort(self._work(pairs)), ())
+            for name in group:
+                own = contests[name]
+                is_slow = name not in quick or any(map(self._resampling.has_many_starts, own[0]))
+                if is_slow and self._counts.keys().isdisjoint(own) and any(map(self._lacks_theory, own)):
+                    self._run(own, self._resampling.budget.last_resort(self._work(own)), ())
         nearest = next(iter(contests.values()), [])
         unchecked = nearest and self._counts.keys().isdisjoint(nearest)
         if unchecked and (count := self._grant(nearest, budget.CHECK)) >= budget.ENOUGH:

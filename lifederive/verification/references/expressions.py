@@ -15,6 +15,7 @@ DIGITS = 100
 """Second differences use up half of these."""
 
 _SPARE_BITS = 32
+_MOST_TERMS = 10**7
 _LARGEST_EXPONENT_BITS, _FAR_EXPONENT_BITS = 2048, 2**17
 _exponent_bits = ContextVar("exponent_bits", default=_LARGEST_EXPONENT_BITS)
 
@@ -84,11 +85,15 @@ def _growing(function: Callable[[Mpf], Mpf]) -> Callable[[Mpf], Mpf]:
 
 
 def _upper_gamma(order: Mpf, z: Mpf) -> Mpf:
-    """mpmath first tries an asymptotic series, which is slow to fail where z is less than the bits wanted."""
-    if not (0 < z < mp.prec and order > 0):
+    """mpmath's own tries an asymptotic series where that is slow to fail, and gives up at a large order."""
+    if not (0 < z < mp.inf and 0 < order < _MOST_TERMS**1.5):
         return mp.gammainc(order, z)
-    with mp.extraprec(int(1.5 * float(z)) + 32 + max(-mp.mag(order), 0)):
-        return mp.gamma(order) - mp.exp(order * mp.ln(z) - z) * mp.hyp1f1(1, order + 1, z) / order
+    if z > max(order, mp.prec):
+        series = mp.hyp2f0(1, 1 - order, -1 / z, maxterms=_MOST_TERMS)
+        return exp((order - 1) * mp.ln(z) - z) * series
+    with mp.extraprec(int(1.5 * float(z)) * (z > order) + 64 + max(-mp.mag(order), 0)):
+        series = mp.hyp1f1(1, order + 1, z, maxterms=_MOST_TERMS)
+        return mp.gamma(order) - exp(order * mp.ln(z) - z) * series / order
 
 
 _FUNCTIONS: dict[Any, Callable[..., Mpf]] = {
