@@ -23,6 +23,8 @@ class NamedLimit(NamedTuple):
     words: str
     links: Array | None
     """Of the larger family's parameters, as near as the search came. They may be beyond a double."""
+    is_extrapolated: bool
+    """Whether it lies along a curved ridge, which Newton's method alone does not follow to its end."""
 
 
 class BestFit:
@@ -106,7 +108,9 @@ class BestFit:
         if own.named_limit or own.limit:
             return None
         links = search.links(arrival.eta) if len(arrival.eta) else None
-        return NamedLimit(family, own, f"{family.name} limit" + f": {how}" * bool(how), links)
+        return NamedLimit(
+            family, own, f"{family.name} limit" + f": {how}" * bool(how), links, arrival.miss > 0
+        )
 
     def _simpler(self) -> list[SimplerPair]:
         """Where truncation hides a parameter of the true family, what is left of that may be a limit too."""

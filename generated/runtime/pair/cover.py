@@ -234,7 +234,8 @@ class Cover:
                 self.placed, (move.eta, self._with(move.eta, move.parameter, nearer[None])[:, 0])
             )
         ]
-        coordinate = self._mover(move.eta, side, face)
+        # The location stays free if it can: in its place, a shape would be differenced by too long a step.
+        coordinate = self._mover(move.eta, side, (*face, Constraint(0))) or self._mover(move.eta, side, face)
         if coordinate is None or not (
             np.isfinite(heights).all() and np.allclose(heights[0], heights[1], rtol=1e-9)
         ):

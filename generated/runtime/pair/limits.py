@@ -126,7 +126,7 @@ def limit_in_words(
     signs, moves = np.sign(np.round(_heading(forms, direction), 1)), _along(forms, direction, point)
     named = [name for name, known in forms.limits if np.array_equal(np.sign(np.round(known, 1)), signs)]
     # A special case of a limit lies the same way, and is listed before it.
-    return f"{named[-1]} limit: {moves}" if named else f"limit {moves}"
+    return f"{named[-1]} limit" + f": {moves}" * bool(moves) if named else f"limit {moves}".strip()
 
 
 def remaining_in_words(forms: Forms, parameters: Array, limit: str) -> str:

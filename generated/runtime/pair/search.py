@@ -369,6 +369,9 @@ class Search:
                 if known_way
                 else ""
             )
+        if earlier.end is End.FAILED or reaches[0] is None:
+            # What diverges was judged far from here.
+            reaches = self._reaches(optimum.eta, optimum.face)
         return Stage(integrals(optimum.face), optimum, reaches[1] is None, reaches[-1] is None)
 
     def _for_true_scores(self, measure: Measure, reach: Reach) -> Reach:

@@ -203,11 +203,12 @@ class _Case:
         for name in QUANTITIES:
             self._compare(f"{name}, at a named limit", named, name, theory.quantities.get(name))
         _check_claims(self._ledger, self._where, named, theory)
-        if named.named_limit and named.named_limit.family.name in dict(self._fitted.kernel.limits):
+        limit = named.named_limit
+        if limit and limit.family.name in dict(self._fitted.kernel.limits):
             unsolved = [*self._parameters, *[np.nan] * len(self._fitted.kernel.parameters)]
-            if not any(condition.fails(unsolved) for condition in self._pair.second_order):
+            if not (limit.is_extrapolated or any(each.fails(unsolved) for each in self._pair.second_order)):
                 return True
-            # No member has a variance, so alone it cannot approach the limit's. Nor may it deny that.
+            # The way is curved, or no member has a variance. It may give up, but not deny what exists.
             for name in QUANTITIES:
                 with suppress(NumericalError):
                     with suppress(DoesNotExist):
