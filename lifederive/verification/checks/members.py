@@ -162,6 +162,7 @@ class Members:
                 break
         return moved
 
+    @np.errstate(all="ignore")
     def _rounded(self, eta: Array) -> Parameters:
         # Short enough to retype.
         return tuple(float(f"{value:.6g}") for value in self._kernel.from_working(*eta))
