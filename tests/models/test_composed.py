@@ -124,3 +124,14 @@ def test_a_cause_known_by_its_density_and_parts_on_two_supports_have_references(
 def test_a_peak_at_a_jump_does_not_hide_the_far_tail():
     member = ld.family("mixture(normal, exponential)")(weight=0.94, mu_1=-1.5, sigma_1=0.2, scale_2=0.005)
     assert member.pdf([-np.inf, np.inf]).tolist() == [0, 0]
+
+
+def test_at_and_just_past_a_threshold():
+    both = ld.family("competing(exponential, shifted(weibull))")(
+        scale_1=4, scale_2=2, shape_2=3, threshold_2=1
+    )
+    assert both.hazard([0.5, 1.0]) == pytest.approx([0.25, 0.25])
+    gap = 2.0**-42
+    hessian = ld.family("shifted(gamma)").module.hessian(1 + gap, 14.0, 1.5, 1.0)
+    assert hessian[0, 0] == pytest.approx(1.5 / 14**2 - 2 * gap / 14**3, rel=1e-12)
+    assert hessian[2, 2] == pytest.approx(-0.5 / gap**2, rel=1e-12)

@@ -14,6 +14,7 @@ from ..family.outline import Outline
 from ..numbers import special
 from ..numbers.jet import Jet
 from ..numbers.number import Array, Real, lift, where
+from ..numbers.taylor import through, variables
 from .composition import Composition, carried, moment_conditions
 from .joined import SHARE
 from .parts import (
@@ -133,7 +134,22 @@ class Shifted(_Extended):
 
     def _log_hazard(self, w: Real, *shapes: Real) -> Real:
         at = Point.of(bare(w), shapes)
-        return log_hazard_of(self.part.forms, self._after(at, self._remaining(at)[0]))
+        remaining, before = self._remaining(at)
+        return where(before, -np.inf, log_hazard_of(self.part.forms, self._after(at, remaining)))
+
+    def _in_parameters(self, order: int, w: Real, parameters: Sequence[Real]) -> Jet:
+        """Not through the working parameters, in which the scale moves the threshold and terms cancel."""
+        values = [lift(value, w) for value in parameters]
+        unit, *shapes = self.standardise(*values)
+        *own, threshold = variables(values, order)
+        remaining, before = self._remaining(Point.of(bare(w), shapes))
+        later = w + remaining.value
+        inverse = np.exp(-later) / unit
+        log_time = of_one([later, -inverse, -inverse * inverse], threshold)
+        links = list(through(self.part.to_working, own))
+        variate = log_time.plus(links.pop(0).with_value(0), -1) if self.has_scale else log_time
+        found = log_of(self.part.forms, "density", Point(variate, shapes[:-1], links)).plus(log_time, -1)
+        return constant_where(before, -np.inf, found)
 
     def _quantile(self, closed: Function, log_p: Real, *shapes: Real) -> Real:
         return self._later(closed(log_p, *shapes[:-1]), shapes)
@@ -274,7 +290,11 @@ class OnRealLine(Composition):
         return constant_where(before, _BEFORE_THE_START[outcome], found)
 
     def candidates(self, outline: Outline) -> Sequence[Sequence[Array]]:
-        return starts_of(self.part, outline.mapped(lambda x: np.log(np.maximum(x, outline.least_spread))))
+        own = outline.mapped(lambda x: np.log(np.maximum(x, outline.least_spread)))
+        # Times that are all negative leave no spread, and the part would start as a point mass.
+        return starts_of(
+            self.part, own._replace(least_spread=np.where(own.least_spread > 0, own.least_spread, 1))
+        )
 
     def inherited(self) -> dict[str, Any]:
         return {
