@@ -14,6 +14,7 @@ from lifederive.verification.references.expected import Unproved
 from lifederive.verification.references.law import ReferenceFamily
 from lifederive.verification.references.moments import moments
 from lifederive.verification.references.number import mp
+from lifederive.verification.references.pointwise import is_beyond_doubles
 
 HEAD = """
 from sympy import *
@@ -142,6 +143,14 @@ def test_a_heavy_tail_is_sampled_from_its_table(own):
     assert kernel.sampler(0.0, 0.0).quantile(p) == pytest.approx(-1 / np.tan(np.pi * p), rel=1e-7)
 
 
+def test_a_tail_that_falls_as_a_power_is_integrated_in_doubles(own):
+    kernel, y = own("student").kernel, np.array([-3e7, 0.4, 3e7])
+    with np.errstate(all="ignore"):
+        found = kernel.jet("survival", y, kernel.to_working(2, 0.55), 3)
+    assert found.value == pytest.approx(stats.t(0.55, scale=2).logsf(y), rel=1e-9)
+    assert np.isfinite(found.tensor(3)).all()
+
+
 def test_censoring_removes_an_irregular_upper_end(own):
     assert np.all(np.linalg.eigvalsh(own("gpd")(a=2, xi=-0.8).fisher_information(censor_time=1)) > 0)
 
@@ -213,6 +222,14 @@ def test_second_differences_keep_their_digits_beside_an_end(own):
         point = law.at_y(-1e-200)
         terms = law.stencil.near(point).terms(lambda member: member.log_density(point))
         assert float(terms.hessian[2]) == pytest.approx(6 * special.polygamma(1, 5), rel=1e-12)
+
+
+def test_the_reference_confirms_a_quantile_beyond_doubles(own):
+    with mp.workdps(100):
+        law = reference_family(definition(own("cauchy").name))(0, 1e20)
+        assert is_beyond_doubles(law, 1e-300, -np.inf, upper=False)
+        assert is_beyond_doubles(law, 1e-300, np.inf, upper=True)
+        assert not is_beyond_doubles(law, 1e-200, -np.inf, upper=False)
 
 
 def test_the_reference_does_not_trust_what_the_engine_read(own):

@@ -36,6 +36,8 @@ _ENDS = (4.5, 6.5, 10.5, 15.0, 16.5, 18.0, 20.0, 24.0)
 _NODES_AT_ONCE = 40_000
 # Past this log density, two terms of the asymptotic series beat any quadrature.
 _FAR = 1e9
+_MAY_OVERFLOW = 1e30
+"""So far out in a heavy tail a power of w may overflow a double, though its log does not."""
 _NOISY_DENSITY = 1e-6
 """With a bound like this on its rounding, a log density in doubles cannot be integrated."""
 LEAST_COMPLEMENT = -9.0
@@ -106,6 +108,8 @@ def _integrate(integrands: Integrands, stretch: _Stretch, level: int = 0) -> Rea
     counted = (plain(mass) > 0) & (plain(heights) < np.inf)
     if kind is not Wide:
         counted &= abs(plain(points - column(stretch.stop))) > 1e-15 * abs(plain(points))
+        for function in functions:
+            counted &= np.isfinite(plain(function)) | (abs(plain(points)) < _MAY_OVERFLOW)
     terms = where(counted, stack([mass, *(mass * function for function in functions)]), 0.0)
     sums = total(terms)
     sizes = abs(plain(terms))
@@ -127,7 +131,10 @@ def _integrate(integrands: Integrands, stretch: _Stretch, level: int = 0) -> Rea
     sums = sums * abs(reach)
     if not unsettled.any():
         return sums
-    lost = (level == len(_ENDS) - 1) | is_rounding | (cut_off.any(axis=0) & (from_last > 0) & (level >= 3))
+    # The error of a rule that stops short of a heavy tail stalls too, but the next one reaches further.
+    lost = (level == len(_ENDS) - 1) | np.where(
+        cut_off.any(axis=0), (from_last > 0) & (level >= 3), is_rounding
+    )
     sums, unsettled = where(unsettled & lost, np.nan, sums), unsettled & ~lost
     if not unsettled.any():
         return sums
@@ -220,8 +227,7 @@ class Tail:
 
 
 def may_have_overflowed(log_value: Any, w: Any) -> Any:
-    """Far out in a heavy tail a power of w overflows a double, though its log does not."""
-    return np.isinf(log_value) & (abs(w) > 1e30)
+    return np.isinf(log_value) & (abs(w) > _MAY_OVERFLOW)
 
 
 def plain_log_tail(forms: Forms, upper: bool, *standard: Any) -> Any:

@@ -122,8 +122,11 @@ class _FunctionChecks:
             if not pointwise.reaches(self._law, p, upper):
                 self._ledger.compare(name, where, emitted, None)
                 return None
-            # Past the range of doubles, Newton's method starts at the end of that range.
-            guess = float(np.clip(emitted(), _SMALLEST if self._positive else -_LARGEST, _LARGEST))
+            given = emitted()
+            if pointwise.is_beyond_doubles(self._law, p, given, upper):
+                self._ledger.record(name, where, 0.0, POINTWISE_TOLERANCE)
+                return None
+            guess = float(np.clip(given, _SMALLEST if self._positive else -_LARGEST, _LARGEST))
             time = pointwise.quantile(self._law, p, guess, upper)
             expected = Expected(time, 0 if self._positive else self._law.spread)
             self._ledger.compare(name, where, emitted, expected, POINTWISE_TOLERANCE)

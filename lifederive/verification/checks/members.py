@@ -143,7 +143,21 @@ class Members:
             candidates = starts(self._kernel, scale * self.generator.uniform(-3, 3), scale * spread)
         if mildest:
             candidates = candidates[[abs(candidates[:, self._kernel.has_scale :]).sum(axis=1).argmin()]]
+        if self._kernel.support.ends and self._kernel.has_scale:
+            spreads = self._spreads_past_threshold(candidates)
+            candidates = candidates[spreads <= max(SPREADS[-1], spreads.min())]
         return self.generator.choice(candidates)
+
+    @np.errstate(all="ignore")
+    def _spreads_past_threshold(self, candidates: Array) -> Array:
+        """Of log(x - threshold), which narrow quartiles of x do not bound; 0 with no threshold."""
+        kernel = self._kernel
+        low = kernel.ends(*candidates.T)[0]
+        middle, upper = (
+            kernel.support.x(kernel.quantile(p, *candidates.T)) - kernel.support.x(low) for p in (0.5, 0.84)
+        )
+        spreads = np.nan_to_num(abs(np.log(upper / middle)), nan=np.inf)
+        return np.where(np.isfinite(low) & np.isinf(kernel.log_never(*candidates.T)), spreads, 0.0)
 
     def _perturbed(self, eta: Array) -> Array:
         """Starting shapes may come from a grid; the members checked should not."""

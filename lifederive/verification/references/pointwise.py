@@ -1,5 +1,6 @@
 """The functions of time and of probability, and their derivatives in the parameters."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -111,6 +112,17 @@ def quantile(law: Law, p: float, guess: Mpf, upper: bool = False) -> Mpf:
         if abs(residual) < _LAST_RESIDUAL:
             return law.at_y(y).x
     raise OutOfReach("the quantile is too far from the time given")
+
+
+def is_beyond_doubles(law: Law, p: float, given: float, upper: bool) -> bool:
+    """Whether a quantile is rightly `given` as infinite, or as 0 for a positive time."""
+    if not (math.isinf(given) or (given == 0 and law.definition.on_log_scale)):
+        return False
+    last = math.nextafter(given, 1)
+    with suppress(OutOfReach):
+        excess = law.tails(law.at_x(last))[upper] - mp.ln(p)
+        return excess > 0 if upper == (given > 0) else excess < 0
+    return False
 
 
 def reaches(law: Law, p: float, upper: bool) -> bool:
