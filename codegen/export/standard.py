@@ -144,6 +144,14 @@ class StandardFunctions:
         )
         if closed is not None and self._is_safe(source):
             return closed
+        if closed is not None and not self._standard.places.is_whole:
+            # Beside an end the density cannot be integrated, but the other tail is small there.
+            small = [(_tail, self._formula(_TAILS[-which], f"{_TAILS[-which]}_formula", _as_a_log_tail))]
+            rest = sp.Piecewise((sf.log1mexp(_tail), _tail < -1), (NOT_A_NUMBER, True))
+            rest = self._define(
+                f"{source}_from_other", f"{words}, from the other tail.", self._arguments, rest, small
+            )
+            closed = self._fallback(f"{source}_closed", f"{words}, from either formula.", closed, rest)
         far = (_height, 0)
         if never is not None:
             far = (sf.logaddexp(_height, never), 0) if which > 0 else (_height, sf.log1mexp(never))
@@ -199,8 +207,8 @@ class StandardFunctions:
 
     def _tail_excess(self, arguments: Sequence[sp.Symbol]) -> sp.Expr:
         low, high, _ = self._standard.places
-        exact = all(end.is_infinite or self._variate.is_exact(end) for end in (low, high))
-        tails = self._tails if exact else {each: self._rough_tail(each) for each in _TAILS}
+        unbounded = low.is_infinite and high.is_infinite
+        tails = self._tails if unbounded else {each: self._rough_tail(each) for each in _TAILS}
         excess = sf.choose(side, tails[1] - log_p, log_p - tails[-1])
         for end, inward in ((low, 1), (high, -1)):
             if not end.is_infinite:
@@ -212,7 +220,7 @@ class StandardFunctions:
         return self._define("tail_excess", about, (w, *arguments), excess, distances)
 
     def _rough_tail(self, which: int) -> sp.Expr:
-        """Beside a rounded end a tail loses its digits, but is so steep that its root keeps them."""
+        """Beside an end a tail may lose its digits, but is so steep that its root keeps them."""
         source = _TAILS[which]
         if source not in self._formulas or self._is_safe(source):
             return self._tails[which]

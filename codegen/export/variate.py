@@ -82,8 +82,15 @@ class Variate:
             found = (_from_place(whole, *each) for each in places.items() if whole.has(w))
             return next((each for each in found if each is not None), node)
 
+        def of_log(total: sp.Expr) -> sp.Expr:
+            # A polynomial tail may have been multiplied out, which hides its root at the end.
+            if total.is_Add and total.is_polynomial(w) and total.has(w) and not total.atoms(sp.Function):
+                factored = sp.factor(total).replace(lambda node: node.is_Add, of_sum)
+                total = factored if factored.has(*places) else total
+            return sp.log(total)
+
         def rewritten(value: sp.Basic) -> sp.Basic:
-            return value.replace(lambda node: node.is_Add, of_sum)
+            return value.replace(sp.log, of_log).replace(lambda node: node.is_Add, of_sum)
 
         result = formula.result
         return replace(

@@ -33,12 +33,13 @@ a, b, c = symbols("int function \u03bb", positive=True)
 p, n, out = symbols("p n out", positive=True)
 awkward = Family("max", parameters=(a, b, c), survival=(1 + (x / a) ** b) ** -c)
 share = Family("beta", (p, n), density=x ** (p - 1) * (1 - x) ** (n - 1) / beta(p, n), support=(0, 1))
-xi = symbols("xi", real=True)
+xi, m, top = symbols("xi m top", real=True)
 bounded = Family("bounded", parameters=(a, xi), survival=(1 + xi * x / a) ** (-1 / xi))
 steps = Family("steps", parameters=(a, b), hazard=Piecewise((a, x < 3), (b, True)))
 cured = Family("cured", parameters=(a, b), survival=1 - b + b * exp(-x / a), ranges={b: (0, 1)})
 heavy = Family("heavy", n, density=(1 + x**2 / n) ** (-(n + 1) / 2) / sqrt(n) / beta(n / 2, 0.5),
     support="real")
+ramp = Family("ramp", (m, top), density=2 * (top - x) / (top - m) ** 2, support=(m, top))
 math = Family("math", parameters=(out,), survival=exp(-((x / out) ** 2)))
 """
 
@@ -261,6 +262,13 @@ def test_a_threshold_keeps_its_digits_and_the_density_has_its_limit_there(langua
 def test_a_density_has_its_limit_at_an_upper_end(models, tmp_path):
     found = evaluate(tmp_path, "c", "beta", pdf=[[1, 2, 0.5], [1, 2, 1], [1, 2, 3]], isf=[[1e-280, 2, 0.4]])
     assert [*found["pdf"], *found["isf"]] == pytest.approx([np.inf, 2, 0, 1])
+
+
+def test_a_polynomial_tail_keeps_its_digits_at_its_end(models, tmp_path):
+    rows = [[3 - 2.0**-30, -1, 3]]
+    found = evaluate(tmp_path, "c", "ramp", sf=rows, logcdf=rows, isf=[[2.0**-64, -1, 3]])
+    assert [*found["sf"], *-found["logcdf"]] == pytest.approx([2.0**-64] * 2, rel=1e-9, abs=0)
+    assert found["isf"] == pytest.approx(rows[0][0], rel=1e-12)
 
 
 def test_heavy_tails_are_integrated_to_their_end(models, tmp_path):
