@@ -148,7 +148,7 @@ def test_a_tail_that_falls_as_a_power_is_integrated_in_doubles(own):
     with np.errstate(all="ignore"):
         found = kernel.jet("survival", y, kernel.to_working(2, 0.55), 3)
     assert found.value == pytest.approx(stats.t(0.55, scale=2).logsf(y), rel=1e-9)
-    assert np.isfinite(found.tensor(3)).all()
+    assert all(np.isfinite(entry).all() for entry in found.entries)
 
 
 def test_censoring_removes_an_irregular_upper_end(own):

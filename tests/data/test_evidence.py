@@ -10,6 +10,7 @@ import pytest
 import typer
 
 import lifederive as ld
+from lifederive.cli import main
 from lifederive.cli.data_options import reads_data
 
 FILES = Path(__file__).parents[1] / "fixtures" / "files"
@@ -299,7 +300,8 @@ def test_a_warning_reaches_the_caller_of_an_analysis_and_the_command(write, caps
         ld.fit(path, "weibull")
     assert caught[0].filename == __file__
     capsys.readouterr()
-    command(path, "")
+    with pytest.raises(SystemExit, match="0"):
+        main(["fit", str(path), "--family", "weibull"])
     assert capsys.readouterr().err.count("warning: there is no status") == 1
     assert not command(path, "--ignore-column supplier").warnings
     assert command(path, "--status-column supplier --running Bolt").failures == 3
