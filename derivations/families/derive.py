@@ -293,7 +293,8 @@ def _moments(standard: Standard) -> Iterator[Formula]:
             top, bottom = results[name].xreplace(dict(parts)).as_numer_denom()
             results[name] = sp.factor(top) / sp.factor(bottom)
     for name, result in results.items():
-        if not any(value.has(sp.zoo, sp.nan) for value in values[: MOMENT_ORDERS[name]]):
+        # The formula of a moment that never exists may have a pole, or the root of a negative number.
+        if not sp.Tuple(result, *values[: MOMENT_ORDERS[name]]).has(sp.zoo, sp.nan, sp.I):
             yield Formula(name, name.replace("_", " ").capitalize(), parameters, result, parts)
 
 

@@ -38,6 +38,7 @@ DEFINITIONS = {
     "student": "(a, b), density=(1 + (x / a) ** 2 / b) ** (-(b + 1) / 2) / (a * sqrt(b) * beta(b / 2, 0.5)),"
     " support='real'",
     "quartic": "(mu, a), density=2 * a * exp(-((a * (log(x) - mu)) ** 4)) / (x * gamma(0.25))",
+    "levy": "(a,), density=sqrt(a / (2 * pi)) * exp(-a / (2 * x)) / x**1.5",
     "cauchy": "(mu, a), cdf=0.5 + atan((x - mu) / a) / pi, support='real'",
     "laplace": "(mu, a), density=exp(-Abs(x - mu) / a) / (2 * a), support='real'",
     "logistic": "(mu, a), cdf=(1 + tanh((x - mu) / (2 * a))) / 2, support='real'",
@@ -106,6 +107,7 @@ def test_values_agree_with_scipy(own, name, params, twin):
         ("gpd", {"a": 2, "xi": -0.5}, "fisher_information", "needs xi > -1/2"),
         ("threshold", {"a": 2, "b": 2, "c": 3}, "fisher_information", "needs b > 2"),
         ("pareto", {"a": 3, "b": 5}, "fisher_information", "vanishes at its lower end"),
+        ("levy", {"a": 4}, "skewness", "never has"),
         ("student", {"a": 1, "b": 0.67}, "mean", "needs b > 1"),
         ("growing", {"xi": -0.5, "a": 0.3}, "mean", "0.5488 never fails"),
     ],

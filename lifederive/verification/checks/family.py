@@ -27,6 +27,8 @@ from lifederive.verification.references.number import mp
 _MOMENTS = ("mean", "variance", "skewness", "kurtosis", "mean_gradient")
 _OTHERS = ("ppf", "isf", "quantile_gradient", "fisher_information", "score", "hessian", "hazard_slope")
 _SMALLEST, _LARGEST = sys.float_info.min, sys.float_info.max
+_SAME_TIME = 1e-14
+"""A censoring time so near the upper end may be taken for that end."""
 _UNINFORMED = 1e-36
 """Where censoring leaves less than this of the information on a parameter, the rest is rounding."""
 
@@ -101,7 +103,8 @@ class _FunctionChecks:
         complete = self._check_information(None) or by_diagonal(mp.diag([u**-2 for u in self._law.units]))
         self._check_derivatives(moderate, complete)
         for name in ("ppf", "isf"):
-            if (time := times[name, tails[2]]) is not None:
+            time = times[name, tails[2]]
+            if time is not None and not math.isclose(time, marked[1], rel_tol=_SAME_TIME):
                 self._check_information(time, _UNINFORMED * complete.value.diagonal())
 
     def _far_times(self, members: Members, thorough: bool) -> list[float]:
