@@ -15,7 +15,7 @@ from lifederive._generated.runtime import Kernel
 from lifederive.verification.checks.members import ROUND_VALUES, Members, Parameters, describe
 from lifederive.verification.checks.pair import Side, reference_theory
 from lifederive.verification.references import pointwise
-from lifederive.verification.references.expected import Expected, by_diagonal
+from lifederive.verification.references.expected import Expected, Unproved, by_diagonal
 from lifederive.verification.references.expressions import OutOfReach
 from lifederive.verification.references.law import Law
 from lifederive.verification.references.moments import information
@@ -134,7 +134,7 @@ class _MemberCases:
         start = float(np.clip(given, _TINY if self._positive else -_HUGE, _HUGE))
         try:
             return pointwise.quantile(self._law, p, start, name == "isf")
-        except OutOfReach:
+        except (OutOfReach, Unproved):
             if start == given:
                 raise
             return None
