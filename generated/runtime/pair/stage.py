@@ -21,6 +21,8 @@ from .newton import End, Iterate
 _SENSITIVITY = 10
 _BESIDE, _LEAST_JUMP = 1e-200, 1e-9
 _WIDE_ROUNDING = 1e-31
+_ENDED_EARLY = 1e-22
+"""With more left to gain, rounding stopped the search short of its limit."""
 _EXACT_FIT = 1e-20
 """A divergence that doubles reach only where the equations for the probabilities have a root."""
 
@@ -115,7 +117,12 @@ class Stage:
         """With the error that it inherits from the minimiser's."""
         own: Approximation = getattr(self, f"_{name.lower()}")
         if self.optimum.end is End.LIMIT:
-            return replace(own, rounding=own.rounding + 3 * self.optimum.gain * self.informative)
+            left = self.optimum.gain * self.informative
+            if name.endswith("variance") and self.wide and self.optimum.gain > _ENDED_EARLY:
+                # Unlike kl, these may still change to first order in the next step.
+                change = dot(self.optimum.step.tolist(), self._influence[1:])
+                left += 2 * abs(plain(self._outcomes.covariance([self._ratio_influence, change])[0][1])[0])
+            return replace(own, rounding=own.rounding + 3 * left)
         if name == "kl":
             left = 3 * self.optimum.gain * self.informative * (self.wide and self.optimum.is_unfinished)
             return replace(own, rounding=own.rounding + left)
