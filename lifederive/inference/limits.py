@@ -61,10 +61,10 @@ def _may_be_a_ridge(model: LifeModel, hessian: Array) -> bool:
 
 def _path_end(model: LifeModel, found: Optimum) -> Maximum | None:
     """Where a search that did not converge had got to, unless that was no ridge."""
-    (theta,), (loglik,), (status,), (direction,) = found
+    (theta,), (loglik,), (status,), _ = found
     if status == Status.SPIKE or not np.isfinite(loglik):
         return None
-    return Maximum(theta, loglik, model.problem.terms(theta[None])[2][0], theta - 2 * direction)
+    return Maximum(theta, loglik, model.problem.terms(theta[None])[2][0], found.earlier[0])
 
 
 def _named(model: LifeModel, end: Maximum) -> NamedLimit | None:

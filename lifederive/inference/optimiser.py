@@ -65,6 +65,11 @@ class Optimum(NamedTuple):
     def usable(self) -> Mask:
         return self.status <= Status.LIMIT.value
 
+    @property
+    def earlier(self) -> Array:
+        """At a limit, a point a little less far along the path to it."""
+        return self.theta - 2 * self.direction
+
 
 class Maximum(NamedTuple):
     """Of one likelihood, as in `Optimum`."""

@@ -53,12 +53,12 @@ def fit_observed(problem: Problem) -> Maximum | Optimum:
     if is_regular(problem) and not is_degenerate(problem) and (found := regular_maximum(problem)) is not None:
         return found
     fits = fit_samples(problem, Effort.OBSERVED)
-    (theta,), (loglik,), (status,), (direction,) = fits
+    (theta,), (loglik,), (status,), _ = fits
     if status > Status.LIMIT:
         return fits
     (value,), (gradient,), (hessian,) = problem.terms(theta[None])
     if status == Status.LIMIT:
-        return Maximum(theta, loglik, hessian, theta - 2 * direction)
+        return Maximum(theta, loglik, hessian, fits.earlier[0])
     if (places := problem.places) is not None:
         first = np.zeros(1, np.intp)
         touching = places.nearest(first, theta[None])[1][0] < TOUCHING

@@ -33,12 +33,12 @@ class FittedSamples:
     @np.errstate(all="ignore")
     def __init__(self, problem: Problem) -> None:
         self.problem, self.fits = problem, fit_samples(problem)
-        theta, loglik, status, direction = self.fits
+        (theta, loglik, status, _), earlier = self.fits, self.fits.earlier
         hessian = problem.likelihood(np.arange(len(theta)), theta)[2]
         self._roots = np.full(hessian.shape, np.nan)
         for row in np.flatnonzero(self.fits.usable):
-            earlier = theta[row] - 2 * direction[row] if status[row] == Status.LIMIT else None
-            maximum = Maximum(theta[row], loglik[row], hessian[row], earlier)
+            at_limit = status[row] == Status.LIMIT
+            maximum = Maximum(theta[row], loglik[row], hessian[row], earlier[row] if at_limit else None)
             if (root := information_root(-hessian[row], maximum)) is not None:
                 self._roots[row] = np.pad(root, ((0, 0), (0, len(root) - root.shape[1])))
         self._calibration = Calibration(problem, theta, hessian)
@@ -54,7 +54,7 @@ class FittedSamples:
         stderr = np.linalg.norm((gradient[:, None] @ self._roots)[:, 0], axis=1)
         if (limit := usable & (self.fits.status == Status.LIMIT)).any():
             # As in the public call, an estimate that diverges at a limit has no bounds.
-            earlier = linked_or_nan(target, (self.fits.theta - 2 * self.fits.direction)[limit])[0]
+            earlier = linked_or_nan(target, self.fits.earlier[limit])[0]
             estimate[limit] = np.where(
                 diverges(estimate[limit], earlier, stderr[limit]), np.nan, estimate[limit]
             )
