@@ -1,6 +1,8 @@
 """Stands in for the runtime that the modules of a format 1 folder import, so that they run on today's."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from itertools import product
 from types import ModuleType
 from typing import Any
@@ -8,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lifederive._generated import runtime
-from lifederive._generated.runtime import POSITIVE, REAL, Forms, Outcome, Range, Support, indices
+from lifederive._generated.runtime import POSITIVE, REAL, Condition, Forms, Outcome, Range, Support, indices
 
 _SUBMODULES = ("cascade", "forms", "kernel", "model", "number", "pair")
 _KEPT = (
@@ -35,19 +37,35 @@ def runtime_modules() -> dict[str, ModuleType]:
 
 def _forms(positive: tuple[bool, ...], positive_shapes: tuple[bool, ...], support: str, **rest: Any) -> Forms:
     terms = {outcome: rest.pop(f"log_{outcome}_terms", None) for outcome in _OUTCOMES}
-    return Forms(
+    forms = Forms(
         ranges=_ranges(positive),
         shape_ranges=_ranges(positive_shapes),
         support=Support(positive=support == "positive"),
         jets={outcome: {2: _packed(function)} for outcome, function in terms.items() if function},
         **rest,
     )
+    return replace(forms, constraints=_refused_signs(forms))
 
 
-def fails_at_other_signs(forms: Forms) -> bool:
+def _refused_signs(forms: Forms) -> tuple[Condition, ...]:
     """Format 1 was checked only at positive values. At others a formula may have an end, or lose mass."""
     checked, *others = product(*((1,) if own.is_bounded else (1, -1) for own in forms.shape_ranges))
-    return not all(_is_whole(forms, signs) for signs in others) and _is_whole(forms, checked)
+    faulty = [signs for signs in others if not _is_whole(forms, signs)]
+    if not faulty or not _is_whole(forms, checked):
+        return ()
+    return tuple(_refusal(forms, signs) for signs in faulty)
+
+
+def _refusal(forms: Forms, signs: tuple[int, ...]) -> Condition:
+    names = " or ".join(name for name, sign in zip(forms.shapes, signs, strict=True) if sign < 0)
+    text = f"{names} > 0, as an earlier release derived it for no other values"
+    return Condition(text, partial(_other_sign, forms, signs), upper=False)
+
+
+def _other_sign(forms: Forms, signs: tuple[int, ...], *parameters: Any) -> tuple[Any, float]:
+    """Positive, unless each shape has its sign or is 0."""
+    shapes = zip(forms.standardise(*parameters)[1:], signs, strict=True)
+    return np.max(np.broadcast_arrays(*(-sign * shape for shape, sign in shapes)), axis=0), 0.0
 
 
 @np.errstate(all="ignore")

@@ -4,6 +4,7 @@ It wrote `format_1/signs/folder`, by `generate --model models.py --out folder --
 runtime that it wrote there is the same as in `format_1/folder`, and is stored once.
 """
 
+import json
 import shutil
 from pathlib import Path
 
@@ -57,3 +58,20 @@ def test_the_model_file_still_generates(root):
     with pytest.warns(ld.AssumptionWarning, match="only for slope > 0, .* the density is negative"):
         made = generate(root / "models.py", root / "again", pairs=False, workers=1)
     assert made.families == ("gpd", "gompertz_flexsurv", "linear_hazard")
+
+
+def test_a_family_that_cannot_be_derived_again_is_refused_where_it_is_wrong(root, tmp_path, monkeypatch):
+    folder = shutil.copytree(root / "folder", tmp_path / "folder")
+    manifest = json.loads((folder / "manifest.json").read_text())
+    manifest["families"]["gpd"] = {}
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+    monkeypatch.setattr(catalogue, "_user_entries", {})
+    with pytest.warns(ld.AssumptionWarning) as caught:
+        ld.load_models(folder)
+    assert any("is refused at others" in str(each.message) for each in caught)
+    assert ld.family("gpd")(sigma=2, xi=0.2).mean() == pytest.approx(2.5)
+    with pytest.raises(ld.InputError, match="it needs xi > 0"):
+        ld.family("gpd")(sigma=2, xi=-0.3)
+    fit = ld.fit(stats.genpareto(-0.3, scale=2).rvs(60, random_state=1), "gpd")
+    with pytest.raises(ld.InputError, match="it needs xi > 0"):
+        fit.distribution.mean()
