@@ -106,10 +106,6 @@ class Distribution(Result):
             for name, value in zip(family.parameters, values, strict=True)
         }
 
-    def _call(self, function: str, *leading: ArrayLike, **options: Any) -> Any:
-        numbers = (as_numbers(f"the argument of {function}", value) for value in leading)
-        return getattr(self.numeric_family.module, function)(*numbers, *self.params.values(), **options)
-
     def working(self) -> tuple[float, ...]:
         """The working vector, for analyses of a single distribution."""
         if any(np.ndim(value) for value in self.params.values()):
@@ -118,31 +114,31 @@ class Distribution(Result):
 
     def logpdf(self, x: ArrayLike) -> Any:
         """Log of the density."""
-        return self._call("logpdf", x)
+        return emitted_value(self, "logpdf", x)
 
     def pdf(self, x: ArrayLike) -> Any:
         """Density."""
-        return self._call("pdf", x)
+        return emitted_value(self, "pdf", x)
 
     def logcdf(self, x: ArrayLike) -> Any:
         """Log of the probability of failing by `x`."""
-        return self._call("logcdf", x)
+        return emitted_value(self, "logcdf", x)
 
     def cdf(self, x: ArrayLike) -> Any:
         """Probability of failing by `x`."""
-        return self._call("cdf", x)
+        return emitted_value(self, "cdf", x)
 
     def logsf(self, x: ArrayLike) -> Any:
         """Log of the probability of surviving past `x`."""
-        return self._call("logsf", x)
+        return emitted_value(self, "logsf", x)
 
     def sf(self, x: ArrayLike) -> Any:
         """Probability of surviving past `x`."""
-        return self._call("sf", x)
+        return emitted_value(self, "sf", x)
 
     def hazard(self, x: ArrayLike) -> Any:
         """Failure rate: density over survival."""
-        return self._call("hazard", x)
+        return emitted_value(self, "hazard", x)
 
     def hazard_shape(self) -> HazardShape:
         """Whether the hazard is increasing, a bathtub and so on, with its maxima and minima."""
@@ -154,27 +150,27 @@ class Distribution(Result):
 
     def ppf(self, p: ArrayLike) -> Any:
         """The time by which a fraction `p` has failed."""
-        return self._call("ppf", p)
+        return emitted_value(self, "ppf", p)
 
     def isf(self, p: ArrayLike) -> Any:
         """The time that a fraction `p` survives."""
-        return self._call("isf", p)
+        return emitted_value(self, "isf", p)
 
     def mean(self) -> Any:
         """Mean."""
-        return self._call("mean")
+        return emitted_value(self, "mean")
 
     def var(self) -> Any:
         """Variance."""
-        return self._call("variance")
+        return emitted_value(self, "variance")
 
     def skewness(self) -> Any:
         """Third standardised moment."""
-        return self._call("skewness")
+        return emitted_value(self, "skewness")
 
     def kurtosis(self) -> Any:
         """Fourth standardised moment: 3 for a normal distribution."""
-        return self._call("kurtosis")
+        return emitted_value(self, "kurtosis")
 
     def fisher_information(self, censor_time: float | None = None, *, censoring: Any = None) -> Array:
         """Information in one unit, in the order of the parameters.
@@ -183,7 +179,7 @@ class Distribution(Result):
         """
         if censoring is None:
             time = None if censor_time is None else as_numbers("censor_time", censor_time)
-            return self._call("fisher_information", censor_time=time)
+            return emitted_value(self, "fisher_information", censor_time=time)
         kernel = self.numeric_family.kernel
         scheme = chosen_scheme(censor_time, censoring, kernel.support.positive).for_theory()
         kinds = scheme.kinds_for(kernel.support.positive)
@@ -245,3 +241,10 @@ def require_single(true: object) -> None:
     if not isinstance(true, Distribution):
         raise InputError('true must be a distribution, such as family("weibull")(scale=10, shape=5)')
     true.working()
+
+
+def emitted_value(distribution: Distribution, function: str, *leading: ArrayLike, **options: Any) -> Any:
+    """What the named function of the family's module gives at these parameters."""
+    numbers = (as_numbers(f"the argument of {function}", value) for value in leading)
+    module = distribution.numeric_family.module
+    return getattr(module, function)(*numbers, *distribution.params.values(), **options)

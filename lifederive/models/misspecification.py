@@ -25,6 +25,7 @@ from lifederive.models.distribution import (
     Distribution,
     FamilyLike,
     NumericFamily,
+    emitted_value,
     family,
     family_of,
     require_single,
@@ -235,22 +236,28 @@ class Misspecification(Result):
         if log:
             return self._error(
                 lambda d: np.log(_representable("quantile", d.ppf(p))),
-                lambda d: d._call("quantile_gradient", p) / d.ppf(p),
+                lambda d: emitted_value(d, "quantile_gradient", p) / d.ppf(p),
                 n,
                 confidence,
             )
-        return self._error(lambda d: d.ppf(p), lambda d: d._call("quantile_gradient", p), n, confidence)
+        return self._error(
+            lambda d: d.ppf(p), lambda d: emitted_value(d, "quantile_gradient", p), n, confidence
+        )
 
     def quantile_errors(self, p: Sequence[float], n: int, confidence: float) -> list[EstimateError | Missing]:
         """For several checked probabilities, which cost little more than one."""
 
         @cache
         def together(distribution: Distribution, function: str) -> Array | Missing:
-            return attempt(lambda: distribution._call(function, p))
+            return attempt(lambda: emitted_value(distribution, function, p))
 
         def one(function: str, index: int, distribution: Distribution) -> Any:
             found = together(distribution, function)
-            return distribution._call(function, p[index]) if isinstance(found, Missing) else found[index]
+            return (
+                emitted_value(distribution, function, p[index])
+                if isinstance(found, Missing)
+                else found[index]
+            )
 
         parts = (
             [partial(one, name, index) for name in ("ppf", "quantile_gradient")] for index in range(len(p))
@@ -259,7 +266,7 @@ class Misspecification(Result):
 
     def mean_error(self, n: int, confidence: float = 0.95) -> EstimateError:
         """Bias, variance, MSE and interval coverage of the estimated mean."""
-        return self._error(Distribution.mean, lambda d: d._call("mean_gradient"), n, confidence)
+        return self._error(Distribution.mean, lambda d: emitted_value(d, "mean_gradient"), n, confidence)
 
     @cached_property
     def _limiting_fit(self) -> "Misspecification | None":

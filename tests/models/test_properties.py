@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import lifederive as ld
 from lifederive.core.results import Missing, attempt
+from lifederive.models.distribution import emitted_value
 
 # A member of each family, from a scale and roughly the standard deviation of log X (of X / scale on the
 # real line).
@@ -117,7 +118,7 @@ def test_the_expected_score_is_zero_at_the_minimiser(pair, scale, spread):
     scores = value_or_none(wrong, "B")
     assume(scores is not None)
     times, weights = rule(wrong.true)
-    score = ld.family(pair[1])(**wrong.pseudo_true)._call("score", times)
+    score = emitted_value(ld.family(pair[1])(**wrong.pseudo_true), "score", times)
     assert np.abs(weights @ score / np.sqrt(np.diag(scores))).max() < 1e-9
 
 

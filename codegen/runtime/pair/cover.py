@@ -289,6 +289,7 @@ class Cover:
             return point
         coordinates, sides, places = zip(*contacts, strict=True)
         linear, digits = self.fitted.has_scale and coordinates == (0,), 1e-30 if kind == Wide.of else 1e-14
+        size = 1 + max(abs(plain(place)) for place in places)
         for _ in range(_MOST_PROJECTIONS):
             ends = self._ends(point, kind)
             misses = [ends[side] - place for side, place in zip(sides, places, strict=True)]
@@ -296,7 +297,7 @@ class Cover:
             steps = [dot(row, misses) for row in rows]
             for coordinate, step in zip(coordinates, steps, strict=True):
                 point[coordinate] = point[coordinate] - step
-            if linear or all(abs(plain(step)) < digits * (1 + abs(plain(point[0]))) for step in steps):
+            if linear or all(abs(plain(step)) < digits * (size + abs(plain(point[0]))) for step in steps):
                 return point
         return [value * np.nan for value in point]
 

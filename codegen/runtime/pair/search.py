@@ -1,6 +1,6 @@
 """One family fitted to another by quadrature: the search for the minimiser, at rising precision."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property, partial
@@ -18,6 +18,7 @@ from ..family.tails import plain_log_tail
 from ..numbers.bounded import Bounded
 from ..numbers.number import Array, Real, as_doubles, plain
 from ..numbers.wide import Wide
+from .active_set import DOUBLE_ROOMS, constrained_maximum
 from .cover import Constraint, Cover, Diverges, Face, Point
 from .integrals import Integrals
 from .limits import Arrival, arrival, limit_in_words
@@ -29,9 +30,6 @@ _LONGEST_REACH = 34.0
 _WIDENING = 2.5
 _TIE = 1e-11
 """Among results this close, an interior maximum is preferred."""
-_DOUBLE_ROOMS, _WIDE_ROOMS = 10.0 ** -np.arange(1, 8), 10.0 ** -np.arange(6, 15, 2)
-"""By how much a constraint is relaxed, to see whether that gains."""
-_DOUBLE_GAIN, _WIDE_GAIN = 1e-12, 1e-15
 _DOUBLE_FLAT, _WIDE_FLAT = 1e-7, 1e-18
 """A maximum with less curvature, relative to that of the coordinates, may be a ridge."""
 _MOST_RIDGES, _LONG_PATH, _NARROW = 3, 10, 0.05
@@ -70,6 +68,7 @@ class Search:
         self.population, self._kernel, self._decided, self._rough = population, fitted, decided, rough
         self.location, self._rounding = cache(self._location), cache(self._rounding_at_the_end)
         self.cover = Cover(population, self.fitted, self.location, self.candidates)
+        self._settled = partial(constrained_maximum, self.cover, rough)
         self._in_doubles, self._double_stage = cache(self._double_optimum), cache(self._bounded_stage)
         self._doubles, self._tried_wide = cache(self._double_integrals), cache(self._try_wide)
 
@@ -269,40 +268,6 @@ class Search:
             raise uncovered
         return list(starts.values())
 
-    def _settled(
-        self, integrals: Callable[[Face], Integrals], eta: list[Real], face: Face, most: int = MOST_ITERATIONS
-    ) -> Iterate:
-        """An active-set method: a constraint is held once it stops the search, and let go if that gains."""
-        wide, released = isinstance(eta[0], Wide), set[tuple[int, int | None]]()
-        while True:
-            found = maximise(self.fitted, integrals(face).objective, eta, wide and not self._rough, most)
-            eta = self.cover.projected(found.eta, face)
-            blocking = self.cover.blocking(eta, face) if np.isfinite(found.value) else None
-            if blocking and blocking[:2] not in released:
-                face = (*face, blocking)
-            elif (relaxed := self._relaxed(integrals(face), eta)) and relaxed[0][:2] not in released:
-                released.add(relaxed[0][:2])
-                face, eta = tuple(each for each in face if each != relaxed[0]), relaxed[1]
-            else:
-                return replace(found, eta=eta, face=face, end=End.FAILED if relaxed else found.end)
-
-    def _relaxed(self, integrals: Integrals, eta: list[Real]) -> tuple[Constraint, list[Real]] | None:
-        face, wide = integrals.face, isinstance(eta[0], Wide)
-        trials = [
-            (each, [room * (other is each) for other in face])
-            for each in face
-            for room in (_WIDE_ROOMS if wide else _DOUBLE_ROOMS)
-            if not each.limit
-        ]
-        if not trials:
-            return None
-        here = integrals.value(eta)
-        gains = np.fmax([plain(integrals.value(eta, room) - here)[0] for _, room in trials], 0)
-        if gains.max() < (_WIDE_GAIN if wide else _DOUBLE_GAIN):
-            return None
-        constraint, room = trials[int(gains.argmax())]
-        return constraint, self.cover.projected(eta, face, room)
-
     def _bounded_stage(self, level: int, start: Start) -> Stage | None:
         optimum = self._in_doubles(level, start)
         integrals = self._double_integrals(level, optimum.face, Bounded.of)
@@ -333,6 +298,8 @@ class Search:
 
     def _wide_stage(self, level: int, start: Start, most: int = MOST_ITERATIONS) -> Stage:
         earlier = self.first(start) if level == WIDE_LEVELS[0] else self._in_wide(level - 1, start).optimum
+        if np.isnan([plain(value) for value in earlier.eta]).any():
+            raise Unsettled
         eta, face = [Wide.of(value) for value in earlier.eta], earlier.face
         reaches = self._reaches(eta, face)
         if reaches[0] is None and (held := self._held_at_zero(eta, face)):
@@ -397,7 +364,7 @@ class Search:
                 continue
             held = (*face, Constraint(index, inward=-way))
             found = self._settled(partial(self._doubles, DOUBLE_LEVELS[0]), [plain(x) for x in eta], held)
-            beyond = [*found.eta[:index], way * _DOUBLE_ROOMS[-1], *found.eta[index + 1 :]]
+            beyond = [*found.eta[:index], way * DOUBLE_ROOMS[-1], *found.eta[index + 1 :]]
             if self._reaches(found.eta, found.face)[0] is not None and self._reaches(beyond, face)[0] is None:
                 return [Wide.of(value) for value in found.eta], found.face
         return None

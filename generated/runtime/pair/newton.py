@@ -29,6 +29,8 @@ _DOUBLE_TOLERANCES, _WIDE_TOLERANCES = (1e-7, 1e-11), (1e-12, 1e-24)
 """The last step at a maximum, and the last gain towards a limit."""
 _SUFFICIENT_GAIN = 1e-14
 """Where a density cancels on the way to its limit, rounding ends the iteration. This gain is then enough."""
+_SAME_STEP = 0.01
+"""Steps towards a limit repeat, until rounding disturbs them."""
 _DOUBLE_NOISE, _NO_CURVATURE = 1e-13, 1e-7
 _NO_GAIN, _BESIDE_A_RIDGE = 1e-28, 1e-8
 _DAMPINGS = 10.0 ** np.arange(-10, 4)
@@ -148,7 +150,8 @@ def _newton(forms: Forms, objective: Objective, eta: list[Real], wide: bool, mos
             limit = Iterate(End.LIMIT, eta, plain(current.value), rough, gain)
             if gain < last_gain:
                 return limit
-            near_limit = near_limit or limit
+            if near_limit is None or abs(rough - near_limit.step).max() < _SAME_STEP * longest:
+                near_limit = limit
         if concave and size < _QUADRATIC_STEP:
             eta = _moved(eta, step, 1.0)
             # Beside a curved ridge the steps also cease to shrink, but with a gain that is no rounding.
