@@ -156,6 +156,8 @@ def _newton(forms: Forms, objective: Objective, eta: list[Real], wide: bool, mos
             # Beside a curved ridge the steps also cease to shrink, but with a gain that is no rounding.
             is_rounding = size > previous / 2 and (wide or gain < _DOUBLE_NOISE)
             if size < last_step or is_rounding:
+                if near_limit and _bends_more(current.hessian, near_limit):
+                    break
                 return Iterate(
                     End.MAXIMUM, eta, plain(current.value), rough, gain, _flatness(current.hessian)
                 )
@@ -178,6 +180,13 @@ def _newton(forms: Forms, objective: Objective, eta: list[Real], wide: bool, mos
                 eta, current = _profiled(objective, eta, current, leading)
         previous = size
     return near_limit or Iterate(End.FAILED, eta, plain(current.value), rough, gain)
+
+
+def _bends_more(hessian: Matrix, earlier: Iterate) -> bool:
+    """On the way to a maximum far along a ridge the curvature falls. One that has risen is rounding."""
+    leading = int(abs(earlier.step).argmax())
+    curvature = abs(plain(1 / inverse(hessian, pivot=False)[leading][leading]))
+    return bool(curvature * earlier.step[leading] ** 2 > 3 * earlier.gain)
 
 
 def _location_diverges(forms: Forms, current: Jet, step: Array) -> bool:
