@@ -239,12 +239,12 @@ class Measure:
         log_density = self._log_density(w, shapes)
         return [w, log_density, np.exp(log_density) * np.cosh(u) * (slope * (step * width))]
 
-    def _rule(self, kind: Kind, level: int, nodes: _Nodes, values: list[Real]) -> Rule:
+    def _rule(self, kind: Kind, level: int, wide: bool, nodes: _Nodes, values: list[Real]) -> Rule:
         """Those trapezoid rules, and Gauss rules for the other pieces."""
         piece, fine, outermost = nodes.piece, np.ones(len(nodes.t), bool), np.ones(len(nodes.t), bool)
         coarse = 2 - 2 * (np.rint(nodes.t / _step(level)).astype(np.intp) % 2)
         outermost[1:-1] = piece[:-2] != piece[2:]
-        if len(short := np.flatnonzero(~self._is_long(kind == Wide.of))):
+        if len(short := np.flatnonzero(~self._is_long(wide))):
             position, places, shares, finer = gauss_nodes(self._sizes[short], level)
             shapes, edges = self._standard(kind)
             lower, upper = (edges[end] for end in self._ends[:, short])
@@ -261,9 +261,8 @@ class Measure:
     def rule(self, kind: Kind, level: int) -> Rule:
         """Out to where the density underflows a double."""
         nodes, values = self._double_nodes(level)
-        return self._rule(
-            kind, level, nodes, values if kind is as_doubles else self._trapezoid(kind, nodes, _step(level))
-        )
+        values = values if kind is as_doubles else self._trapezoid(kind, nodes, _step(level))
+        return self._rule(kind, level, False, nodes, values)
 
     def _above_underflow(self, level: int) -> tuple[_Nodes, list[Real]]:
         nodes = _Nodes.spaced(np.flatnonzero(self._is_long(wide=False)), self._double_reach, _step(level))
@@ -307,7 +306,7 @@ class Measure:
         nodes = _Nodes.spaced(np.flatnonzero(self._is_long(wide=True)), reach, _step(level))
         values = self._trapezoid(Wide.of, nodes, _step(level))
         return self._rule(
-            Wide.of, level, *_kept(nodes, values, (values[2].high > 0) & (values[2].high < np.inf))
+            Wide.of, level, True, *_kept(nodes, values, (values[2].high > 0) & (values[2].high < np.inf))
         )
 
 

@@ -20,10 +20,13 @@ _MOVING = 0.05
 _SAME, _EXTRAPOLATED = 1e-4, 3e-4
 _OFF_COURSE, _ORDINARY_WIDTH = 0.1, 0.1
 _SLOWEST_DECAY, _TERMS, _ROUNDING = 0.9, 3, 1e-12
+_LARGEST = 1e300
 _FIRST_ORDER_LOSS = 20
 """Beside a maximum, the loss is about half the squared distance. So many times more is that of a slope."""
 _LEAST_LOSS, _LEAST_SLOPE = 1e-13, -1e-5
 """With a lower slope, a maximum before the limit would gain more than 1e-10."""
+_SLOW_APPROACH = 30
+"""Each of Newton's steps gains a factor of e. With longer ones, the parameters would overflow on the way."""
 _ON_A_RIDGE = "a whole ridge of parameters gives that one distribution"
 
 
@@ -45,34 +48,45 @@ def arrival(integrals: Integrals, reached: Iterate, simpler: Placed) -> Arrival 
     is_truncated = not integrals.cover.population.kinds.layout.shares.any()
     target = outcomes.loglik(simpler, order).value
 
-    def compared(points: Sequence[Sequence[Real]]) -> tuple[Array, Array]:
-        """What each loses against the simpler one, and the products of their differences from it."""
+    def gaps_at(points: Sequence[Sequence[Real]]) -> list[Array]:
         gaps = [target - outcomes.loglik(integrals.placed(eta), order).value for eta in points]
-        if is_truncated:
-            # What an outcome shares with its window cancels, and may diverge.
-            gaps = [gap - gap[-1] for gap in gaps]
+        # What an outcome shares with its window cancels, and may diverge.
+        return [gap - gap[-1] for gap in gaps] if is_truncated else gaps
+
+    def losses_of(gaps: list[Array]) -> Array:
+        return np.array(outcomes.means(gaps), float)[..., 0] / outcomes.informative
+
+    def products_of(gaps: list[Array]) -> Array:
         # A limit need not be uniform, so a far tail must not decide.
         products = outcomes.covariance([np.clip(gap, -1, 1) for gap in gaps])
-        losses, squares = (np.array(each, float)[..., 0] for each in (outcomes.means(gaps), products))
-        return losses / outcomes.informative, squares / outcomes.informative
+        return np.array(products, float)[..., 0] / outcomes.informative
 
     found = []
     # Where the truth is narrow, so are the differences between families.
     allowed = _EXTRAPOLATED * min(1, integrals.cover.population.peak[1] / _ORDINARY_WIDTH)
     # Longer strides magnify rounding less, and shorter ones give more points.
     for path in (whole[::stride] for whole in reached.paths for stride in (1, 3) if len(whole) > stride):
-        losses, products = compared(path)
+        gaps = gaps_at(path)
+        losses, products = losses_of(gaps), products_of(gaps)
         distances = np.sqrt(products.diagonal())
         ratios = products.diagonal(1) / products.diagonal()[:-1]
+        windows = []
         for index in (1 + np.flatnonzero((ratios > 0) & (ratios < _SLOWEST_DECAY))).tolist():
             last = slice(max(index - _TERMS, 0), index + 1)
-            weights, miss = _extrapolated(products[last, last])
-            rises = weights @ (losses / distances)[last] > min(_LEAST_SLOPE, -3 * miss)
-            if rises and miss < min(allowed, _OFF_COURSE * distances[index]):
+            # Clipping each gap would spoil their series in the distance, which one taper for all keeps.
+            taper = np.clip(abs(gaps[last.start]), 1, _LARGEST)
+            tapered = products_of([gap / taper for gap in gaps[last]])
+            weights, miss = _extrapolated(tapered)
+            if miss < min(allowed, _OFF_COURSE * distances[index]):
+                windows.append((miss, index, weights @ (losses[last] / np.sqrt(tapered.diagonal()))))
+        if windows:
+            miss, index, slope = min(windows)
+            if slope > min(_LEAST_SLOPE, -3 * miss):
                 found.append(Arrival(_moves(forms, path[index - 1], path[index]), True, path[index], miss))
     if found:
         return min(found, key=lambda each: each.miss)
-    (loss,), ((square,),) = compared([reached.eta])
+    gaps = gaps_at([reached.eta])
+    (loss,), ((square,),) = losses_of(gaps), products_of(gaps)
     if not (square < _SAME**2 and abs(loss) < _SAME):
         return None
     if far := [each.limit for each in reached.face if each.limit]:
@@ -81,6 +95,8 @@ def arrival(integrals: Integrals, reached: Iterate, simpler: Placed) -> Arrival 
     if reached.end is End.LIMIT:
         is_certain = bool(loss > _LEAST_LOSS + _FIRST_ORDER_LOSS * square)
         return Arrival(_along(forms, reached.step, reached.eta), is_certain, reached.eta)
+    if reached.end is End.FAILED and abs(reached.step).max() > _SLOW_APPROACH:
+        return Arrival("", False, reached.eta, float(np.sqrt(square)))
     return Arrival(_ON_A_RIDGE * (reached.end is End.MAXIMUM), False, reached.eta)
 
 

@@ -22,6 +22,8 @@ _LEAST_TRAVEL = 1.0
 """A shape that has moved less since the start is not on its way to a limit."""
 _LOCATION_STEPS, _CONDITIONAL_STEPS, _SUMMIT_STEPS = 12, 25, 10
 _ROUNDING, _DOUBLE_SPACING = 1e-13, 4e-16
+_LOST = 1e-4
+"""A second search for the location that differs by more has been misled by rounding."""
 _LOCATED = 1e-9
 """In standard deviations, the last step of the location; in extended precision, its square."""
 
@@ -111,7 +113,10 @@ def _trace(forms: Forms, profile: _Concentrated, eta: Array, held: int, way: flo
         )
         if found.end is not End.MAXIMUM:
             return
-        eta = np.array(profile.located(found.eta)[0])
+        point, there = profile.located(found.eta)
+        if not abs(there.value - found.value) < _LOST:
+            return
+        eta = np.array(point)
         profile.start_from(eta)
         yield replace(found, eta=list(eta))
         if last is not None:

@@ -37,6 +37,8 @@ _MOST_RIDGES, _LONG_PATH, _NARROW = 3, 10, 0.05
 _OFF_AN_ENTRY = 1e-4
 _STALLED = 1e-8
 """A longer last step in extended precision was not ended by rounding."""
+_DIVERGENT = -1e20
+"""A lower objective is a divergent integral cut off by its rule, from which the search has run out of range."""
 _FROM_THE_TRUTH = 6
 """Steps that reach a regular maximum, from a point with all but the true density."""
 _CLEARLY, _NEAR_IN_VALUE = 1e-7, 0.02
@@ -303,6 +305,8 @@ class Search:
             raise Unsettled
         eta, face = [Wide.of(value) for value in earlier.eta], earlier.face
         reaches = self._reaches(eta, face)
+        if earlier.end is End.FAILED and earlier.value < _DIVERGENT and not self._decided:
+            reaches = [None]
         if reaches[0] is None and (held := self._held_at_zero(eta, face)):
             eta, face = held
             reaches = self._reaches(eta, face)
@@ -331,11 +335,8 @@ class Search:
         is_last = level > WIDE_LEVELS[0] or any(len(path) > _LONG_PATH for path in earlier.paths)
         if optimum.end is End.FAILED and is_last:
             known_way = np.isfinite(optimum.step).all() and optimum.step.any()
-            raise Unsettled(
-                f", and was heading for the {limit_in_words(self.fitted, optimum.step, optimum.eta)}"
-                if known_way
-                else ""
-            )
+            way = limit_in_words(self.fitted, optimum.step, optimum.eta) if known_way else "limit"
+            raise Unsettled(f", and was heading for the {way}" * (way != "limit"))
         if earlier.end is End.FAILED or reaches[0] is None:
             # What diverges was judged far from here.
             reaches = self._reaches(optimum.eta, optimum.face)
