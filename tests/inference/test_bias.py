@@ -73,6 +73,11 @@ def test_a_bias_with_no_such_term_says_why():
         WEIBULL.estimator_bias(n=0)
 
 
+def test_an_overflow_is_not_taken_for_divergence():
+    with pytest.raises(ld.NumericalError, match="could not be computed"):
+        ld.family("normal")(mu=3e100, sigma=1e100).estimator_bias(n=9, censor_time=3e100)
+
+
 def test_a_fit_is_corrected_under_its_own_scheme(run):
     fit = ld.fit(ld.LifeData([3, 5, 6, 9, 11, 11], [1] * 5 + [0], [1] * 5 + [15]), "weibull")
     bias = fit.distribution.estimator_bias(n=20, censoring=ld.Scheme(failure_fraction=0.25))

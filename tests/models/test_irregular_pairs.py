@@ -8,12 +8,13 @@ from scipy import optimize, special, stats
 from sympy import Abs, Piecewise, exp, log, oo, symbols
 
 import lifederive as ld
+from lifederive._generated.runtime import Pair
 from lifederive.models import catalogue
 from lifederive.models.simpler import SINGULAR, nesting
 from lifederive.symbolic import Family, x
 from lifederive.verification.checks.run import check_all, select
 
-a, b, c = symbols("a b c", positive=True)
+a, b, c, d = symbols("a b c d", positive=True)
 xi = symbols("xi", real=True)
 GPD = Family("gpd", (a, xi), survival=(1 + xi * x / a) ** (-1 / xi))
 PARETO = Family("pareto", (a, b), survival=(a / x) ** b, support=(a, oo))
@@ -22,6 +23,8 @@ SIGNED_GOMPERTZ = Family("signed_gompertz", (xi, a), survival=exp(-a / xi * (exp
 LOG_LAPLACE = Family("log_laplace", (xi, b), density=exp(-Abs(log(x) - xi) / b) / (2 * b * x))
 MARSHALL_OLKIN = Family("mo", (a, b, c), survival=a / (exp((b * x) ** c) - 1 + a))
 MODIFIED_WEIBULL = Family("modified", (a, b, c), survival=exp(-a * x**b * exp(c * x)))
+BI_WEIBULL = Family("bi_weibull", (a, b, c, d), survival=exp(-((x / a) ** b) - (x / c) ** d))
+THRESHOLD_WEIBULL = Family("weibull3", (a, b, c), survival=exp(-(((x - c) / a) ** b)))
 CHANGE_POINT = Family("change_point", (a, b), hazard=Piecewise((1 / a, x < b), (3 / a, True)))
 
 WEIBULL = ld.family("weibull")(scale=2, shape=1.5)
@@ -186,6 +189,10 @@ def test_a_kink_adds_to_the_hessian_and_a_jump_leaves_no_sandwich():
         (ld.family("frechet")(scale=2, shape=6), "generalized_gamma", "lognormal"),
         (ld.family("frechet")(scale=2, shape=6), MARSHALL_OLKIN, "loglogistic"),
         (ld.family("loglogistic")(scale=2, shape=4), MARSHALL_OLKIN, "loglogistic"),
+        (ld.family("frechet")(scale=24.3031, shape=3.45776), MARSHALL_OLKIN, "loglogistic"),
+        (ld.family("loglogistic")(scale=42341.7, shape=220.758), MARSHALL_OLKIN, "loglogistic"),
+        (ld.family("loglogistic")(scale=0.5, shape=0.5), BI_WEIBULL, "weibull"),
+        (ld.family("frechet")(scale=0.264318, shape=1.93659), BI_WEIBULL, "weibull"),
         (WEIBULL, MODIFIED_WEIBULL, "weibull"),
         (ld.family("lognormal")(mu=2, sigma=0.3), "competing(weibull, weibull)", "weibull"),
     ],
@@ -196,6 +203,44 @@ def test_a_limit_is_followed_to_its_family(true, fitted, limit):
     assert wrong.boundary.startswith(f"{limit} limit: ")
     assert (wrong.kl, wrong.nested) == (pytest.approx(simpler.kl, rel=1e-10), true.family == limit)
     absent(wrong, "pseudo_true", "not attained")
+
+
+def test_a_tail_too_heavy_for_every_member_leaves_no_divergence():
+    absent(ld.misspecify(ld.family("frechet")(scale=0.5, shape=0.5), SIGNED_GOMPERTZ), "kl", "diverges")
+
+
+@pytest.mark.parametrize(
+    ("true", "values", "ages"),
+    [
+        ("shifted(lognormal)", (2.02211, 1.00965, 8.93056), (10.9444705, 13.8388459, 18.8706013, 30.6523603)),
+        (PARETO, (0.626173, 2.6723), (0.638622923, 0.748369567, 0.914479145, 1.43397485)),
+    ],
+    ids=["lognormal", "pareto"],
+)
+def test_rounding_on_the_way_to_a_limit_is_neither_a_maximum_nor_another_limit(true, values, ages):
+    first, second, third, last = ages
+    scheme = ld.Scheme(
+        weight=[3, 2, 1],
+        entry=[first, first, second],
+        censor_time=[third, last, np.inf],
+        cutoff=[np.inf, np.inf, last],
+        inspections=[None, (second, third), None],
+    )
+    true = ld.family(true)(**dict(zip(ld.family(true).parameters, values, strict=True)))
+    assert ld.misspecify(true, "gamma", censoring=scheme).boundary == "limit shape -> 0"
+
+
+def test_a_limit_that_cancels_is_followed_far_enough_for_the_variances():
+    true = ld.family("shifted(weibull)")(scale=0.177687, shape=0.864925, threshold=0.417925)
+    scheme = ld.Scheme(entry=0.430157, failure_fraction=0.577137)
+    wrong = ld.misspecify(true, "inverse_gaussian", censoring=scheme)
+    assert wrong.cox_variance == pytest.approx(4.59872e-6, rel=1e-5)
+
+
+def test_a_module_alone_holds_a_threshold_that_tends_to_0():
+    true = ld.family("inverse_gaussian")(mean=3.97343, shape=95.3839)
+    pair = Pair.of_kernels(true.numeric_family.kernel, ld.family(THRESHOLD_WEIBULL).kernel)
+    assert pair.quantity("kl", *true.params.values()) == pytest.approx(ld.misspecify(true, "weibull").kl)
 
 
 def test_a_limit_gives_the_parameters_that_stay_finite():

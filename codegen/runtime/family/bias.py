@@ -22,6 +22,8 @@ from .quadrature import DOUBLE_LEVELS, TOLERANCE, WIDE_LEVELS, Approximation, Ru
 
 _STEP = 2.0**-32
 """With 32 digits, a central difference at this step is good to about 1e-19."""
+_LEAST_WIDTH = 1e-17
+"""On the real line, in a more extreme unit, derivatives that overflow may seem to diverge."""
 
 
 @np.errstate(all="ignore")
@@ -82,9 +84,9 @@ def _integrated(population: Population, point: Sequence[float]) -> Array | None:
         return [[*third, *(score * other for score in first for other in (score, *second))]]
 
     (reach,) = measure.reaches(integrands)
-    if reach is None:
+    if reach is None and _LEAST_WIDTH < population.peak[1] < 1 / _LEAST_WIDTH:
         return None
-    for level in WIDE_LEVELS:
+    for level in WIDE_LEVELS if reach is not None else ():
         found, _, settled = by_rule(Outcomes(population, measure.wide_rule(level, reach), Wide.of))
         if settled:
             return found.value

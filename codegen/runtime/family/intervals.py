@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..numbers.jet import Jet, log_of_sum
+from ..numbers.jet import Jet, log_of_difference, log_of_sum
 from ..numbers.number import Array, Real
 from .forms import Outcome
 
@@ -46,8 +46,8 @@ def interval_jet(
                 kernel.jet(outcome, ends[:: -1 if outcome == "cdf" else 1], at(side), order), ends
             )
             share[side] = own = -np.expm1(smaller.value - larger.value)
-            shares = 1 / own, -np.exp(smaller.value - larger.value) / own
-            store(side, log_of_sum([larger, smaller], shares, larger.value + np.log(own)))
+            odds = np.exp(smaller.value - larger.value) / own
+            store(side, log_of_difference(larger, smaller, odds, larger.value + np.log(own)))
 
     narrow = share < _NARROW
     if narrow.any():

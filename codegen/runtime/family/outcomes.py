@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numbers import special as sf
-from ..numbers.jet import Jet, compose, indices, log_of_sum
+from ..numbers.jet import Jet, compose, indices, log_of_difference
 from ..numbers.linear import dot
 from ..numbers.number import (
     Array,
@@ -104,8 +104,7 @@ class Outcomes:
             for at in (intervals.larger[intervals.two_sided], intervals.smaller)
         )
         gap = where(plain(smaller.value) == -np.inf, -1e4, smaller.value - larger.value)
-        odds = sf.odds(gap)
-        difference = log_of_sum([larger, smaller], [1 + odds, -odds], larger.value + sf.log1mexp(gap))
+        difference = log_of_difference(larger, smaller, sf.odds(gap), larger.value + sf.log1mexp(gap))
         return replaced(found, intervals.two_sided, stack(difference.entries))
 
     def loglik(self, placed: Placed, order: int) -> Jet:

@@ -96,7 +96,8 @@ def arrival(integrals: Integrals, reached: Iterate, simpler: Placed) -> Arrival 
         return Arrival(_along(forms, reached.step, reached.eta), is_certain, reached.eta)
     if reached.end is End.FAILED and abs(reached.step).max() > _SLOW_APPROACH:
         return Arrival("", False, reached.eta, float(np.sqrt(square)))
-    return Arrival(_ON_A_RIDGE * (reached.end is End.MAXIMUM), False, reached.eta)
+    is_level = reached.end is End.MAXIMUM or bool(abs(loss) < _LEAST_LOSS)
+    return Arrival(_ON_A_RIDGE * is_level, False, reached.eta)
 
 
 def _extrapolated(products: Array) -> tuple[Array, float]:

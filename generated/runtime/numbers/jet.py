@@ -166,6 +166,16 @@ def log_of_sum(pieces: Sequence[Jet], shares: Sequence[Real], value: Real) -> Je
     return logarithm(Jet([(1,), [0] * len(gradient), *higher]), value).plus(trend)
 
 
+def log_of_difference(larger: Jet, smaller: Jet, odds: Real, value: Real) -> Jet:
+    """The same for two probabilities, where `odds` is the smaller over their difference."""
+    if not larger.order:
+        return Jet([(value,)])
+    # Taken about the larger, nothing cancels when both are all but 1 and the odds are vast.
+    ratio = relative_exponential(_without(smaller.plus(larger, -1), plain(odds) == 0))
+    remainder = ratio.mapped(lambda entry: 0 if is_zero(entry) else -odds * entry)
+    return logarithm(remainder, value).plus(larger.with_value(0))
+
+
 def _without(jet: Jet, absent: Real) -> Jet:
     if not np.any(absent):
         return jet

@@ -134,7 +134,7 @@ def _newton(forms: Forms, objective: Objective, eta: list[Real], wide: bool, mos
     current, previous, near_limit = objective(eta), np.inf, None
     for _ in range(most):
         step, concave = ascent(current.gradient, current.hessian)
-        if not concave and len(forms.shapes) >= _DAMPED_FROM:
+        if damped := not concave and len(forms.shapes) >= _DAMPED_FROM:
             step = _damped(current)
         rough = np.array([plain(part) for part in step], dtype=float)
         gain, longest = (
@@ -145,6 +145,8 @@ def _newton(forms: Forms, objective: Objective, eta: list[Real], wide: bool, mos
             longest = max(longest, 5 * _LONG_STEP)
         size = max(longest, np.sqrt(abs(gain)))
         if not np.isfinite(rough).all() or (gain < _NO_GAIN and not concave):
+            break
+        if near_limit and _bends_more(current.hessian, near_limit):
             break
         if concave and longest > _LONG_STEP and gain < max(last_gain, _SUFFICIENT_GAIN):
             limit = Iterate(End.LIMIT, eta, plain(current.value), rough, gain)
@@ -157,14 +159,12 @@ def _newton(forms: Forms, objective: Objective, eta: list[Real], wide: bool, mos
             # Beside a curved ridge the steps also cease to shrink, but with a gain that is no rounding.
             is_rounding = size > previous / 2 and (wide or gain < _DOUBLE_NOISE)
             if size < last_step or is_rounding:
-                if near_limit and _bends_more(current.hessian, near_limit):
-                    break
                 return Iterate(
                     End.MAXIMUM, eta, plain(current.value), rough, gain, _flatness(current.hessian)
                 )
             current = objective(eta)
         else:
-            steady = concave and 0.6 * previous < size < 1.5 * previous
+            steady = (concave or damped) and 0.6 * previous < size < 1.5 * previous
             radius = max(_LONGEST_STEP, *(abs(plain(value)) / 10 for value in eta[shapes]), 0)
             found = _line_search(
                 objective, eta, step, current, radius / max(longest, radius), steady, longest

@@ -34,11 +34,13 @@ _TIE = 1e-11
 _DOUBLE_FLAT, _WIDE_FLAT = 1e-7, 1e-18
 """A maximum with less curvature, relative to that of the coordinates, may be a ridge."""
 _MOST_RIDGES, _LONG_PATH, _NARROW = 3, 10, 0.05
+_CHECKED_EVERY = 6
+"""Of the points along a ridge, for their values in extended precision."""
 _OFF_AN_ENTRY = 1e-4
 _STALLED = 1e-8
 """A longer last step in extended precision was not ended by rounding."""
 _DIVERGENT = -1e20
-"""A lower objective is a divergent integral cut off by its rule, from which the search has run out of range."""
+"""A lower objective is a divergent integral cut off by its rule, which the search has run away from."""
 _FROM_THE_TRUTH = 6
 """Steps that reach a regular maximum, from a point with all but the true density."""
 _CLEARLY, _NEAR_IN_VALUE = 1e-7, 0.02
@@ -69,7 +71,7 @@ class Search:
         """
         self.true, self.fitted, self.parameters = population.forms, fitted.forms, parameters
         self.population, self._kernel, self._decided, self._rough = population, fitted, decided, rough
-        self.location, self._rounding = cache(self._location), cache(self._rounding_at_the_end)
+        self.location, self._exact_best = cache(self._location), cache(self._best_without_rounding)
         self.cover = Cover(population, self.fitted, self.location, self.candidates)
         self._settled = partial(constrained_maximum, self.cover, rough)
         self._in_doubles, self._double_stage = cache(self._double_optimum), cache(self._bounded_stage)
@@ -149,8 +151,12 @@ class Search:
         reached = self.first(start)
         if reached.end is not End.MAXIMUM or reached.is_limit:
             return bool(np.isfinite(reached.value))
-        has_parts = bool(self.fitted.components) or len(self.fitted.shapes) > 2
-        return has_parts or self._is_at_an_entry(reached) or not reached.flatness > _DOUBLE_FLAT
+        return self._has_parts or self._is_at_an_entry(reached) or not reached.flatness > _DOUBLE_FLAT
+
+    @property
+    def _has_parts(self) -> bool:
+        """Where two parts are alike, the objective has a level ridge."""
+        return bool(self.fitted.components) or len(self.fitted.shapes) > 2
 
     def arrival_at(
         self, start: Start, simpler: Kernel, is_a_limit: bool, unattained: bool
@@ -166,7 +172,10 @@ class Search:
             return None
         if own.end is not End.MAXIMUM or own.is_limit or not own.flatness > _DOUBLE_FLAT:
             return None
-        if -_CLEARLY - self._rounding(start) < own.value - reached.value < _NEAR_IN_VALUE:
+        best = reached.value
+        if reached.end is End.FAILED and own.value < best - _CLEARLY:
+            best = self._exact_best(start)
+        if -_CLEARLY < own.value - best < _NEAR_IN_VALUE:
             integrals = self._doubles(DOUBLE_LEVELS[0], reached.face)
             found = arrival(integrals, reached, search.cover.placed(own.eta))
             # Where the truth is narrow, a maximum may lead the limit by less than doubles can show.
@@ -186,15 +195,17 @@ class Search:
         is_held = any(each.side == 0 and not each.limit for each in reached.face)
         return is_held and not self.cover.meets_a_true_end
 
-    def _rounding_at_the_end(self, start: Start) -> float:
+    def _best_without_rounding(self, start: Start) -> float:
         """A density may cancel on the way to its limit, and then seem to be better than that."""
         reached = self.first(start)
-        if reached.end is not End.FAILED:
-            return 0.0
         exact = Integrals(self.cover, Wide.of, lambda measure: measure.rule(Wide.of, 1), reached.face)
-        value = plain(exact.value([Wide.of(each) for each in reached.eta]))[0]
-        informative = exact.outcomes(exact.placed([Wide.of(each) for each in reached.eta])).informative
-        return float(np.fmax(2 * (reached.value - value / informative), 0))
+
+        def value(point: Sequence[Real]) -> float:
+            eta = [Wide.of(each) for each in point]
+            return plain(exact.value(eta))[0] / exact.outcomes(exact.placed(eta)).informative
+
+        points = [reached.eta, *(point for path in reached.paths for point in path[::-_CHECKED_EVERY])]
+        return float(np.fmin(np.fmax.reduce([value(point) for point in points]), reached.value))
 
     def _is_attained(self, start: Start) -> bool:
         if self._rough and self.first(start).end is not End.MAXIMUM:
@@ -209,7 +220,7 @@ class Search:
                 if optimum.end is End.MAXIMUM and optimum.is_unfinished:
                     # Beside a level ridge, the curvature along it shrinks with every further step.
                     flatness, optimum = optimum.flatness, self._in_wide(WIDE_LEVELS[1], start).optimum
-                    if optimum.flatness < flatness / 2:
+                    if optimum.flatness < flatness / 2 or (self._has_parts and optimum.is_unfinished):
                         return False
             return optimum.end is End.MAXIMUM and not optimum.is_limit and optimum.flatness > _WIDE_FLAT
         return False
@@ -305,7 +316,7 @@ class Search:
             raise Unsettled
         eta, face = [Wide.of(value) for value in earlier.eta], earlier.face
         reaches = self._reaches(eta, face)
-        if earlier.end is End.FAILED and earlier.value < _DIVERGENT and not self._decided:
+        if earlier.end is End.FAILED and -np.inf < earlier.value < _DIVERGENT and not self._decided:
             reaches = [None]
         if reaches[0] is None and (held := self._held_at_zero(eta, face)):
             eta, face = held
