@@ -16,6 +16,7 @@ from .family.kernel import Kernel
 from .family.kinds import WATCHED, Inspections, Kinds
 from .family.model import Model
 from .family.outline import Outline
+from .family.peak import faintest_power_tail
 from .family.quadrature import TOLERANCE
 from .family.sample import Sums
 from .family.sampling import Sampler
@@ -67,6 +68,7 @@ __all__ = [
     "as_number",
     "bessel",
     "compose",
+    "faintest_power_tail",
     "falling_root",
     "guarded",
     "indices",

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
-from sympy import Abs, Piecewise, exp, log, oo, symbols
+from sympy import Abs, Piecewise, Rational, exp, log, oo, symbols
 
 import lifederive as ld
 from lifederive._generated.runtime import Pair
@@ -241,6 +241,22 @@ def test_a_module_alone_holds_a_threshold_that_tends_to_0():
     true = ld.family("inverse_gaussian")(mean=3.97343, shape=95.3839)
     pair = Pair.of_kernels(true.numeric_family.kernel, ld.family(THRESHOLD_WEIBULL).kernel)
     assert pair.quantity("kl", *true.params.values()) == pytest.approx(ld.misspecify(true, "weibull").kl)
+
+
+def test_the_matrices_hold_where_a_signed_shape_is_all_but_0():
+    # The coefficient of variation is 1, so the best fit is the exponential.
+    wrong = ld.misspecify(ld.family("birnbaum_saunders")(scale=1, shape=1), SIGNED_GOMPERTZ)
+    assert pytest.approx(np.array([[20 / 3, 17 / 6], [17 / 6, 9 / 4]]), rel=1e-10) == wrong.B
+
+
+def test_a_log_ratio_with_no_variance_may_leave_the_score_one():
+    log_t2 = Family("log_t2", (xi, b), density=b**2 / x / (2 * b**2 + (log(x) - xi) ** 2) ** Rational(3, 2))
+    true = ld.family(log_t2)(xi=0, b=0.3)
+    wrong = ld.misspecify(true, "exponential", 1.5)
+    scale, lives = wrong.pseudo_true["scale"], stats.t(2, 0, 0.3)
+    failures = lives.expect(lambda y: (np.exp(y) / scale - 1) ** 2, ub=math.log(1.5))
+    squares = failures + lives.sf(math.log(1.5)) * (1.5 / scale) ** 2
+    assert wrong.B[0, 0] == pytest.approx(squares / scale**2, rel=1e-7)
 
 
 def test_a_limit_gives_the_parameters_that_stay_finite():

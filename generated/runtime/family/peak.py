@@ -11,6 +11,7 @@ from .forms import Forms, Function
 
 _DISTANCES = 2.0 ** np.arange(-60, 61.0)
 _FIRST_GRID = np.concatenate([-_DISTANCES[::-2], [0.0], _DISTANCES[::2]])
+_FAR_OUT = np.outer([-1, 1], [100.0, 150.0, 200.0])
 _ZOOM = np.linspace(0, 1, 33)
 
 
@@ -53,6 +54,20 @@ def find_peak(forms: Forms, shapes: Sequence[Any], component: Function | None = 
         grid = _pick(grid, before) + (_pick(grid, after) - _pick(grid, before)) * _ZOOM
     fallen = np.minimum(heights_at(mode - _DISTANCES), heights_at(mode + _DISTANCES)) < top - 0.7
     return mode[..., 0][()], _DISTANCES[fallen.argmax(axis=-1)]
+
+
+def faintest_power_tail(forms: Forms, shapes: Sequence[Any], centre: Any) -> float:
+    """Of the tails that fall as a power of x, the least log density with which one would reach the `centre`.
+
+    It is inf if there are none. However faint, such a tail decides which moments exist.
+    """
+    if not (forms.support.positive and forms.support.is_whole):
+        return np.inf
+    w = centre + _FAR_OUT
+    heights = forms.log_density(w, *shapes) + np.zeros(w.shape)
+    slopes = np.diff(heights) / np.diff(w)
+    is_power = abs(slopes[:, 0] - slopes[:, 1]) < 1e-6 * abs(slopes[:, 0])
+    return float((heights[:, 0] - slopes[:, 0] * _FAR_OUT[:, 0]).min(initial=np.inf, where=is_power))
 
 
 def cuts(forms: Forms, shapes: Sequence[Real]) -> list[Real]:

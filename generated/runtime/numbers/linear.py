@@ -11,6 +11,8 @@ from .number import Real, plain
 
 Matrix = Sequence[Sequence[Real]]
 
+_GOOD_PIVOT = 1e-3
+
 
 def is_zero(value: Real) -> bool:
     """Whether this is the integer that marks a structural zero."""
@@ -61,7 +63,7 @@ def inverse(matrix: Matrix, pivot: bool = True) -> list[list[Real]]:
     rows = [[*row, *(int(i == j) for j in range(size))] for i, row in enumerate(matrix)]
     for step in range(size):
         if pivot:
-            best = max(range(step, size), key=lambda i: np.max(abs(plain(rows[i][step]))) > 0)
+            best = max(range(step, size), key=lambda i: _merit_as_pivot(rows[i][step:size]))
             rows[step], rows[best] = rows[best], rows[step]
         divisor = rows[step][step]
         rows[step] = [0 if is_zero(entry) else entry / divisor for entry in rows[step]]
@@ -71,6 +73,14 @@ def inverse(matrix: Matrix, pivot: bool = True) -> list[list[Real]]:
                 pairs = zip(rows[i], rows[step], strict=True)
                 rows[i] = [own if is_zero(other) else own - factor * other for own, other in pairs]
     return [row[size:] for row in rows]
+
+
+def _merit_as_pivot(row: Sequence[Real]) -> tuple[float, bool]:
+    """Of its first entry, by its least share of the row. All that lose few digits tie."""
+    own, *others = (abs(plain(entry)) for entry in row)
+    with np.errstate(all="ignore"):
+        share = np.fmin.reduce(np.ravel(own / sum(others, own)), initial=_GOOD_PIVOT)
+    return float(share), bool(np.any(own > 0))
 
 
 def ascent(gradient: Sequence[Real], hessian: Matrix) -> tuple[list[Real], bool]:

@@ -151,8 +151,7 @@ class Integrals:
         if np.any(left_out := self._left_out(rule)):
             density = density.mapped(lambda entry: where(left_out, 0.0, entry))
         logs, scores = [rule.log_density, density.value], [] if self.face else list(density.gradient)
-        squares = [each * each for each in (*logs, *scores)]
-        if self.is_differenced:
-            return [logs, logs + squares[:2], logs + squares]
-        first = [*logs, *scores, *(row[i] for i, row in enumerate(density.hessian))]
-        return [first, first + squares]
+        first = list(logs)
+        if not self.is_differenced:
+            first += [*scores, *(row[i] for i, row in enumerate(density.hessian))]
+        return [first, *(first + [each * each for each in own] for own in (logs, scores))]

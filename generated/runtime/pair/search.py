@@ -11,6 +11,7 @@ import numpy as np
 from ..family.kernel import Kernel
 from ..family.outcomes import Outcomes
 from ..family.outline import Outline
+from ..family.peak import faintest_power_tail
 from ..family.population import Population
 from ..family.quadrature import DOUBLE_LEVELS, WIDE_LEVELS, Kind, Measure, Reach, Rule
 from ..family.quantiles import standard_quantile
@@ -41,6 +42,7 @@ _STALLED = 1e-8
 """A longer last step in extended precision was not ended by rounding."""
 _DIVERGENT = -1e20
 """A lower objective is a divergent integral cut off by its rule, which the search has run away from."""
+_UNDERFLOW = -500
 _FROM_THE_TRUTH = 6
 """Steps that reach a regular maximum, from a point with all but the true density."""
 _CLEARLY, _NEAR_IN_VALUE = 1e-7, 0.02
@@ -54,6 +56,16 @@ Start = tuple[float, ...] | None
 
 class Unsettled(Exception):
     """The search reached neither a maximum nor a limit; the message says where it was heading."""
+
+
+def _union(reaches: Sequence[Reach]) -> Reach:
+    return np.column_stack([np.min(reaches, axis=0)[:, 0], np.max(reaches, axis=0)[:, 1]])
+
+
+def _by_pieces(reaches: Sequence[Reach | None]) -> dict[int, Reach]:
+    """The reach that serves every integral which converges, by the number of pieces in its rule."""
+    finite = [each for each in reaches if each is not None]
+    return {len(finite[0]): _union(finite)} if finite else {}
 
 
 class Search:
@@ -220,7 +232,8 @@ class Search:
                 if optimum.end is End.MAXIMUM and optimum.is_unfinished:
                     # Beside a level ridge, the curvature along it shrinks with every further step.
                     flatness, optimum = optimum.flatness, self._in_wide(WIDE_LEVELS[1], start).optimum
-                    if optimum.flatness < flatness / 2 or (self._has_parts and optimum.is_unfinished):
+                    is_level = self._has_parts and (optimum.is_unfinished or flatness < _WIDE_FLAT)
+                    if optimum.flatness < flatness / 2 or is_level:
                         return False
             return optimum.end is End.MAXIMUM and not optimum.is_limit and optimum.flatness > _WIDE_FLAT
         return False
@@ -288,9 +301,16 @@ class Search:
         found = optimum.end is End.MAXIMUM or (optimum.is_limit and self._rough)
         if not found or integrals.is_differenced:
             return None
-        if not self._decided and any(reach is None for reach in self._reaches(optimum.eta, ())):
+        is_seen = self._decided and not self._has_hidden_tail
+        if not is_seen and any(reach is None for reach in self._reaches(optimum.eta, ())):
             return None
         return Stage(integrals, optimum)
+
+    @cached_property
+    def _has_hidden_tail(self) -> bool:
+        """One that bounds the fitted parameters, but lies where the density underflows a double."""
+        population = self.population
+        return faintest_power_tail(self.true, population.shapes(as_doubles), population.peak[0]) < _UNDERFLOW
 
     def _reaches(self, eta: Point, face: Face, measure: Measure | None = None) -> list[Reach | None]:
         """As `Integrals.sizes` groups them."""
@@ -325,13 +345,13 @@ class Search:
             # A faint but heavy tail can set an edge of existence that doubles do not see. On the longest
             # rule the objective falls steeply there, so an iteration that starts inside stays inside.
             eta, face = self._inside_the_edge()
-        known = {len(reach): reach for reach in reaches if reach is not None}
+        known = _by_pieces(reaches)
 
         def rule_of(measure: Measure) -> Rule:
             longest = measure.widest(_LONGEST_REACH)
             if len(longest) not in known and reaches[0] is not None:
                 # A break has passed another point at which the rule is cut.
-                known.update({len(own): own for own in self._reaches(eta, face, measure) if own is not None})
+                known.update(_by_pieces(self._reaches(eta, face, measure)))
             reach = known.get(len(longest), longest)
             if self.fitted.support.breaks:
                 # As a break moves, the width of a piece may halve, and differences magnify what is cut off.
@@ -363,11 +383,7 @@ class Search:
             return [[score * score for score in outcomes.at_failures(outcomes.own, 1).gradient]]
 
         (own,) = measure.reaches(squares)
-        return (
-            reach
-            if own is None
-            else np.column_stack([np.minimum(reach, own)[:, 0], np.maximum(reach, own)[:, 1]])
-        )
+        return reach if own is None else _union([reach, own])
 
     def _held_at_zero(self, eta: list[Real], face: Face) -> tuple[list[Real], Face] | None:
         """The best fit with a shape of 0, if the objective is infinite wherever that has its present sign."""

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from lifederive._generated.runtime import Kernel, Model
+from lifederive._generated.runtime import Kernel, Model, faintest_power_tail
 from lifederive.core.errors import DoesNotExist, InputError, NumericalError
 from lifederive.core.types import Array
 
@@ -19,7 +19,7 @@ SPREADS = (0.001, 0.004, 0.015, 0.06, 0.2, 0.5, 1.0, 1.8, 3.0)
 
 _DECADES = 12
 _LARGEST_LOG_SHAPE = 18
-"""A narrower Gompertz has a tail that decides what exists, too light for the references to find."""
+"""A narrower Gompertz or Rice has a tail that decides what exists, too light for the references to find."""
 _WITHIN_DOUBLES = 0.01
 """The spread of a Gompertz whose shape is about 1e-56, so that a Hessian in it is still a double."""
 _QUARTILES_PER_SPREAD = 1.35
@@ -53,7 +53,7 @@ class Members:
 
     def __init__(self, kernel: Kernel, generator: np.random.Generator, fitted: Kernel | None = None) -> None:
         """They are no narrower than a `fitted` family can be."""
-        self._kernel, self.generator = kernel, generator
+        self._kernel, self.generator, self._is_paired = kernel, generator, fitted is not None
         self._least_spread = _WITHIN_DOUBLES if fitted and _is_slow_to_narrow(fitted) else 0.0
 
     def between(self, low: float, high: float) -> float:
@@ -136,7 +136,7 @@ class Members:
             scale **= 1 / _DECADES
         if self._kernel.support.positive:
             candidates = starts(self._kernel, math.log(scale), spread)
-            while abs(candidates[:, 1:]).max(initial=0) > _LARGEST_LOG_SHAPE and spread < SPREADS[-1]:
+            while self._is_too_narrow(candidates) and spread < SPREADS[-1]:
                 spread *= 1.5
                 candidates = starts(self._kernel, math.log(scale), spread)
         else:
@@ -147,6 +147,18 @@ class Members:
             spreads = self._spreads_past_threshold(candidates)
             candidates = candidates[spreads <= max(SPREADS[-1], spreads.min())]
         return self.generator.choice(candidates)
+
+    @np.errstate(all="ignore")
+    def _is_too_narrow(self, candidates: Array) -> bool:
+        if abs(candidates[:, 1:]).max(initial=0) > _LARGEST_LOG_SHAPE:
+            return True
+        kernel = self._kernel
+        for eta in candidates if self._is_paired and kernel.support.is_whole else ():
+            location, shapes = kernel.forms.split(list(eta))
+            median = kernel.quantile(0.5, *eta) - location
+            if faintest_power_tail(kernel.forms, shapes, median) < -_LARGEST_LOG_SHAPE:
+                return True
+        return False
 
     @np.errstate(all="ignore")
     def _spreads_past_threshold(self, candidates: Array) -> Array:

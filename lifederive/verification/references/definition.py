@@ -19,7 +19,7 @@ from lifederive.verification.references.quadrature import NEAREST_BITS
 
 NOWHERE = Point(mp.zero, mp.zero, NEAREST_BITS)
 """For expressions in the parameters alone."""
-_NEVER_ZERO = (sp.beta, sp.gamma)
+_NEVER_ZERO = (sp.beta, sp.gamma, sp.besselk)
 """However small these become, nothing cancels for it."""
 _NUDGE_BITS, _MOST_NUDGE_BITS = 400, 40_000
 

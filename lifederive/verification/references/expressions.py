@@ -96,6 +96,13 @@ def _upper_gamma(order: Mpf, z: Mpf) -> Mpf:
         return mp.gamma(order) - exp(order * mp.ln(z) - z) * series / order
 
 
+def _log_bessel_i(order: Mpf, z: Mpf) -> Mpf:
+    """So far out that the function has no value, the first term of its expansion has every digit."""
+    if z > 0 and mp.mag(z) > _LARGEST_EXPONENT_BITS:
+        return z - mp.ln(2 * mp.pi * z) / 2
+    return _log_abs(_FUNCTIONS[sp.besseli](order, z))
+
+
 _FUNCTIONS: dict[Any, Callable[..., Mpf]] = {
     sp.exp: exp,
     sp.sinh: _growing(mp.sinh),
@@ -198,6 +205,8 @@ class Compiler:
             return self.value(form.args[0])
         if isinstance(form, sp.gamma):
             return _applied(lambda z: mp.loggamma(z).real, self.value(form.args[0]))
+        if isinstance(form, sp.besseli):
+            return _applied(_log_bessel_i, *map(self.value, form.args))
         if form.is_Add:
             return _log_of_sum(self.value(form), self.value(form - 1))
         return _applied(_log_abs, self.value(form))

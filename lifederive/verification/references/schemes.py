@@ -105,7 +105,10 @@ class ReferenceScheme(ReferenceSearch):
         ends = zip(self._true.places[:2], (edges[0], edges[-1]), strict=True)
         # Gauss's rule needs a stretch that is not much longer than its distance from an end of the support.
         graded = (end + (edge - end) * 8**k for end, edge in ends if mp.isfinite(end) for k in range(1, 20))
-        cuts = sorted({*rule[1], *breaks_of(self._true), *graded})
+        # Nor may it be much longer than its distance from the mode, if the tails are heavy.
+        mode, spread = self._true.bulk.mode, self._true.spread
+        outwards = (mode + side * spread * 3**k for side in (-1, 1) for k in range(1, 20))
+        cuts = sorted({*rule[1], *breaks_of(self._true), *graded, *outwards})
         nodes = [
             [
                 (self._fitted.at_y(low + (high - low) * node), (high - low) * weight)
