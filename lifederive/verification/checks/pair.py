@@ -23,7 +23,13 @@ from lifederive.verification.references.expected import Expected, Unproved
 from lifederive.verification.references.law import Law, ReferenceFamily
 from lifederive.verification.references.number import mp
 from lifederive.verification.references.schemes import Kind, ReferenceScheme
-from lifederive.verification.references.theory import ReferencePair, ReferenceSearch, Theory
+from lifederive.verification.references.theory import (
+    FLOOR,
+    OF_THE_RATIO,
+    ReferencePair,
+    ReferenceSearch,
+    Theory,
+)
 
 QUANTITIES = ("pseudo_true", "kl", "log_ratio_variance", "cox_variance", "A", "B", "C")
 
@@ -153,7 +159,7 @@ class _Case:
         parameters: Parameters,
         censor_time: float | None,
     ) -> None:
-        self._ledger, self._module, self._fitted = ledger, module, fitted
+        self._ledger, self._module, self._true_side, self._fitted = ledger, module, true, fitted
         self._parameters, self._censor_time = parameters, censor_time
         self._pair = _among_families(module.PAIR, true, fitted)
         self._true = true.definition(*parameters)
@@ -184,6 +190,8 @@ class _Case:
         else:
             pair = reference_for(self._fitted.definition)
             theory = reference_theory(pair, self._solution, self._true, self._fitted, search)
+            if not theory.quantities and self._pair.nesting == "edge":
+                theory = self._nested_between_ages()
         by_formula = self._call("solve", route="formula")
         has_formulas = self._pair.formulas and self._censor_time is None
         by_quadrature = self._call("solve", route="quadrature") if has_formulas else self._solution
@@ -197,6 +205,14 @@ class _Case:
             self._check_formula(name, by_formula, expected)
         if theory.quantities:
             _check_claims(self._ledger, self._where, self._solution, theory)
+
+    def _nested_between_ages(self) -> Theory:
+        """For want of a moment, no member may near the truth in kl although its density is their limit."""
+        true, mode, spread = self._true, self._true.bulk.mode, self._true.spread
+        first, last = (float(true.at_y(mode + side * spread).x) for side in (-1, 1))
+        pair, sides = self._module.PAIR, (self._true_side, self._fitted)
+        _check_scheme(self._ledger, pair, *sides, self._parameters, [Kind(1, first, last)], False, False)
+        return Theory(dict.fromkeys(OF_THE_RATIO, Expected(mp.zero, FLOOR)), at_limit=True)
 
     def _check_named_limit(self, named: Solution, theory: Theory, by_name: bool) -> bool:
         """True if the module knows this limit, and so must reach it alone. Else it may say that it cannot."""

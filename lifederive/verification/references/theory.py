@@ -36,7 +36,7 @@ _ROOMS, _LEAST_GAIN = (1e-3, 1e-6, 1e-9), 1e-13
 _NEAR_A_LIMIT, _LEAST_COARSE_GAIN = 0.01, 1e-6
 _SINGULAR, _UNRESOLVED = 1e-19, 1e-50
 """Least eigenvalues of an information's correlations: for the emitted code, and for these differences."""
-_OF_THE_RATIO = ("kl", "log_ratio_variance", "cox_variance")
+OF_THE_RATIO = ("kl", "log_ratio_variance", "cox_variance")
 
 
 class Theory(NamedTuple):
@@ -184,7 +184,7 @@ class ReferencePair(ReferenceSearch):
         """For a true family that is also the fitted one: A is -B, by the information identity."""
         zero, true = Expected(mp.zero, FLOOR), self._true
         floors = [0 if positive else FLOOR for positive in self._fitted.positive]
-        results = dict.fromkeys(_OF_THE_RATIO, zero) | {"pseudo_true": Expected(true.parameters, floors)}
+        results = dict.fromkeys(OF_THE_RATIO, zero) | {"pseudo_true": Expected(true.parameters, floors)}
         if not self._is_regular:
             return Theory(results)
         survivor = None if self._stop is None else self._survivor(true, self._stop)["scores"]
@@ -297,7 +297,7 @@ class ReferencePair(ReferenceSearch):
 
 
 def _of_the_ratio(results: dict[str, Expected]) -> dict[str, Expected]:
-    return {name: value for name, value in results.items() if name in _OF_THE_RATIO}
+    return {name: value for name, value in results.items() if name in OF_THE_RATIO}
 
 
 def _inverse(information: Matrix) -> Expected:
