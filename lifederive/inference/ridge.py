@@ -20,6 +20,7 @@ _ACCURACY = 1e-7  # Successive extrapolations must agree as well as this.
 _SLOWEST_DECAY = 0.95  # With a higher ratio of gains, extrapolation magnifies their rounding too much.
 _PAST_MAXIMUM = 1e-6  # A larger fall along the ridge is not rounding.
 _SUMMIT, _MOST_SUMMIT_STEPS = 1e-5, 20  # After a shorter step, straight ones serve again.
+_FAR_SHAPE = 12  # In step units: past any valley before a limit.
 _FLAT = 1e-9  # The tangent ignores directions with a smaller share of the greatest curvature.
 
 
@@ -55,6 +56,18 @@ def follow_ridge(problem: Problem, reached: Optimum) -> Optimum:
     return highest
 
 
+def far_along_signed_shapes(problem: Problem, theta: Array) -> list[Array]:
+    """Conditional maxima far out on each side of each shape that has no bound. A valley may lie between."""
+    found = []
+    for held, own in enumerate(problem.base.shape_ranges, problem.size - len(problem.base.shapes)):
+        unit = problem.starts.units[0, held]
+        for way in () if own.is_bounded else (-1, 1):
+            steps = np.arange(way * np.arcsinh(theta[held] / unit), np.arcsinh(_FAR_SHAPE), _OFFSETS[1])
+            path, _ = _trace(problem, theta, held, way * unit * np.sinh(steps), only_rising=False)
+            found += path[1:][-1:]
+    return found
+
+
 def _summit(problem: Problem, theta: Array, held: int) -> Array:
     """Newton's method along the ridge, on the conditional maximum as a function of one coordinate."""
     with suppress(NumericalError):
@@ -77,8 +90,10 @@ def _rounding(problem: Problem) -> float:
     return 1e-9 + 1e-12 * problem.weight
 
 
-def _trace(problem: Problem, start: Array, held: int, levels: Array) -> tuple[list[Array], list[float]]:
-    """The conditional maxima at these levels of one coordinate, for as long as they can be found and rise."""
+def _trace(
+    problem: Problem, start: Array, held: int, levels: Array, only_rising: bool = True
+) -> tuple[list[Array], list[float]]:
+    """The conditional maxima at these levels of one coordinate, for as long as they can be found."""
     path: list[Array] = []
     values: list[float] = []
     with suppress(NumericalError):
@@ -91,7 +106,7 @@ def _trace(problem: Problem, start: Array, held: int, levels: Array) -> tuple[li
                 break
             path.append(np.insert(found.theta[0], held, level))
             values.append(found.loglik[0])
-            if len(path) > 1 and values[-1] - values[-2] < _rounding(problem) / 100:
+            if only_rising and len(path) > 1 and values[-1] - values[-2] < _rounding(problem) / 100:
                 break
     return path, values
 

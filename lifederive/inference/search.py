@@ -18,7 +18,7 @@ from lifederive.inference.places import TOUCHING
 from lifederive.inference.precise import by_precision, least_spread, narrower_than
 from lifederive.inference.problem import Problem
 from lifederive.inference.regular import is_regular, regular_maxima, regular_maximum
-from lifederive.inference.ridge import follow_ridge
+from lifederive.inference.ridge import far_along_signed_shapes, follow_ridge
 from lifederive.inference.spikes import can_spike
 from lifederive.models.distribution import family_of
 from lifederive.models.simpler import simpler_families
@@ -250,6 +250,10 @@ def _with_restarts(problem: Problem, found: Optimum) -> Optimum:
         doubtful = status != Status.INTERIOR or bool(kernel.limits) or can_spike(kernel)
     if doubtful:
         found = _tried(problem, [problem.points(widening) for widening in _WIDENINGS], found)
+    if _may_rise_again(problem, best := _best(found)) and (
+        far := far_along_signed_shapes(problem.pilot or problem, best.theta[0])
+    ):
+        found = _tried(problem, [np.array([far])], found)
     if _best(found).status[0] >= Status.FAILED:
         # A very thin tail may give some units no density at all from a start in their midst.
         found = _tried(problem, [problem.points(shift=shift) for shift in _SHIFTS], found)
@@ -260,6 +264,13 @@ def _with_restarts(problem: Problem, found: Optimum) -> Optimum:
             problem, [at_each_age(problem.places, _best(found).theta[0], min(most, 200))[None]], found
         )
     return found
+
+
+def _may_rise_again(problem: Problem, best: Optimum) -> bool:
+    """Beyond a maximum, towards a limit that has an end, as the generalised gamma's do in a small sample."""
+    kernel = problem.base
+    is_plain = kernel.support.is_whole and not kernel.forms.components and not _needs_quadrature(problem)
+    return is_plain and len(kernel.shapes) > 1 and bool(best.usable[0])
 
 
 def _agree(found: Optimum) -> bool:

@@ -26,6 +26,10 @@ stacy = Family(
 makeham = Family("own_makeham", parameters=(a, b, c), survival=exp(-c * x - a / b * (exp(b * x) - 1)))
 tail = exp(-((b * x) ** c))
 marshall_olkin = Family("own_marshall_olkin", parameters=(a, b, c), survival=a * tail / (1 - (1 - a) * tail))
+z, k = xi * (log(x) - mu) / b, xi**-2
+prentice = Family(
+    "own_prentice", (mu, b, xi), density=Abs(xi) * k**k / (b * x * gamma(k)) * exp(k * (z - exp(z)))
+)
 peak = gamma((b + 1) / 2) / (gamma(b / 2) * sqrt(pi * b) * a)
 bell = (1 + ((x - mu) / a) ** 2 / b) ** (-(b + 1) / 2)
 student = Family("own_t", parameters=(mu, a, b), density=peak * bell, support="real")
@@ -170,3 +174,12 @@ def test_a_part_that_begins_with_a_jump_has_no_standard_errors():
     true = ld.family("mixture(exponential, own_pareto)")(weight=0.5, scale_1=3, a_2=20, b_2=3)
     with pytest.raises(ld.DoesNotExist, match="jumps"):
         ld.fit(true.rvs(40, seed=9), true.family).stderr  # noqa: B018
+
+
+@pytest.mark.parametrize("seed", [10, 22])
+def test_a_limit_beyond_a_valley_is_preferred_to_a_lower_maximum(seed):
+    logs = np.random.default_rng(seed).normal(size=15)
+    pareto = -15 * (np.log(np.mean(logs - logs.min())) + 1) - logs.sum()
+    fit = ld.fit(np.exp(logs), "own_prentice")
+    assert fit.loglik == pytest.approx(pareto, abs=1e-6)
+    assert "xi -> -infinity" in fit.boundary

@@ -87,8 +87,8 @@ def _integrated(population: Population, point: Sequence[float]) -> Array | None:
     (reach,) = measure.reaches(integrands)
     if reach is None and _LEAST_WIDTH < population.peak[1] < 1 / _LEAST_WIDTH:
         return None
-    for level in WIDE_LEVELS if reach is not None else ():
-        found, _, settled = by_rule(Outcomes(population, measure.wide_rule(level, reach), Wide.of))
+    for rule in (measure.wide_rule(level, reach) for level in WIDE_LEVELS if reach is not None):
+        found, _, settled = by_rule(Outcomes(population, rule, Wide.of))
         if settled:
             return found.value
     raise NumericalError(
