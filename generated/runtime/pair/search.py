@@ -10,17 +10,14 @@ import numpy as np
 
 from ..family.kernel import Kernel
 from ..family.outcomes import Outcomes
-from ..family.outline import Outline
 from ..family.peak import faintest_power_tail
 from ..family.population import Population
 from ..family.quadrature import DOUBLE_LEVELS, WIDE_LEVELS, Kind, Measure, Reach, Rule
-from ..family.quantiles import standard_quantile
-from ..family.starts import quartiles
-from ..family.tails import plain_log_tail
 from ..numbers.bounded import Bounded
 from ..numbers.number import Array, Real, as_doubles, plain
 from ..numbers.wide import Wide
 from .active_set import DOUBLE_ROOMS, constrained_maximum
+from .candidates import Candidates
 from .cover import Constraint, Cover, Diverges, Face, Point
 from .integrals import Integrals
 from .limits import Arrival, arrival, limit_in_words
@@ -47,8 +44,6 @@ _FROM_THE_TRUTH = 6
 """Steps that reach a regular maximum, from a point with all but the true density."""
 _CLEARLY, _NEAR_IN_VALUE = 1e-7, 0.02
 """A simpler family that differs by more from where a search ended is not its limit."""
-_OUTLINED_LEVELS = (0.005, 5.3)
-"""The cumulative hazards between which starts match the truth."""
 
 Start = tuple[float, ...] | None
 """Working parameters from a closed form, if there is one."""
@@ -82,8 +77,9 @@ class Search:
         They show a limit only where a `rough` answer will do.
         """
         self.true, self.fitted, self.parameters = population.forms, fitted.forms, parameters
-        self.population, self._kernel, self._decided, self._rough = population, fitted, decided, rough
+        self.population, self._decided, self._rough = population, decided, rough
         self.location, self._exact_best = cache(self._location), cache(self._best_without_rounding)
+        self.candidates = Candidates(population, fitted, self.location)
         self.cover = Cover(population, self.fitted, self.location, self.candidates)
         self._settled = partial(constrained_maximum, self.cover, rough)
         self._in_doubles, self._double_stage = cache(self._double_optimum), cache(self._bounded_stage)
@@ -94,34 +90,6 @@ class Search:
 
     def _double_integrals(self, level: int, face: Face, kind: Kind = as_doubles) -> Integrals:
         return Integrals(self.cover, kind, lambda measure: measure.rule(kind, level), face)
-
-    @cached_property
-    def _quartiles(self) -> Array:
-        return quartiles(self.true, self.population.shapes(as_doubles), *self.population.peak)[:, 0]
-
-    def candidates(self, widening: float = 1.0) -> Array:
-        """Working vectors that match the true median and quartiles, or for a composed family more of it."""
-        lower, median, upper = self._quartiles
-        if np.isnan(median):
-            centre, width = self.population.peak
-            lower, median, upper = centre + width * np.array([-0.5, 0, 0.5])
-        offset = 0.0 if self.fitted.has_scale else self.location(as_doubles)
-        if outlined := self.fitted.outlined_starts:
-            own = outlined(self._outline.mapped(lambda w: offset + median + widening * (w - median)))
-        else:
-            own = self._kernel.starts(median + offset, widening * (upper - lower))
-        return np.hstack([own, np.zeros((len(own), len(self.population.slopes)))])
-
-    @cached_property
-    def _outline(self) -> Outline:
-        shapes, edges = self.population.shapes(as_doubles), self.population.edges(as_doubles)
-        first, seen = _OUTLINED_LEVELS
-        if not self.population.kinds.open_tails[1]:
-            last = edges[edges < np.inf].max(keepdims=True)
-            seen = min(seen, -0.99 * plain_log_tail(self.true, True, last, *shapes)[0])
-        levels = np.geomspace(min(first, seen / 100), seen, 60)
-        w = standard_quantile(self.true, -levels, np.ones(len(levels), bool), shapes)
-        return Outline(lambda level: np.interp(level, levels, w), np.float64(seen), (w[-1] - w[0]) / 400)
 
     def double_stages(self, start: Start) -> Iterator[Stage]:
         """Solutions by ever finer rules, while each finds what doubles can be trusted with."""
